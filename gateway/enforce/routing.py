@@ -49,8 +49,7 @@ class Routed(NamedTuple):
     def plan(self, settings: Settings, grants: Grants, body: Any) -> Plan:
         """The body of a custom route is not judged."""
         if self.custom is None:
-            if not self.operation.reusable:
-                settings.dialect.parse(self.operation, self.request, body)
+            settings.dialect.parse(self.operation, self.request, body)
             return make_plan(self.operation, grants)
         if self.operation.collection is not None:
             request = Request(

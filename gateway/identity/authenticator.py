@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from gateway.dialects.base import Dialect
@@ -13,6 +14,7 @@ from gateway.policy.caller import ANONYMOUS, Caller
 
 # A token goes upstream inside a header, where it must not be able to start another cookie or line.
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=|:-]+")
+_RECENT = 256  # Few, as anyone can fill these caches with headers of the largest size.
 
 
 class Identity(NamedTuple):
@@ -29,9 +31,11 @@ class Authenticator:
         self._providers = tuple(providers)
         own = {name.lower(): name for provider in providers for name in provider.headers}
         self._headers = ("Authorization", *own.values())
-        self._schemes = dialect.token_schemes
         self._cookie = dialect.token_cookie
         self._header_for = dialect.authorization
+        # Only the reading of a header is remembered. The providers are asked about it every time.
+        self._authorization = lru_cache(_RECENT)(partial(_authorization, dialect.token_schemes))
+        self._is_token = lru_cache(_RECENT)(_TOKEN.fullmatch)
 
     async def identify(self, headers: Headers) -> Identity:
         credential = self._credential(headers)
@@ -61,15 +65,8 @@ class Authenticator:
             return Credential("Cookie", f"{self._cookie}={token}", token)
         return None
 
-    def _authorization(self, value: str) -> Credential:
-        scheme, _, token = value.replace("\t", " ").partition(" ")
-        token = token.lstrip(" ")
-        if token and scheme.lower() in self._schemes:
-            return Credential("Authorization", f"{scheme} {token}", token)
-        return Credential("Authorization", value, value if not token and "" in self._schemes else None)
-
     async def _ask_providers(self, credential: Credential) -> Identity:
-        if credential.token is not None and not _TOKEN.fullmatch(credential.token):
+        if credential.token is not None and not self._is_token(credential.token):
             return Identity(ANONYMOUS, None, "The token is malformed.")
         reasons = []
         for provider in self._providers:
@@ -81,3 +78,11 @@ class Authenticator:
         return Identity(
             ANONYMOUS, None, why or "The routes file has no identity provider for this credential."
         )
+
+
+def _authorization(schemes: frozenset[str], value: str) -> Credential:
+    scheme, _, token = value.replace("\t", " ").partition(" ")
+    token = token.lstrip(" ")
+    if token and scheme.lower() in schemes:
+        return Credential("Authorization", f"{scheme} {token}", token)
+    return Credential("Authorization", value, value if not token and "" in schemes else None)

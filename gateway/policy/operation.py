@@ -43,7 +43,8 @@ class Kind(Enum):
         return self.name.lower()
 
 
-READS = frozenset({Kind.LIST, Kind.COUNT, Kind.GET, Kind.FILE, Kind.ME, Kind.ACCESS})
+PLAIN_READS = frozenset({Kind.LIST, Kind.COUNT, Kind.GET})
+READS = PLAIN_READS | {Kind.FILE, Kind.ME, Kind.ACCESS}
 BULK = frozenset({Kind.BULK_UPDATE, Kind.BULK_DELETE})
 # They take the caller's own credential upstream and ignore a selected tenant.
 SESSION = frozenset({Kind.LOGIN, Kind.REFRESH, Kind.ME, Kind.LOGOUT, Kind.OPEN, Kind.PERSONAL, Kind.TICKET})
@@ -100,6 +101,6 @@ class Operation:
     replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
-    # Parsed from path and query alone, and changed by no later step, so it can serve any caller again.
+    # A read that is parsed from path and query alone. No later step changes it or its plan.
     reusable: bool = False
     native: Any = None  # The rest of the request, in the dialect's own terms.

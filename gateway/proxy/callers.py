@@ -15,7 +15,7 @@ from gateway.policy.grants import Grants
 from gateway.policy.operation import FORGIVING, SESSION, Kind
 from gateway.proxy import tickets
 from gateway.roles.directory import Directory
-from gateway.settings import Settings
+from gateway.settings import Settings, TenantSelection
 
 _LONGEST_TENANT = 200
 _CACHED_GRANTS = 20_000
@@ -27,6 +27,7 @@ class Callers:
         """The offline tools have no directory: their callers hold what the token says."""
         self._directory = directory
         self._settings = settings
+        self._may_select = settings.tenant_selection != TenantSelection()
         self.authenticator = Authenticator(settings.providers, settings.dialect)
         self._grants: Cache[tuple[Caller, str | None, bool], Grants] = Cache(_CACHED_GRANTS)
 
@@ -83,10 +84,8 @@ class Callers:
             raise Refusal(Reason.CREDENTIAL_INVALID, identity.rejection)
         return identity.caller
 
-    async def grants(
-        self, caller: Caller, headers: Headers, kind: Kind | None, lenient: bool = False
-    ) -> Grants:
-        selected = None if kind in SESSION else self._selected_tenant(headers)
+    def grants(self, caller: Caller, headers: Headers, kind: Kind | None, lenient: bool = False) -> Grants:
+        selected = self._selected_tenant(headers) if self._may_select and kind not in SESSION else None
         grants = self._grants.get((caller, selected, lenient))
         if grants is None:
             tenant = None if selected is None else self._settings.dialect.native_id(selected)

@@ -1,11 +1,17 @@
-"""Which headers cross the gateway, in either direction, and how they change."""
+"""Which headers cross the gateway, in either direction, and how they change.
 
-from aiohttp import web
-from multidict import CIMultiDict, MultiMapping
+Names that every request looks up are in lower case, and those it sets are `istr`: multidict would fold any
+other spelling each time, which triples the cost.
+"""
+
+from aiohttp import hdrs, web
+from multidict import CIMultiDict, MultiMapping, istr
 
 from gateway.identity.cookies import without_cookie
 from gateway.identity.provider import Credential
 from gateway.settings import Settings
+
+REQUEST_ID = istr("X-Request-Id")
 
 _HOP_BY_HOP = frozenset(
     {"connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"}
@@ -30,6 +36,7 @@ _FOR_SHARED_CACHES = frozenset(
     | {"x-accel-expires"}
 )
 _OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped"})
+_LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
 _TRACE = ("traceparent", "tracestate")
 _EXPOSED = "X-Gateway-Reason, X-Gateway-Stripped, X-Request-Id"
 _SHARED_DIRECTIVES = ("public", "private", "s-maxage", "proxy-revalidate")
@@ -62,7 +69,7 @@ class HeaderRules:
     ) -> CIMultiDict[str]:
         """The headers of a look-up. `own`: the caller's credential goes, whatever `upstream.headers` says."""
         headers: CIMultiDict[str] = CIMultiDict()
-        headers["X-Request-Id"] = request_id
+        headers[REQUEST_ID] = request_id
         sent = request.headers
         if self._settings.upstream.headers and not own:
             headers.update(self._settings.upstream.headers)
@@ -81,7 +88,7 @@ class HeaderRules:
         sent = request.headers
         headers = _without(sent, self._not_forwarded_if_pruned if pruned else self._not_forwarded)
         headers.update(credentials)
-        if "Cookie" in sent:
+        if "cookie" in sent:
             cookies, token_cookie = "; ".join(sent.getall("Cookie")), self._settings.dialect.token_cookie
             others = without_cookie(cookies, token_cookie) if token_cookie else cookies
             if others:
@@ -93,33 +100,34 @@ class HeaderRules:
     def untouched(self, request: web.BaseRequest, request_id: str) -> CIMultiDict[str]:
         """For shadow mode. Replies must stay in an encoding that the rehearsal can read."""
         headers = _without(request.headers, self._not_forwarded_in_shadow)
-        headers.setdefault("X-Request-Id", request_id)
+        headers.setdefault(REQUEST_ID, request_id)
         if "Accept-Encoding" in headers:
             headers["Accept-Encoding"] = "gzip" if accepts_gzip(request.headers) else "identity"
         return _with_origin(headers, request)
 
     def returned(self, received: MultiMapping[str], pruned: bool, private: bool) -> CIMultiDict[str]:
         headers = _without(received, self._not_returned[pruned, private])
-        for name in ("Location", "Content-Location", "Link"):
+        for name in _LINKS:
             if name in headers:
                 for value in headers.popall(name):
                     headers.add(name, self._without_address(value))
         if private:
-            self.make_private(headers)
-        if "Access-Control-Allow-Origin" in headers:
+            self._make_private(headers)
+        if "access-control-allow-origin" in headers:
             headers.add("Access-Control-Expose-Headers", _EXPOSED)
             if self._selectors and "Access-Control-Allow-Headers" in headers:
                 allowed = [*headers.getall("Access-Control-Allow-Headers"), *self._selectors]
                 headers["Access-Control-Allow-Headers"] = ", ".join(allowed)
         return headers
 
-    def make_private(self, headers: CIMultiDict[str]) -> None:
-        directives = ["private"]
-        for value in headers.getall("Cache-Control", ()):
-            parts = (part.strip() for part in value.split(","))
-            directives += [part for part in parts if part and not part.lower().startswith(_SHARED_DIRECTIVES)]
-        headers["Cache-Control"] = ", ".join(directives)
-        headers["Vary"] = ", ".join([*headers.getall("Vary", ()), self._vary])
+    def _make_private(self, headers: CIMultiDict[str]) -> None:
+        directives = "private"
+        for value in headers.getall("cache-control", ()):
+            for part in map(str.strip, value.split(",")):
+                if part and not part.lower().startswith(_SHARED_DIRECTIVES):
+                    directives += f", {part}"
+        headers[hdrs.CACHE_CONTROL] = directives
+        headers[hdrs.VARY] = _appended(headers, "vary", self._vary)
 
     def _without_address(self, value: str) -> str:
         """A link to the upstream becomes relative, so it leads to the gateway under whatever name it has."""
@@ -129,16 +137,20 @@ class HeaderRules:
 
 def _with_origin(headers: CIMultiDict[str], request: web.BaseRequest) -> CIMultiDict[str]:
     sent = request.headers
-    if request.remote:
-        headers["X-Forwarded-For"] = ", ".join([*sent.getall("X-Forwarded-For", ()), request.remote])
-    if "Host" in sent:
-        headers.setdefault("X-Forwarded-Host", sent["Host"])
-    headers.setdefault("X-Forwarded-Proto", "http")
+    if remote := request.remote:
+        headers[hdrs.X_FORWARDED_FOR] = _appended(sent, "x-forwarded-for", remote)
+    if "host" in sent:
+        headers.setdefault(hdrs.X_FORWARDED_HOST, sent["host"])
+    headers.setdefault(hdrs.X_FORWARDED_PROTO, "http")
     return headers
 
 
+def _appended(headers: MultiMapping[str], name: str, value: str) -> str:
+    return ", ".join([*headers.getall(name), value]) if name in headers else value
+
+
 def accepts_gzip(headers: MultiMapping[str]) -> bool:
-    accepted = headers.get("Accept-Encoding", "").lower()
+    accepted = headers.get("accept-encoding", "").lower()
     for entry in accepted.split(",") if "gzip" in accepted else ():
         name, _, weight = entry.replace(" ", "").partition(";q=")
         if name == "gzip":
@@ -147,7 +159,7 @@ def accepts_gzip(headers: MultiMapping[str]) -> bool:
 
 
 def _without(headers: MultiMapping[str], names: frozenset[str]) -> CIMultiDict[str]:
-    connection = headers.get("Connection", "").lower()
+    connection = headers.get("connection", "").lower()
     if connection not in ("", "keep-alive", "close"):
         names = names | {name.strip() for name in connection.split(",")}
     kept = CIMultiDict(headers)

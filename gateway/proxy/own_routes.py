@@ -28,7 +28,7 @@ async def answer(passage: Passage, request: Request) -> web.Response:
     if name == "me":
         callers = passage.services.callers
         identity = await callers.identify(request.headers, None)
-        passage.decision.grants = grants = await callers.grants(identity.caller, request.headers, None)
+        passage.decision.grants = grants = callers.grants(identity.caller, request.headers, None)
         body = _describe_caller(grants)
     elif name == "ready":
         passage.services.directory.require_ready()

@@ -7,20 +7,31 @@ from multidict import CIMultiDict
 
 from gateway.cache import Cache
 from gateway.enforce.routing import Routed
+from gateway.policy.grants import Grants
+from gateway.policy.plan import Plan, make_plan
 
 _MOST = 512
+_MOST_PLANS = 1024
 _LONGEST_TARGET = 1000
 
 
 class ParsedReads:
-    """Holds nothing of a caller: each request is still identified, planned, fetched and pruned."""
+    """Each request is still identified, fetched and pruned."""
 
     def __init__(self) -> None:
         self._by_target: Cache[str, Routed] = Cache(_MOST)
+        # Grants never change: a caller whose roles do gets new ones, and with them a new plan.
+        self._plans: Cache[tuple[str, Grants], Plan] = Cache(_MOST_PLANS)
 
     def find(self, http: web.BaseRequest) -> Routed | None:
-        is_plain = http.method == "GET" and "Upgrade" not in http.headers
+        is_plain = http.method == "GET" and "upgrade" not in http.headers
         return self._by_target.get(http.raw_path) if is_plain else None
+
+    def plan(self, http: web.BaseRequest, routed: Routed, grants: Grants) -> Plan:
+        """For what `find` gave. Raises a Refusal."""
+        if (plan := self._plans.get(key := (http.raw_path, grants))) is None:
+            plan = self._plans[key] = make_plan(routed.operation, grants)
+        return plan
 
     def keep(self, http: web.BaseRequest, routed: Routed) -> None:
         if routed.operation.reusable and http.method == "GET" and len(http.raw_path) <= _LONGEST_TARGET:

@@ -16,6 +16,7 @@ from gateway.identity.provider import Credential
 from gateway.messages import Reply, UpstreamRequest
 from gateway.observe.decision import Decision
 from gateway.policy.grants import Grants
+from gateway.policy.plan import Plan
 from gateway.proxy.body import BodyReader
 from gateway.proxy.services import Services
 from gateway.upstream.capacity import Lease
@@ -32,8 +33,8 @@ class Passage:
         self.settings = services.settings
         self.http = http
         self.arrived = time.time()
-        sent = http.headers.get("X-Request-Id")
-        self.id = sent if sent and _REQUEST_ID.fullmatch(sent) else f"{random.getrandbits(96):024x}"
+        sent = http.headers.get("x-request-id")
+        self.id = sent if sent and _REQUEST_ID.fullmatch(sent) else random.getrandbits(96).to_bytes(12).hex()
         self.decision = Decision(self.id, http.method)
         self.lease = Lease(services.capacity, self.settings.limits)
         self.peeler: Peeler | None = None
@@ -64,8 +65,10 @@ class Passage:
     def exchange(
         self, routed: Routed, grants: Grants, credentials: CIMultiDict[str], body: object
     ) -> Exchange:
+        return self.exchange_for(routed, routed.plan(self.settings, grants, body), credentials)
+
+    def exchange_for(self, routed: Routed, plan: Plan, credentials: CIMultiDict[str]) -> Exchange:
         settings = self.settings
-        plan = routed.plan(settings, grants, body)
         headers = self.services.header_rules.forwarded(self.http, credentials, pruned=True)
         return Exchange(
             plan, settings.dialect, PassageChannel(self, headers, credentials), routed.passed(settings)

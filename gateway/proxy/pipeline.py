@@ -13,9 +13,10 @@ from gateway.enforce.routing import Routed, route_request
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.identity.authenticator import Identity
 from gateway.messages import NO_BODY, Reply, Request, encode
-from gateway.policy.operation import SESSION, Kind
+from gateway.policy.operation import PLAIN_READS, SESSION, Kind
 from gateway.policy.values import dotted
 from gateway.proxy import own_routes, relay, tickets
+from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import Whole, deliver, pruned_response, refusal_response, reset, send_if_usual
 from gateway.proxy.services import Services
@@ -40,16 +41,18 @@ class Pipeline:
         self.in_flight += 1
         try:
             try:
-                answer = await _dispatch(passage)
+                _check_size(passage)
+                parsed = self.services.parsed_reads.find(http)
+                answer = await (_read_again(passage, parsed) if parsed else _dispatch(passage))
             except Exception as error:
                 answer = await _refuse(passage, error)
             if isinstance(answer, Whole) or not answer.prepared:
                 if http.transport is None:
                     return web.Response()  # The client has left.
-                answer.headers["X-Request-Id"] = passage.id
+                answer.headers[REQUEST_ID] = passage.id
             status, closing = answer.status, self.services.capacity.draining.is_set()
             if isinstance(answer, Whole):
-                sent = None if closing else send_if_usual(http, answer)
+                sent = None if closing else send_if_usual(http, answer, alone=self.in_flight == 1)
                 answer = await deliver(http, answer, closing) if sent is None else sent
             elif closing:
                 answer.force_close()
@@ -88,10 +91,6 @@ async def _refuse(passage: Passage, error: Exception) -> web.Response:
 
 async def _dispatch(passage: Passage) -> web.StreamResponse | Whole:
     http, settings = passage.http, passage.settings
-    _check_size(passage)
-    if parsed := passage.services.parsed_reads.find(http):
-        passage.lease.admit()
-        return await _enforce(passage, parsed)
     try:
         segments, query = parse_target(http.raw_path)
     except Refusal as refusal:
@@ -127,10 +126,8 @@ async def _enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Who
     # The collection is in shadow, but what it embeds or a filter reaches may be enforced.
     lenient = collection is not None and collection.shadow
     identity = await callers.identify(http.headers, routed, lenient)
-    passage.decision.grants = grants = await callers.grants(identity.caller, http.headers, kind, lenient)
-    was_parsed = routed.operation.reusable
-    if not was_parsed:  # Planning does the same, but only once the body has been read.
-        routed.admit(grants)
+    passage.decision.grants = grants = callers.grants(identity.caller, http.headers, kind, lenient)
+    routed.admit(grants)  # Planning does the same, but only once the body has been read.
     credentials = passage.credentials(identity.credential, own=lenient or kind in SESSION)
     if route and route.action is None:
         passage.decision.rules = [route.origin]
@@ -145,11 +142,11 @@ async def _enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Who
     exchange = passage.exchange(routed, grants, credentials, body)
     try:
         if not lenient:
-            if not was_parsed:
+            if routed.operation.reusable:
                 passage.services.parsed_reads.keep(http, routed)
+            if kind in PLAIN_READS:
+                return await _read(passage, exchange)
             await exchange.check()
-            if kind is Kind.LIST:
-                return _respond(passage, exchange, await _list(passage, exchange))
             await passage.services.directory.check(exchange)
         if kind is Kind.FILE:
             return await relay.download(passage, exchange, credentials)
@@ -171,13 +168,30 @@ async def _enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Who
             passage.note(exchange)
 
 
-async def _list(passage: Passage, exchange: Exchange) -> Reply:
-    if (key := exchange.dialect.list_key) is None or exchange.plan.grants.unrestricted:
-        return await exchange.prune(await exchange.forward())
-    passage.peeler = peeler = Peeler(exchange.plan, exchange.dialect, key, exchange.hidden)
+async def _read_again(passage: Passage, routed: Routed) -> Whole:
+    """The steps of `_enforce` that a parsed read takes: it has no body and is not in shadow."""
+    http, services, operation = passage.http, passage.services, routed.operation
+    passage.lease.admit()
+    passage.decision.note_route(operation, None)
+    identity = await services.callers.identify(http.headers, routed)
+    passage.decision.grants = grants = services.callers.grants(identity.caller, http.headers, operation.kind)
+    plan = services.parsed_reads.plan(http, routed, grants)
+    exchange = passage.exchange_for(routed, plan, passage.credentials(identity.credential, own=False))
+    try:
+        return await _read(passage, exchange)
+    finally:
+        passage.note(exchange)
+
+
+async def _read(passage: Passage, exchange: Exchange) -> Whole:
+    await exchange.check()
+    plan, key, peeler = exchange.plan, exchange.dialect.list_key, None
+    if key and plan.kind is Kind.LIST and not plan.grants.unrestricted:
+        passage.peeler = peeler = Peeler(plan, exchange.dialect, key, exchange.hidden)
     reply = await exchange.prune(await exchange.forward())
-    peeler.put_back(reply)
-    return reply
+    if peeler:
+        peeler.put_back(reply)
+    return _respond(passage, exchange, reply)
 
 
 async def _remember_ticket(passage: Passage, identity: Identity, reply: Reply) -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import aiohttp
-from aiohttp import HttpVersion11, web
+from aiohttp import HttpVersion11, hdrs, web
 from aiohttp.http_writer import _serialize_headers
 from multidict import CIMultiDict
 
@@ -19,7 +19,7 @@ from gateway.dialects.base import Dialect
 from gateway.errors import Refusal
 from gateway.limits import CHUNK
 from gateway.messages import NO_BODY, Reply
-from gateway.proxy.headers import accepts_gzip
+from gateway.proxy.headers import REQUEST_ID, accepts_gzip
 from gateway.proxy.passage import Passage
 
 JSON = "application/json; charset=utf-8"
@@ -50,9 +50,9 @@ def pruned_response(request: web.BaseRequest, reply: Reply, headers: CIMultiDict
     if reply.data is NO_BODY:
         return Whole(reply.status, headers)
     body = jsonio.dumps(reply.data)
-    if "json" not in headers.get("Content-Type", ""):
+    if "json" not in headers.get("content-type", ""):
         headers["Content-Type"] = JSON
-    if "ETag" in reply.headers:
+    if "etag" in reply.headers:
         # The upstream's tag is a hash of hidden fields too.
         tag = f'"{hashlib.sha256(body).hexdigest()[:32]}"'
         headers["ETag"] = f"W/{tag}"
@@ -60,26 +60,29 @@ def pruned_response(request: web.BaseRequest, reply: Reply, headers: CIMultiDict
             known = request.headers.get("If-None-Match", "")
             if tag in known or known == "*":
                 return Whole(304, headers)
-    if reply.headers.get("Content-Encoding", "identity") != "identity" and accepts_gzip(request.headers):
+    if reply.headers.get("content-encoding", "identity") != "identity" and accepts_gzip(request.headers):
         body = gzip.compress(body, compresslevel=1, mtime=0)
         headers["Content-Encoding"] = "gzip"
     return Whole(reply.status, headers, body)
 
 
-def send_if_usual(request: web.BaseRequest, whole: Whole) -> web.StreamResponse | None:
+def send_if_usual(request: web.BaseRequest, whole: Whole, alone: bool) -> web.StreamResponse | None:
     """A small success on a connection that stays open, without aiohttp's general and slower way."""
     status, headers, body = whole
     if not (body and len(body) <= _SENT_AT_ONCE and status in _USUAL and request.method != "HEAD"):
         return None
     # Only the upstream's replies have a date. So this task has waited, and its end wakes aiohttp after
     # the write below, which keeps pipelined responses in order.
-    if "Date" not in headers or request.version != HttpVersion11 or not request.keep_alive:
+    if "date" not in headers or request.version != HttpVersion11 or not request.keep_alive:
         return None
     if (connection := request.protocol).writing_paused:
         return None
-    headers["Content-Length"] = str(len(body))
+    headers[hdrs.CONTENT_LENGTH] = str(len(body))
     message = _serialize_headers(_USUAL[status], headers) + body
-    asyncio.get_running_loop().call_soon(_write, connection, message)  # Writes cost less back to back.
+    if alone:
+        _write(connection, message)
+    else:
+        asyncio.get_running_loop().call_soon(_write, connection, message)  # Writes cost less back to back.
     return _SENT
 
 
@@ -124,7 +127,7 @@ async def streamed_response(
 ) -> web.StreamResponse:
     """May raise when the response has begun."""
     request = passage.http
-    headers["X-Request-Id"] = passage.id
+    headers[REQUEST_ID] = passage.id
     response = web.StreamResponse(status=upstream.status, headers=headers)
     async with upstream:
         await response.prepare(request)

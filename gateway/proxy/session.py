@@ -21,7 +21,7 @@ async def as_authenticated_user(
         users = dialect.documents(plan, reply)
         home = plan.operation.collection
         caller = Caller(users[0].key if users else None, home.name if home else None, provider="login")
-    passage.decision.grants = grants = await callers.grants(caller, passage.http.headers, plan.kind, lenient)
+    passage.decision.grants = grants = callers.grants(caller, passage.http.headers, plan.kind, lenient)
     credential = Credential("Authorization", dialect.authorization(token), token) if token else None
     credentials = passage.credentials(credential, own=True)
     as_user = Exchange(

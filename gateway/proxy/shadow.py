@@ -45,7 +45,7 @@ class Rehearsal:
             kind = routed.operation.kind
             passage.decision.note_route(routed.operation, routed.label)
             identity = await callers.identify(request.headers, routed)
-            passage.decision.grants = grants = await callers.grants(identity.caller, request.headers, kind)
+            passage.decision.grants = grants = callers.grants(identity.caller, request.headers, kind)
             routed.admit(grants)
             if routed.custom and routed.custom.action is None:
                 passage.decision.rules = [routed.custom.origin]
@@ -159,7 +159,7 @@ async def _send_watched(
         routed = route_request(request, passage.settings)
         if directory.concerns(routed.operation):
             identity = await callers.identify(request.headers, routed, lenient=True)
-            grants = await callers.grants(identity.caller, request.headers, routed.operation.kind, True)
+            grants = callers.grants(identity.caller, request.headers, routed.operation.kind, True)
             credentials, body = passage.credentials(identity.credential, own=True), NO_BODY
             if content and not routed.custom:
                 reader = BodyReader(passage.http, passage.settings.limits, passage.lease, content)

@@ -125,7 +125,7 @@ async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
     routed = outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
     kind, callers = routed.operation.kind, Callers(settings)
     caller = attempt.caller or (await callers.identify(headers, routed)).caller
-    grants = outcome.grants = await callers.grants(caller, headers, kind)
+    grants = outcome.grants = callers.grants(caller, headers, kind)
     routed.admit(grants)
     dialect.is_download = kind is Kind.FILE
     body = NO_BODY if method == "GET" or routed.custom else _as_read(attempt.body, settings.limits)

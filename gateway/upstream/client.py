@@ -132,7 +132,7 @@ class Upstream:
 
     def decode(self, response: Received, lease: Lease | None, peel: Peel = None) -> Reply:
         _require_sendable(response.headers)
-        raw, encoding = response.body, response.headers.get("Content-Encoding", "identity").lower()
+        raw, encoding = response.body, response.headers.get("content-encoding", "identity").lower()
         if raw and encoding != "identity":
             raw = self._inflate(raw, encoding)
             if lease:

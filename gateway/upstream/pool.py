@@ -7,7 +7,7 @@ aiohttp's parser directly, without sessions, cookies, redirects or tracing.
 import asyncio
 import ssl
 
-from aiohttp import ClientConnectionError, ConnectionTimeoutError, ServerDisconnectedError
+from aiohttp import ClientConnectionError, ConnectionTimeoutError, ServerDisconnectedError, hdrs
 from aiohttp.http_writer import _serialize_headers
 from multidict import CIMultiDict
 from yarl import URL
@@ -43,7 +43,7 @@ class Pool:
         self, method: str, target: str, headers: CIMultiDict[str], body: bytes | None, grow: Grow
     ) -> Received:
         headers = headers.copy()
-        headers["Host"] = self._host
+        headers[hdrs.HOST] = self._host
         if body is not None or method != "GET":
             headers["Content-Length"] = str(len(body or b""))
         message = _serialize_headers(f"{method} {self._prefix}{target} HTTP/1.1", headers) + (body or b"")

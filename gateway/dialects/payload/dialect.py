@@ -20,7 +20,7 @@ from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import Kind, Operation, Stage
+from gateway.policy.operation import PLAIN_READS, Kind, Operation, Stage
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions
@@ -28,7 +28,6 @@ from gateway.policy.scopes import ReadScope
 from gateway.policy.shortcut import PlainPage
 from gateway.policy.values import Id, Path, Row, as_integer, dotted, slots
 
-_REUSABLE = frozenset({Kind.LIST, Kind.COUNT, Kind.GET})
 _FILE_LINKS = (("url",), ("thumbnailURL",))
 
 
@@ -105,7 +104,7 @@ class Payload(Dialect):
         query.read_query(operation, pairs, from_json, self.setup.limits)
         if self.setup.privileged:
             _refuse_secrets(operation)
-        if operation.kind in _REUSABLE and operation.collection and not operation.collection.joins:
+        if operation.kind in PLAIN_READS and operation.collection and not operation.collection.joins:
             notes_caller = state.select or state.populate or state.joins or operation.nested
             operation.reusable = not (notes_caller or state.overridden)
 
