@@ -1,7 +1,7 @@
 """What the pipeline asks of a dialect, in the order in which it asks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -165,9 +165,9 @@ class Dialect(ABC):
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         """The upstream request, made from the plan's values alone."""
 
-    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+    def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Awaitable[Reply]:
         """Sends it. A dialect that has to scan does so here."""
-        return await channel.send(request)
+        return channel.send(request)
 
     def merge_replies(self, replies: Sequence[Reply]) -> Reply:
         """One answer for a bulk write that went out in several parts."""

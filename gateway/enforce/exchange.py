@@ -52,7 +52,7 @@ class Exchange:
             return
         if kind is Kind.FILE:
             await self._check_file()
-        elif plan.view.stage is Stage.HISTORY and plan.parent is not ALL_ROWS:
+        elif plan.view.is_history and plan.parent is not ALL_ROWS:
             await self._check_history()
         elif kind not in READS:
             self.checked = await self._check_write(plan)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Test
 from gateway.policy.evaluate import Verdict, combine, compile_condition
-from gateway.policy.operation import LIVE, Operation, Stage, View
+from gateway.policy.operation import LIVE, Operation, View
 from gateway.policy.schema import Collection, Schema
 from gateway.policy.values import Id, Row, id_of, members
 
@@ -125,4 +125,4 @@ class Facts:
 
 
 def _is_keyless(collection: Collection, view: View) -> bool:
-    return collection.is_global and view.stage is not Stage.HISTORY
+    return collection.is_global and not view.is_history

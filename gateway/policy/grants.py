@@ -5,7 +5,7 @@ from gateway.policy.caller import Caller
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
 from gateway.policy.grant import Grant, Granter
 from gateway.policy.holdings import holdings_of, tenants_of
-from gateway.policy.operation import LIVE, Stage, View
+from gateway.policy.operation import LIVE, View
 from gateway.policy.rules import Action, Policy
 from gateway.policy.schema import Collection
 from gateway.policy.scopes import Part, ReadScope, read_scope
@@ -33,7 +33,7 @@ class Grants:
         tenants = tenants_of(caller)
         self.acting_tenant = tenants[0] if selected is None and len(tenants) == 1 else self.selected
         self._rules: dict[tuple[str, Action], tuple[Grant, ...]] = {}
-        self._scopes: dict[tuple[str, Stage | None, bool], ReadScope] = {}
+        self._scopes: dict[tuple[str, bool | None, bool], ReadScope] = {}
 
     def _select(self, wanted: Id) -> Id:
         for tenant in tenants_of(self.caller):
@@ -79,8 +79,7 @@ class Grants:
 
     def scope(self, collection: Collection, view: View = LIVE) -> ReadScope:
         """What the caller may read of the rows in a view."""
-        history = Stage.HISTORY if view.stage is Stage.HISTORY else Stage.LIVE
-        key = (collection.name, history, view.trash)
+        key = (collection.name, view.is_history, view.trash)
         found = self._scopes.get(key)
         if found is None:
             found = self._scopes[key] = read_scope(collection, self._parts(collection, view))
@@ -105,7 +104,7 @@ class Grants:
     def _parts(self, collection: Collection, view: View) -> list[Part]:
         conventions = collection.conventions
         current: Condition = ALL_ROWS
-        if view.stage is Stage.HISTORY:
+        if view.is_history:
             current = NO_ROWS
         elif collection.drafts:
             current = any_of([conventions.published, self.rows(collection, Action.UPDATE)])

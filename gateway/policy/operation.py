@@ -68,6 +68,11 @@ class View:
     trash: bool = False  # Rows in the trash count too.
     locale: str | None = None
     fallback: str | None = None  # The locale that fills in missing values, or NO_FALLBACK.
+    # Every page asks several times, and on Python 3.11 naming an enum's member is slow.
+    is_history: bool = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "is_history", self.stage is Stage.HISTORY)
 
 
 LIVE = View()

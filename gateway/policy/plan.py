@@ -73,7 +73,7 @@ def admit(operation: Operation, grants: Grants) -> None:
     grants.require(collection, action)
     if kind is Kind.DUPLICATE:
         grants.require(collection, Action.READ)
-    if kind is Kind.RESTORE or operation.view.stage is Stage.HISTORY:
+    if kind is Kind.RESTORE or operation.view.is_history:
         grants.require(collection, Action.READ_VERSIONS)
 
 
@@ -99,7 +99,7 @@ def make_plan(operation: Operation, grants: Grants, action: Action | None = None
         plan.where = any_of(p.rows for p in parts if any(map(p.fields.grants, file_fields)))
     if kind in BULK and plan.action:
         plan.where = all_of([plan.where, grants.rows(collection, plan.action)])
-    if plan.view.stage is Stage.HISTORY:
+    if plan.view.is_history:
         plan.parent = grants.written_scope(collection).rows
     if collection.joins or operation.nested:
         plan.nested = _nested(operation, collection, grants)

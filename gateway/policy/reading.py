@@ -226,7 +226,7 @@ class Reader:
         return fields
 
     def _holds(self, part: Part, key: Id | None, collection: Collection, view: View) -> bool:
-        if collection.is_global and view.stage is not Stage.HISTORY:
+        if collection.is_global and not view.is_history:
             whole = self._facts.row(collection, view, None)
             if whole is None:
                 return self._facts.pending

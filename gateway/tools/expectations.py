@@ -86,7 +86,7 @@ def _target_is_missing(outcome: Outcome) -> bool:
     records = outcome.store.rows.get(plan.collection.name, [])
     if plan.id is None or plan.kind is Kind.FILE:
         return not records
-    if plan.view.stage is Stage.HISTORY or plan.kind is Kind.RESTORE:
+    if plan.view.is_history or plan.kind is Kind.RESTORE:
         return not any(str(plan.id) in record.versions for record in records)
     return not any(str(record.key) == str(plan.id) for record in records)
 

@@ -53,7 +53,7 @@ class Store:
         collection = look_up.collection
         if not self.knows(collection):
             return self._guess(look_up, hoped_for)
-        keyless = collection.is_global and look_up.view.stage is not Stage.HISTORY
+        keyless = collection.is_global and not look_up.view.is_history
         keys = None if look_up.keys is None or keyless else set(map(str, look_up.keys))
         found = [
             entry
@@ -65,7 +65,7 @@ class Store:
     def in_view(self, collection: Collection, view: View, parent: Condition = ALL_ROWS) -> Iterator[Found]:
         trash_field = None if view.trash else collection.conventions.trash_field
         for record in self.rows.get(collection.name, ()):
-            if view.stage is not Stage.HISTORY:
+            if not view.is_history:
                 states = [Found(record.newest if view.stage is Stage.DRAFT else record.live, record.key)]
             elif collection.is_global or self._passes(parent, collection, record.live):
                 states = [Found(row, key, record.key) for key, row in record.versions.items()]

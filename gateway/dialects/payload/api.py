@@ -56,7 +56,7 @@ class Api:
     async def page(
         self, collection: Collection, view: View, where: Condition, query: Pairs, channel: Channel
     ) -> Reply:
-        tail = ("versions",) if view.stage is Stage.HISTORY else ()
+        tail = ("versions",) if view.is_history else ()
         query = [
             *where_parameter(where),
             *view_parameters(view),
@@ -71,7 +71,7 @@ def found_in(reply: Reply, collection: Collection, view: View) -> list[Found]:
     if reply.status in (401, 403):
         raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
     data = reply.data if reply.ok and type(reply.data) is dict else None
-    if data is not None and collection.is_global and view.stage is not Stage.HISTORY:
+    if data is not None and collection.is_global and not view.is_history:
         return [Found(data, data.get("id"))]
     docs = data.get("docs") if data else None
     if type(docs) is not list or any(type(doc) is not dict for doc in docs):
@@ -81,7 +81,7 @@ def found_in(reply: Reply, collection: Collection, view: View) -> list[Found]:
 
 def all_found(docs: list[Row], view: View) -> list[Found]:
     keys = column(docs, "id")
-    if view.stage is Stage.HISTORY or not set(map(type, keys)) <= {int, str}:
+    if view.is_history or not set(map(type, keys)) <= {int, str}:
         return [as_found(doc, view) for doc in docs]
     return list(
         map(tuple.__new__, repeat(Found), zip(docs, keys, repeat(None)))
@@ -89,7 +89,7 @@ def all_found(docs: list[Row], view: View) -> list[Found]:
 
 
 def as_found(doc: Row, view: View) -> Found:
-    if view.stage is not Stage.HISTORY:
+    if not view.is_history:
         return Found(doc, id_of(doc))
     version = doc.get("version")
     return Found(version if type(version) is dict else {}, id_of(doc), id_of(doc.get("parent")))

@@ -20,7 +20,7 @@ from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import PLAIN_READS, Kind, Operation, Stage
+from gateway.policy.operation import PLAIN_READS, Kind, Operation
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions
@@ -129,7 +129,7 @@ class Payload(Dialect):
 
     async def _find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         collection, view = look_up.collection, look_up.view
-        history = view.stage is Stage.HISTORY
+        history = view.is_history
         if collection.is_global and not history:
             return await self._api.rows(collection, view, ALL_ROWS, [], channel)
         where, keys = look_up.where, look_up.keys
@@ -168,7 +168,7 @@ class Payload(Dialect):
             and scope is not None
             and plan.where is scope.rows
             and plan.view is operation.view
-            and plan.view.stage is not Stage.HISTORY
+            and not plan.view.is_history
             and (not operation.query.sort or all(len(path) == 1 for path in operation.query.sort))
         )
         if is_shared and (request := self._built.get((operation.native, scope))):

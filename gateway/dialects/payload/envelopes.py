@@ -98,7 +98,7 @@ def withhold(plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
     if plan.kind in SESSION:
         data["user"] = None
     elif type(docs) is list and not ("id" in data and plan.kind is Kind.CUSTOM):
-        history = plan.view.stage is Stage.HISTORY
+        history = plan.view.is_history
         kept = [
             doc
             for doc in docs
@@ -153,7 +153,7 @@ def restore_envelope(plan: Plan, reply: Reply) -> None:
     state: State = plan.operation.native
     if state.message is not None:
         reply.data["message"] = state.message
-    if plan.operation.kind is Kind.DUPLICATE and reply.status == 201:
+    if reply.status == 201 and plan.operation.kind is Kind.DUPLICATE:
         reply.status = 200
 
 

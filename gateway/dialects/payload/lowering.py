@@ -67,7 +67,7 @@ class Lowering:
         self, collection: Collection, view: View, condition: Condition, parent: Condition = ALL_ROWS
     ) -> Condition:
         lowered = await self._lower(collection, view, condition, (), ())
-        if view.stage is not Stage.HISTORY:
+        if not view.is_history:
             return lowered
         lowered = rewrite(lowered, _in_version)
         if collection.is_global:
@@ -171,7 +171,7 @@ class Lowering:
         ids = await self.ids(collection, view, all_of(narrowing.values()))
         if not ids:
             return ALL_ROWS if test.negated else NO_ROWS
-        return Term(("id",), "not_in" if test.negated else "in", ids, envelope=view.stage is Stage.HISTORY)
+        return Term(("id",), "not_in" if test.negated else "in", ids, envelope=view.is_history)
 
     async def _possible_ids(self, targets: tuple[str, ...], ids: tuple[Any, ...]) -> tuple[Any, ...]:
         """Where ids are numbers, Payload fails on any other text, such as a mistyped tenant."""

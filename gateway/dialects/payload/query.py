@@ -53,7 +53,7 @@ def read_query(operation: Operation, pairs: Pairs, from_json: dict[str, Any], li
 
     budget = FilterBudget(limits)
     if kind in _FILTERED:
-        history = operation.view.stage is Stage.HISTORY
+        history = operation.view.is_history
         where = parse_where(given.get("where"), budget, history)
         state.sort, sorted_by = _sort(given.get("sort") if kind is not Kind.COUNT else None, history)
         operation.query = _query(where, sorted_by)

@@ -32,7 +32,7 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, printed: Print
 
     query: Pairs = []
     if kind in (Kind.LIST, Kind.COUNT) or kind in BULK:
-        is_scope = plan.scope and plan.where is plan.scope.rows and plan.view.stage is not Stage.HISTORY
+        is_scope = plan.scope and plan.where is plan.scope.rows and not plan.view.is_history
         where = printed.get(plan.scope) if is_scope else None
         if where is None:
             where = where_parameter(await lowering.where(collection, plan.view, plan.where, plan.parent))
@@ -76,7 +76,7 @@ def _selections(plan: Plan, state: State) -> Pairs:
     if not grants.unrestricted:
         scope = grants.scope(collection, plan.view)
         if select:
-            adjust = judgeable_versions if plan.view.stage is Stage.HISTORY else judgeable
+            adjust = judgeable_versions if plan.view.is_history else judgeable
             select, added = adjust(select, scope)
             state.status_added.update([None] * added)
         for name, selection in populate.items():
@@ -94,7 +94,7 @@ async def _joins(plan: Plan, state: State, lowering: Lowering, room: int) -> Pai
         key, options = f"joins[{dotted(path)}]", state.joins.get(path, {})
         pairs += brackets.flatten("joins", {dotted(path): options})
         asked = plan.operation.nested.get(path, EVERYTHING)
-        lists_rows = plan.kind in (Kind.LIST, Kind.GET) and plan.view.stage is not Stage.HISTORY
+        lists_rows = plan.kind in (Kind.LIST, Kind.GET) and not plan.view.is_history
         if options is False or path not in plan.nested or not (lists_rows or asked != EVERYTHING):
             continue
         where = await _join_where(plan, path, key, lowering, room - len(pairs), path in state.joins)

@@ -16,7 +16,7 @@ from gateway.errors import upstream_broken
 from gateway.messages import Channel
 from gateway.policy.conditions import ALL_ROWS, Condition, Term
 from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import Stage, View
+from gateway.policy.operation import View
 from gateway.policy.schema import Collection, Schema
 from gateway.policy.values import Path, Row, members, slots
 
@@ -73,7 +73,7 @@ class Shapes:
             values = members(await self.sample(collection, channel), path)
             if not values:
                 where: Condition = Term((*path, "id"), "exists", True)
-                if view.stage is Stage.HISTORY:
+                if view.is_history:
                     where = Term(("version", *path, "id"), "exists", True)
                 row = await self._row(collection, view, where, channel)
                 if row is None:

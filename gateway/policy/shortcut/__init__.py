@@ -4,8 +4,7 @@ It gives what `reading.py` would give, in under half the time. On anything else 
 untouched, and `reading.py` decides.
 """
 
-from gateway.cache import Cache
-from gateway.policy.operation import ALL_LOCALES, Stage
+from gateway.policy.operation import ALL_LOCALES
 from gateway.policy.plan import Plan
 from gateway.policy.schema import Collection
 from gateway.policy.shortcut.steps import Steps
@@ -21,13 +20,13 @@ class Shortcut:
     """Remembers where pages have held objects, and looks only there while the count of objects adds up."""
 
     def __init__(self) -> None:
-        self._steps: Steps = Cache(2048)
+        self._steps = Steps()
         self._misses: dict[Collection, int] = {}
         self._adds_up: dict[Collection, bool] = {}
 
     def prune(self, plan: Plan, page: PlainPage) -> Walk | None:
         collection = plan.collection
-        if plan.view.stage is Stage.HISTORY or plan.view.locale == ALL_LOCALES or not page.rows:
+        if plan.view.is_history or plan.view.locale == ALL_LOCALES or not page.rows:
             return None
         misses = self._misses.get(collection, 0)
         self._misses[collection] = misses + 1

@@ -6,12 +6,14 @@ from typing import NamedTuple, TypeAlias
 from gateway.cache import Cache
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.schema import Collection
-from gateway.policy.values import Path, dotted
+from gateway.policy.values import Path, Row, dotted
 
 # Whether objects with no other keys than these, at a path that is no link, are certainly not documents.
 IsData: TypeAlias = Callable[[Collection, Path, frozenset[str]], bool]
 Granted: TypeAlias = FieldSet | None  # None: the object goes whole, and is only counted.
 
+_NO_KEYS: frozenset[str] = frozenset()
+_MOST_STEPS = 2048
 _LONGEST_PATH = 8
 _LONGEST_KEYS = 4096  # A writer chooses the keys of a JSON field, and they are remembered.
 
@@ -27,15 +29,31 @@ class Step(NamedTuple):
     dropped: list[str]
     hidden: frozenset[str]  # The same, as the log names them.
     below: dict[str, Below]  # The keys to look under. It grows as objects turn up.
+    absent: frozenset[str] = _NO_KEYS  # Keys that these rows lack, and that would call for another step.
 
 
-Steps: TypeAlias = Cache[tuple[Collection, Path, Granted, bool, frozenset[str], IsData], Step]
+Place: TypeAlias = tuple[Collection, Path, Granted, bool, IsData]  # The flag: the objects sit in lists.
 
 
-def step_for(
-    collection: Collection, path: Path, fields: Granted, in_list: bool, keys: frozenset[str], is_data: IsData
-) -> Step | None:
-    """None for objects that need the general reader. `fields` has no gates on its own level."""
+class Steps:
+    def __init__(self) -> None:
+        self._known: Cache[tuple[Place, frozenset[str]], Step] = Cache(_MOST_STEPS)
+
+    def of_all(self, place: Place, objects: list[Row]) -> Step | None:
+        """None for objects that need the general reader. The place's fields have no gates on their level."""
+        keys = _NO_KEYS.union(*objects)
+        if (step := self._known.get((place, keys))) is None and (step := _work_out(place, keys)):
+            self._known[place, keys] = step
+        return step
+
+    def of_first_row(self, place: Place, rows: list[Row]) -> Step | None:
+        """A known step, if it fits the other rows too. Only where a key that no rule names is granted."""
+        step = self._known.get((place, frozenset(rows[0])))
+        return None if step is None or [1 for key in step.absent for row in rows if key in row] else step
+
+
+def _work_out(place: Place, keys: frozenset[str]) -> Step | None:
+    collection, path, fields, in_list, is_data = place
     if len(path) > _LONGEST_PATH or sum(len(key) + 16 for key in keys) > _LONGEST_KEYS:
         return None
     if fields is None:
@@ -44,12 +62,14 @@ def step_for(
         return None
     if not path and not collection.drafts and collection.conventions.status_field in keys:
         return None
-    places = {key: below(collection, (*path, key), fields, in_list) for key in keys}
-    if any(place.path in collection.joins and place.fields for place in places.values()):
+    inner = {key: below(collection, (*path, key), fields, in_list) for key in keys}
+    if any(each.path in collection.joins and each.fields for each in inner.values()):
         return None  # Even the bare ids in a back-reference have to be judged.
-    dropped = [key for key, place in places.items() if place.fields is None]
+    dropped = [key for key, each in inner.items() if each.fields is None]
     hidden = frozenset(dotted((collection.name, *path, key)) for key in dropped)
-    return Step(dropped, hidden, {key: place for key, place in places.items() if place.only_objects})
+    telling = (*fields.named, *(join[0] for join in collection.joins), collection.conventions.status_field)
+    absent = frozenset(key for key in telling if key is not None) - keys
+    return Step(dropped, hidden, {key: each for key, each in inner.items() if each.only_objects}, absent)
 
 
 def below(collection: Collection, path: Path, holder: Granted, in_list: bool) -> Below:

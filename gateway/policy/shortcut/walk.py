@@ -1,5 +1,6 @@
 """Goes through a page place by place, taking all the objects in one place at once."""
 
+from collections.abc import Iterable
 from itertools import chain
 from types import NoneType
 from typing import NamedTuple, TypeAlias
@@ -10,13 +11,14 @@ from gateway.policy.plan import Plan
 from gateway.policy.reading import embedded_view, judged_locally
 from gateway.policy.schema import Collection
 from gateway.policy.scopes import ReadScope
-from gateway.policy.shortcut.steps import Granted, IsData, Step, Steps, below, step_for
+from gateway.policy.shortcut.steps import Granted, IsData, Step, Steps, below
 from gateway.policy.values import Path, Row, column, keys_of_containers
 
-_Group: TypeAlias = tuple[list[Row], Collection, Path, Granted, bool]  # The last: they sit in lists.
+# The objects, where they are, what is granted, whether they sit in lists, and how many each one stands for.
+_Group: TypeAlias = tuple[list[Row], Collection, Path, Granted, bool, int]
 
-_FEW = 15
-_OBJECTS, _LISTS, _IDS = {dict, NoneType}, {list, NoneType}, {int, str}
+_FEW = 4
+_ONLY_OBJECTS, _OBJECTS, _LISTS, _IDS = {dict}, {dict, NoneType}, {list, NoneType}, {int, str}
 
 
 class PlainPage(NamedTuple):
@@ -33,15 +35,20 @@ class _Concealed(NamedTuple):
     key: str
     documents: list[Row]
     collection: Collection
+    copies: int
 
 
 class Walk:
-    __slots__ = ("_concealed", "_cuts", "_groups", "_plan", "concealed", "hidden", "objects", "uploads")
+    __slots__ = (
+        *("_concealed", "_cuts", "_groups", "_plan", "_repeats"),
+        *("concealed", "hidden", "objects", "uploads"),
+    )
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._groups: list[_Group] = []
         self._cuts: list[tuple[list[Row], Step]] = []
+        self._repeats: list[tuple[list[Row], str]] = []  # All of these hold the same document under the key.
         self._concealed: list[_Concealed] = []
         self.objects = 0
         self.uploads: list[Row] = []  # The readable rows of upload collections, at any depth.
@@ -52,75 +59,79 @@ class Walk:
     def through(self, page: PlainPage, steps: Steps, search: bool) -> bool:
         """Changes no row; False gives up. Without `search` it may overlook objects, and counts too few."""
         plan, groups, is_data = self._plan, self._groups, page.is_data
-        if self._add_documents(page.rows, plan.grants.scope(plan.collection, plan.view)) != []:
+        if self._add_documents(page.rows, plan.grants.scope(plan.collection, plan.view), 1) != []:
             return False
-        for objects, collection, path, fields, in_list in groups:
+        for objects, collection, path, fields, in_list, copies in groups:
             if fields is not None and fields.gated:
                 if (by_fields := _through_gates(objects, fields, collection)) is None:
                     return False
-                groups += [(group, collection, path, opened, in_list) for opened, group in by_fields]
+                groups += [(group, collection, path, opened, in_list, copies) for opened, group in by_fields]
                 continue
-            self.objects += len(objects)
-            if len(objects) > _FEW and not (path or search) and fields is not None and fields.rest:
-                keys = _telling_keys(objects, collection, fields)
-            else:
-                keys = frozenset().union(*objects)
-            place = (collection, path, fields, in_list, keys, is_data)
-            if (step := steps.get(place)) is None:
-                if (step := step_for(*place)) is None:
-                    return False
-                steps[place] = step
+            self.objects += len(objects) * copies
+            step, place = None, (collection, path, fields, in_list, is_data)
+            if not (path or search) and len(objects) > _FEW and fields is not None and fields.rest:
+                step = steps.of_first_row(place, objects)
+            if (step := step or steps.of_all(place, objects)) is None:
+                return False
             if step.dropped:
                 self._cuts.append((objects, step))
-            for key in keys_of_containers(objects) - step.below.keys() if search else ():
-                if _objects_under(objects, key, False)[0] != []:
-                    step.below[key] = below(collection, (*path, key), fields, in_list)
+            if search:
+                for key in keys_of_containers(objects) - step.below.keys():
+                    if _objects_under(objects, key, False)[0] != []:
+                        step.below[key] = below(collection, (*path, key), fields, in_list)
             for key, (inner_path, granted, target, only_objects) in step.below.items():
                 inner, are_listed = _objects_under(objects, key, only_objects)
                 if inner is None:
                     return False
-                if inner and target is None:
-                    groups.append((inner, collection, inner_path, granted, are_listed))
-                elif (
-                    inner
-                    and target
-                    and not (granted is ALL_FIELDS and self._embed(inner, target, objects, key))
-                ):
+                if not inner:
+                    continue
+                if target is None:
+                    groups.append((inner, collection, inner_path, granted, are_listed, copies))
+                elif granted is not ALL_FIELDS or not self._embed(inner, target, objects, key, copies):
                     return False
         return page.leaves_ids or not self._concealed
 
-    def _embed(self, documents: list[Row], target: str, holders: list[Row], key: str) -> bool:
+    def _embed(self, documents: list[Row], target: str, holders: list[Row], key: str, copies: int) -> bool:
         grants = self._plan.grants
         collection = grants.policy.collections[target]
+        if len(holders) > 1 and _repeat_one_document(holders, key):
+            self._repeats.append((holders, key))
+            documents, copies = documents[:1], copies * len(holders)
         ids = column(documents, collection.conventions.id_field)
         kinds = set(map(type, ids))
         if not kinds <= _IDS or (str in kinds and "" in ids):
             return False
-        unreadable = self._add_documents(documents, grants.scope(collection, embedded_view(self._plan.view)))
-        if unreadable:
-            self._concealed.append(_Concealed(holders, key, unreadable, collection))
+        scope = grants.scope(collection, embedded_view(self._plan.view))
+        if unreadable := self._add_documents(documents, scope, copies):
+            self._concealed.append(_Concealed(holders, key, unreadable, collection, copies))
         return unreadable is not None
 
-    def _add_documents(self, rows: list[Row], scope: ReadScope) -> list[Row] | None:
+    def _add_documents(self, rows: list[Row], scope: ReadScope, copies: int) -> list[Row] | None:
         """Returns those that may not be read; None if that takes a look-up."""
-        pages: dict[Granted, list[Row]] = {}
-        if scope.sweep and scope.sweep(rows):
-            pages[scope.any_fields] = rows
+        collection, unreadable = scope.collection, []
+        if len(rows) > 1 and scope.sweep and scope.sweep(rows):
+            pages: Iterable[tuple[Granted, list[Row]]] = ((scope.any_fields, rows),)
         else:
+            by_fields: dict[Granted, list[Row]] = {}
             for row in rows:
                 fields, unknown = judged_locally(row, scope)
                 if unknown:
                     return None
-                pages.setdefault(fields, []).append(row)
-        for fields, group in pages.items():
-            self._groups.append((group, scope.collection, (), fields, False))
-            if scope.collection.upload and fields is not None:
+                by_fields.setdefault(fields, []).append(row)
+            pages, unreadable = by_fields.items(), by_fields.get(None, [])
+        for fields, group in pages:
+            self._groups.append((group, collection, (), fields, False, copies))
+            if collection.upload and fields is not None:
                 self.uploads += group
-        return pages.get(None, [])
+        return unreadable
 
     def apply(self) -> None:
-        for holders, key, documents, collection in self._concealed:
-            self.concealed[collection.name] = self.concealed.get(collection.name, 0) + len(documents)
+        for holders, key in self._repeats:
+            judged = holders[0][key]
+            for holder in holders:
+                holder[key] = judged
+        for holders, key, documents, collection, copies in self._concealed:
+            self.concealed[collection.name] = self.concealed.get(collection.name, 0) + len(documents) * copies
             ids = {id(document): document[collection.conventions.id_field] for document in documents}
             for holder in holders:
                 if type(value := holder.get(key)) is list:
@@ -137,13 +148,14 @@ class Walk:
                         pass
 
 
-def _telling_keys(rows: list[Row], collection: Collection, fields: FieldSet) -> frozenset[str]:
-    """The first row's, if no other row adds one that matters. Any other key is kept as it is."""
-    keys = frozenset(rows[0])
-    matter = {*fields.named, *(path[0] for path in collection.joins), collection.conventions.status_field}
-    if [1 for key in matter - keys for row in rows if key in row]:
-        return keys.union(*rows)
-    return keys
+def _repeat_one_document(holders: list[Row], key: str) -> bool:
+    """As the rows of a tenant do with that tenant. The first is then judged and pruned for all."""
+    first = holders[0].get(key)
+    try:
+        is_likely = type(first) is dict and first == holders[-1].get(key)
+        return is_likely and column(holders, key).count(first) == len(holders)
+    except RecursionError:
+        return False
 
 
 def _through_gates(
@@ -176,7 +188,8 @@ def _objects_under(holders: list[Row], key: str, only_objects: bool) -> tuple[li
             return None, True
         values = list(chain.from_iterable(filter(None, values)))
         kinds = set(map(type, values))
+    if kinds == _ONLY_OBJECTS:
+        return values, are_listed
     if list in kinds or (only_objects and not kinds <= _OBJECTS):
         return None, are_listed
-    is_pure = len(kinds) == 1 and dict in kinds
-    return values if is_pure else [value for value in values if type(value) is dict], are_listed
+    return [value for value in values if type(value) is dict], are_listed
