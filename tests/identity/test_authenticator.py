@@ -1,3 +1,7 @@
+import time
+from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
+
 import pytest
 from multidict import CIMultiDict
 
@@ -20,6 +24,18 @@ def identify(authenticator):
 async def test_no_credential_is_not_a_bad_one(identify):
     assert await identify() == (ANONYMOUS, None, None)
     assert await identify(("Authorization", ""), ("Cookie", "a=1; payload-token=")) == (ANONYMOUS, None, None)
+
+
+async def test_a_header_that_was_accepted_before_ends_with_its_token(identify, monkeypatch):
+    header = ("Authorization", f"Bearer {sign()}")
+    for _ in range(2):
+        assert (await identify(header)).caller.id == "ann"
+
+    later = datetime.now(UTC) + timedelta(hours=1)
+    monkeypatch.setattr(time, "time", later.timestamp)
+    monkeypatch.setattr("jwt.api_jwt.datetime", Mock(now=lambda tz: later))
+
+    assert await identify(header) == (ANONYMOUS, None, "The token has expired.")
 
 
 @pytest.mark.parametrize("scheme", ["Bearer", "bearer", "JWT", "jwt"])

@@ -11,9 +11,11 @@ from tests.proxy.scripted import OPEN_ROUTES, OWN, head, page, response
 from tests.runtime.support import until
 
 DATE = "Date: Wed, 01 Jan 2020 00:00:00 GMT"
+SIZES = {"medium": 60_000, "large": 600_000}
 # name: (method, target, status). The gateway answers the last three without waiting for anything.
 KINDS = {
     "small": ("GET", "/api/categories", 200),
+    "medium": ("GET", "/api/categories", 200),
     "large": ("GET", "/api/categories", 200),
     "undated": ("GET", "/api/categories", 200),
     "head": ("HEAD", "/api/categories", 200),
@@ -26,7 +28,7 @@ KINDS = {
 
 async def echo(call):
     id = call.head.partition(b"X-Request-Id: ")[2].split()[0].decode()
-    row = OWN | {"name": id, "text": "x" * (600_000 if id.startswith("large") else 0)}
+    row = OWN | {"name": id, "text": "x" * SIZES.get(id.partition("-")[0], 0)}
     await call.send(response(page(row), *([] if id.startswith("undated") else [DATE])))
 
 
