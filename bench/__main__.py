@@ -4,23 +4,33 @@ import argparse
 import os
 import shutil
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from bench import data, real_payload, servers, transfers
-from bench.cases import CREATE, CROWD, LARGE_POLICY, LISTS, NEW_URLS, PLAIN_REST, TWO_RULES, Case, check_reply
+from bench import cases, data, real_payload, servers, transfers
+from bench.cases import AIOHTTP, GATEWAY, LISTS, LUA, NGINX, NO_POLICY, Case, check_reply
 from bench.measure import Figures, load, middle
+from bench.real_payload import DIRECT, Turn
+from bench.spread import with_interval
 from tests.upstreams.process import Server
 
-LUA, GATEWAY = "nginx + Lua", "gateway"
-COMPARED = [*LISTS.values(), CREATE]
-# Cases that are compared with each other are neighbours.
-ORDER = [LISTS[1], LARGE_POLICY, LISTS[10], NEW_URLS, CROWD]
-ORDER += [PLAIN_REST, TWO_RULES, LISTS[100], LISTS[1000], CREATE]
-_SECONDS_TO_MEET_THE_CROWD = 15
-
 Run = tuple[Case, str]  # With the proxy's name.
+
+COMPARED = [*LISTS.values(), cases.CREATE]
+# Cases that are compared with each other are neighbours.
+ORDER = [LISTS[1], cases.LARGE_POLICY, LISTS[10], cases.NEW_URLS, cases.CROWD]
+ORDER += [cases.PLAIN_REST, cases.TWO_RULES, LISTS[100], LISTS[1000], cases.CREATE]
+RATIOS: dict[str, tuple[Run, Run]] = {
+    "CPU against nginx + Lua, 100 documents": ((LISTS[100], GATEWAY), (LISTS[100], LUA)),
+    "CPU against nginx + Lua, 10 documents": ((LISTS[10], GATEWAY), (LISTS[10], LUA)),
+    "CPU for 1,000 documents against 100": ((LISTS[1000], GATEWAY), (LISTS[100], GATEWAY)),
+    "CPU with 1,000 roles and 200 collections": ((cases.LARGE_POLICY, GATEWAY), (LISTS[10], GATEWAY)),
+}
+_MORE_ROUNDS_FOR_RATIOS = 6
+_TURNS_AT_PAYLOAD = 300  # For each round.
+_SECONDS_TO_MEET_THE_CROWD = 15
 
 
 def main() -> None:
@@ -35,47 +45,60 @@ def main() -> None:
         upstream = stack.enter_context(servers.static_upstream(folder))
         with ExitStack() as proxies:
             runs = _start(upstream, folder, proxies)
-            results = _measure(runs, folder, options.seconds, options.rounds)
-        _print_figures(results)
-        _print_ratios(results)
+            tokens = _warm_up(runs, folder)
+            results = _measure(runs, tokens, options.seconds, options.rounds)
+            _print_figures(results)
+            in_ratios = {run: runs[run] for run in runs if any(run in pair for pair in RATIOS.values())}
+            more = options.rounds * (1 if options.quick else _MORE_ROUNDS_FOR_RATIOS)
+            _print_ratios(_measure(in_ratios, tokens, options.seconds, more))
         if not options.quick:
             with servers.gateway(folder, data.routes(upstream.url)) as fresh:
                 check_reply(GATEWAY, fresh, LISTS[1], prunes=True)
                 for direction, added in transfers.added_memory(fresh, folder).items():
                     print(f"| Memory added by a 1 GB {direction} | {added:.1f} MB |")
-            _print_latencies(real_payload.p50_ms(folder, requests=50 * options.seconds * options.rounds))
+            _print_latencies(real_payload.latencies(folder, _TURNS_AT_PAYLOAD * options.rounds))
 
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     parser.add_argument("--seconds", type=int, default=1, help="length of one run (default: 1)")
     parser.add_argument(
-        "--rounds", type=int, default=11, help="runs of each case; the median counts (default: 11)"
+        "--rounds", type=int, default=7, help="runs of each case; the median counts (default: 7)"
     )
-    parser.add_argument("--quick", action="store_true", help="leave out real Payload and the 1 GB transfers")
+    parser.add_argument("--quick", action="store_true", help="rougher ratios; no Payload, no 1 GB transfers")
     return parser.parse_args()
 
 
 def _start(upstream: Server, folder: Path, stack: ExitStack) -> dict[Run, Server]:
     """Each case has a gateway of its own, so that the memory is that case's."""
     others = {
-        "nginx, bytes": stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=False)),
-        "aiohttp, bytes": stack.enter_context(servers.aiohttp_proxy(folder, upstream.url)),
+        NGINX: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=False)),
+        AIOHTTP: stack.enter_context(servers.python_proxy(folder, upstream.url, "passthrough")),
         LUA: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=True)),
     }
+    no_policy = stack.enter_context(servers.python_proxy(folder, upstream.url, "no_policy"))
     runs = {}
     for case in ORDER:
         runs |= {(case, name): server for name, server in others.items() if case in COMPARED}
+        if case in (LISTS[10], LISTS[100]):
+            runs[case, NO_POLICY] = no_policy
         runs[case, GATEWAY] = stack.enter_context(servers.gateway(folder, case.routes(upstream.url)))
     return runs
 
 
-def _measure(runs: dict[Run, Server], folder: Path, seconds: int, rounds: int) -> dict[Run, list[Figures]]:
-    """The runs take turns, so that a slow spell of the machine falls on all of them."""
+def _warm_up(runs: dict[Run, Server], folder: Path) -> dict[Case, Path]:
+    """Returns the file with each case's tokens."""
     tokens = {case: folder / f"tokens-{number}.txt" for number, case in enumerate(ORDER)}
     for case, path in tokens.items():
         path.write_text("".join(f"{data.token(user, case.role)}\n" for user in range(case.callers)))
-        load(runs[case, GATEWAY], case, path, _SECONDS_TO_MEET_THE_CROWD if case is CROWD else 1)
+        load(runs[case, GATEWAY], case, path, _SECONDS_TO_MEET_THE_CROWD if case is cases.CROWD else 1)
+    return tokens
+
+
+def _measure(
+    runs: dict[Run, Server], tokens: dict[Case, Path], seconds: int, rounds: int
+) -> dict[Run, list[Figures]]:
+    """The runs take turns, so that a slow spell of the machine falls on all of them."""
     results: dict[Run, list[Figures]] = {run: [] for run in runs}
     for _ in range(rounds):
         for (case, name), server in runs.items():
@@ -93,28 +116,29 @@ def _print_figures(results: dict[Run, list[Figures]]) -> None:
 
 
 def _print_ratios(results: dict[Run, list[Figures]]) -> None:
-    """Each is the median of the rounds' own ratios, with the middle half of them in brackets."""
+    """Each is the median of the rounds' own ratios."""
     print("\n| One worker | Measured |\n|---|---|")
-    pairs = {
-        "CPU against nginx + Lua, 100 documents": (LISTS[100], (LISTS[100], LUA)),
-        "CPU against nginx + Lua, 10 documents": (LISTS[10], (LISTS[10], LUA)),
-        "CPU for 1,000 documents against 100": (LISTS[1000], (LISTS[100], GATEWAY)),
-        "CPU with 1,000 roles and 200 collections": (LARGE_POLICY, (LISTS[10], GATEWAY)),
-    }
-    for name, (case, base) in pairs.items():
-        both = zip(results[case, GATEWAY], results[base], strict=True)
-        ratios = sorted(ours.cpu_us / theirs.cpu_us for ours, theirs in both)
-        low, high = ratios[len(ratios) // 4], ratios[-1 - len(ratios) // 4]
-        print(f"| {name} | {median(ratios):.2f}× ({low:.2f} to {high:.2f}) |")  # noqa: RUF001
+    for name, (run, base) in RATIOS.items():
+        both = zip(results[run], results[base], strict=True)
+        ratios = [ours.cpu_us / theirs.cpu_us for ours, theirs in both]
+        print(f"| {name} | {with_interval(ratios, median, '{:.2f}')} |")
     print(f"| Memory, steady | {middle(results[LISTS[100], GATEWAY]).memory_mb:.0f} MB |", flush=True)
 
 
-def _print_latencies(medians: dict[int, dict[str, float]]) -> None:
+def _print_latencies(latencies: dict[int, list[Turn]]) -> None:
     print("\n| Real Payload, 10 documents | Way | p50 | Added |\n|---|---|---|---|")
-    for clients, ways in medians.items():
-        for way, p50 in ways.items():
-            added = p50 / ways[real_payload.DIRECT] - 1
-            print(f"| {clients} at a time | {way} | {p50:.1f} ms | {added:.1%} |")
+    for clients, turns in latencies.items():
+        for way in (DIRECT, NGINX, NO_POLICY, GATEWAY):
+            added = "" if way == DIRECT else with_interval(turns, partial(_added, way), "{:.1%}")
+            print(f"| {clients} at a time | {way} | {_p50(way, turns) * 1000:.1f} ms | {added} |")
+
+
+def _p50(way: str, turns: list[Turn]) -> float:
+    return median(turn[way] for turn in turns)
+
+
+def _added(way: str, turns: list[Turn]) -> float:
+    return _p50(way, turns) / _p50(DIRECT, turns) - 1
 
 
 if __name__ == "__main__":

@@ -9,6 +9,9 @@ from urllib.request import Request, urlopen
 from bench import data
 from tests.upstreams.process import Server
 
+NGINX, AIOHTTP, NO_POLICY = "nginx, bytes", "aiohttp, bytes", "aiohttp + orjson, no policy"
+LUA, GATEWAY = "nginx + Lua", "gateway"
+
 
 class Case(NamedTuple):
     name: str

@@ -8,21 +8,23 @@ from contextlib import ExitStack
 from http.client import HTTPConnection
 from pathlib import Path
 from random import sample
-from statistics import median
 from urllib.parse import urlencode, urlsplit
 
 from bench import data, servers
+from bench.cases import GATEWAY, NGINX, NO_POLICY
 from tests.upstreams.payload.cms import SECRET, Payload, running_payload
 from tests.upstreams.payload.seed import seed
 
 _ROUTES = Path(__file__).parents[1] / "config" / "payload.yaml"
 _WARM_UP = 50
-_CLIENTS = (1, 4)
+_CLIENTS = (1, 2)  # With more, the order of Payload's own queue outweighs any proxy.
 DIRECT = "direct"
 
+Turn = dict[str, float]  # Seconds, by way.
 
-def p50_ms(folder: Path, requests: int) -> dict[int, dict[str, float]]:
-    """By the number of clients, then by the way to Payload. Each client takes the ways in turn."""
+
+def latencies(folder: Path, turns: int) -> dict[int, list[Turn]]:
+    """By the number of clients. Each client takes the ways to Payload in turn."""
     folder = folder / "payload"
     folder.mkdir()
     with ExitStack() as stack:
@@ -32,27 +34,24 @@ def p50_ms(folder: Path, requests: int) -> dict[int, dict[str, float]]:
         scope = {"tenant": payload.ids.a, "status": "published", "_status": "published"}
         where = json.dumps({"and": [{field: {"equals": value}} for field, value in scope.items()]})
         by_hand = urlencode({"limit": 10, "where": where})
-        gateway = servers.gateway(folder, _ROUTES, CMS_URL=payload.url, PAYLOAD_SECRET=SECRET)
-        ways = {
-            DIRECT: (payload.url, by_hand),
-            "nginx, bytes": (
-                stack.enter_context(servers.nginx_proxy(folder, payload.url, False)).url,
-                by_hand,
-            ),
-            "aiohttp, bytes": (stack.enter_context(servers.aiohttp_proxy(folder, payload.url)).url, by_hand),
-            "gateway": (stack.enter_context(gateway).url, "limit=10"),
+        proxies = {
+            NGINX: servers.nginx_proxy(folder, payload.url, lua=False),
+            NO_POLICY: servers.python_proxy(folder, payload.url, "no_policy"),
+            GATEWAY: servers.gateway(folder, _ROUTES, CMS_URL=payload.url, PAYLOAD_SECRET=SECRET),
         }
+        ways = {DIRECT: (payload.url, by_hand)}
+        for way, proxy in proxies.items():
+            ways[way] = (stack.enter_context(proxy).url, "limit=10" if way == GATEWAY else by_hand)
         _take_turns(ways, token, _WARM_UP)
-        medians = {}
+        taken = {}
         for clients in _CLIENTS:
             with ThreadPoolExecutor(clients) as pool:
-                runs = [pool.submit(_take_turns, ways, token, requests // clients) for _ in range(clients)]
-            turns = [turn for run in runs for turn in run.result()]
-            medians[clients] = {way: median(turn[way] for turn in turns) * 1000 for way in ways}
-    return medians
+                runs = [pool.submit(_take_turns, ways, token, turns // clients) for _ in range(clients)]
+            taken[clients] = [turn for run in runs for turn in run.result()]
+    return taken
 
 
-def _take_turns(ways: dict[str, tuple[str, str]], token: str, turns: int) -> list[dict[str, float]]:
+def _take_turns(ways: dict[str, tuple[str, str]], token: str, turns: int) -> list[Turn]:
     """In a new order each time, so that no way always follows the same other."""
     open_ways = [(way, HTTPConnection(urlsplit(url).netloc), query) for way, (url, query) in ways.items()]
     return [
