@@ -25,6 +25,8 @@ ORDER += [cases.PLAIN_REST, cases.TWO_RULES, LISTS[100], LISTS[1000], cases.CREA
 RATIOS: dict[str, tuple[Run, Run]] = {
     "CPU against nginx + Lua, 100 documents": ((LISTS[100], GATEWAY), (LISTS[100], LUA)),
     "CPU against nginx + Lua, 10 documents": ((LISTS[10], GATEWAY), (LISTS[10], LUA)),
+    "No policy against nginx + Lua, 100 documents": ((LISTS[100], NO_POLICY), (LISTS[100], LUA)),
+    "No policy against nginx + Lua, 10 documents": ((LISTS[10], NO_POLICY), (LISTS[10], LUA)),
     "CPU for 1,000 documents against 100": ((LISTS[1000], GATEWAY), (LISTS[100], GATEWAY)),
     "CPU with 1,000 roles and 200 collections": ((cases.LARGE_POLICY, GATEWAY), (LISTS[10], GATEWAY)),
 }
@@ -73,10 +75,10 @@ def _start(upstream: Server, folder: Path, stack: ExitStack) -> dict[Run, Server
     """Each case has a gateway of its own, so that the memory is that case's."""
     others = {
         NGINX: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=False)),
-        AIOHTTP: stack.enter_context(servers.python_proxy(folder, upstream.url, "passthrough")),
+        AIOHTTP: stack.enter_context(servers.aiohttp_proxy(folder, upstream.url, parses=False)),
         LUA: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=True)),
     }
-    no_policy = stack.enter_context(servers.python_proxy(folder, upstream.url, "no_policy"))
+    no_policy = stack.enter_context(servers.aiohttp_proxy(folder, upstream.url, parses=True))
     runs = {}
     for case in ORDER:
         runs |= {(case, name): server for name, server in others.items() if case in COMPARED}

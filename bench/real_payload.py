@@ -36,7 +36,7 @@ def latencies(folder: Path, turns: int) -> dict[int, list[Turn]]:
         by_hand = urlencode({"limit": 10, "where": where})
         proxies = {
             NGINX: servers.nginx_proxy(folder, payload.url, lua=False),
-            NO_POLICY: servers.python_proxy(folder, payload.url, "no_policy"),
+            NO_POLICY: servers.aiohttp_proxy(folder, payload.url, parses=True),
             GATEWAY: servers.gateway(folder, _ROUTES, CMS_URL=payload.url, PAYLOAD_SECRET=SECRET),
         }
         ways = {DIRECT: (payload.url, by_hand)}

@@ -66,10 +66,10 @@ def nginx_proxy(folder: Path, upstream: str, lua: bool) -> AbstractContextManage
     return _nginx(folder, "lua" if lua else "bytes", _PROXY, values, _LUA_MODULES if lua else ())
 
 
-def python_proxy(folder: Path, upstream: str, script: str) -> AbstractContextManager[Server]:
-    port = free_port()
-    command = [sys.executable, str(HERE / f"{script}.py"), str(port), upstream]
-    return serving(command, port=port, log=folder / f"{script}.log")
+def aiohttp_proxy(folder: Path, upstream: str, parses: bool) -> AbstractContextManager[Server]:
+    port, way = free_port(), "json" if parses else "bytes"
+    command = [sys.executable, str(HERE / "passthrough.py"), str(port), upstream, way]
+    return serving(command, port=port, log=folder / f"aiohttp-{way}.log")
 
 
 def gateway(folder: Path, routes: dict[str, Any] | Path, **env: str) -> AbstractContextManager[Server]:

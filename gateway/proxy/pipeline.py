@@ -1,32 +1,24 @@
-"""One request, one way: identify, parse, plan, fetch and check, forward, prune."""
+"""Takes in each request, finds who answers it, and sends the answer or the refusal."""
 
 import logging
 import traceback
-from functools import partial
 from itertools import chain
 
 from aiohttp import web
 
-from gateway.enforce.exchange import Exchange
-from gateway.enforce.peeling import Peeler
-from gateway.enforce.routing import Routed, route_request
+from gateway.enforce.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
-from gateway.identity.authenticator import Identity
-from gateway.messages import NO_BODY, Reply, Request, encode
-from gateway.policy.operation import PLAIN_READS, SESSION, Kind
-from gateway.policy.values import dotted
-from gateway.proxy import own_routes, relay, tickets
+from gateway.messages import Request
+from gateway.proxy import own_routes, relay
 from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.passage import Passage
-from gateway.proxy.responses import Whole, deliver, pruned_response, refusal_response, reset, send_if_usual
+from gateway.proxy.responses import Whole, deliver, refusal_response, reset, send_if_usual
 from gateway.proxy.services import Services
-from gateway.proxy.session import as_authenticated_user
-from gateway.proxy.shadow import Rehearsal, forward_untouched
+from gateway.proxy.shadow import forward_untouched
+from gateway.proxy.stages import enforce, read_again
 from gateway.proxy.target import parse_target
 
 log = logging.getLogger("gateway")
-
-_LONGEST_STRIPPED_HEADER = 2000
 
 
 class Pipeline:
@@ -43,7 +35,7 @@ class Pipeline:
             try:
                 _check_size(passage)
                 parsed = self.services.parsed_reads.find(http)
-                answer = await (_read_again(passage, parsed) if parsed else _dispatch(passage))
+                answer = await (read_again(passage, parsed) if parsed else _dispatch(passage))
             except Exception as error:
                 answer = await _refuse(passage, error)
             if isinstance(answer, Whole) or not answer.prepared:
@@ -108,7 +100,7 @@ async def _dispatch(passage: Passage) -> web.StreamResponse | Whole:
     if settings.enforces_nothing:
         return await forward_untouched(passage, request)
 
-    return await _enforce(passage, route_request(request, settings))
+    return await enforce(passage, route_request(request, settings))
 
 
 def _check_size(passage: Passage) -> None:
@@ -117,96 +109,3 @@ def _check_size(passage: Passage) -> None:
         raise over_limit("The length of the URL", "url", limits.url, status=414)
     if sum(map(len, chain.from_iterable(http.raw_headers))) > limits.headers:
         raise over_limit("The size of the headers", "headers", limits.headers, status=431)
-
-
-async def _enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whole:
-    http, callers, route = passage.http, passage.services.callers, routed.custom
-    kind, collection = routed.operation.kind, routed.operation.collection
-    passage.decision.note_route(routed.operation, routed.label)
-    # The collection is in shadow, but what it embeds or a filter reaches may be enforced.
-    lenient = collection is not None and collection.shadow
-    identity = await callers.identify(http.headers, routed, lenient)
-    passage.decision.grants = grants = callers.grants(identity.caller, http.headers, kind, lenient)
-    routed.admit(grants)  # Planning does the same, but only once the body has been read.
-    credentials = passage.credentials(identity.credential, own=lenient or kind in SESSION)
-    if route and route.action is None:
-        passage.decision.rules = [route.origin]
-        return await relay.pass_unpruned(passage, routed, credentials)
-
-    body = NO_BODY
-    if http.body_exists and route is None and routed.request.method != "GET":
-        body = await passage.body_reader().parse(passage.spool)
-    rehearsal = Rehearsal(passage) if lenient else None
-    if rehearsal:
-        await rehearsal.before(routed.request, body)
-    exchange = passage.exchange(routed, grants, credentials, body)
-    try:
-        if not lenient:
-            if routed.operation.reusable:
-                passage.services.parsed_reads.keep(http, routed)
-            if kind in PLAIN_READS:
-                return await _read(passage, exchange)
-            await exchange.check()
-            await passage.services.directory.check(exchange)
-        if kind is Kind.FILE:
-            return await relay.download(passage, exchange, credentials)
-        if route:
-            fetch = partial(relay.fetch_for_pruning, passage, routed, credentials)
-            reply = await passage.services.directory.watch(exchange, identity, credentials, fetch)
-        else:
-            reply = await passage.services.directory.forward(exchange, identity, credentials)
-        if rehearsal:
-            await rehearsal.after(reply)
-        if kind is Kind.TICKET:
-            await _remember_ticket(passage, identity, reply)
-            return _respond(passage, exchange, reply)
-        if kind in (Kind.LOGIN, Kind.REFRESH) and reply.ok:
-            exchange = await as_authenticated_user(passage, exchange, reply, lenient)
-        return _respond(passage, exchange, await exchange.prune(reply))
-    finally:
-        if not rehearsal:
-            passage.note(exchange)
-
-
-async def _read_again(passage: Passage, routed: Routed) -> Whole:
-    """The steps of `_enforce` that a parsed read takes: it has no body and is not in shadow."""
-    http, services, operation = passage.http, passage.services, routed.operation
-    passage.lease.admit()
-    passage.decision.note_route(operation, None)
-    identity = await services.callers.identify(http.headers, routed)
-    passage.decision.grants = grants = services.callers.grants(identity.caller, http.headers, operation.kind)
-    plan = services.parsed_reads.plan(http, routed, grants)
-    exchange = passage.exchange_for(routed, plan, passage.credentials(identity.credential, own=False))
-    try:
-        return await _read(passage, exchange)
-    finally:
-        passage.note(exchange)
-
-
-async def _read(passage: Passage, exchange: Exchange) -> Whole:
-    await exchange.check()
-    plan, key, peeler = exchange.plan, exchange.dialect.list_key, None
-    if key and plan.kind is Kind.LIST and not plan.grants.unrestricted:
-        passage.peeler = peeler = Peeler(plan, exchange.dialect, key, exchange.hidden)
-    reply = await exchange.prune(await exchange.forward())
-    if peeler:
-        peeler.put_back(reply)
-    return _respond(passage, exchange, reply)
-
-
-async def _remember_ticket(passage: Passage, identity: Identity, reply: Reply) -> None:
-    ticket = passage.settings.dialect.issued_token(reply) if reply.ok else None
-    if ticket and identity.credential:
-        await tickets.remember(passage.services.directory, ticket, identity.credential)
-
-
-def _respond(passage: Passage, exchange: Exchange, reply: Reply) -> Whole:
-    headers = passage.services.header_rules.returned(reply.headers, pruned=True, private=True)
-    if exchange.checked.stripped:
-        # A key may hold half of a surrogate pair, and it is too late to refuse.
-        printable = (dotted(path).encode(errors="replace").decode() for path in exchange.checked.stripped)
-        names = ", ".join(sorted(map(encode, printable)))
-        if len(names) > _LONGEST_STRIPPED_HEADER:
-            names = names[:_LONGEST_STRIPPED_HEADER].rpartition(", ")[0] + ", ..."
-        headers["X-Gateway-Stripped"] = names
-    return pruned_response(passage.http, reply, headers)
