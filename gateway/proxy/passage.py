@@ -65,9 +65,9 @@ class Passage:
     def exchange(
         self, routed: Routed, grants: Grants, credentials: CIMultiDict[str], body: object
     ) -> Exchange:
-        return self.exchange_for(routed, routed.plan(self.settings, grants, body), credentials)
+        return self.exchange_with_plan(routed, routed.plan(self.settings, grants, body), credentials)
 
-    def exchange_for(self, routed: Routed, plan: Plan, credentials: CIMultiDict[str]) -> Exchange:
+    def exchange_with_plan(self, routed: Routed, plan: Plan, credentials: CIMultiDict[str]) -> Exchange:
         settings = self.settings
         headers = self.services.header_rules.forwarded(self.http, credentials, pruned=True)
         return Exchange(

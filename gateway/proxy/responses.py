@@ -25,7 +25,7 @@ from gateway.proxy.passage import Passage
 JSON = "application/json; charset=utf-8"
 _RETRY_AFTER = "1"
 _SENT_AT_ONCE = 4 * CHUNK
-_WAITS_FOR_OTHERS = 32 * 1024  # Larger bodies would push each other out of the CPU's cache meanwhile.
+_LARGEST_DELAYED = 32 * 1024  # Larger bodies would push each other out of the CPU's cache meanwhile.
 _USUAL = {200: "HTTP/1.1 200 OK", 201: "HTTP/1.1 201 Created"}
 _NO_LINGERING = struct.pack("ii", 1, 0)
 
@@ -80,7 +80,7 @@ def send_if_usual(request: web.BaseRequest, whole: Whole, alone: bool) -> web.St
         return None
     headers[hdrs.CONTENT_LENGTH] = str(len(body))
     message = _serialize_headers(_USUAL[status], headers) + body
-    if alone or len(body) > _WAITS_FOR_OTHERS:
+    if alone or len(body) > _LARGEST_DELAYED:
         _write(connection, message)
     else:
         asyncio.get_running_loop().call_soon(_write, connection, message)  # Writes cost less back to back.

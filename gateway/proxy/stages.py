@@ -21,6 +21,7 @@ _LONGEST_STRIPPED_HEADER = 2000
 
 
 async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whole:
+    """A step that every read must take belongs in `_read`, which `read_again` shares."""
     http, callers, route = passage.http, passage.services.callers, routed.custom
     kind, collection = routed.operation.kind, routed.operation.collection
     passage.decision.note_route(routed.operation, routed.label)
@@ -77,7 +78,7 @@ async def read_again(passage: Passage, routed: Routed) -> Whole:
     identity = await services.callers.identify(http.headers, routed)
     passage.decision.grants = grants = services.callers.grants(identity.caller, http.headers, operation.kind)
     plan = services.parsed_reads.plan(http, routed, grants)
-    exchange = passage.exchange_for(routed, plan, passage.credentials(identity.credential, own=False))
+    exchange = passage.exchange_with_plan(routed, plan, passage.credentials(identity.credential, own=False))
     try:
         return await _read(passage, exchange)
     finally:

@@ -86,16 +86,6 @@ def damage(random, rows):
         holder[key] = deepcopy(random.choice([*ODD_VALUES, 2, "draft"]))
 
 
-def repeat_one_user(random, rows):
-    links = [link for row in rows for link in row["links"]]
-    holders, key = random.choice([(rows, "author"), (links, "owner")])
-    repeated = user(random)
-    for holder in objects_in(repeated):
-        holder["flag"] = random.random() < 0.6
-    for holder in holders:
-        holder[key] = deepcopy(repeated)
-
-
 def some_rules(random, name):
     paths, rules = PATHS[name].split(), []
     for _ in range(random.choice([1, 1, 2])):
@@ -168,8 +158,6 @@ async def test_the_shortcut_gives_what_the_reader_gives(dialect, seed, tmp_path,
         rows = [post(random, number) for number in range(1, random.randrange(2, 5))]
         for holder in objects_in(rows):
             holder["flag"] = random.random() < 0.6
-        if turn % 3 == 0:
-            repeat_one_user(random, rows)
         if turn % 2:
             damage(random, rows)
         raw = jsonio.dumps({"docs": rows})
@@ -221,28 +209,18 @@ async def test_a_key_that_the_first_row_lacks_is_heeded_in_a_later_one(extra, tm
         assert reply.data["docs"] == (plain[:-1] if "_status" in last else plain)
 
 
-@pytest.mark.parametrize("tenants", [(1, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 1, 2), (2, 2, 2)])
-async def test_a_repeated_document_stands_only_for_its_equals(tenants, tmp_path):
-    settings = settings_for(tmp_path, lambda name: {"fields": {"exclude": ["email"]}})
-    rows = [{"id": 1, "tenant": 1, "author": {"id": 3, "tenant": each, "email": "a@b.c"}} for each in tenants]
-    raw = jsonio.dumps({"docs": rows})
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(b'"v":1', b'"v":true'), (b'"v":0.0', b'"v":-0.0'), (b'"a":1,"b":2', b'"b":2,"a":1')],
+)
+async def test_copies_of_a_document_that_python_calls_equal_keep_their_own_text(first, second, tmp_path):
+    settings = settings_for(tmp_path, lambda name: True)
+    row = b'{"id":1,"tenant":1,"author":{"id":3,"tenant":1,%s}}'
+    raw = b'{"docs":[%s,%s]}' % (row % first, row % second)
     reply = Reply(200, CIMultiDict(), jsonio.loads(raw), raw)
 
-    assert took_shortcut(exchange := exchange_for(settings, "one", []), reply)
-
-    expected = [{"id": 3, "tenant": 1} if tenant == 1 else 3 for tenant in tenants]
-    assert [row["author"] for row in reply.data["docs"]] == expected
-    assert exchange.hidden.embedded.get("users", 0) == tenants.count(2)
-
-
-async def test_repeated_documents_that_are_too_deep_to_compare_are_still_pruned(tmp_path):
-    settings = settings_for(tmp_path, lambda name: {"fields": {"exclude": ["email"]}})
-    row = b'{"id":1,"tenant":1,"author":{"id":3,"tenant":1,"email":%s}}' % (b"[" * 1000 + b"]" * 1000)
-    raw = b'{"docs":[%s,%s]}' % (row, row)
-
-    reply = await exchange_for(settings, "one", []).prune(Reply(200, CIMultiDict(), jsonio.loads(raw), raw))
-
-    assert [row["author"] for row in reply.data["docs"]] == [{"id": 3, "tenant": 1}] * 2
+    assert took_shortcut(exchange_for(settings, "one", []), reply)
+    assert jsonio.dumps(reply.data) == raw
 
 
 @pytest.mark.parametrize("seed", range(LONG_RUN or 15))

@@ -14,11 +14,11 @@ from gateway.policy.scopes import ReadScope
 from gateway.policy.shortcut.steps import Granted, IsData, Step, Steps, below
 from gateway.policy.values import Path, Row, column, keys_of_containers
 
-# The objects, where they are, what is granted, whether they sit in lists, and how many each one stands for.
-_Group: TypeAlias = tuple[list[Row], Collection, Path, Granted, bool, int]
+_Group: TypeAlias = tuple[list[Row], Collection, Path, Granted, bool]  # The last: they sit in lists.
 
 _FEW = 4
-_ONLY_OBJECTS, _OBJECTS, _LISTS, _IDS = {dict}, {dict, NoneType}, {list, NoneType}, {int, str}
+_OBJECTS_OR_NULL, _LISTS_OR_NULL = {dict, NoneType}, {list, NoneType}
+_OBJECTS, _IDS = {dict}, {int, str}
 
 
 class PlainPage(NamedTuple):
@@ -35,20 +35,15 @@ class _Concealed(NamedTuple):
     key: str
     documents: list[Row]
     collection: Collection
-    copies: int
 
 
 class Walk:
-    __slots__ = (
-        *("_concealed", "_cuts", "_groups", "_plan", "_repeats"),
-        *("concealed", "hidden", "objects", "uploads"),
-    )
+    __slots__ = ("_concealed", "_cuts", "_groups", "_plan", "concealed", "hidden", "objects", "uploads")
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._groups: list[_Group] = []
         self._cuts: list[tuple[list[Row], Step]] = []
-        self._repeats: list[tuple[list[Row], str]] = []  # All of these hold the same document under the key.
         self._concealed: list[_Concealed] = []
         self.objects = 0
         self.uploads: list[Row] = []  # The readable rows of upload collections, at any depth.
@@ -59,15 +54,15 @@ class Walk:
     def through(self, page: PlainPage, steps: Steps, search: bool) -> bool:
         """Changes no row; False gives up. Without `search` it may overlook objects, and counts too few."""
         plan, groups, is_data = self._plan, self._groups, page.is_data
-        if self._add_documents(page.rows, plan.grants.scope(plan.collection, plan.view), 1) != []:
+        if self._add_documents(page.rows, plan.grants.scope(plan.collection, plan.view)) != []:
             return False
-        for objects, collection, path, fields, in_list, copies in groups:
+        for objects, collection, path, fields, in_list in groups:
             if fields is not None and fields.gated:
                 if (by_fields := _through_gates(objects, fields, collection)) is None:
                     return False
-                groups += [(group, collection, path, opened, in_list, copies) for opened, group in by_fields]
+                groups += [(group, collection, path, opened, in_list) for opened, group in by_fields]
                 continue
-            self.objects += len(objects) * copies
+            self.objects += len(objects)
             step, place = None, (collection, path, fields, in_list, is_data)
             if not (path or search) and len(objects) > _FEW and fields is not None and fields.rest:
                 step = steps.of_first_row(place, objects)
@@ -86,27 +81,24 @@ class Walk:
                 if not inner:
                     continue
                 if target is None:
-                    groups.append((inner, collection, inner_path, granted, are_listed, copies))
-                elif granted is not ALL_FIELDS or not self._embed(inner, target, objects, key, copies):
+                    groups.append((inner, collection, inner_path, granted, are_listed))
+                elif granted is not ALL_FIELDS or not self._embed(inner, target, objects, key):
                     return False
         return page.leaves_ids or not self._concealed
 
-    def _embed(self, documents: list[Row], target: str, holders: list[Row], key: str, copies: int) -> bool:
+    def _embed(self, documents: list[Row], target: str, holders: list[Row], key: str) -> bool:
         grants = self._plan.grants
         collection = grants.policy.collections[target]
-        if len(holders) > 1 and _repeat_one_document(holders, key):
-            self._repeats.append((holders, key))
-            documents, copies = documents[:1], copies * len(holders)
         ids = column(documents, collection.conventions.id_field)
         kinds = set(map(type, ids))
         if not kinds <= _IDS or (str in kinds and "" in ids):
             return False
         scope = grants.scope(collection, embedded_view(self._plan.view))
-        if unreadable := self._add_documents(documents, scope, copies):
-            self._concealed.append(_Concealed(holders, key, unreadable, collection, copies))
+        if unreadable := self._add_documents(documents, scope):
+            self._concealed.append(_Concealed(holders, key, unreadable, collection))
         return unreadable is not None
 
-    def _add_documents(self, rows: list[Row], scope: ReadScope, copies: int) -> list[Row] | None:
+    def _add_documents(self, rows: list[Row], scope: ReadScope) -> list[Row] | None:
         """Returns those that may not be read; None if that takes a look-up."""
         collection, unreadable = scope.collection, []
         if len(rows) > 1 and scope.sweep and scope.sweep(rows):
@@ -120,18 +112,14 @@ class Walk:
                 by_fields.setdefault(fields, []).append(row)
             pages, unreadable = by_fields.items(), by_fields.get(None, [])
         for fields, group in pages:
-            self._groups.append((group, collection, (), fields, False, copies))
+            self._groups.append((group, collection, (), fields, False))
             if collection.upload and fields is not None:
                 self.uploads += group
         return unreadable
 
     def apply(self) -> None:
-        for holders, key in self._repeats:
-            judged = holders[0][key]
-            for holder in holders:
-                holder[key] = judged
-        for holders, key, documents, collection, copies in self._concealed:
-            self.concealed[collection.name] = self.concealed.get(collection.name, 0) + len(documents) * copies
+        for holders, key, documents, collection in self._concealed:
+            self.concealed[collection.name] = self.concealed.get(collection.name, 0) + len(documents)
             ids = {id(document): document[collection.conventions.id_field] for document in documents}
             for holder in holders:
                 if type(value := holder.get(key)) is list:
@@ -146,16 +134,6 @@ class Walk:
                         del holder[key]
                     except KeyError:
                         pass
-
-
-def _repeat_one_document(holders: list[Row], key: str) -> bool:
-    """As the rows of a tenant do with that tenant. The first is then judged and pruned for all."""
-    first = holders[0].get(key)
-    try:
-        is_likely = type(first) is dict and first == holders[-1].get(key)
-        return is_likely and column(holders, key).count(first) == len(holders)
-    except RecursionError:
-        return False
 
 
 def _through_gates(
@@ -184,12 +162,12 @@ def _objects_under(holders: list[Row], key: str, only_objects: bool) -> tuple[li
     values = column(holders, key)
     kinds = set(map(type, values))
     if are_listed := list in kinds:
-        if not kinds <= _LISTS:
+        if not kinds <= _LISTS_OR_NULL:
             return None, True
         values = list(chain.from_iterable(filter(None, values)))
         kinds = set(map(type, values))
-    if kinds == _ONLY_OBJECTS:
+    if kinds == _OBJECTS:
         return values, are_listed
-    if list in kinds or (only_objects and not kinds <= _OBJECTS):
+    if list in kinds or (only_objects and not kinds <= _OBJECTS_OR_NULL):
         return None, are_listed
     return [value for value in values if type(value) is dict], are_listed
