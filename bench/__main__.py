@@ -31,7 +31,7 @@ RATIOS: dict[str, tuple[Run, Run]] = {
     "CPU with 1,000 roles and 200 collections": ((cases.LARGE_POLICY, GATEWAY), (LISTS[10], GATEWAY)),
 }
 _MORE_ROUNDS_FOR_RATIOS = 6
-_TURNS_AT_PAYLOAD = 300  # For each round.
+_TURNS_AT_PAYLOAD = 240  # For each round.
 _SECONDS_TO_MEET_THE_CROWD = 15
 
 

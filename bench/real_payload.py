@@ -17,7 +17,7 @@ from tests.upstreams.payload.seed import seed
 
 _ROUTES = Path(__file__).parents[1] / "config" / "payload.yaml"
 _WARM_UP = 50
-_CLIENTS = (1, 2)  # With more, the order of Payload's own queue outweighs any proxy.
+_CLIENTS = (1, 2, 4)
 DIRECT = "direct"
 
 Turn = dict[str, float]  # Seconds, by way.

@@ -1,17 +1,25 @@
 """A figure from noisy samples, with how far it can be trusted."""
 
 from collections.abc import Callable
+from itertools import chain
+from math import isqrt
 from random import choices
 from typing import TypeVar
 
 T = TypeVar("T")
 
 _RESAMPLES = 400
+_FEWEST_SAMPLES = 30
 
 
 def with_interval(samples: list[T], statistic: Callable[[list[T]], float], pattern: str) -> str:
-    """The statistic, then in brackets its 95% confidence interval by the bootstrap."""
-    again = sorted(statistic(choices(samples, k=len(samples))) for _ in range(_RESAMPLES))
-    tail = _RESAMPLES // 40
-    figure, low, high = map(pattern.format, (statistic(samples), again[tail], again[-1 - tail]))
-    return f"{figure} ({low} to {high})"
+    """The statistic, then in brackets the middle 95% of its bootstrap. Few samples get no brackets."""
+    figure = pattern.format(statistic(samples))
+    if len(samples) < _FEWEST_SAMPLES:
+        return figure
+    # Neighbours share the machine's slow spells, so they are drawn together.
+    length = isqrt(len(samples))
+    blocks = [(samples + samples)[start : start + length] for start in range(len(samples))]
+    drawn = (chain.from_iterable(choices(blocks, k=len(samples) // length)) for _ in range(_RESAMPLES))
+    again, tail = sorted(statistic(list(each)) for each in drawn), _RESAMPLES // 40
+    return f"{figure} ({pattern.format(again[tail])} to {pattern.format(again[-1 - tail])})"
