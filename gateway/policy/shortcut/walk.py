@@ -1,6 +1,5 @@
 """Goes through a page place by place, taking all the objects in one place at once."""
 
-from collections.abc import Iterable
 from itertools import chain
 from types import NoneType
 from typing import NamedTuple, TypeAlias
@@ -100,22 +99,20 @@ class Walk:
 
     def _add_documents(self, rows: list[Row], scope: ReadScope) -> list[Row] | None:
         """Returns those that may not be read; None if that takes a look-up."""
-        collection, unreadable = scope.collection, []
-        if len(rows) > 1 and scope.sweep and scope.sweep(rows):
-            pages: Iterable[tuple[Granted, list[Row]]] = ((scope.any_fields, rows),)
+        pages: dict[Granted, list[Row]] = {}
+        if scope.sweep and scope.sweep(rows):
+            pages[scope.any_fields] = rows
         else:
-            by_fields: dict[Granted, list[Row]] = {}
             for row in rows:
                 fields, unknown = judged_locally(row, scope)
                 if unknown:
                     return None
-                by_fields.setdefault(fields, []).append(row)
-            pages, unreadable = by_fields.items(), by_fields.get(None, [])
-        for fields, group in pages:
-            self._groups.append((group, collection, (), fields, False))
-            if collection.upload and fields is not None:
+                pages.setdefault(fields, []).append(row)
+        for fields, group in pages.items():
+            self._groups.append((group, scope.collection, (), fields, False))
+            if scope.collection.upload and fields is not None:
                 self.uploads += group
-        return unreadable
+        return pages.get(None, [])
 
     def apply(self) -> None:
         for holders, key, documents, collection in self._concealed:
