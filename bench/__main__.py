@@ -50,9 +50,11 @@ def main() -> None:
             tokens = _warm_up(runs, folder)
             results = _measure(runs, tokens, options.seconds, options.rounds)
             _print_figures(results)
-            in_ratios = {run: runs[run] for run in runs if any(run in pair for pair in RATIOS.values())}
-            more = options.rounds * (1 if options.quick else _MORE_ROUNDS_FOR_RATIOS)
-            _print_ratios(_measure(in_ratios, tokens, options.seconds, more))
+            if not options.quick:
+                in_ratios = {run: runs[run] for run in runs if any(run in pair for pair in RATIOS.values())}
+                rounds = options.rounds * _MORE_ROUNDS_FOR_RATIOS
+                results = _measure(in_ratios, tokens, options.seconds, rounds)
+        _print_ratios(results)
         if not options.quick:
             with servers.gateway(folder, data.routes(upstream.url)) as fresh:
                 check_reply(GATEWAY, fresh, LISTS[1], prunes=True)
