@@ -12,6 +12,7 @@ from multidict import CIMultiDict
 
 from gateway.errors import Reason, Refusal, malformed, over_limit
 from gateway.observe.decision import Decision
+from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.responses import refusal_response, reset
 from gateway.proxy.services import Services
 
@@ -144,9 +145,7 @@ class _Connection(web.RequestHandler):
         decision.status = refusal.status
         if status == 400:  # The parser refused it, so the pipeline never saw it.
             self._recorder.record(decision)
-        response = refusal_response(
-            refusal, self._settings.dialect, CIMultiDict({"X-Request-Id": decision.id})
-        )
+        response = refusal_response(refusal, self._settings.dialect, CIMultiDict({REQUEST_ID: decision.id}))
         response.force_close()
         return response
 

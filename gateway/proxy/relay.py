@@ -6,6 +6,7 @@ from multidict import CIMultiDict
 from gateway.enforce.exchange import Exchange
 from gateway.enforce.routing import Routed
 from gateway.messages import Reply, UpstreamRequest
+from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.own_routes import PREFIX
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
@@ -42,7 +43,7 @@ async def preflight(passage: Passage, segments: tuple[str, ...]) -> web.Response
     passage.decision.route = "preflight"
     rules = passage.services.header_rules
     path = passage.settings.dialect.health_path if segments[:1] == (PREFIX,) else segments + _slash(passage)
-    headers = rules.forwarded(passage.http, CIMultiDict({"X-Request-Id": passage.id}), pruned=True)
+    headers = rules.forwarded(passage.http, CIMultiDict({REQUEST_ID: passage.id}), pruned=True)
     async with await passage.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers) as reply:
         returned = rules.returned(reply.headers, pruned=True, private=False)
         is_json = "json" in returned.get("Content-Type", "") and reply.status != 204

@@ -9,6 +9,7 @@ from aiohttp import ClientWebSocketResponse, WebSocketError, WSCloseCode, WSMsgT
 from multidict import CIMultiDict
 
 from gateway.errors import malformed
+from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
 from gateway.upstream.client import UpgradeDeclined
@@ -43,7 +44,7 @@ async def tunnel(
             max_msg_size=limits.json_body,
             heartbeat=limits.idle_timeout,
         )
-        client.headers["X-Request-Id"] = passage.id
+        client.headers[REQUEST_ID] = passage.id
         await client.prepare(http)
         async with asyncio.TaskGroup() as group:
             farewell = group.create_task(_close_on(services.capacity.draining, client))
