@@ -58,17 +58,17 @@ class Facts:
         if question.keys is None:
             known[""] = next((entry.row for entry in found), None)
             return
-        keyless = _is_keyless(question.collection, question.view)
+        keyless = is_keyless(question.collection, question.view)
         rows = {"" if keyless else str(entry.key): entry.row for entry in found}
         known.update({str(key): rows.get(str(key)) for key in question.keys})
 
     def remember(self, collection: Collection, view: View, found: Found) -> None:
-        key = "" if found.key is None or _is_keyless(collection, view) else found.key
+        key = "" if found.key is None or is_keyless(collection, view) else found.key
         self.answer(LookUp(collection, view, keys=(key,)), [found])
 
     def row(self, collection: Collection, view: View, key: Id | None) -> Row | None:
         """The whole stored row, with relations as ids. None while unknown, and if there is none."""
-        if _is_keyless(collection, view):
+        if is_keyless(collection, view):
             key = ""
         return None if key is None else self._ask(LookUp(collection, view), key)[1]
 
@@ -124,5 +124,5 @@ class Facts:
         return False, None
 
 
-def _is_keyless(collection: Collection, view: View) -> bool:
+def is_keyless(collection: Collection, view: View) -> bool:
     return collection.is_global and not view.is_history

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from gateway.policy.conditions import ALL_ROWS
 from gateway.policy.evaluate import compile_condition
-from gateway.policy.facts import Facts, Found
+from gateway.policy.facts import Facts, Found, is_keyless
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.operation import ALL_LOCALES, LIVE, Stage, View
 from gateway.policy.plan import Plan
@@ -226,7 +226,7 @@ class Reader:
         return fields
 
     def _holds(self, part: Part, key: Id | None, collection: Collection, view: View) -> bool:
-        if collection.is_global and not view.is_history:
+        if is_keyless(collection, view):
             whole = self._facts.row(collection, view, None)
             if whole is None:
                 return self._facts.pending

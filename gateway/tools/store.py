@@ -17,7 +17,7 @@ from gateway.policy.conditions import (
 )
 from gateway.policy.describe import describe_condition, describe_value, listed
 from gateway.policy.evaluate import compile_condition
-from gateway.policy.facts import Found, LookUp
+from gateway.policy.facts import Found, LookUp, is_keyless
 from gateway.policy.operation import Stage, View
 from gateway.policy.schema import Collection, Hop, Schema
 from gateway.policy.simplify import simplified
@@ -53,7 +53,7 @@ class Store:
         collection = look_up.collection
         if not self.knows(collection):
             return self._guess(look_up, hoped_for)
-        keyless = collection.is_global and not look_up.view.is_history
+        keyless = is_keyless(collection, look_up.view)
         keys = None if look_up.keys is None or keyless else set(map(str, look_up.keys))
         found = [
             entry

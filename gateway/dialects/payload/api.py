@@ -10,7 +10,7 @@ from gateway.dialects.payload.where import print_where
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.conditions import ALL_ROWS, Condition
-from gateway.policy.facts import Found
+from gateway.policy.facts import Found, is_keyless
 from gateway.policy.operation import ALL_LOCALES, Stage, View
 from gateway.policy.schema import Collection
 from gateway.policy.values import Row, column, id_of
@@ -71,7 +71,7 @@ def found_in(reply: Reply, collection: Collection, view: View) -> list[Found]:
     if reply.status in (401, 403):
         raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
     data = reply.data if reply.ok and type(reply.data) is dict else None
-    if data is not None and collection.is_global and not view.is_history:
+    if data is not None and is_keyless(collection, view):
         return [Found(data, data.get("id"))]
     docs = data.get("docs") if data else None
     if type(docs) is not list or any(type(doc) is not dict for doc in docs):

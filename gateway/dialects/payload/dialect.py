@@ -18,7 +18,7 @@ from gateway.errors import Reason, Refusal, malformed, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
-from gateway.policy.facts import Found, LookUp
+from gateway.policy.facts import Found, LookUp, is_keyless
 from gateway.policy.fields import FieldSet
 from gateway.policy.operation import PLAIN_READS, Kind, Operation
 from gateway.policy.plan import Plan
@@ -130,7 +130,7 @@ class Payload(Dialect):
     async def _find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         collection, view = look_up.collection, look_up.view
         history = view.is_history
-        if collection.is_global and not history:
+        if is_keyless(collection, view):
             return await self._api.rows(collection, view, ALL_ROWS, [], channel)
         where, keys = look_up.where, look_up.keys
         if keys is not None:
