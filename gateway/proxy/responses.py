@@ -44,7 +44,7 @@ class _Sent(web.StreamResponse):
     _eof_sent = _keep_alive = True
 
 
-_SENT = _Sent()
+SENT = _Sent()
 
 
 def pruned_response(request: web.BaseRequest, reply: Reply, headers: CIMultiDict[str]) -> Whole:
@@ -72,8 +72,7 @@ def send_if_usual(request: web.BaseRequest, whole: Whole, alone: bool) -> web.St
     status, headers, body = whole
     if not (body and len(body) <= _SENT_AT_ONCE and status in _USUAL and request.method != "HEAD"):
         return None
-    # Only the upstream's replies have a date. So this task has waited, and its end wakes aiohttp after
-    # the write below, which keeps pipelined responses in order.
+    # Only the upstream's replies have a date; aiohttp gives the others one.
     if "date" not in headers or request.version != HttpVersion11 or not request.keep_alive:
         return None
     if (connection := request.protocol).writing_paused:
@@ -84,7 +83,7 @@ def send_if_usual(request: web.BaseRequest, whole: Whole, alone: bool) -> web.St
         _write(connection, message)
     else:
         asyncio.get_running_loop().call_soon(_write, connection, message)  # Writes cost less back to back.
-    return _SENT
+    return SENT
 
 
 def _write(connection: web.RequestHandler, message: bytes) -> None:
