@@ -22,5 +22,7 @@ def make_app(current: Callable[[], Pipeline]) -> web.Application:
 
 
 async def _metrics(request: web.Request) -> web.Response:
-    text = await asyncio.to_thread(services_of(request).recorder.metrics.render)
+    recorder = services_of(request).recorder
+    recorder.flush()
+    text = await asyncio.to_thread(recorder.metrics.render)
     return web.Response(body=text, headers={"Content-Type": CONTENT_TYPE_LATEST})

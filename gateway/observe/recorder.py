@@ -14,6 +14,8 @@ from gateway.observe.sink import Sink
 
 _alarms = logging.getLogger("gateway.alarm")
 
+_DELAY = 0.005
+
 
 class Recorder:
     def __init__(self, metrics: Metrics) -> None:
@@ -36,12 +38,12 @@ class Recorder:
             old.close()
 
     def record(self, decision: Decision) -> None:
-        """The work waits for the loop's next turn: the response goes first, and a batch costs less."""
+        """The work waits: a batch costs less, and a client on this machine needs the core first."""
         if not self._finished:
-            asyncio.get_running_loop().call_soon(self._flush)
+            asyncio.get_running_loop().call_later(_DELAY, self.flush)
         self._finished.append((decision, time.perf_counter() - decision.started))
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         finished, self._finished = self._finished, []
         self.metrics.count(finished)
         if sink := self._sink:

@@ -113,6 +113,7 @@ class Gateway:
         await asyncio.gather(*self._retiring)
         if self._resources:
             await self._resources.aclose()
+        self._recorder.flush()
         await asyncio.to_thread(self._recorder.log_to, None)
 
 
