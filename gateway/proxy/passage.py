@@ -26,7 +26,9 @@ _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
 class Passage:
-    __slots__ = ("_spool", "arrived", "decision", "http", "id", "lease", "peeler", "services", "settings")
+    __slots__ = (
+        *("_spool", "arrived", "decision", "http", "id", "lease", "peeler", "services", "settings", "spent"),
+    )
 
     def __init__(self, services: Services, http: web.BaseRequest) -> None:
         self.services = services
@@ -38,6 +40,7 @@ class Passage:
         self.decision = Decision(self.id, http.method)
         self.lease = Lease(services.capacity, self.settings.limits)
         self.peeler: Peeler | None = None
+        self.spent: Reply | None = None  # Freeing its values takes time, so the response goes first.
         self._spool: ExitStack | None = None
 
     def close(self) -> None:

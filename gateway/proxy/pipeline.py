@@ -2,7 +2,6 @@
 
 import logging
 import traceback
-from itertools import chain
 
 from aiohttp import web
 
@@ -45,6 +44,7 @@ class Pipeline:
             status, closing = answer.status, self.services.capacity.draining.is_set()
             if isinstance(answer, Whole):
                 sent = None if closing else send_if_usual(http, answer, alone=self.in_flight == 1)
+                passage.spent = None
                 answer = await deliver(http, answer, closing) if sent is None else sent
             elif closing:
                 answer.force_close()
@@ -107,5 +107,8 @@ def _check_size(passage: Passage) -> None:
     http, limits = passage.http, passage.settings.limits
     if len(http.raw_path) > limits.url:
         raise over_limit("The length of the URL", "url", limits.url, status=414)
-    if sum(map(len, chain.from_iterable(http.raw_headers))) > limits.headers:
+    size = 0
+    for name, value in http.raw_headers:
+        size += len(name) + len(value)
+    if size > limits.headers:
         raise over_limit("The size of the headers", "headers", limits.headers, status=431)

@@ -90,7 +90,7 @@ async def _read(passage: Passage, exchange: Exchange) -> Whole:
     plan, key, peeler = exchange.plan, exchange.dialect.list_key, None
     if key and plan.kind is Kind.LIST and not plan.grants.unrestricted:
         passage.peeler = peeler = Peeler(plan, exchange.dialect, key, exchange.hidden)
-    reply = await exchange.prune(await exchange.forward())
+    passage.spent = reply = await exchange.prune(await exchange.forward())
     if peeler:
         peeler.put_back(reply)
     return _respond(passage, exchange, reply)

@@ -31,6 +31,7 @@ class Pool:
         self._limits = limits
         self._loop = asyncio.get_running_loop()
         self._idle: list[WholeConnection] = []  # Oldest first.
+        self._busy = 0
         self._sweep: asyncio.TimerHandle | None = None
 
     def close(self) -> None:
@@ -50,8 +51,9 @@ class Pool:
         kept = self._take_idle()
         while True:
             connection = kept or await self._connect()
+            self._busy += 1
             try:
-                received = await connection.exchange(message, grow)
+                received = await connection.exchange(message, grow, alone=self._busy == 1)
             except BaseException as error:
                 connection.abort()
                 # The upstream may have closed it just then. Only a read can safely be sent again.
@@ -61,6 +63,8 @@ class Pool:
             else:
                 self._release(connection)
                 return received
+            finally:
+                self._busy -= 1
 
     def _take_idle(self) -> WholeConnection | None:
         while self._idle:

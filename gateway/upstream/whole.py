@@ -59,17 +59,19 @@ class WholeConnection(BaseProtocol):
         self._watch: asyncio.TimerHandle | None = None
         self.active_at = 0.0
 
-    def exchange(self, message: bytes, grow: Grow) -> asyncio.Future[Received]:
+    def exchange(self, message: bytes, grow: Grow, alone: bool) -> asyncio.Future[Received]:
         """Whoever stops waiting for the result must `abort`."""
         if self.transport is None or self.transport.is_closing():
             raise ServerDisconnectedError
-        # Requests that go out back to back wake the upstream once, which saves a sixth of the CPU under load.
-        self._loop.call_soon(self._send, message)
-        self._awaited = _Awaited(self._loop.create_future(), grow)
+        self._awaited = awaited = _Awaited(self._loop.create_future(), grow)
+        if alone:
+            self._send(message)
+        else:  # Requests that go out back to back wake the upstream once, which saves a sixth of the CPU.
+            self._loop.call_soon(self._send, message)
         self.active_at = self._loop.time()
         if self._watch is None:  # A timer for each request or packet would cost more than parsing it.
             self._watch_for_silence()
-        return self._awaited.done
+        return awaited.done
 
     def _send(self, message: bytes) -> None:
         if self._awaited and self.transport and not self.transport.is_closing():
