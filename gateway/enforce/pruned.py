@@ -26,9 +26,9 @@ class Hidden:
 def by_shortcut(plan: Plan, reply: Reply, dialect: Dialect, hidden: Hidden) -> bool:
     """False if the reply is untouched and needs the general reader."""
     page = dialect.plain_page(plan, reply) if plan.kind in _PAGES and reply.status == 200 else None
-    if page is None or (walk := dialect.shortcut.prune(plan, page)) is None:
+    if page is None or (cuts := dialect.shortcut.cuts(plan, page)) is None:
         return False
-    if walk.uploads:
-        dialect.relink_files(walk.uploads)
-    hidden.add(walk.hidden, walk.concealed)
+    hidden.add(*cuts.apply())
+    if cuts.uploads:
+        dialect.relink_files(cuts.uploads)
     return True

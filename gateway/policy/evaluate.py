@@ -16,7 +16,7 @@ ValueTest: TypeAlias = Callable[[Any], Verdict]
 
 _ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
 _ABSENT = object()
-_PLAIN = frozenset({int, str})
+PLAIN = frozenset({int, str})
 _ONLY_OBJECTS = frozenset({dict})
 
 
@@ -29,9 +29,11 @@ def compile_condition(condition: Condition, collection: Collection, complete: bo
     return _compile(condition, collection.conventions, complete, collection)
 
 
-def compile_sweep(condition: Condition, collection: Collection) -> Callable[[list[Row]], bool]:
-    """Whether every row of a page certainly passes, as is usual. Quicker than testing them one by one."""
-    columns, others, id_field = [], [], collection.conventions.id_field
+def simple_parts(
+    condition: Condition, collection: Collection
+) -> tuple[list[tuple[str, frozenset[Any], RowTest]], list[RowTest]]:
+    """The parts that all must hold: those that any of some plain values under a key passes, and the rest."""
+    simple, others = [], []
     for part in condition.parts if isinstance(condition, And) else (condition,):
         test = compile_condition(part, collection)
         if (
@@ -39,9 +41,16 @@ def compile_sweep(condition: Condition, collection: Collection) -> Callable[[lis
             and _is_simple(part)
             and not (part.negated or part.path in collection.joins)
         ):
-            columns.append((part.path[0], _accepted(part.value), test))
+            simple.append((part.path[0], _accepted(part.value), test))
         elif part is not ALL_ROWS:
             others.append(test)
+    return simple, others
+
+
+def compile_sweep(condition: Condition, collection: Collection) -> Callable[[list[Row]], bool]:
+    """Whether every row of a page certainly passes, as is usual. Quicker than testing them one by one."""
+    columns, others = simple_parts(condition, collection)
+    id_field = collection.conventions.id_field
 
     def sweep(rows: list[Row]) -> bool:
         for key, accepted, test in columns:
@@ -50,7 +59,7 @@ def compile_sweep(condition: Condition, collection: Collection) -> Callable[[lis
             if kinds == _ONLY_OBJECTS:  # Documents, which stand for their ids.
                 values = column(values, id_field)
                 kinds = set(map(type, values))
-            if not (_all_among(values, accepted) if kinds <= _PLAIN else all(map(test, rows))):
+            if not (_all_among(values, accepted) if kinds <= PLAIN else all(map(test, rows))):
                 return False
         return not others or all(all(map(test, rows)) for test in others)
 
@@ -147,14 +156,21 @@ def _field_test(test: Test, conventions: Conventions, complete: bool) -> RowTest
 
     first, rest_of_path, id_field = path[0], path[1:], conventions.id_field
     is_simple = _is_simple(test)
-    accepted = _accepted(test.value) if is_simple else frozenset()
+    is_one_down = len(path) == 2 and _has_plain_operands(test)
+    accepted = _accepted(test.value) if is_simple or is_one_down else frozenset()
 
     def field_test(row: Row) -> Verdict:
         value = row.get(first, _ABSENT)
         if is_simple:
             key = value.get(id_field) if type(value) is dict else value
-            if type(key) in _PLAIN and (key or key is value):
+            if type(key) in PLAIN and (key or key is value):
                 return (key in accepted) is not negated
+        elif is_one_down and type(value) is list:  # As with a user's memberships.
+            for member in value:
+                key = member.get(path[1]) if type(member) is dict else None
+                key = key.get(id_field) if type(key) is dict else key
+                if type(key) in PLAIN and key in accepted:
+                    return not negated
         found = missing if value is _ABSENT else any_member(value, rest_of_path)
         return (not found) if negated and found is not None else found
 
@@ -189,12 +205,12 @@ def _accepted(operands: tuple[Any, ...]) -> frozenset[Any]:
 
 def _is_simple(test: Test) -> bool:
     """Whether a set look-up alone judges an integer or a text in a top-level field."""
-    return (
-        test.op is Op.IN
-        and len(test.path) == 1
-        and all(
-            type(operand) in _PLAIN and operand != "" and not as_instant(operand) for operand in test.value
-        )
+    return len(test.path) == 1 and _has_plain_operands(test)
+
+
+def _has_plain_operands(test: Test) -> bool:
+    return test.op is Op.IN and all(
+        type(operand) in PLAIN and operand != "" and not as_instant(operand) for operand in test.value
     )
 
 

@@ -6,7 +6,7 @@ from operator import or_
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gateway.policy.conditions import ALL_ROWS, all_of, any_of, implies, leaves, one_of
+from gateway.policy.conditions import ALL_ROWS, all_of, any_of, implies, leaves, negation, one_of
 from gateway.policy.evaluate import compile_condition, compile_sweep
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, only
 from gateway.policy.pruning import Pruner, opened
@@ -168,3 +168,13 @@ def test_pruning_a_page_keeps_what_the_model_grants_and_nothing_else(expression,
     for row in alone:
         Pruner(POSTS.conventions).prune(row, fields, None)
     assert alone == rows
+
+
+@examples(100)
+@given(st.lists(_ids, min_size=1, max_size=3), st.lists(either(_cells.map(lambda b: {"b": b}), _cells)))
+def test_a_list_of_objects_passes_as_it_would_one_level_deeper(operands, members):
+    """Only the shallow path has a quick way."""
+    shallow, deep = (one_of(path, operands) for path in (("a", "b"), ("c", "a", "b")))
+    for condition, same in ((shallow, deep), (negation(shallow), negation(deep))):
+        verdict = compile_condition(condition, POSTS)({"a": members})
+        assert verdict is compile_condition(same, POSTS)({"c": {"a": members}})

@@ -4,27 +4,59 @@ It gives what `reading.py` would give, in under half the time. On anything else 
 untouched, and `reading.py` decides.
 """
 
-from gateway.policy.operation import ALL_LOCALES
+from typing import NamedTuple
+
+from gateway.cache import Cache
+from gateway.policy.grants import Grants
+from gateway.policy.operation import ALL_LOCALES, LIVE, View
 from gateway.policy.plan import Plan
 from gateway.policy.schema import Collection
-from gateway.policy.shortcut.steps import Steps
-from gateway.policy.shortcut.walk import PlainPage, Walk
-
-__all__ = ["PlainPage", "Shortcut", "Walk"]
+from gateway.policy.shortcut.cuts import Cuts
+from gateway.policy.shortcut.habits import Habit
+from gateway.policy.shortcut.places import IsData, Places
+from gateway.policy.shortcut.walk import Walk
+from gateway.policy.values import Row
 
 _MISSES_BEFORE_REST = 4
 _REST = 16  # A collection whose pages keep missing is tried only this often.
+_MOST_HABITS = 512
+
+
+class PlainPage(NamedTuple):
+    """A dialect's word that an object with an id at a declared relation is a document."""
+
+    rows: list[Row]
+    is_data: IsData
+    objects: int | None = None  # If known: no fewer than the rows and all the objects inside them.
+    leaves_ids: bool = True  # A document that may not be read gives way to its id.
 
 
 class Shortcut:
     """Remembers where pages have held objects, and looks only there while the count of objects adds up."""
 
     def __init__(self) -> None:
-        self._steps = Steps()
+        self._places: dict[IsData, Places] = {}
         self._misses: dict[Collection, int] = {}
         self._adds_up: dict[Collection, bool] = {}
+        # A trace holds its caller's rules. Grants never change: a caller whose roles do gets new ones.
+        self._habits: Cache[tuple[Grants, Collection, View | None, IsData], Habit] = Cache(_MOST_HABITS)
 
-    def prune(self, plan: Plan, page: PlainPage) -> Walk | None:
+    def cuts(self, plan: Plan, page: PlainPage) -> Cuts | None:
+        view = plan.view
+        key = (plan.grants, plan.collection, None if view is LIVE else view, page.is_data)
+        habit = self._habits.get(key)
+        cuts = habit.trace.through(page.rows) if habit and habit.trace else None
+        if cuts is None or cuts.objects != page.objects:
+            if (walk := self._walk(plan, page)) is None:
+                return None
+            cuts = walk.cuts
+            if cuts.objects == page.objects:
+                if habit is None:
+                    habit = self._habits[key] = Habit()
+                habit.learn(walk, self._places[page.is_data])
+        return cuts if page.leaves_ids or not cuts.concealed else None
+
+    def _walk(self, plan: Plan, page: PlainPage) -> Walk | None:
         collection = plan.collection
         if plan.view.is_history or plan.view.locale == ALL_LOCALES or not page.rows:
             return None
@@ -32,13 +64,15 @@ class Shortcut:
         self._misses[collection] = misses + 1
         if misses >= _MISSES_BEFORE_REST and misses % _REST:
             return None
+        if (places := self._places.get(page.is_data)) is None:
+            places = self._places[page.is_data] = Places(page.is_data)
         for search in (False, True) if self._adds_up.get(collection) else (True,):
-            walk = Walk(plan)
-            if not walk.through(page, self._steps, search):
+            walk = Walk(plan, places)
+            if not walk.through(page.rows, search):
                 return None
-            self._adds_up[collection] = adds_up = walk.objects == page.objects
+            self._adds_up[collection] = adds_up = walk.cuts.objects == page.objects
             if adds_up or search:
                 break
-        self._misses[collection] = 0
-        walk.apply()
+        if page.leaves_ids or not walk.cuts.concealed:
+            self._misses[collection] = 0
         return walk

@@ -4,7 +4,8 @@ from itertools import count
 
 import pytest
 
-from tests.dialects.payload.site import titles
+from gateway.policy.shortcut.walk import Walk
+from tests.dialects.payload.site import docs, titles
 
 TARGETS = [
     "/api/posts?depth=2",
@@ -42,3 +43,34 @@ async def test_a_selected_tenant_holds_for_its_own_request_only(site, ids):
         assert {title[0] for title in in_a} == {"a"}
         assert {title[0] for title in in_b} == {"b"}
         assert in_both == in_a | in_b
+
+
+async def test_a_page_that_has_come_many_times_is_still_judged_as_it_changes(site, payload, ids, monkeypatch):
+    async def post():
+        return docs(await site.vera.get("/api/posts?where[title][equals]=plain"))[0]
+
+    walks, through = [], Walk.through
+    monkeypatch.setattr(Walk, "through", lambda *args: walks.append(1) or through(*args))
+    link = {"label": "home", "url": "/", "privateNote": "SECRET"}
+    values = {
+        "title": "plain",
+        "tenant": ids.a,
+        "author": ids.alice,
+        "links": [link],
+        "internalNotes": "SECRET",
+    }
+    made = await payload.create("posts", {**values, "status": "published", "_status": "published"})
+    first = await post()
+    for _ in range(25):
+        walks.clear()
+        assert await post() == first
+    assert not walks
+    assert (first["author"]["name"], first["links"][0]["url"]) == ("Alice", "/")
+    assert "SECRET" not in str(first)
+
+    await payload.update("posts", made["id"], {"author": ids.bob, "links": [link | {"label": "internal"}]})
+    changed = await post()
+
+    assert changed["author"] == ids.bob
+    assert set(changed["links"][0]) == {"id", "label"}
+    assert "SECRET" not in str(changed)

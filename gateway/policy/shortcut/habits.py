@@ -1,0 +1,47 @@
+"""The pages that one caller keeps getting of one collection, and when to trace them."""
+
+from gateway.policy.shortcut.places import Places
+from gateway.policy.shortcut.tracing import Trace
+from gateway.policy.shortcut.walk import Trail, Visit, Walk
+
+_WALKS_BEFORE_TRACE = 16  # Writing one costs about as much as it then saves on so many pages.
+_MOST_VISITS = 64
+_LONGEST_TRAIL = 16  # Python compiles no more than 20 loops inside one another.
+_MOST_KEYS = 400
+_LONGEST_KEYS = 8192
+
+
+class Habit:
+    __slots__ = ("_due", "_is_traced", "_visits", "_walks", "trace")
+
+    def __init__(self) -> None:
+        self.trace: Trace | None = None
+        self._visits: dict[Trail, Visit] | None = {}  # None: the pages are too varied.
+        self._is_traced = True
+        self._walks = 0
+        self._due = _WALKS_BEFORE_TRACE
+
+    def learn(self, walk: Walk, places: Places) -> None:
+        """From a walk that met every object. Each new trace waits twice as long as the one before."""
+        self._walks += 1
+        if self._walks < _WALKS_BEFORE_TRACE or (visits := self._visits) is None:
+            return
+        for trail, (judge, keys) in walk.visits:
+            known = visits.get(trail)
+            if known is None or not keys <= known[1]:
+                visits[trail] = judge, keys | known[1] if known else keys
+                self._is_traced = False
+        if self._is_traced:
+            return
+        if _is_too_large(visits):
+            self.trace = self._visits = None
+        elif self._walks >= self._due:
+            self.trace, self._is_traced = Trace(visits, places), True
+            self._due = 2 * self._walks - _WALKS_BEFORE_TRACE + 1
+
+
+def _is_too_large(visits: dict[Trail, Visit]) -> bool:
+    if len(visits) > _MOST_VISITS or max(map(len, visits)) > _LONGEST_TRAIL:
+        return True
+    keys = [key for _, known in visits.values() for key in known]
+    return len(keys) > _MOST_KEYS or sum(map(len, keys)) > _LONGEST_KEYS
