@@ -105,6 +105,7 @@ class Connection(web.RequestHandler):
         except Exception as error:
             if request.writer.output_size or isinstance(error, ConnectionError):
                 return False
+            self.log_exception("A request failed", exc_info=error)
             response = self._refuse(Refusal(Reason.INTERNAL_ERROR, "The gateway failed."))
         if response is not SENT or self._upgraded:
             response, has_left = await self.finish_response(request, response, None)

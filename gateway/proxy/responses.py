@@ -79,7 +79,8 @@ def send_if_usual(request: web.BaseRequest, whole: Whole, alone: bool) -> web.St
         return None
     headers[hdrs.CONTENT_LENGTH] = str(len(body))
     message = _serialize_headers(_USUAL[status], headers) + body
-    if alone or len(body) > _LARGEST_DELAYED:
+    # A request whose body is unread may end the connection in this very turn.
+    if alone or len(body) > _LARGEST_DELAYED or not request.content.is_eof():
         _write(connection, message)
     else:
         asyncio.get_running_loop().call_soon(_write, connection, message)  # Writes cost less back to back.

@@ -99,3 +99,29 @@ async def test_a_drain_ends_a_pipeline_after_a_whole_response(serve, upstream):
     assert await gateway.exit_code() == 0
     assert [line["request_id"] for line in gateway.decisions()] == ids[:3]
     assert len(upstream.calls) == 3
+
+
+async def test_a_busy_gateway_answers_a_read_whose_unread_body_breaks(gateway, upstream):
+    async def hold(call):
+        await releases[len(upstream.calls) - 1].wait()
+        await echo(call)
+
+    releases, upstream.script = [asyncio.Event(), asyncio.Event()], hold
+    other_reader, other = await gateway.connect()
+    other.write(requests(["small-other"]))
+    await until(lambda: len(upstream.calls) == 1)
+    reader, writer = await gateway.connect()
+    lines = ("X-Request-Id: small-broken", "Transfer-Encoding: chunked")
+    writer.write(head("GET", "/api/categories", *lines, role="viewer"))
+    await until(lambda: len(upstream.calls) == 2)
+
+    writer.write(b"zz\r\n")
+    (await gateway.client().get("/_gateway/health")).expect(200)  # By now it has read those bytes.
+    releases[1].set()
+
+    await expect_response(reader, "small-broken")
+    assert await reader.read() == b""
+    releases[0].set()
+    await expect_response(other_reader, "small-other")
+    writer.close()
+    other.close()
