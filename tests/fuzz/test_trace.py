@@ -215,6 +215,14 @@ async def test_pages_that_never_repeat_are_traced_only_a_few_times(reading, monk
     assert 0 < len(texts) < 8
 
 
+async def test_a_page_too_wide_to_trace_leaves_the_trace_in_place(reading):
+    extra = {"extra": {f"key{number}": {"a": 1} for number in range(80)}}
+
+    assert not await reading.repeat([ROW | extra])
+    assert (await reading.prune([ROW | extra]))[0] == [SHOWN | extra]
+    assert (await reading.prune([ROW]))[2] == "trace"
+
+
 @pytest.mark.parametrize("depth", range(1, 12))
 async def test_documents_at_any_depth_are_pruned(reading, depth):
     author, shown = AUTHOR, SHOWN["author"]

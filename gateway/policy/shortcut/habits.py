@@ -4,7 +4,7 @@ from gateway.policy.shortcut.places import Places
 from gateway.policy.shortcut.tracing import Trace
 from gateway.policy.shortcut.walk import Trail, Visit, Walk
 
-_WALKS_BEFORE_TRACE = 16  # Writing one costs about as much as it then saves on so many pages.
+_WALKS_BEFORE_TRACE = 16  # Writing one can take milliseconds, which a passing caller would never earn back.
 _MOST_VISITS = 64
 _LONGEST_TRAIL = 16  # Python compiles no more than 20 loops inside one another.
 _MOST_KEYS = 400
@@ -12,31 +12,28 @@ _LONGEST_KEYS = 8192
 
 
 class Habit:
-    __slots__ = ("_due", "_is_traced", "_visits", "_walks", "trace")
+    __slots__ = ("_due", "_has_news", "_visits", "_walks", "trace")
 
     def __init__(self) -> None:
         self.trace: Trace | None = None
-        self._visits: dict[Trail, Visit] | None = {}  # None: the pages are too varied.
-        self._is_traced = True
+        self._visits: dict[Trail, Visit] = {}
+        self._has_news = False  # Since the last trace.
         self._walks = 0
         self._due = _WALKS_BEFORE_TRACE
 
     def learn(self, walk: Walk, places: Places) -> None:
         """From a walk that met every object. Each new trace waits twice as long as the one before."""
         self._walks += 1
-        if self._walks < _WALKS_BEFORE_TRACE or (visits := self._visits) is None:
+        if self._walks < _WALKS_BEFORE_TRACE:
             return
+        news: dict[Trail, Visit] = {}
         for trail, (judge, keys) in walk.visits:
-            known = visits.get(trail)
-            if known is None or not keys <= known[1]:
-                visits[trail] = judge, keys | known[1] if known else keys
-                self._is_traced = False
-        if self._is_traced:
-            return
-        if _is_too_large(visits):
-            self.trace = self._visits = None
-        elif self._walks >= self._due:
-            self.trace, self._is_traced = Trace(visits, places), True
+            if (known := self._visits.get(trail)) is None or not keys <= known[1]:
+                news[trail] = judge, keys | known[1] if known else keys
+        if news and not _is_too_large(visits := self._visits | news):
+            self._visits, self._has_news = visits, True
+        if self._has_news and self._walks >= self._due:
+            self.trace, self._has_news = Trace(self._visits, places), False
             self._due = 2 * self._walks - _WALKS_BEFORE_TRACE + 1
 
 

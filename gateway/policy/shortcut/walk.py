@@ -1,18 +1,21 @@
 """Goes through a page place by place, taking all the objects in one place at once."""
 
 from collections.abc import Sequence
+from itertools import chain
+from types import NoneType
 from typing import Any, TypeAlias
 
-from gateway.policy.evaluate import RowTest
+from gateway.policy.evaluate import PLAIN, RowTest
 from gateway.policy.fields import ALL_FIELDS
 from gateway.policy.plan import Plan
 from gateway.policy.reading import embedded_view
 from gateway.policy.scopes import ReadScope
 from gateway.policy.shortcut.cuts import Cuts
 from gateway.policy.shortcut.places import NO_KEYS, Place, Places, Verdicts
-from gateway.policy.values import Row, keys_of_containers
+from gateway.policy.values import Row, column, keys_of_containers
 
 _FEW = 4
+_OBJECTS, _OBJECTS_OR_NULL, _LISTS_OR_NULL = {dict}, {dict, NoneType}, {list, NoneType}
 
 
 # The way from a page to some of its objects: by a key and whether they sit in lists, or by verdicts.
@@ -72,11 +75,10 @@ class Walk:
     def _embed(self, documents: list[Row], target: str, holders: list[Row], trail: Trail) -> bool:
         grants = self._plan.grants
         collection = grants.policy.collections[target]
-        id_field = collection.conventions.id_field
-        for document in documents:
-            found = document.get(id_field)
-            if type(found) is not int and not (type(found) is str and found):
-                return False
+        ids = column(documents, collection.conventions.id_field)
+        kinds = set(map(type, ids))
+        if not kinds <= PLAIN or (str in kinds and "" in ids):
+            return False
         scope = grants.scope(collection, embedded_view(self._plan.view))
         if unreadable := self._add_documents(documents, scope, trail):
             gone, (key, _) = set(map(id, unreadable)), trail[-1]
@@ -119,17 +121,15 @@ def _by_verdicts(objects: list[Row], tests: Sequence[RowTest]) -> dict[Verdicts,
 
 def _objects_under(holders: list[Row], key: str, only_objects: bool) -> tuple[list[Row] | None, bool]:
     """With whether they sit in lists. None for a mixture that needs the general reader."""
-    single, listed = [], []
-    for holder in holders:
-        value = holder.get(key)
-        if type(value) is dict:
-            single.append(value)
-        elif type(value) is list:
-            for member in value:
-                if type(member) is dict:
-                    listed.append(member)
-                elif type(member) is list or (only_objects and member is not None):
-                    return None, True
-        elif only_objects and value is not None:
-            return None, False
-    return (None if single else listed, True) if listed else (single, False)
+    values = column(holders, key)
+    kinds = set(map(type, values))
+    if are_listed := list in kinds:
+        if not kinds <= _LISTS_OR_NULL:
+            return None, True
+        values = list(chain.from_iterable(filter(None, values)))
+        kinds = set(map(type, values))
+    if kinds == _OBJECTS:
+        return values, are_listed
+    if list in kinds or (only_objects and not kinds <= _OBJECTS_OR_NULL):
+        return None, are_listed
+    return [value for value in values if type(value) is dict], are_listed
