@@ -26,7 +26,7 @@ class Part(NamedTuple):
 class ReadScope:
     """Immutable, and shared by all callers whose rules come out the same."""
 
-    __slots__ = ("any_fields", "collection", "parts", "row_tests", "rows", "sweep", "tests")
+    __slots__ = ("any_fields", "collection", "parts", "rows", "sweep", "tests")
 
     def __init__(self, collection: Collection, parts: tuple[Part, ...]) -> None:
         self.collection = collection
@@ -37,7 +37,6 @@ class ReadScope:
         reaching = [part for part in parts if part.rows is not NO_ROWS]
         self.any_fields = union_of(part.fields for part in reaching)
         self.tests = [(compile_condition(part.rows, collection), part) for part in reaching]
-        self.row_tests = [test for test, _ in self.tests]
         # Where one part is all there is, a page can be tested as a whole.
         self.sweep = compile_sweep(self.rows, collection) if len(reaching) == 1 else None
 

@@ -37,7 +37,7 @@ class Reading:
         self.grants = grants_for(settings, role, tenant)
 
     async def prune(self, rows, shortcut=True):
-        """Returns the text of the rows, what was hidden, and the way."""
+        """Returns the rows, what was hidden, and the way."""
         reply = reply_of(jsonio.dumps({"docs": rows}))
         exchange, walks, through = exchange_for(self.settings, self.grants, self.query), [], Walk.through
         with self.monkeypatch.context() as patch:

@@ -46,15 +46,15 @@ class Shortcut:
         key = (plan.grants, plan.collection, None if view is LIVE else view, page.is_data)
         habit = self._habits.get(key)
         cuts = habit.trace.through(page.rows) if habit and habit.trace else None
-        if cuts is None or cuts.objects != page.objects:
-            if (walk := self._walk(plan, page)) is None:
-                return None
-            cuts = walk.cuts
-            if cuts.objects == page.objects:
-                if habit is None:
-                    habit = self._habits[key] = Habit()
-                habit.learn(walk, self._places[page.is_data])
-        return cuts if page.leaves_ids or not cuts.concealed else None
+        if cuts is not None and cuts.objects == page.objects:
+            return cuts
+        if (walk := self._walk(plan, page)) is None:
+            return None
+        if walk.cuts.objects == page.objects:
+            if habit is None:
+                habit = self._habits[key] = Habit()
+            habit.learn(walk, self._places[page.is_data])
+        return walk.cuts
 
     def _walk(self, plan: Plan, page: PlainPage) -> Walk | None:
         collection = plan.collection
@@ -68,11 +68,10 @@ class Shortcut:
             places = self._places[page.is_data] = Places(page.is_data)
         for search in (False, True) if self._adds_up.get(collection) else (True,):
             walk = Walk(plan, places)
-            if not walk.through(page.rows, search):
+            if not walk.through(page.rows, search) or (walk.cuts.concealed and not page.leaves_ids):
                 return None
             self._adds_up[collection] = adds_up = walk.cuts.objects == page.objects
             if adds_up or search:
                 break
-        if page.leaves_ids or not walk.cuts.concealed:
-            self._misses[collection] = 0
+        self._misses[collection] = 0
         return walk

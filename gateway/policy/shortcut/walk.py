@@ -93,8 +93,11 @@ class Walk:
         """Returns those that may not be read; None if that takes a look-up."""
         self.visits.append((trail, (scope, NO_KEYS)))
         unreadable = []
-        all_pass = scope.sweep and scope.sweep(rows)
-        for verdicts, group in ({(True,): rows} if all_pass else _by_verdicts(rows, scope.row_tests)).items():
+        if scope.sweep and scope.sweep(rows):
+            by_verdicts: dict[Verdicts, list[Row]] = {(True,): rows}
+        else:
+            by_verdicts = _by_verdicts(rows, [test for test, _ in scope.tests])
+        for verdicts, group in by_verdicts.items():
             if (place := self._places.judged(scope, verdicts)) is None:
                 return None
             self._groups.append((group, place, (*trail, verdicts)))
@@ -106,16 +109,9 @@ class Walk:
 
 
 def _by_verdicts(objects: list[Row], tests: Sequence[RowTest]) -> dict[Verdicts, list[Row]]:
-    groups: dict[Verdicts, list[Row]] = {(): objects}
-    for test in tests:
-        before, groups = groups, {}
-        for verdicts, group in before.items():
-            parts: dict[bool | None, list[Row]] = {}
-            for each in group:
-                if (verdict := test(each)) in parts:
-                    parts[verdict].append(each)
-                else:
-                    parts[verdict] = groups[(*verdicts, verdict)] = [each]
+    groups: dict[Verdicts, list[Row]] = {}
+    for each in objects:
+        groups.setdefault(tuple([test(each) for test in tests]), []).append(each)
     return groups
 
 
