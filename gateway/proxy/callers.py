@@ -96,8 +96,6 @@ class Callers:
 
     def _selected_tenant(self, headers: Headers) -> str | None:
         selection = self._settings.tenant_selection
-        if not (selection.host or "cookie" in headers or (selection.header and selection.header in headers)):
-            return None
         named = set(headers.getall(selection.header, ())) if selection.header else set()
         if len(named) > 1:
             raise malformed(f"{selection.header} names more than one tenant.")

@@ -57,7 +57,7 @@ class Connection(web.RequestHandler):
 
     def data_received(self, data: bytes) -> None:
         """When a body's framing breaks, aiohttp queues an error and leaves its reader waiting."""
-        web.RequestHandler.data_received(self, data)
+        super().data_received(data)
         request = self._current_request
         if request is not None and self._messages and not request.content.is_eof():
             request.content.set_exception(web.RequestPayloadError())
