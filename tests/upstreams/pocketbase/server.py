@@ -3,7 +3,6 @@
 import json
 import shutil
 import subprocess
-import sys
 import urllib.error
 import urllib.request
 from collections.abc import Iterator
@@ -13,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from tests.support.client import Client
+from tests.upstreams.pocketbase.install import NEWEST, install
 from tests.upstreams.process import HOST, free_port, serving
 
-BINARY = Path(sys.executable).with_name("pocketbase")
 SUPERUSER = "root@example.com"
 PASSWORD = "a-long-password"
 OPEN = {f"{action}Rule": "" for action in ("list", "view", "create", "update", "delete")}
@@ -27,6 +26,7 @@ class PocketBase:
     directory: Path
     superuser_token: str = ""
     tokens: dict[str, str] | None = None  # By user name.
+    release: str = NEWEST
 
     @property
     def direct(self) -> Client:
@@ -77,18 +77,22 @@ def relation(name: str, target_id: str, most: int = 1) -> dict:
 
 
 @contextmanager
-def running_pocketbase(directory: Path, copy_of: PocketBase | None = None) -> Iterator[PocketBase]:
-    """Empty, or holding what a stopped server held."""
+def running_pocketbase(
+    directory: Path, copy_of: PocketBase | None = None, *, release: str = NEWEST
+) -> Iterator[PocketBase]:
+    """Empty, or holding what a stopped server held, on that server's release."""
+    release = copy_of.release if copy_of else release
+    binary = install(release)
     data, port = directory / "pb_data", free_port()
     options = ["--dir", data, "--automigrate=false", "--hooksWatch=false"]
     if copy_of:
         shutil.copytree(copy_of.directory, data)
     else:
-        command = [BINARY, "superuser", "upsert", SUPERUSER, PASSWORD, *options]
+        command = [binary, "superuser", "upsert", SUPERUSER, PASSWORD, *options]
         subprocess.run(command, check=True, capture_output=True)
-    command = [BINARY, "serve", "--http", f"{HOST}:{port}", *options]
+    command = [binary, "serve", "--http", f"{HOST}:{port}", *options]
     with serving(command, port=port, log=directory / "pocketbase.log") as process:
-        server = PocketBase(process.url, data)
+        server = PocketBase(process.url, data, release=release)
         if copy_of:
             server.superuser_token, server.tokens = copy_of.superuser_token, copy_of.tokens
         else:
