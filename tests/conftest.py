@@ -9,14 +9,19 @@ import pytest
 from tests.support.gateways import running_gateway
 from tests.upstreams.payload.cms import running_payload
 from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload_site.site import install as install_site
+from tests.upstreams.payload_site.site import running_site
 from tests.upstreams.strapi.install import install as install_strapi
 
 
 def pytest_collection_finish(session):
-    """Installing Strapi takes longer than a test may."""
+    """Installing Strapi or the Payload site takes longer than a test may."""
     needed = any("strapi" in item.nodeid and item.get_closest_marker("slow") for item in session.items)
     if needed and not session.config.option.collectonly:
         install_strapi()
+    needed = any("payload_site" in getattr(item, "fixturenames", ()) for item in session.items)
+    if needed and not session.config.option.collectonly:
+        install_site()
 
 
 @pytest.fixture
@@ -46,3 +51,16 @@ def payload(payload_server):
     """Payload, holding the rows of tests/upstreams/payload/seed.py and nothing else."""
     payload_server.seeded.restore()
     return payload_server
+
+
+@pytest.fixture(scope="session")
+def payload_site_server(tmp_path_factory):
+    with running_site(tmp_path_factory.mktemp("payload-site")) as server:
+        yield server
+
+
+@pytest.fixture
+def payload_site(payload_site_server):
+    """Payload with its plugins on PostgreSQL, holding the rows of tests/upstreams/payload_site/seed.mjs."""
+    payload_site_server.seeded.restore()
+    return payload_site_server

@@ -60,6 +60,10 @@ class Postgres:
         self._sql(f"CREATE DATABASE {name}")
         return f"postgresql://gateway@{HOST}:{self.port}/{name}?sslmode=disable"
 
+    def execute(self, database: str, statements: str) -> str:
+        """`database` is a URL from `new_database`. The statements run as one transaction."""
+        return self._run("psql", "-XAt", "-d", database, "-c", statements)
+
     def _signal(self, number: int) -> None:
         for pid in self._frozen:
             with suppress(ProcessLookupError):
