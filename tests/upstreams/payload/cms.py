@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,11 +13,12 @@ import aiohttp
 import jwt
 
 from tests.support.client import Client
-from tests.upstreams.npm import npm_install
+from tests.upstreams.mongodb import running_mongodb
+from tests.upstreams.payload.install import PINNED, app_for
+from tests.upstreams.postgres import running_postgres
 from tests.upstreams.process import free_port, serving
 from tests.upstreams.snapshot import Snapshot
 
-APP = Path(__file__).parent
 SECRET = "test-only-secret"
 SIGNING_KEY = hashlib.sha256(SECRET.encode()).hexdigest()[:32]
 PASSWORD = "correct horse battery"
@@ -83,10 +84,17 @@ class Payload:
 
 
 @contextmanager
-def running_payload(data_dir: Path) -> Iterator[Payload]:
-    npm_install(APP)
-    port = free_port()
-    # Payload creates its tables only outside production mode.
-    env = {"DATA_DIR": str(data_dir), "PORT": str(port), "PAYLOAD_SECRET": SECRET, "NODE_ENV": "development"}
-    with serving(["node", "server.mjs"], port=port, log=data_dir / "server.log", cwd=APP, env=env) as server:
-        yield Payload(server.url, data_dir)
+def running_payload(data_dir: Path, release: str = PINNED, database: str = "sqlite") -> Iterator[Payload]:
+    """`database` is sqlite, postgresql or mongodb. Only SQLite has `snapshot` and `sql`."""
+    app = app_for(release, database, data_dir)
+    with ExitStack() as stack:
+        # Payload creates its tables only outside production mode.
+        env = {"DATA_DIR": str(data_dir), "PAYLOAD_SECRET": SECRET, "NODE_ENV": "development"}
+        if database == "postgresql":
+            env["PAYLOAD_DATABASE"] = stack.enter_context(running_postgres()).new_database()
+        elif database == "mongodb":
+            env["PAYLOAD_DATABASE"] = stack.enter_context(running_mongodb(data_dir / "mongodb"))
+        port = free_port()
+        env["PORT"] = str(port)
+        server = serving(["node", "server.mjs"], port=port, log=data_dir / "server.log", cwd=app, env=env)
+        yield Payload(stack.enter_context(server).url, data_dir)

@@ -1,8 +1,8 @@
 // A "legacy" Payload: every access rule says yes, so any restriction seen in a
 // test comes from whatever sits in front of it. For loopback use only.
 import path from 'node:path'
-import { sqliteAdapter } from '@payloadcms/db-sqlite'
 import { collections as conformance } from './conformance.mjs'
+import { database } from './database.mjs'
 import { approve, collections as examples, health } from './examples.mjs'
 import { json, rel, text } from './fields.mjs'
 
@@ -124,7 +124,7 @@ export function legacyConfig({ dataDir, secret }) {
     typescript: { autoGenerate: false },
     logger: { options: { level: process.env.LOG_LEVEL ?? 'warn' } },
     localization: { locales: ['en', 'de'], defaultLocale: 'en' },
-    db: sqliteAdapter({ client: { url: `file:${path.join(dataDir, 'payload.db')}` } }),
+    db: database(dataDir),
     cors: ['https://app.example'],
     upload: { limits: { fileSize: 100 * 1024 * 1024 } },
     endpoints: [health],
