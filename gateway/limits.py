@@ -24,3 +24,4 @@ class Limits:
     buffered: int = 256 * MB
     connect_timeout: float = 5.0
     idle_timeout: float = 60.0
+    lock_wait: float = 10.0

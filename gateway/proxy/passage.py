@@ -4,6 +4,8 @@ import random
 import re
 import time
 from contextlib import ExitStack
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 from aiohttp import ClientResponse, web
 from multidict import CIMultiDict
@@ -17,7 +19,7 @@ from gateway.messages import Reply, UpstreamRequest
 from gateway.observe.decision import Decision
 from gateway.policy.grants import Grants
 from gateway.policy.plan import Plan
-from gateway.proxy.body import BodyReader
+from gateway.proxy.body import IN_MEMORY, BodyReader
 from gateway.proxy.services import Services
 from gateway.upstream.capacity import Lease
 from gateway.upstream.client import Body
@@ -59,8 +61,16 @@ class Passage:
         self._spool = self._spool or ExitStack()
         return self._spool
 
-    def body_reader(self) -> BodyReader:
-        return BodyReader(self.http, self.settings.limits, self.lease)
+    def body_reader(self, spooled: IO[bytes] | None = None) -> BodyReader:
+        return BodyReader(self.http, self.settings.limits, self.lease, spooled)
+
+    async def spool_body(self) -> IO[bytes]:
+        """Takes the whole body off the connection, unparsed."""
+        content = self.spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
+        async for chunk in await self.body_reader().chunks("upload"):
+            content.write(chunk)
+        content.seek(0)
+        return content
 
     def credentials(self, credential: Credential | None, own: bool) -> CIMultiDict[str]:
         return self.services.header_rules.credentials(self.http, self.id, credential, own)

@@ -1,5 +1,7 @@
 """Requests whose bodies are not judged: downloads, the routes file's own routes and preflights."""
 
+from typing import IO
+
 from aiohttp import ClientResponse, web
 from multidict import CIMultiDict
 
@@ -33,9 +35,11 @@ async def pass_unpruned(
     return await _stream(passage, reply, private=has_caller or not is_public)
 
 
-async def fetch_for_pruning(passage: Passage, routed: Routed, credentials: CIMultiDict[str]) -> Reply:
+async def fetch_for_pruning(
+    passage: Passage, routed: Routed, credentials: CIMultiDict[str], spooled: IO[bytes] | None = None
+) -> Reply:
     headers = passage.services.header_rules.forwarded(passage.http, credentials, pruned=True)
-    return await passage.services.upstream.read(await _send(passage, routed, headers), passage.lease)
+    return await passage.services.upstream.read(await _send(passage, routed, headers, spooled), passage.lease)
 
 
 async def preflight(passage: Passage, segments: tuple[str, ...]) -> web.Response:
@@ -62,10 +66,12 @@ def _target(passage: Passage, routed: Routed) -> str:
     ).target
 
 
-async def _send(passage: Passage, routed: Routed, headers: CIMultiDict[str]) -> ClientResponse:
+async def _send(
+    passage: Passage, routed: Routed, headers: CIMultiDict[str], spooled: IO[bytes] | None = None
+) -> ClientResponse:
     http, method, body = passage.http, routed.request.method, None
     if http.body_exists and method != "GET":
-        body = await passage.body_reader().chunks("upload")
+        body = await passage.body_reader(spooled).chunks("upload")
         for name in ("Content-Type", "Content-Length", "Content-Encoding"):
             if name in http.headers:
                 headers[name] = http.headers[name]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gateway.enforce.locks import Locks
 from gateway.observe.recorder import Recorder
 from gateway.proxy.callers import Callers
 from gateway.proxy.cors import CorsMirror
@@ -25,3 +26,4 @@ class Services:
     # These outlive a reload.
     recorder: Recorder
     capacity: Capacity
+    locks: Locks

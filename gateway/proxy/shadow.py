@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from copy import copy, deepcopy
 from functools import partial
-from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from aiohttp import ClientResponse, web
@@ -17,7 +16,7 @@ from gateway.errors import Reason, Refusal
 from gateway.limits import CHUNK
 from gateway.messages import NO_BODY, Form, Reply, Request
 from gateway.policy.operation import READS, Kind
-from gateway.proxy.body import IN_MEMORY, BodyReader
+from gateway.proxy.body import BodyReader
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
 from gateway.proxy.session import as_authenticated_user
@@ -107,7 +106,7 @@ async def forward_untouched(passage: Passage, request: Request | Refusal) -> web
     """`request` is a Refusal where enforcement could not even parse the target."""
     http, limits, rules = passage.http, passage.settings.limits, passage.services.header_rules
     rehearsal = Rehearsal(passage)
-    content = await _spooled(passage) if http.body_exists else None
+    content = await passage.spool_body() if http.body_exists else None
     if isinstance(request, Refusal):
         passage.decision.refusal = request
     elif request.method == "OPTIONS":
@@ -199,14 +198,6 @@ class _Copy:
             raise self._refusal
         received = Received(response.status, response.headers, b"".join(self._chunks))
         return self._passage.services.upstream.decode(received, self._passage.lease)
-
-
-async def _spooled(passage: Passage) -> IO[bytes]:
-    content = passage.spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
-    async for chunk in await passage.body_reader().chunks("upload"):
-        content.write(chunk)
-    content.seek(0)
-    return content
 
 
 async def _chunks(content: IO[bytes]) -> AsyncIterator[bytes]:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from aiohttp import web
 from multidict import CIMultiDict
 
+from gateway.enforce.file_locks import FileLocks
+from gateway.enforce.locks import Backend, Locks
 from gateway.identity.provider import Link
 from gateway.observe.metrics import Metrics
 from gateway.observe.recorder import Recorder
@@ -40,6 +42,7 @@ class Inherited(NamedTuple):
     proxy: socket.socket
     admin: socket.socket | None
     shared_store: str
+    lock_file: int  # A descriptor.
 
 
 class Gateway:
@@ -52,6 +55,7 @@ class Gateway:
         self.metrics = Metrics()
         self._recorder = Recorder(self.metrics)
         self._capacity = Capacity()
+        self._locks = Locks()
         self._resources: AsyncExitStack | None = None
         self._retiring: set[asyncio.Task[None]] = set()
 
@@ -61,6 +65,15 @@ class Gateway:
 
     def handle(self, request: web.BaseRequest) -> Awaitable[web.StreamResponse]:
         return self.pipeline.handle(request)
+
+    async def share_locks(self, lock_file: int | None, redis: str | None, stack: AsyncExitStack) -> None:
+        """Before the first `adopt`. Workers use the file even with Redis, which may fail."""
+        backends: list[Backend] = [] if lock_file is None else [FileLocks(lock_file)]
+        if redis:
+            from gateway.enforce.redis_locks import RedisLocks  # redis-py takes memory.
+
+            backends.append(await stack.enter_async_context(RedisLocks(redis, self._recorder.alarm)))
+        self._locks = Locks(backends)
 
     async def adopt(self, settings: Settings) -> None:
         """Puts the settings in force at one stroke. Requests under way finish under the old ones.
@@ -107,6 +120,7 @@ class Gateway:
             ParsedReads(),
             self._recorder,
             self._capacity,
+            self._locks,
         )
 
     async def close(self) -> None:
@@ -137,6 +151,7 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
             gateway = Gateway(await stack.enter_async_context(backing))
         except StoreError as error:
             raise StartError(str(error)) from None
+        await gateway.share_locks(inherited.lock_file if inherited else None, settings.roles.redis, stack)
         stack.push_async_callback(gateway.close)
         await gateway.adopt(settings)
         if admin:

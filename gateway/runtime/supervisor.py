@@ -7,7 +7,7 @@ import socket
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 
 from prometheus_client import values
 
@@ -31,10 +31,16 @@ class Worker:
     """A child process, told over a socket which routes file to run. It stops when that socket closes."""
 
     def __init__(
-        self, path: Path, proxy: socket.socket, admin: socket.socket | None, shared_store: str
+        self, path: Path, proxy: socket.socket, admin: socket.socket | None, shared_store: str, lock_file: int
     ) -> None:
-        self._sockets = [proxy.fileno(), *([admin.fileno()] if admin else [])]
-        self._start = {"path": str(path), "sockets": self._sockets, "shared_store": shared_store}
+        sockets = [proxy.fileno(), *([admin.fileno()] if admin else [])]
+        self._descriptors = [*sockets, lock_file]
+        self._start = {
+            "path": str(path),
+            "sockets": sockets,
+            "shared_store": shared_store,
+            "lock_file": lock_file,
+        }
         self.child: asyncio.subprocess.Process | None = None
 
     async def start(self, content: bytes) -> None:
@@ -46,7 +52,7 @@ class Worker:
                 self.child = await asyncio.create_subprocess_exec(
                     *(sys.executable, "-P", "-m", "gateway.runtime.worker", str(theirs.fileno())),
                     stdin=asyncio.subprocess.DEVNULL,
-                    pass_fds=[theirs.fileno(), *self._sockets],
+                    pass_fds=[theirs.fileno(), *self._descriptors],
                 )
         except OSError as error:
             raise StartError(f"cannot start a worker: {error.strerror}") from None
@@ -132,7 +138,8 @@ async def supervise(
         sockets = [stack.enter_context(listening) for listening in bind_for_workers(listen, count)]
         admin_listen = loaded.settings.admin_listen
         admin = stack.enter_context(bind(admin_listen)) if admin_listen else None
-        workers = [Worker(path, proxy, admin, f"sqlite:///{folder}/shared.sqlite") for proxy in sockets]
+        store, lock_file = f"sqlite:///{folder}/shared.sqlite", stack.enter_context(TemporaryFile())
+        workers = [Worker(path, proxy, admin, store, lock_file.fileno()) for proxy in sockets]
         try:
             # The first prepares whatever the others share.
             await workers[0].start(loaded.content)

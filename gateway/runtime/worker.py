@@ -29,7 +29,7 @@ async def _obey(
     """Each order is a routes file's content; each answer is null, or why the file was refused."""
     start = jsonio.loads(await orders.readline())
     proxy, *admin = (socket.socket(fileno=descriptor) for descriptor in start["sockets"])
-    inherited = Inherited(proxy, admin[0] if admin else None, start["shared_store"])
+    inherited = Inherited(proxy, admin[0] if admin else None, start["shared_store"], start["lock_file"])
     gateway: Gateway | None = None
     with suppress(ConnectionError):
         while order := await orders.readline():

@@ -47,6 +47,7 @@ class PocketBase(Dialect):
     collection_options = CollectionOptions
     field_options = ("file_fields", "list_fields")
     unsupported = routes.UNSUPPORTED
+    reads_ids_loosely = False
     token_schemes = frozenset({"bearer", ""})
     reserved_params = query.RESERVED
     health_path = ("api", "health")

@@ -9,7 +9,15 @@ from gateway.dialects.strapi import cleanup, embedding, envelopes
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.bodies import read_body
 from gateway.dialects.strapi.completing import Completion
-from gateway.dialects.strapi.conventions import KEY, LOCALE, ROLE, UNSUPPORTED, StrapiOptions, conventions_for
+from gateway.dialects.strapi.conventions import (
+    KEY,
+    LOCALE,
+    ROLE,
+    ROW_ID,
+    UNSUPPORTED,
+    StrapiOptions,
+    conventions_for,
+)
 from gateway.dialects.strapi.offline import Samples
 from gateway.dialects.strapi.query import RESERVED, read_query
 from gateway.dialects.strapi.requests import WRITES, build_request, prepare_write, session_request
@@ -17,7 +25,7 @@ from gateway.dialects.strapi.routes import Router
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.stored import Store
-from gateway.errors import Refusal, not_found, upstream_broken
+from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
 from gateway.policy.conditions import Op, Test, one_of
 from gateway.policy.facts import Found, LookUp
@@ -27,7 +35,7 @@ from gateway.policy.plan import Plan
 from gateway.policy.reading import Embedded, Visit
 from gateway.policy.rules import Action
 from gateway.policy.schema import Collection, Conventions
-from gateway.policy.values import CONTAINERS, Id, Row
+from gateway.policy.values import CONTAINERS, Id, Row, as_integer
 from gateway.policy.writes.judge import Stored
 
 
@@ -109,6 +117,19 @@ class Strapi(Dialect):
 
     async def _store(self, channel: Channel) -> Store:
         return Store(self._api, await self._api.catalog(channel), channel)
+
+    async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
+        """Users and files go by their number in a URL."""
+        number = as_integer(id)
+        if number is None or not (collection.auth or collection.upload):
+            return id
+        try:
+            keys = await (await self._store(channel)).keys(collection, LIVE, one_of((ROW_ID,), [number]))
+        except Refusal as refusal:
+            if refusal.reason is not Reason.UPSTREAM_DENIED:
+                raise
+            return id  # An admin may write what the CMS does not let it list.
+        return next(iter(keys), id)
 
     async def prepare(self, plan: Plan, channel: Channel) -> None:
         if plan.operation.collection is None:

@@ -1,0 +1,141 @@
+"""Exclusive locks by name: among the requests of one process, and through backends among processes."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
+from contextlib import asynccontextmanager
+from hashlib import sha256
+from typing import NamedTuple, Protocol, Self
+
+from gateway.errors import Reason, Refusal
+
+POLL_SECONDS = 0.01
+
+
+class Key(NamedTuple):
+    """A row, or with `is_tenant` a tenant's place in a `one_per_tenant` collection. Rows sort first."""
+
+    is_tenant: bool
+    collection: str
+    id: str
+
+    def digest(self) -> bytes:
+        return sha256(ascii(tuple(self)).encode()).digest()
+
+
+class Backend(Protocol):
+    """Keeps other processes out. One process never asks for a key that it holds."""
+
+    async def try_lock(self, key: Key) -> bool: ...
+
+    async def unlock(self, keys: Sequence[Key]) -> None:
+        """Passes over the keys that it does not hold."""
+
+
+class Locks:
+    """One for each process. It outlives a reload."""
+
+    def __init__(self, backends: Sequence[Backend] = ()) -> None:
+        self.backends = backends
+        self._local: dict[Key, asyncio.Lock] = {}
+        self._users: Counter[Key] = Counter()  # The holder and those who wait.
+
+    def is_busy(self, key: Key) -> bool:
+        return key in self._local
+
+    async def acquire(self, key: Key) -> None:
+        """Within this process: first come, first served."""
+        self._users[key] += 1
+        try:
+            await self._local.setdefault(key, asyncio.Lock()).acquire()
+        except BaseException:
+            self._leave(key)
+            raise
+
+    def release(self, key: Key) -> None:
+        self._local[key].release()
+        self._leave(key)
+
+    def _leave(self, key: Key) -> None:
+        self._users[key] -= 1
+        if not self._users[key]:
+            del self._users[key], self._local[key]
+
+
+class Hold:
+    """The locks of one request, which waits at most `max_wait` seconds for all of them together."""
+
+    def __init__(self, locks: Locks, max_wait: float) -> None:
+        self._locks = locks
+        self._max_wait = max_wait
+        self._waited = 0.0
+        self._held: set[Key] = set()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.release(self._held)
+
+    def __contains__(self, key: Key) -> bool:
+        return key in self._held
+
+    async def take(
+        self, keys: Iterable[Key], before_waiting: Callable[[], Awaitable[None]] | None = None
+    ) -> list[Key]:
+        """Takes all or none, and returns those that were not held before. Raises 503 `row_locked`.
+
+        Everyone takes keys in sorted order, so two calls cannot deadlock. `before_waiting` may refuse a
+        request that should not join a queue.
+        """
+        new = sorted({key for key in keys if key not in self._held})
+        try:
+            for key in new:
+                await self._take(key, before_waiting)
+        except BaseException:
+            await self.release(new)
+            raise
+        return new
+
+    async def release(self, keys: Iterable[Key]) -> None:
+        held = list(self._held.intersection(keys))
+        self._held.difference_update(held)
+        try:
+            for backend in self._locks.backends if held else ():
+                await backend.unlock(held)
+        finally:
+            for key in held:
+                self._locks.release(key)
+
+    async def _take(self, key: Key, before_waiting: Callable[[], Awaitable[None]] | None) -> None:
+        backends, is_busy = self._locks.backends, self._locks.is_busy(key)
+        if is_busy and before_waiting:
+            await before_waiting()
+        async with self._waiting(key):
+            await self._locks.acquire(key)
+        self._held.add(key)
+        if is_busy and backends:  # Or this process's queue would keep the others, which poll, out for good.
+            await asyncio.sleep(POLL_SECONDS)
+        for backend in backends:
+            while not await backend.try_lock(key):
+                if not is_busy and before_waiting:
+                    await before_waiting()
+                is_busy = True
+                async with self._waiting(key):
+                    await asyncio.sleep(POLL_SECONDS)
+
+    @asynccontextmanager
+    async def _waiting(self, key: Key) -> AsyncIterator[None]:
+        started = time.monotonic()
+        try:
+            async with asyncio.timeout(self._max_wait - self._waited):
+                yield
+        except TimeoutError:
+            message = (
+                f"Another write to {key.collection} did not end within the limit lock_wait "
+                f"({self._max_wait:g} s); try again."
+            )
+            raise Refusal(Reason.ROW_LOCKED, message) from None
+        finally:
+            self._waited += time.monotonic() - started
