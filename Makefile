@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# WORKERS=0 runs the tests in one process.
+WORKERS ?= auto
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist loadgroup
 
 DEMO := .venv-demo
 
-.PHONY: servers bench screenshots demo install test test-slow test-all lint format run
+.PHONY: servers conda bench screenshots demo install test test-slow test-all test-ci test-matrix lint format run
 
 install: $(INSTALLED)
 
@@ -28,13 +31,25 @@ servers:
 
 # The tests install and start the upstreams they need. ARGS goes to pytest: make test ARGS='-k drafts'
 test: $(INSTALLED) servers
-	$(BIN)/pytest -m 'not slow' $(ARGS)
+	$(PYTEST) -m 'not slow and not matrix' $(ARGS)
 
 test-slow: $(INSTALLED) servers
-	$(BIN)/pytest -m slow $(ARGS)
+	$(PYTEST) -m 'slow and not matrix' $(ARGS)
 
 test-all: $(INSTALLED) servers
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) -m 'not matrix' $(ARGS)
+
+conda:
+	@{ command -v micromamba || command -v mamba || command -v conda; } >/dev/null || \
+		{ echo 'MongoDB comes from conda-forge: put micromamba, mamba or conda on PATH.' >&2; exit 1; }
+
+# Every test, with fewer generated examples on the extra installs of docs/supported.md.
+test-ci: conda $(INSTALLED) servers
+	$(PYTEST) $(ARGS)
+
+# Every install of docs/supported.md, in full.
+test-matrix: conda $(INSTALLED) servers
+	$(PYTEST) --full-matrix -m 'conformance or matrix' $(ARGS)
 
 bench: $(INSTALLED)
 	@.ci/packages node:nodejs npm:npm wrk:wrk nginx:nginx-light /usr/share/doc/lua-cjson:lua-cjson \

@@ -9,19 +9,9 @@ import pytest
 from tests.support.gateways import running_gateway
 from tests.upstreams.payload.cms import running_payload
 from tests.upstreams.payload.seed import seed
-from tests.upstreams.payload_site.site import install as install_site
 from tests.upstreams.payload_site.site import running_site
-from tests.upstreams.strapi.install import install as install_strapi
 
-
-def pytest_collection_finish(session):
-    """Installing Strapi or the Payload site takes longer than a test may."""
-    needed = any("strapi" in item.nodeid and item.get_closest_marker("slow") for item in session.items)
-    if needed and not session.config.option.collectonly:
-        install_strapi()
-    needed = any("payload_site" in getattr(item, "fixturenames", ()) for item in session.items)
-    if needed and not session.config.option.collectonly:
-        install_site()
+pytest_plugins = ["tests.scheduling"]
 
 
 @pytest.fixture

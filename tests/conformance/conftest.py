@@ -1,4 +1,4 @@
-"""Runs every test of this directory once for each driver."""
+"""Runs every test of this directory once for each install."""
 
 from contextlib import AsyncExitStack
 
@@ -8,16 +8,18 @@ from aiohttp.test_utils import RawTestServer
 
 from .client import Client, Tap
 from .driver import discover
+from .installs import INSTALLS
 from .policy import routes_file
 from .store import Store
 
-DRIVERS = [pytest.param(each, id=each.name, marks=[pytest.mark.slow] * each.slow) for each in discover()]
+DRIVERS = {driver.name: driver for driver in discover()}
+PARAMS = [pytest.param(each, id=each.id, marks=each.marks) for each in INSTALLS]
 LONG = {"max_line_size": 2**20, "max_field_size": 2**20}
 
 
-@pytest.fixture(scope="package", params=DRIVERS)
+@pytest.fixture(scope="package", params=PARAMS)
 def seeded(request, tmp_path_factory):
-    driver = request.param()
+    driver = DRIVERS[request.param.driver](request.param)
     with driver.running(tmp_path_factory.mktemp(driver.name)) as url:
         yield Store(driver, url)
 

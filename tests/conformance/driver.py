@@ -1,6 +1,6 @@
 """How the suite talks to one upstream.
 
-To add an upstream, put one module in drivers/ with one subclass of `Driver`.
+To add an upstream, put one module in drivers/ with one subclass of `Driver`, and a row in installs.py.
 `pytest tests/conformance -k NAME` runs it alone. Begin with test_driver.py, which needs no gateway.
 """
 
@@ -12,6 +12,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, ClassVar
 
+from .installs import Install
 from .model import FIELDS, PARTS, TARGETS, Kind, Row
 from .operations import Feature, Operation, Request, Response, Update
 
@@ -24,8 +25,7 @@ class NoSpelling(Exception):
 
 class Driver(ABC):
     name: ClassVar[str]
-    slow: ClassVar[bool] = False
-    lacks: ClassVar[frozenset[Feature]] = frozenset()
+    lacks: frozenset[Feature] = frozenset()
     scans: ClassVar[bool] = False  # the gateway may fetch every row to filter a list
     lists_back_references: ClassVar[bool] = False  # as ids, even when they are not embedded
     # A link to an unreadable row shows nothing, not even an id, so it cannot be asked for or overwritten.
@@ -36,7 +36,9 @@ class Driver(ABC):
     bookkeeping: ClassVar[frozenset[str]] = frozenset()
     missing_id: ClassVar[Any] = 987654  # well formed, and no row has it
 
-    def __init__(self) -> None:
+    def __init__(self, install: Install) -> None:
+        self.install = install
+        self.lacks |= install.lacks
         self.ids: dict[str, dict[str, Any]] = {collection: {} for collection in FIELDS}
         self.created: dict[str, Json] = {}  # the upstream's own document for each inserted key
 

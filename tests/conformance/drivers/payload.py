@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from tests.support.client import brackets
 from tests.upstreams.payload.cms import running_payload
+from tests.upstreams.payload_site.site import running_site
 
 from ..driver import Driver, NoSpelling
 from ..model import FIELDS, TARGETS
@@ -40,9 +41,13 @@ class PayloadDriver(Driver):
     lists_back_references = True
     bookkeeping = frozenset({"createdAt", "updatedAt"})
 
+    @property
+    def missing_id(self):
+        return "f" * 24 if self.install.database == "MongoDB" else super().missing_id
+
     @contextmanager
     def running(self, directory):
-        with running_payload(directory) as server:
+        with running_payload(directory, self.install.release, self.install.database.lower()) as server:
             yield server.url
 
     def upstream_settings(self):
@@ -174,6 +179,17 @@ class PayloadDriver(Driver):
             ),
             Request.json("PATCH", f"{one}.0", body),
         ]
+
+
+class PayloadSiteDriver(PayloadDriver):
+    """The same collections, among the site's own and its plugins."""
+
+    name = "payload_site"
+
+    @contextmanager
+    def running(self, directory):
+        with running_site(directory, conformance=True) as server:
+            yield server.url
 
 
 def _depth(embed):

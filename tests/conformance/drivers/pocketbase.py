@@ -38,7 +38,7 @@ class PocketBaseDriver(Driver):
 
     @contextmanager
     def running(self, directory):
-        with running_pocketbase(directory) as server:
+        with running_pocketbase(directory, release=self.install.release) as server:
             ids = {}
             for name, kinds in FIELDS.items():
                 fields = [_field(each, kind, ids) for each, kind in kinds.items() if kind is not Kind.BACK]

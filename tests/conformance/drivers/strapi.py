@@ -26,7 +26,6 @@ from ..operations import (
 
 class StrapiDriver(Driver):
     name = "strapi"
-    slow = True
     # Strapi's media library has no field that could hold a tenant.
     lacks = frozenset({Feature.REPLACE, Feature.FILES, Feature.RELATION_IDS})
     hides_unreadable_links = True
@@ -36,7 +35,7 @@ class StrapiDriver(Driver):
 
     @contextmanager
     def running(self, directory):
-        with running_strapi(directory) as server:
+        with running_strapi(directory, release=self.install.release) as server:
             self.server = server
             yield server.url
 

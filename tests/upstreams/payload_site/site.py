@@ -44,7 +44,7 @@ async def _log_in(site: Payload) -> None:
 
 
 @contextmanager
-def running_site(directory: Path) -> Iterator[Payload]:
+def running_site(directory: Path, *, conformance: bool = False) -> Iterator[Payload]:
     """Seeded by seed.mjs. `direct` acts as the super admin; `seeded.restore()` puts the data back."""
     install()
     for script in APP.glob("*.mjs"):
@@ -59,6 +59,8 @@ def running_site(directory: Path) -> Iterator[Payload]:
             "PAYLOAD_SECRET": SECRET,
             "NODE_ENV": "development",  # Payload creates its tables only outside production mode.
         }
+        if conformance:
+            env["MORE_COLLECTIONS"] = (APP.parent / "payload" / "conformance.mjs").as_uri()
         log = directory / "server.log"
         with serving(["node", "server.mjs"], port=port, log=log, cwd=directory, env=env) as server:
             seeding = {**os.environ, "CMS_URL": server.url}

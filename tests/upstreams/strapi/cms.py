@@ -10,7 +10,7 @@ import aiohttp
 from tests.support.client import Client
 from tests.upstreams.process import free_port, serving
 from tests.upstreams.snapshot import Snapshot
-from tests.upstreams.strapi.install import APP, NODE, install
+from tests.upstreams.strapi.install import APP, NODE, PINNED, install
 
 PASSWORD = "correct horse battery"
 
@@ -57,11 +57,14 @@ class Strapi:
 
 
 @contextmanager
-def running_strapi(directory: Path, jwt_mode: str = "legacy-support") -> Iterator[Strapi]:
-    install()
+def running_strapi(
+    directory: Path, jwt_mode: str = "legacy-support", release: str = PINNED
+) -> Iterator[Strapi]:
+    home = install(release)
     port = free_port()
     env = {
         "PORT": str(port),
+        "INSTALL_DIR": str(home),
         "JWT_MODE": jwt_mode,
         "NODE_ENV": "production",
         "STRAPI_TELEMETRY_DISABLED": "true",

@@ -1,5 +1,7 @@
 // Starts Strapi on PORT, with its project and its data in the working directory.
+// INSTALL_DIR holds the package.json and node_modules of the release to run.
 const fs = require('fs');
+const { createRequire } = require('module');
 const path = require('path');
 const { components, contentTypes, userAttributes } = require('./content-types');
 
@@ -8,10 +10,11 @@ function write(file, content) {
   fs.writeFileSync(file, typeof content === 'string' ? content : JSON.stringify(content));
 }
 
-for (const name of ['config', 'src', 'package.json']) {
+for (const name of ['config', 'src']) {
   fs.cpSync(path.join(__dirname, name), name, { recursive: true });
 }
-fs.symlinkSync(path.join(__dirname, 'node_modules'), 'node_modules');
+fs.copyFileSync(path.join(process.env.INSTALL_DIR, 'package.json'), 'package.json');
+fs.symlinkSync(path.join(process.env.INSTALL_DIR, 'node_modules'), 'node_modules');
 fs.mkdirSync('public/uploads', { recursive: true });
 
 for (const [name, attributes] of Object.entries(components)) {
@@ -39,4 +42,4 @@ write(
   };`,
 );
 
-require('@strapi/strapi').createStrapi().start();
+createRequire(path.resolve('package.json'))('@strapi/strapi').createStrapi().start();
