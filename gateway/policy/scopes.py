@@ -1,6 +1,6 @@
 """The rows of one collection that a caller may read, and which fields on which of them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from gateway.policy.fields import FieldSet, union_of
 from gateway.policy.operation import View
 from gateway.policy.schema import Collection
 from gateway.policy.simplify import simplified
-from gateway.policy.values import Row
+from gateway.policy.values import Path, Row
 
 # Inherited rules and drafts repeat the same tests. Removing them takes quadratic time.
 _FEW_TESTS = 3
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 class ReadScope:
     """Immutable, and shared by all callers whose rules come out the same."""
 
-    __slots__ = ("any_fields", "collection", "parts", "rows", "sweep", "tests")
+    __slots__ = ("any_fields", "collection", "parts", "rows", "sweep", "tested_paths", "tests")
 
     def __init__(self, collection: Collection, parts: tuple[Part, ...]) -> None:
         self.collection = collection
@@ -37,6 +37,8 @@ class ReadScope:
         reaching = [part for part in parts if part.rows is not NO_ROWS]
         self.any_fields = union_of(part.fields for part in reaching)
         self.tests = [(compile_condition(part.rows, collection), part) for part in reaching]
+        # What must be fetched to judge a row, whatever the caller selects.
+        self.tested_paths = tuple(dict.fromkeys(_tested_paths(parts)))
         # Where one part is all there is, a page can be tested as a whole.
         self.sweep = compile_sweep(self.rows, collection) if len(reaching) == 1 else None
 
@@ -48,6 +50,13 @@ class ReadScope:
             if facts.test(part.rows, self.collection, row, stored) is not False
         ]
         return union_of(granted) if granted else None
+
+
+def _tested_paths(parts: Iterable[Part]) -> Iterator[Path]:
+    for part in parts:
+        yield from (leaf.path for leaf in leaves(part.rows))
+        for gated, gate in part.fields.gates():  # A gate is tested on the object that holds its field.
+            yield from (gated[:-1] + leaf.path for leaf in leaves(gate))
 
 
 def read_scope(collection: Collection, parts: Iterable[Part]) -> ReadScope:

@@ -12,7 +12,6 @@ from gateway.dialects.pocketbase.query import sort_fields
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
 from gateway.dialects.pocketbase.state import State
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
-from gateway.policy.conditions import leaves
 from gateway.policy.operation import Kind
 from gateway.policy.plan import Plan
 from gateway.policy.values import Row, dotted
@@ -113,9 +112,6 @@ def _shaping(plan: Plan) -> Pairs:
         # Whole top-level fields: those asked for, and those that the rules will look at.
         names = {"id", *FORMAT_KEYS, *filter(NAME.fullmatch, state.picks.keys)}
         names.update(path[0] for path in state.expand)
-        for part in plan.scope.parts:
-            names.update(leaf.path[0] for leaf in leaves(part.rows))
-            for path, gate in part.fields.gates():
-                names.update((path[:-1] + leaf.path)[0] for leaf in leaves(gate))
+        names.update(path[0] for path in plan.scope.tested_paths)
         pairs.append(("fields", ",".join(sorted(filter(NAME.fullmatch, names)))))
     return pairs

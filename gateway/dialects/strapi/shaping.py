@@ -6,7 +6,6 @@ judged without a look-up, and is taken out of the reply again.
 
 import logging
 from copy import deepcopy
-from functools import lru_cache
 
 from gateway.dialects.strapi.api import MOST_BRACKETS
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
@@ -21,18 +20,9 @@ from gateway.policy.operation import ALL_LOCALES, SESSION, Stage, View
 from gateway.policy.plan import Plan
 from gateway.policy.rules import Action
 from gateway.policy.schema import Collection
-from gateway.policy.scopes import ReadScope
 from gateway.policy.values import Path, dotted
 
 log = logging.getLogger("gateway.alarm")
-
-
-@lru_cache(maxsize=4096)
-def tested_paths(scope: ReadScope) -> tuple[Path, ...]:
-    paths = [leaf.path for part in scope.parts for leaf in leaves(part.rows)]
-    for part in scope.parts:
-        paths += [at[:-1] + leaf.path for at, gate in part.fields.gates() for leaf in leaves(gate)]
-    return tuple(dict.fromkeys(paths))
 
 
 def written_paths(plan: Plan) -> set[Path]:
@@ -41,7 +31,7 @@ def written_paths(plan: Plan) -> set[Path]:
     paths = {leaf.path for condition in conditions for leaf in leaves(condition)}
     for rule in plan.rules:
         paths.update(at[:-1] + leaf.path for at, gate in rule.fields.gates() for leaf in leaves(gate))
-    return paths | set(tested_paths(plan.grants.scope(plan.collection)))
+    return paths | set(plan.grants.scope(plan.collection).tested_paths)
 
 
 def require_testable(catalog: Catalog, collection: Collection, path: Path) -> None:
@@ -77,7 +67,7 @@ class Shaper:
         columns = [order.path[0] for order in selection.sort if len(order.path) == 1]
         for name in (*columns, *[PUBLISHED_AT] * model.drafts, *[LOCALE] * model.localized):
             selection.require((name,), model, catalog)
-        for path in tested_paths(self._grants.scope(collection)):
+        for path in self._grants.scope(collection).tested_paths:
             require_testable(catalog, collection, path)
             hop = collection.hop(path)
             if not hop or not (hop.rest or hop.relation in collection.joins):
