@@ -98,7 +98,7 @@ class Pages(NamedTuple):
         while page := rows_in(resource, reply):
             known, total = len(rows), total_of(paging, reply)
             if index and self._key(page[0]) == next(iter(rows)):
-                raise _stuck(resource)
+                return await self._unpaged(query, total)
             for row in page:
                 rows.setdefault(self._key(row), row)
             index, offset = index + 1, offset + len(page)
@@ -121,6 +121,17 @@ class Pages(NamedTuple):
             raw.append(reply.raw)
         first.raw = b"".join(raw)
         return Scanned(list(rows.values()), first)
+
+    async def _unpaged(self, query: Pairs, total: int | None) -> Scanned:
+        """For an API that has ignored the paging. Where that is optional, a plain list holds every row."""
+        resource = self.resource
+        if not resource.style.paging.optional or total is not None:
+            raise _stuck(resource)
+        reply = await self.get(query)
+        rows = rows_in(resource, reply)
+        if len(rows) > resource.style.scan_rows:
+            raise _too_many(resource)
+        return Scanned(rows, reply)
 
     def _key(self, row: Row) -> str:
         key = id_key(row, self.resource.style.id_field)
