@@ -1,8 +1,10 @@
 """Finds what a request asks for, among the routes file's own routes and then the dialect's."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gateway.dialects import brackets
+from gateway.enforce.own_writes import own_write
 from gateway.errors import Reason, Refusal, unknown_route
 from gateway.messages import NO_BODY, Pairs, Request
 from gateway.policy.grants import Grants
@@ -19,10 +21,15 @@ class Routed(NamedTuple):
     request: Request
     operation: Operation
     custom: Route | None
+    covering: Route | None = None  # Listed under `routes`, but the request is a collection's own write.
+
+    @property
+    def route(self) -> Route | None:
+        return self.custom or self.covering
 
     @property
     def label(self) -> str | None:
-        return self.custom.label if self.custom else None
+        return self.route.label if self.route else None
 
     @property
     def is_read(self) -> bool:
@@ -33,9 +40,10 @@ class Routed(NamedTuple):
 
     def admit(self, grants: Grants) -> None:
         """Refuses what no body could make acceptable."""
-        route = self.custom
-        if route is None:
+        route = self.route
+        if self.custom is None:
             admit(self.operation, grants)
+        if route is None:
             return
         if (
             grants.caller.read_only
@@ -45,11 +53,16 @@ class Routed(NamedTuple):
             raise grants.denial("This credential is read-only.")
         if not _allows(route, grants):
             raise grants.denial("You may not use this route.")
+        if self.covering and route.collection and route.action:
+            grants.require(grants.policy.collections[route.collection], route.action)
 
     def plan(self, settings: Settings, grants: Grants, body: Any) -> Plan:
         """The body of a custom route is not judged."""
         if self.custom is None:
-            settings.dialect.parse(self.operation, self.request, body)
+            request = self.request
+            if self.covering and (passed := self.passed(settings)):
+                request = replace(request, query=[pair for pair in request.query if pair not in passed])
+            settings.dialect.parse(self.operation, request, body)
             return make_plan(self.operation, grants)
         if self.operation.collection is not None:
             request = Request(
@@ -61,13 +74,13 @@ class Routed(NamedTuple):
 
     def passed(self, settings: Settings) -> Pairs:
         """The query parameters that go upstream unjudged."""
-        query, route = self.request.query, self.custom
+        query, route = self.request.query, self.route
         if route and route.params is None and route.action is None:
             return query
         names = settings.upstream.params
         if route:
             names = names | (route.params or frozenset())
-        elif names:
+        if names and self.custom is None:
             names = names - settings.dialect.reserved_params
         return [pair for pair in query if brackets.root_of(pair[0]) in names] if names else []
 
@@ -77,6 +90,10 @@ def route_request(request: Request, settings: Settings) -> Routed:
     for route in settings.routes:
         values = route.match(request.method, request.segments)
         if values is not None:
+            if route.action and (write := own_write(route, values.get("id"), request, settings)):
+                operation = settings.dialect.route(write)
+                operation.takes_forms = True
+                return Routed(write, operation, None, route)
             collection = (
                 settings.policy.collections[route.collection] if route.collection and route.action else None
             )

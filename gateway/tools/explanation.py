@@ -96,7 +96,7 @@ def _caller(grants: Grants) -> Row:
 
 
 def _rules(outcome: Outcome, file: PolicyFile) -> list[Row]:
-    plan, route = outcome.plan, outcome.routed.custom if outcome.routed else None
+    plan, route = outcome.plan, outcome.routed.route if outcome.routed else None
     rules: list[Row] = []
     if route:
         allow = route.allow if isinstance(route.allow, str | None) else listed(route.allow, "or")

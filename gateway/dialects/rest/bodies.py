@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gateway.dialects.rest.forms import read_form
 from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.routes import unsupported
@@ -10,6 +11,7 @@ from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
 from gateway.policy.operation import Kind, Operation
 from gateway.policy.values import Id, Row, as_integer, dotted, id_key, members, nest, slots
+from gateway.policy.writes.compare import same
 
 
 def native_id(key: str) -> Id:
@@ -21,6 +23,10 @@ def read_body(operation: Operation, resource: Resource, body: Any) -> None:
     state: State = operation.native
     if operation.kind in (Kind.CREATE, Kind.UPDATE):
         operation.body = _row(operation, resource, body)
+    elif operation.kind is Kind.DELETE and isinstance(body, Form):
+        operation.left_out |= {(name,) for name in (*dict(body.fields), *(file.name for file in body.files))}
+    elif operation.kind is Kind.DELETE and body is not NO_BODY and body:
+        operation.left_out |= {(name,) for name in (body if type(body) is dict else ["body"])}
     elif operation.kind in (Kind.LOGIN, Kind.LOGOUT) and body is not NO_BODY:
         if isinstance(body, Form) and not body.files:
             state.form = body
@@ -35,9 +41,17 @@ def wrapped(resource: Resource, row: Any) -> Any:
     return nest(wrapper, row) if wrapper and row is not NO_BODY else row
 
 
-def _row(operation: Operation, resource: Resource, body: Any) -> Row:
-    if isinstance(body, Form):
+def _from_form(operation: Operation, resource: Resource, form: Form) -> Row:
+    if not operation.takes_forms:
         raise unsupported("Forms and uploads")
+    row, collection = read_form(operation, resource, form), resource.collection
+    for name, value in row.items():
+        if (name,) in collection.links or (name,) == collection.tenant:
+            row[name] = [native_id(key) for key in value if key] if type(value) is list else native_id(value)
+    return row
+
+
+def _from_json(operation: Operation, resource: Resource, body: Any) -> Row:
     if type(body) is list:
         raise unsupported("Bulk writes")
     wrapper = resource.style.envelope.body
@@ -54,16 +68,38 @@ def _row(operation: Operation, resource: Resource, body: Any) -> Row:
             raise malformed(
                 "A top-level key cannot be __proto__ or hold a dot or bracket; nest objects instead."
             )
+    return row
 
+
+def _row(operation: Operation, resource: Resource, body: Any) -> Row:
+    read = _from_form if isinstance(body, Form) else _from_json
+    row = read(operation, resource, body)
     # Clients send back what they read. Stored, an embedded document would pass for the real one.
     for path in (*resource.collection.joins, *((name,) for name in resource.foreign_keys)):
         for holder, key in list(slots(row, path)):
-            del holder[key]
+            operation.native.unwritten[path] = holder.pop(key)
     if resource.style.filtering.member_regex:
         _refuse_joined_ids(resource, row)
     if operation.kind is Kind.CREATE:
         _place_under_parents(operation.native, resource, row)
     return row
+
+
+def note_unwritten(operation: Operation, resource: Resource, shown: Row) -> None:
+    """Names the embedded rows in the body that the written row, as the caller sees it, does not link to."""
+    id_field = resource.style.id_field
+    for path, sent in operation.native.unwritten.items():
+        listed = [] if sent is None else sent if type(sent) is list else [sent]
+        held = (resource.foreign_keys[path[0]],) if path[0] in resource.foreign_keys else path
+        if operation.kind is Kind.UPDATE and not any(slots(shown, held)):
+            # The API shows it only on request. Whole rows are then what a read has embedded.
+            is_as_read = all(type(member) is dict and id_field in member for member in listed)
+        else:
+            is_as_read = same(
+                *([id_key(v, id_field) for v in each] for each in (listed, members(shown, held)))
+            )
+        if not is_as_read:
+            operation.left_out.add(path)
 
 
 def _refuse_joined_ids(resource: Resource, row: Row) -> None:

@@ -168,6 +168,8 @@ class Style(Keys):
     """Takes the top-level fields to return, separated by commas."""
     drop_params: list[Name] = []
     """Parameters that are no filters, under `filtering.any_field`."""
+    forms_as_json: StrictBool = False
+    """A form, on a path listed under `routes`, goes upstream as JSON. Files are refused."""
     scan_rows: Count = 10_000
     """The most rows that the gateway reads in order to filter them itself."""
 

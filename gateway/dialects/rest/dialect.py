@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.rest import bodies, checks, embedding, envelopes, links, routes
+from gateway.dialects.rest import bodies, checks, embedding, envelopes, forms, links, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
@@ -31,6 +31,7 @@ from gateway.policy.reading import Embedded, Visit
 from gateway.policy.schema import Collection, Conventions
 from gateway.policy.shortcut import PlainPage
 from gateway.policy.values import Id, Path, Row, dotted, id_key, id_of
+from gateway.policy.writes.forms import typed_form
 from gateway.policy.writes.judge import Stored
 
 
@@ -155,6 +156,8 @@ class Rest(Dialect):
 
     async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
         resource = self._resources[plan.collection.name]
+        if plan.operation.native.form:
+            plan.body = typed_form(plan, stored.live if stored else {})
         checks.refuse_undeclared_links(plan, resource, stored.live if stored else {})
 
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
@@ -173,7 +176,8 @@ class Rest(Dialect):
             return make_request(resource, "GET", resource.url(state.parents), query)
         if plan.kind is Kind.CREATE:
             state.parents = _parents_in(plan.body or {}, resource)
-        body = bodies.wrapped(resource, body)
+        is_form = state.form and not resource.style.forms_as_json
+        body = forms.write_form(plan, resource) if is_form else bodies.wrapped(resource, body)
         key = None if plan.collection.is_global else plan.id
         return make_request(resource, state.method, resource.url(state.parents, key), state.embeds, body)
 
@@ -252,6 +256,9 @@ class Rest(Dialect):
 
     def finish(self, plan: Plan, reply: Reply) -> None:
         resource, state = self._resources[plan.collection.name], plan.operation.native
+        if reply.ok and state.unwritten:
+            rows = envelopes.own_rows(resource, plan, reply)
+            bodies.note_unwritten(plan.operation, resource, next(iter(rows), {}))
         if reply.ok and (state.embeds or state.select is not None):
             for row in envelopes.own_rows(resource, plan, reply):
                 for name, key in resource.foreign_keys.items():

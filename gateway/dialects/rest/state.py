@@ -1,11 +1,13 @@
 """What a described API needs of a request beyond what the policy knows."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from gateway.dialects.rest.paging import EVERY_ROW, Window
 from gateway.dialects.rest.pushdown import Selection
 from gateway.dialects.rest.resource import Parents
 from gateway.messages import Form, Pairs
+from gateway.policy.values import Path
 
 
 @dataclass(slots=True)
@@ -14,7 +16,9 @@ class State:
     parents: Parents = field(default_factory=dict)
     under: tuple[str, str] | None = None  # On a nested route: the relation, and the id that it holds.
     auth_path: tuple[str, ...] = ()
-    form: Form | None = None  # A login's.
+    form: Form | None = None  # The body, where it is a form.
+    part_names: dict[str, str] = field(default_factory=dict)  # How that form spells each field.
+    unwritten: dict[Path, Any] = field(default_factory=dict)  # Embedded rows that were taken out of the body.
 
     origin: str = ""  # Where the caller reached the gateway.
     address: str = ""  # With the path that was asked for.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Final
 
 from gateway.errors import Reason, Refusal, malformed
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet
+from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set
 from gateway.policy.pruning import opened
 from gateway.policy.schema import Conventions
 from gateway.policy.values import Path, Row, dotted, members
@@ -17,6 +17,7 @@ from gateway.policy.writes.compare import (
     unwritable_changes,
     visible,
 )
+from gateway.policy.writes.names import is_plain_name
 
 _DROP: Final = object()
 
@@ -41,6 +42,9 @@ class Merge:
         self, sent: Row, stored: Row | None, writable: FieldSet, readable: FieldSet, replaces: bool
     ) -> Row:
         keep = self.conventions.format_keys
+        # Only a rule that names such a key lets it through.
+        if odd := [key for key in sent if not is_plain_name(key) and key not in writable.named]:
+            writable &= field_set(True, dict.fromkeys(odd, NO_FIELDS))
         return self._object(sent, stored, writable, readable, (), keep, carry=replaces, in_list=False)
 
     def strip(self, path: Path, value: Any = None) -> None:

@@ -1,6 +1,7 @@
 # json-server 0.17. Every key can also be written under `upstream` in a routes file, where it wins.
 schemaless: true
 nested_routes: true
+forms_as_json: true                  # it stores a form's values as text, and takes multipart for an empty row
 drop_params: [callback, _, _delay]   # JSONP, jQuery's cache buster, and a pause with no cap
 max_params: 1000                     # it ignores the rest in silence
 max_url: 8000

@@ -22,6 +22,7 @@ settings.configure(
         "newsroom",
     ],
     TEMPLATES=[{"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}],
+    MEDIA_ROOT=Path(os.environ["DATA_DIR"]) / "media",
     STATIC_URL="/static/",
     AUTH_USER_MODEL="newsroom.User",
     # Every table is made straight from its model.

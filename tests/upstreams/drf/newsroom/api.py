@@ -5,7 +5,7 @@
 from django.http import Http404
 from django.urls import include, path
 from django_filters import rest_framework as filters
-from newsroom.models import Article, Author, Comment, Label, Note, Org, User
+from newsroom.models import Article, Author, Comment, Label, Note, Org, Paper, User
 from rest_framework import exceptions, pagination, permissions, routers, serializers, viewsets
 from rest_framework.authtoken.models import Token
 from rest_framework.authtoken.views import ObtainAuthToken
@@ -56,7 +56,7 @@ class UserSerializer(Expanding):
         return user
 
 
-SERIALIZERS = {model: serializer_for(model) for model in (Org, Author, Label, Comment, Note)} | {
+SERIALIZERS = {model: serializer_for(model) for model in (Org, Author, Label, Comment, Note, Paper)} | {
     Article: serializer_for(Article, comments=serializers.PrimaryKeyRelatedField(many=True, read_only=True)),
     User: UserSerializer,
 }
@@ -138,6 +138,10 @@ class Notes(Rows):
     @action(detail=True, methods=["post"])
     def pin(self, request, pk):
         return Response(self.get_serializer(self.get_object()).data)
+
+
+class Papers(Rows):
+    queryset = Paper.objects.order_by("id")
 
 
 class Login(ObtainAuthToken):
@@ -256,7 +260,7 @@ class DeepNotes(Rows):
 
 
 api = routers.DefaultRouter()
-for views in (Orgs, Authors, Labels, Articles, Comments, Users, Notes):
+for views in (Orgs, Authors, Labels, Articles, Comments, Users, Notes, Papers):
     api.register(views.__name__.lower(), views)
 v2 = routers.SimpleRouter(trailing_slash=False)
 v2.register("wrapped", WrappedNotes, "wrapped")

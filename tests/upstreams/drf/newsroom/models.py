@@ -63,3 +63,15 @@ class Note(models.Model):
     private = models.BooleanField(default=False)
     data = models.JSONField(null=True)
     updated = models.DateTimeField(auto_now=True)
+
+
+class Paper(models.Model):
+    org = points_at(Org)
+    owner = points_at(User)
+    readers = models.ManyToManyField(User, blank=True, related_name="+")
+    title = text()
+    state = text()
+    pages = models.IntegerField(null=True)
+    public = models.BooleanField(default=False)
+    file = models.FileField(blank=True)
+    scan = models.FileField(blank=True)

@@ -1,0 +1,93 @@
+"""Reads a form into a row, and writes the judged row as a form again."""
+
+import re
+from typing import Any
+
+from gateway import jsonio
+from gateway.dialects.rest.resource import Resource, key_path
+from gateway.dialects.rest.routes import unsupported
+from gateway.dialects.rest.state import State
+from gateway.errors import Reason, Refusal, malformed
+from gateway.messages import Form
+from gateway.policy.operation import Kind, Operation
+from gateway.policy.plan import Plan
+from gateway.policy.schema import FieldInfo
+from gateway.policy.values import CONTAINERS, Row
+
+_FIELD = r"[\w-]+"
+
+
+def read_form(operation: Operation, resource: Resource, form: Form) -> Row:
+    """A file's value is its name, so that rules judge it as any other field."""
+    state: State = operation.native
+    if form.files and resource.style.forms_as_json:
+        raise Refusal(Reason.UNSUPPORTED, "Files are refused: `forms_as_json` says that this API takes none.")
+    state.form = form
+    values: dict[str, list[str]] = {}
+    for part, text in (*form.fields, *((upload.name, upload.filename) for upload in form.files)):
+        name = _field_of(part, resource)
+        if state.part_names.setdefault(name, part) != part:
+            raise malformed(f"The form spells {name} in two ways.")
+        values.setdefault(name, []).append(text)
+    operation.files = tuple(dict.fromkeys(_field_of(upload.name, resource) for upload in form.files))
+    if both := {part for part, _ in form.fields} & {upload.name for upload in form.files}:
+        raise malformed(f"The form holds {min(both)} both as text and as a file.")
+    row: Row = {}
+    for name, texts in values.items():
+        is_list = len(texts) > 1 or state.part_names[name].endswith("[]") or _info(resource, name).many
+        row[name] = texts if is_list else texts[0]
+    return row
+
+
+def _field_of(part: str, resource: Resource) -> str:
+    """`tags` and `tags[]` write tags. Under `envelope.body: note`, so does `note[tags]`."""
+    before, after = _wrapping(resource)
+    match = re.fullmatch(rf"{re.escape(before)}({_FIELD}){re.escape(after)}(\[\])?", part)
+    if part == "_method":
+        raise unsupported("Method overrides")
+    if match is None:
+        raise malformed(f"Name each part of a form {before}<field>{after}; send nested values as JSON.")
+    return match[1]
+
+
+def _wrapping(resource: Resource) -> tuple[str, str]:
+    wrapper = key_path(resource.style.envelope.body)
+    return (wrapper[0] + "".join(f"[{key}]" for key in wrapper[1:]) + "[", "]") if wrapper else ("", "")
+
+
+def _info(resource: Resource, name: str) -> FieldInfo:
+    return resource.collection.fields.get((name,), FieldInfo())
+
+
+def write_form(plan: Plan, resource: Resource) -> Form:
+    state: State = plan.operation.native
+    assert state.form is not None
+    form, (before, after) = Form(multipart=state.form.multipart), _wrapping(resource)
+    omitted_is_empty = plan.kind is Kind.CREATE or plan.operation.replaces
+    for name, value in (plan.body or {}).items():
+        part = state.part_names.get(name, f"{before}{name}{after}")
+        uploads = [upload for upload in state.form.files if upload.name == part and name in plan.files]
+        members = value if type(value) is list else [value]
+        if uploads and members == [upload.filename for upload in uploads]:  # Unless a `set` replaced them.
+            form.files += uploads
+        elif value in (None, []) and omitted_is_empty and name not in state.part_names:
+            continue
+        elif _fits_in_form(value, name, resource, state):
+            form.fields += [(part, _text(member)) for member in members]
+        else:
+            message = f"A form cannot hold the value that {name} must have; send JSON, or use PATCH."
+            raise Refusal(Reason.PROTECTED_VALUE, message, fields=(name,))
+    return form
+
+
+def _fits_in_form(value: Any, name: str, resource: Resource, state: State) -> bool:
+    if type(value) is not list:
+        return type(value) is not dict
+    takes_list = (
+        name in state.part_names or (name,) in resource.collection.links or _info(resource, name).many
+    )
+    return takes_list and bool(value) and not any(type(member) in CONTAINERS for member in value)
+
+
+def _text(value: Any) -> str:
+    return value if type(value) is str else "" if value is None else jsonio.dumps(value).decode()

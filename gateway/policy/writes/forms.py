@@ -1,0 +1,77 @@
+"""A form holds only text and files. This gives its values the types in which the rules test them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from gateway import jsonio
+from gateway.errors import Refusal, malformed
+from gateway.policy.conditions import Test, leaves
+from gateway.policy.plan import Plan
+from gateway.policy.rules import Action
+from gateway.policy.schema import FieldInfo
+from gateway.policy.values import NUMBERS, Row
+
+_FLAGS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
+
+
+def typed_form(plan: Plan, stored: Row) -> Row:
+    """`{"private": "on"}` becomes `{"private": True}`. Refuses a value that could be read in two ways."""
+    collection, tests = plan.collection, list(_tests(plan))
+    forced = {path: value for rule in plan.rules for path, value in rule.set}
+    body = {}
+    for name, value in (plan.body or {}).items():
+        info = collection.fields.get((name,), FieldInfo())
+        own = [test for test in tests if test.path[0] == name]
+        is_link = (name,) in collection.links or (name,) == collection.tenant
+        compared = [test for test in own if test.operands or len(test.path) > 1]
+        if name in plan.files and (is_link or compared):
+            raise _ambiguous(name, "it is a file")
+        if own and type(value) is list and not info.many:
+            raise _ambiguous(name, "it is given as a list, and `fields` does not declare it `many`")
+        if not is_link and name not in plan.files:
+            examples = [operand for test in own for operand in test.operands]
+            kind = _kind(info, [*examples, forced.get((name,)), stored.get(name)])
+            value = _typed(value, kind)
+            if compared and _looks_like_json(value):
+                raise _ambiguous(name, "the API may read this text as JSON")
+        body[name] = value
+    return body
+
+
+def _tests(plan: Plan) -> Iterator[Test]:
+    """Those of the write's own rules, and of the read rules that gate it."""
+    for rule in (*plan.rules, *plan.grants.rules(plan.collection, Action.READ)):
+        gates = [gate for path, gate in rule.fields.gates() if len(path) == 1]
+        for condition in (rule.rows, rule.check, *gates):
+            yield from (leaf for leaf in leaves(condition) if isinstance(leaf, Test))
+
+
+def _kind(info: FieldInfo, examples: list[Any]) -> str:
+    if info.kind != "any":
+        return info.kind
+    first = next((type(value) for value in examples if value is not None), str)
+    return "boolean" if first is bool else "number" if first in NUMBERS else "text"
+
+
+def _typed(value: Any, kind: str) -> Any:
+    if type(value) is list:
+        return [_typed(member, kind) for member in value]
+    if type(value) is not str or kind not in ("boolean", "number"):
+        return value
+    if kind == "boolean" and value.lower() in _FLAGS:
+        return _FLAGS[value.lower()]
+    if kind == "number" and value[-1:].isdigit():
+        with suppress(ValueError):
+            return jsonio.loads(value.encode())
+    return None if value == "" else value
+
+
+def _looks_like_json(value: Any) -> bool:
+    if type(value) is list:
+        return any(map(_looks_like_json, value))
+    return type(value) is str and value.lstrip().startswith(("{", "[", '"'))
+
+
+def _ambiguous(name: str, why: str) -> Refusal:
+    return malformed(f"The form's value for {name} cannot be checked: {why}.")
