@@ -169,8 +169,8 @@ class Dialect(ABC):
         """Sends it. A dialect that has to scan does so here."""
         return channel.send(request)
 
-    def merge_replies(self, replies: Sequence[Reply]) -> Reply:
-        """One answer for a bulk write that went out in several parts."""
+    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
+        """One answer for a bulk write that went out row by row: one plan for each, with its id."""
         raise Refusal(Reason.UNSUPPORTED, "This upstream has no bulk writes.")
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:

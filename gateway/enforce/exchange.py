@@ -56,7 +56,7 @@ class Exchange:
             await self._check_history()
         elif kind not in READS:
             self.checked = await self._check_write(plan)
-            self.plan = self.checked.plans[0]
+            self.plan = plan if self.checked.row_by_row else self.checked.plans[0]
 
     async def request(self, plan: Plan) -> UpstreamRequest:
         request = await self.dialect.build(plan, self.channel)
@@ -67,10 +67,10 @@ class Exchange:
         return request
 
     async def forward(self) -> Reply:
-        replies = []
-        for plan in self.checked.plans:
+        plans, replies = self.checked.plans, []
+        for plan in plans:
             replies.append(await self.dialect.fetch(plan, await self.request(plan), self.channel))
-        return replies[0] if len(replies) == 1 else self.dialect.merge_replies(replies)
+        return self.dialect.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
 
     async def run(self) -> Reply:
         await self.check()

@@ -2,40 +2,35 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
-from gateway import jsonio
 from gateway.enforce import stored
 from gateway.enforce.inquiry import Inquiry
+from gateway.enforce.pending import KeepsOmitted, has_pending_changes, restated
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
-from gateway.policy.conditions import NO_ROWS, all_of, one_of
+from gateway.policy.conditions import NO_ROWS, one_of
 from gateway.policy.facts import Facts, Found
 from gateway.policy.fields import NO_FIELDS, FieldSet
-from gateway.policy.operation import Kind, Stage
+from gateway.policy.operation import ALL_LOCALES, Kind, Stage, View
 from gateway.policy.plan import Plan, moves_to_trash
 from gateway.policy.rules import Action, Origin
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, Row, slots
+from gateway.policy.values import Id, Path
 from gateway.policy.writes.create import CreateJudge
 from gateway.policy.writes.delete import DeleteJudge
 from gateway.policy.writes.judge import Judge, Stored, Write
 from gateway.policy.writes.links import FindReferences
 from gateway.policy.writes.update import UpdateJudge
 
-KeepsOmitted: TypeAlias = Callable[[Collection, Path], Awaitable[bool]]
-
-_MOST_BULK_BODIES = 8
-_ID_BYTES_IN_ONE_REQUEST = 10_000
 _SKIPPED_IN_BULK = (Reason.NOT_FOUND, Reason.ROW_DENIED)
 
 
 @dataclass(slots=True)
 class Checked:
-    plans: list[Plan]  # One, unless a bulk write has to go out in parts.
+    plans: list[Plan]  # One; for a bulk write that goes `row_by_row`, one for each row.
     written: dict[str | None, FieldSet | None] = field(default_factory=dict)
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
+    row_by_row: bool = False
 
     def note(self, key: Id | None, write: Write) -> None:
         self.written[None if key is None else str(key)] = NO_FIELDS if write.blind else write.readable
@@ -128,44 +123,38 @@ class WriteCheck:
     async def _bulk(self) -> Checked:
         rows = await stored.in_bulk(self.plan, self.limits.bulk_rows, self.inquiry)
         judged = await self.inquiry.settle(lambda: self._judge_rows(rows, _SKIPPED_IN_BULK))
-        checked = Checked([])
-        groups: dict[tuple[bytes, bool, bool], tuple[Write, list[Id]]] = {}
+        # By id, since an upstream that drops a filter would write every row.
+        checked, id_path = Checked([], row_by_row=True), (self.plan.collection.conventions.id_field,)
+        await self._keep_drafts_out(judged)
         for row, write in judged:
             checked.note(row.key, write)
-            await self._drop_needless_carry_over(write)
-            alike = jsonio.dumps(write.body), write.as_draft, write.may_publish
             assert row.key is not None
-            groups.setdefault(alike, (write, []))[1].append(row.key)
-        if len(groups) > _MOST_BULK_BODIES:
-            message = (
-                "These rows hold different protected values that the write must keep; write them one by one."
-            )
-            raise Refusal(Reason.PROTECTED_VALUE, message)
-
-        # The scope goes along with the ids, so that a row which has left it meanwhile is not written.
-        assert self.plan.action is not None
-        scope = self.plan.grants.rows(self.plan.collection, self.plan.action)
-        id_path = (self.plan.collection.conventions.id_field,)
-        for write, keys in groups.values():
-            size = max(1, _ID_BYTES_IN_ONE_REQUEST // max(len(jsonio.dumps(key)) + 7 for key in keys))
-            for start in range(0, len(keys), size):
-                checked.plans.append(
-                    replace(
-                        self._planned(write),
-                        where=all_of([one_of(id_path, keys[start : start + size]), scope]),
-                    )
-                )
-        if not checked.plans:  # The upstream words its own answer for no rows.
-            body: Row | None = None if self.plan.body is None else {}
-            checked.plans.append(replace(self.plan, where=NO_ROWS, body=body, files=(), may_publish=False))
+            checked.plans.append(replace(self._planned(write), id=row.key, where=one_of(id_path, [row.key])))
+        if not checked.plans:
+            checked.plans.append(replace(self.plan, where=NO_ROWS, body=None, files=(), may_publish=False))
         return checked
 
-    async def _drop_needless_carry_over(self, write: Write) -> None:
-        """What the upstream keeps by itself need not be sent, so that rows can share one body."""
-        for path in write.carried:
-            if len(path) > 1 and await self.keeps_omitted(self.plan.collection, path[:-1]):
-                for holder, key in list(slots(write.body, path)):
-                    del holder[key]
+    async def _keep_drafts_out(self, judged: list[tuple[Stored, Write]]) -> None:
+        collection = self.plan.collection
+        if self.plan.view.stage is not Stage.LIVE or moves_to_trash(self.plan.operation):
+            return
+        pending = [
+            (row, write)
+            for row, write in judged
+            if write.body is not None
+            and not write.as_draft
+            and has_pending_changes(collection, (row.live, row.newest))
+        ]
+        views = [View(stage, trash=True, locale=ALL_LOCALES) for stage in (Stage.LIVE, Stage.DRAFT)]
+        facts = self.inquiry.facts
+        in_all_locales = await self.inquiry.settle(
+            lambda: [[facts.row(collection, view, row.key) or {} for view in views] for row, _ in pending]
+        )
+        for (row, write), (live, draft) in zip(pending, in_all_locales, strict=True):
+            states = (row.live, row.newest)
+            write.body = await restated(
+                write.body or {}, collection, states, (live, draft), self.keeps_omitted
+            )
 
     async def _unlock(self) -> Checked:
         plan, judge = self.plan, Judge(*self._case)

@@ -43,7 +43,7 @@ class Targets:
         self._collection = exchange.plan.collection
         self._opaque = opaque
         self.before: dict[str, Row | None] = {}  # None: not read.
-        if exchange.plan.id is not None and exchange.plan.kind is not Kind.RESTORE:
+        if exchange.plan.id is not None and exchange.plan.kind not in (Kind.RESTORE, *BULK):
             self.before[str(exchange.plan.id)] = None
 
     async def read(self) -> None:
@@ -61,8 +61,13 @@ class Targets:
         plan, inquiry = self._exchange.plan, self._exchange.inquiry
         if plan.kind in BULK:
             view = replace(plan.view, locale=None, fallback=None)
-            wheres = [part.where for part in self._exchange.checked.plans if part.where is not NO_ROWS]
-            return [e for where in wheres for e in await inquiry.find(LookUp(self._collection, view, where))]
+            keys = tuple(part.id for part in self._exchange.checked.plans if part.id is not None)
+            rows = (
+                LookUp(self._collection, view, keys=keys)
+                if keys
+                else LookUp(self._collection, view, plan.where)
+            )
+            return [] if rows.where is NO_ROWS else await inquiry.find(rows)
         key = (await stored.version(plan, inquiry)).parent if plan.kind is Kind.RESTORE else plan.id
         return [] if key is None else await inquiry.find(LookUp(self._collection, WITH_TRASH, keys=(key,)))
 

@@ -104,7 +104,7 @@ class Offline(Dialect):
         is_missing = plan.kind is Kind.GET and not found
         return Reply(404 if is_missing and plan.id is not None else 200, CIMultiDict(), found)
 
-    def merge_replies(self, replies: Sequence[Reply]) -> Reply:
+    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
         return Reply(200, CIMultiDict(), [found for reply in replies for found in reply.data])
 
     def plain_page(self, plan: Plan, reply: Reply) -> None:

@@ -3,27 +3,35 @@
 from itertools import repeat
 from typing import Any
 
+from cachetools import TTLCache
+
 from gateway import jsonio
 from gateway.dialects import brackets
 from gateway.dialects.payload.routes import OVERRIDE_HEADER
-from gateway.dialects.payload.where import print_where
+from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets, print_where
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
+from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, Condition
+from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term
 from gateway.policy.facts import Found, is_keyless
 from gateway.policy.operation import ALL_LOCALES, Stage, View
 from gateway.policy.schema import Collection
-from gateway.policy.values import Row, column, id_of
+from gateway.policy.values import Id, Row, column, id_of
 
 # Payload drops parameters past the thousandth in silence, and Node refuses 16 kB of headers.
 MOST_PARAMETERS = 990
 _LONG_TARGET = 7000
 _LONGEST_TARGET = 14000
+_SPELLING_SECONDS = 60  # The upstream may be replaced by another release.
+_UNKNOWN_FIELD = '{"no_such_field":{"exists":true}}'
 
 
 class Api:
-    def __init__(self, base: tuple[str, ...]) -> None:
+    def __init__(self, base: tuple[str, ...], limits: Limits) -> None:
         self.base = base
+        self.is_offline = False
+        self._limits = limits
+        self._reads_json: TTLCache[None, bool] = TTLCache(1, _SPELLING_SECONDS)
 
     def path(self, collection: Collection, *tail: str) -> tuple[str, ...]:
         return (*self.base, *(("globals",) if collection.is_global else ()), collection.name, *tail)
@@ -47,6 +55,57 @@ class Api:
         request.look_up = True
         return await channel.send(request)
 
+    async def reads_json(self, collection: Collection, channel: Channel) -> bool:
+        """Whether a `where` may go as JSON. Payload ignores that before 3.83, and on a global's versions.
+
+        A release that reads it rejects an unknown field in it.
+        """
+        if collection.is_global or self.is_offline:
+            return not collection.is_global
+        known = self._reads_json.get(None)
+        if known is None:
+            reply = await self.ask(self.path(collection, "count"), [("where", _UNKNOWN_FIELD)], channel)
+            known = reply.status == 400 and b"no_such_field" in reply.raw
+            if known or reply.ok:
+                self._reads_json[None] = known
+        return known
+
+    def forget_spelling(self) -> None:
+        self._reads_json.clear()
+
+    async def where(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> Pairs:
+        """As JSON where that is read: one parameter, however deep, and with its types."""
+        if lowered is ALL_ROWS:
+            return []
+        if await self.reads_json(collection, channel):
+            return [("where", jsonio.dumps(print_where(lowered)).decode())]
+        return in_brackets("where", await self._within(MAX_BRACKETS, collection, view, lowered, channel))
+
+    async def _within(
+        self, depth: int, collection: Collection, view: View, lowered: Condition, channel: Channel
+    ) -> Condition:
+        """A group that needs more than `depth` brackets gives way to the ids of its rows."""
+        if not isinstance(lowered, And | Or) or depth_of(in_brackets("", lowered)) <= depth:
+            return lowered
+        if depth >= 6:  # Two for the group, and up to four for a term.
+            parts = [await self._within(depth - 2, collection, view, p, channel) for p in lowered.parts]
+            return type(lowered)(tuple(parts))
+        ids = await self.ids(collection, view, lowered, channel)
+        return Term(("id",), "in", ids) if ids else NO_ROWS
+
+    async def ids(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> list[Id]:
+        most = self._limits.id_query_rows
+        query = [("select[id]", "true"), ("limit", str(most + 1))]
+        found = await self.rows(collection, view, lowered, query, channel)
+        if len(found) > most:
+            what = f"The number of {collection.name} that one condition matches"
+            raise over_limit(what, "id_query_rows", most)
+        return [entry.key for entry in found if entry.key is not None]
+
+    async def count(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> Reply:
+        query = [*await self.where(collection, view, lowered, channel), *view_parameters(view)]
+        return await self.ask(self.path(collection, "count"), query, channel)
+
     async def rows(
         self, collection: Collection, view: View, where: Condition, query: Pairs, channel: Channel
     ) -> list[Found]:
@@ -58,7 +117,7 @@ class Api:
     ) -> Reply:
         tail = ("versions",) if view.is_history else ()
         query = [
-            *where_parameter(where),
+            *await self.where(collection, view, where, channel),
             *view_parameters(view),
             ("depth", "0"),
             ("pagination", "false"),
@@ -93,11 +152,6 @@ def as_found(doc: Row, view: View) -> Found:
         return Found(doc, id_of(doc))
     version = doc.get("version")
     return Found(version if type(version) is dict else {}, id_of(doc), id_of(doc.get("parent")))
-
-
-def where_parameter(lowered: Condition) -> Pairs:
-    """As JSON: one parameter, however deep, and with its types."""
-    return [] if lowered is ALL_ROWS else [("where", jsonio.dumps(print_where(lowered)).decode())]
 
 
 def view_parameters(view: View) -> Pairs:

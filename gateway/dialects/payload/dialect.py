@@ -7,11 +7,11 @@ from typing import Any
 from gateway import jsonio
 from gateway.cache import Cache
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.payload import access, bodies, coercion, embedding, envelopes, query, routes
+from gateway.dialects.payload import access, bodies, bulk, coercion, embedding, envelopes, query, routes
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.conventions import SECRETS, STATUS, PayloadOptions, conventions_for
 from gateway.dialects.payload.lowering import Lowering
-from gateway.dialects.payload.requests import Printed, build_request
+from gateway.dialects.payload.requests import build_request
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
@@ -44,10 +44,9 @@ class Payload(Dialect):
         options: PayloadOptions = setup.options
         self.token_cookie = f"{options.cookie_prefix}-token"
         self.locales = frozenset(options.locales)
-        self._api = Api(tuple(options.api_path.strip("/").split("/")))
+        self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
         self._shapes = Shapes(self._api, setup.collections)
-        self._printed: Printed = Cache(4096)
         self._built: Cache[tuple[State, ReadScope | None], UpstreamRequest] = Cache(1024)
         self._embedding = embedding.Embedding(setup.collections, self.locales)
 
@@ -63,7 +62,7 @@ class Payload(Dialect):
         return None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
-        self._shapes.given = rows
+        self._shapes.given, self._api.is_offline = rows, True
 
     async def whoami(
         self, collection: Collection | None, own: Channel, service: Channel | None
@@ -143,17 +142,17 @@ class Payload(Dialect):
             return []
         pairs: Pairs = [] if look_up.whole_rows else [("select[id]", "true")]
         limit = look_up.limit or 0
-        if (bulk := look_up.paged_as) and bulk.kind is Kind.BULK_UPDATE:
-            state: State = bulk.native
-            for path in bulk.query.sort:
+        if (write := look_up.paged_as) and write.kind is Kind.BULK_UPDATE:
+            state: State = write.native
+            for path in write.query.sort:
                 await lowering.check_path(collection, view, path)
             pairs += [("sort", state.sort)] if state.sort else []
             asked = as_integer(dict(state.params).get("limit", "")) or 0
             limit = min(asked, limit) if asked > 0 else limit
         reply = await self._api.page(collection, view, lowered, [*pairs, ("limit", str(limit))], channel)
-        if bulk and reply.status == 400:
+        if write and reply.status == 400:
             raise malformed("Payload does not accept the where of this write.")
-        return found_in(reply, collection, view)
+        return found_in(reply, collection, view)[: limit or None]
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         return not await self._shapes.is_json(collection, path, channel)
@@ -170,11 +169,12 @@ class Payload(Dialect):
             and plan.view is operation.view
             and not plan.view.is_history
             and (not operation.query.sort or all(len(path) == 1 for path in operation.query.sort))
+            and (plan.kind is Kind.GET or await self._api.reads_json(plan.collection, channel))
         )
         if is_shared and (request := self._built.get((operation.native, scope))):
             return request
         lowering = self._lowering(channel, plan.grants.is_admin)
-        request = await build_request(plan, self._api, lowering, self._printed)
+        request = await build_request(plan, self._api, lowering, channel)
         if is_shared and lowering.is_lasting and request.body is NO_BODY:
             self._built[operation.native, scope] = request.fixed()
         return request
@@ -182,8 +182,8 @@ class Payload(Dialect):
     def _lowering(self, channel: Channel, trusted: bool) -> Lowering:
         return Lowering(self._api, self._shapes, self.setup.collections, self.setup.limits, channel, trusted)
 
-    def merge_replies(self, replies: Sequence[Reply]) -> Reply:
-        return envelopes.merge_replies(replies)
+    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
+        return bulk.merge_replies(plans, replies)
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         path, query = self._api.path(collection, str(key)), [("depth", "0"), ("trash", "true")]

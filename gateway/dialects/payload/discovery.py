@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from typing import Any
 
-from gateway import jsonio
 from gateway.dialects.discovery import (
     MOST_DEPTH,
     PEOPLE,
@@ -209,8 +208,8 @@ class PayloadDiscovery(Discovery):
             marks = {path: f"{_MARK}{n}" for n, path in enumerate(paths[start : start + _PATHS_AT_ONCE])}
             # With the last, the query always fails validation and never runs.
             asked = [*(dotted((*path, mark)) for path, mark in marks.items()), _MARK]
-            where = jsonio.dumps({path: {"exists": True} for path in asked}).decode()
-            reply = await self.reader.get((*self._base, found.name, "count"), [("where", where)])
+            where = [(f"where[{path}][exists]", "true") for path in asked]
+            reply = await self.reader.get((*self._base, found.name, "count"), where)
             errors = objects_in(as_object(reply.data).get("errors"))
             refused = [
                 str(entry.get("path")).split(".") for e in errors for entry in objects_in(e.get("data"))

@@ -122,21 +122,6 @@ def _recount(page: Row, removed: int) -> None:
             page.update(hasNextPage=False, nextPage=None)
 
 
-def merge_replies(replies: Sequence[Reply]) -> Reply:
-    """The first failure gives the status; the documents and errors of all parts are listed."""
-    merged = next((reply for reply in replies if not reply.ok), replies[0])
-    parts = [reply.data for reply in replies]
-    if any(type(part) is not dict for part in parts):
-        raise unexpected_reply()
-    docs, errors = ([item for part in parts for item in part.get(key) or ()] for key in ("docs", "errors"))
-    message = merged.data.get("message")
-    if merged.ok and type(message) is str:
-        message = message.replace(str(len(merged.data.get("docs") or ())), str(len(docs)), 1)
-    merged.data = {"docs": docs, "errors": errors, "message": message}
-    merged.raw = b"".join(reply.raw for reply in replies)
-    return merged
-
-
 def issued_token(reply: Reply, cookie_name: str) -> str | None:
     data = reply.data if type(reply.data) is dict else {}
     token = data.get("token") or data.get("refreshedToken")

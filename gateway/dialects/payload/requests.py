@@ -1,44 +1,38 @@
 """Builds the request to Payload from a plan."""
 
-from typing import Any, TypeAlias
-
 from gateway import jsonio
-from gateway.cache import Cache
 from gateway.dialects import brackets
-from gateway.dialects.payload.api import MOST_PARAMETERS, Api, view_parameters, where_parameter
+from gateway.dialects.payload.api import MOST_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
 from gateway.dialects.payload.lowering import Lowering
 from gateway.dialects.payload.selection import judgeable, judgeable_versions
 from gateway.dialects.payload.state import State
-from gateway.dialects.payload.where import print_where
-from gateway.messages import Form, Pairs, UpstreamRequest
+from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
+from gateway.messages import Channel, Form, Pairs, UpstreamRequest
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, Term
-from gateway.policy.operation import BULK, EVERYTHING, Kind, Stage, View
+from gateway.policy.operation import BULK, EVERYTHING, LIVE, Kind, Stage, View
 from gateway.policy.plan import Plan
-from gateway.policy.scopes import ReadScope
 from gateway.policy.values import Path, dotted
 
-Printed: TypeAlias = Cache[ReadScope | None, Pairs]  # The `where` for a scope with no filter of the caller's.
-
-_MOST_BRACKETS = 10  # Past this depth Payload may drop a condition in silence.
+_IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
 
-async def build_request(plan: Plan, api: Api, lowering: Lowering, printed: Printed) -> UpstreamRequest:
+async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Channel) -> UpstreamRequest:
     operation, kind = plan.operation, plan.kind
     state: State = operation.native
     collection = operation.collection
     if collection is None:
         return api.request("GET", (*api.base, "access"), view_parameters(plan.view))
 
+    if kind in BULK and plan.where is NO_ROWS:  # A read, which can change nothing whatever its filter.
+        nothing = await api.where(collection, LIVE, NO_ROWS, channel)
+        return api.request("GET", api.path(collection, "count"), nothing)
     query: Pairs = []
-    if kind in (Kind.LIST, Kind.COUNT) or kind in BULK:
-        is_scope = plan.scope and plan.where is plan.scope.rows and not plan.view.is_history
-        where = printed.get(plan.scope) if is_scope else None
-        if where is None:
-            where = where_parameter(await lowering.where(collection, plan.view, plan.where, plan.parent))
-            if is_scope and lowering.is_lasting:
-                printed[plan.scope] = where
-        query += where or ([("where", "{}")] if kind in BULK else [])
+    if kind in (Kind.LIST, Kind.COUNT) or (kind in BULK and plan.id is None):
+        lowered = await lowering.where(collection, plan.view, plan.where, plan.parent)
+        if kind in BULK and lowered is ALL_ROWS:
+            lowered = Term(("id",), "exists", True)
+        query += await api.where(collection, plan.view, lowered, channel)
         for path in operation.query.sort:
             await lowering.check_path(collection, plan.view, path)
         if state.sort:
@@ -46,9 +40,11 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, printed: Print
     query += view_parameters(plan.view)
     if kind is Kind.DUPLICATE and plan.view.stage is Stage.LIVE:
         query.append(("draft", "false" if plan.may_publish else "true"))
-    query += state.params
-    if plan.may_publish:
-        query += state.publishing
+    query += [
+        pair
+        for pair in (*state.params, *(state.publishing if plan.may_publish else ()))
+        if kind not in BULK or pair[0] not in _IGNORED_IN_BULK
+    ]
     if state.select or state.populate:
         query += _selections(plan, state)
     if plan.nested or state.joins:
@@ -65,7 +61,11 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, printed: Print
 def _tail(plan: Plan, state: State) -> tuple[str, ...]:
     if plan.kind is Kind.CREATE:
         return ()
-    if plan.kind in (Kind.UPDATE, Kind.DELETE) and not plan.collection.is_global:
+    if (
+        plan.kind in (Kind.UPDATE, Kind.DELETE, *BULK)
+        and plan.id is not None
+        and not plan.collection.is_global
+    ):
         return (str(plan.id),)
     return state.tail
 
@@ -119,7 +119,7 @@ async def _join_where(
         await lowering.check_path(target, view, sorted_by)
     lowered = await lowering.where(target, view, condition)
     pairs = [] if lowered is ALL_ROWS else _in_brackets(key, lowered)
-    if len(pairs) <= room and all(name.count("[") <= _MOST_BRACKETS for name, _ in pairs):
+    if len(pairs) <= room and depth_of(pairs) <= MAX_BRACKETS:
         return pairs
     if not required:
         return None
@@ -128,14 +128,4 @@ async def _join_where(
 
 
 def _in_brackets(key: str, lowered: Condition) -> Pairs:
-    return list(brackets.flatten(f"{key}[where]", print_where(lowered, _as_text)))
-
-
-def _as_text(term: Term) -> Any:
-    """A list as one parameter where Payload's split on commas gives it back."""
-    value = term.value
-    if term.operator in ("in", "not_in") and type(value) is list:
-        texts = [str(member) for member in value if type(member) in (str, int)]
-        if len(texts) == len(value) and not any("," in text or not text for text in texts):
-            return ",".join(texts)
-    return "null" if value is None else value
+    return in_brackets(f"{key}[where]", lowered)

@@ -9,14 +9,14 @@ from typing import Any
 
 from cachetools import LRUCache
 
-from gateway.dialects.payload.api import Api, found_in, where_parameter
+from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import TRASH
 from gateway.errors import upstream_broken
 from gateway.messages import Channel
 from gateway.policy.conditions import ALL_ROWS, Condition, Term
 from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import View
+from gateway.policy.operation import LIVE, View
 from gateway.policy.schema import Collection, Schema
 from gateway.policy.values import Path, Row, members, slots
 
@@ -117,8 +117,7 @@ class Shapes:
             return False
         key = ("accepts", collection.name, path)
         if key not in self._known:
-            query = where_parameter(Term(path, "exists", True))
-            reply = await self._api.ask(self._api.path(collection, "count"), query, channel)
+            reply = await self._api.count(collection, LIVE, Term(path, "exists", True), channel)
             if reply.status not in (200, 400):
                 return True
             self._known[key] = reply.ok

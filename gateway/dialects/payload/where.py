@@ -1,12 +1,13 @@
 """Payload's `where`: a caller's to a condition, and a condition of native terms back again."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 from gateway import jsonio
+from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
 from gateway.errors import malformed
+from gateway.messages import Pairs
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term, all_of, any_of
 from gateway.policy.values import CONTAINERS, Path, dotted
 
@@ -22,6 +23,7 @@ VERSION_RECORD = frozenset(
     {"id", "createdAt", "updatedAt", "latest", "autosave", "snapshot", "publishedLocale"}
 )
 _DEEPEST_SHAPE = 5  # A MultiPolygon.
+MAX_BRACKETS = 10  # Past this depth Payload may drop a condition in silence.
 _NOTHING = {"id": {"exists": False}}
 
 
@@ -96,15 +98,39 @@ def _is_plain(operand: Any) -> bool:
     return type(operand) not in CONTAINERS
 
 
-def print_where(
-    condition: Condition, operand: Callable[[Term], Any] = lambda term: term.value
-) -> dict[str, Any]:
+def print_where(condition: Condition) -> dict[str, Any]:
     """Each object gets one key: of `and` and `or` side by side, Payload would apply only the last."""
     match condition:
         case And(parts) | Or(parts):
-            return {"and" if isinstance(condition, And) else "or": [print_where(p, operand) for p in parts]}
-        case Term(path, operator):
-            return {dotted(path): {operator: operand(condition)}}
+            return {"and" if isinstance(condition, And) else "or": [print_where(part) for part in parts]}
+        case Term(path, operator, value):
+            return {dotted(path): {operator: value}}
     if condition is NO_ROWS:
         return _NOTHING
     raise AssertionError("only a lowered condition that leaves rows out can be printed")
+
+
+def in_brackets(key: str, lowered: Condition) -> Pairs:
+    """The spelling that every release reads: `where[and][0][tenant][in]=1,2`."""
+    return list(brackets.flatten(key, print_where(_as_text(lowered))))
+
+
+def depth_of(pairs: Pairs) -> int:
+    return max((name.count("[") for name, _ in pairs), default=0)
+
+
+def _as_text(condition: Condition) -> Condition:
+    """Brackets carry text alone. A list is one parameter where Payload's split on commas gives it back."""
+    match condition:
+        case And(parts) | Or(parts):
+            return type(condition)(tuple(map(_as_text, parts)))
+        case Term(path, "equals" | "not_equals" as operator, None):
+            return Term(path, "exists", operator == "not_equals")
+        case Term(path, operator, None):
+            return Term(path, operator, "null")
+        case Term(path, "in" | "not_in" as operator, list(values)):
+            texts = [str(member) for member in values if type(member) in (str, int)]
+            if len(texts) == len(values) and not any("," in text or not text for text in texts):
+                return Term(path, operator, ",".join(texts))
+            return Term(path, operator, ["null" if member is None else member for member in values])
+    return condition

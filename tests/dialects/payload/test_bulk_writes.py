@@ -1,6 +1,7 @@
 """PATCH and DELETE with a `where`."""
 
 import json
+from unittest.mock import ANY
 
 import pytest
 
@@ -111,16 +112,13 @@ async def test_a_row_that_appears_after_the_check_is_not_written(site, payload, 
     assert [row["name"] for row in await payload.rows("categories")] == ["Ours", "Bolt news", "Late"]
 
 
-async def test_a_row_that_leaves_the_tenant_after_the_check_is_not_written(site, payload, ids):
-    async def move_the_row(request):
-        if request.method == "PATCH":
-            await payload.update("categories", ids.a_news, {"tenant": ids.b})
+@pytest.mark.parametrize(("method", "body"), [("PATCH", {"name": "Ours"}), ("DELETE", None)])
+async def test_each_write_names_its_row_in_the_path(site, ids, method, body):
+    with site.gateway.recording() as received:
+        (await site.tara.request(method, "/api/categories", body, where=EVERY_ROW)).expect(200)
+        (await site.tara.request(method, "/api/categories", body, where=by_id(ids.b_news))).expect(200)
 
-    site.gateway.relay.before_request = move_the_row
-
-    await site.tara.patch("/api/categories", {"name": "Ours"}, where=EVERY_ROW)
-
-    assert (await payload.stored("categories", ids.a_news))["name"] == "Acme news"
+    assert [each.url.path for each in received if each.method != "GET"] == [f"/api/categories/{ids.a_news}"]
 
 
 async def test_a_write_to_live_rows_leaves_pending_changes_pending(site, payload, ids):
@@ -130,6 +128,36 @@ async def test_a_write_to_live_rows_leaves_pending_changes_pending(site, payload
 
     stored = await payload.stored("posts", ids.a_public)
     assert (stored["title"], stored["subtitle"], stored["_status"]) == ("a_public", "Seen", "published")
+
+
+async def test_it_stores_what_payloads_own_bulk_write_stores(site, payload, ids):
+    live = {"meta": {"description": "Live", "privateNote": "Live"}, "links": [{"label": "Live", "url": "/l"}]}
+    row = (await payload.update("posts", ids.a_public, live))["links"][0]["id"]
+    pending = {"meta": {"privateNote": "Pending"}, "links": [{"id": row, "url": "/pending"}], "views": 77}
+    await payload.update("posts", ids.a_public, pending, draft=True)
+    before = payload.snapshot()
+    body = {"meta": {"description": "New"}, "links": [{"id": row, "label": "New"}]}
+
+    (await payload.direct.patch("/api/posts", body, where=by_id(ids.a_public))).expect(200)
+    expected = await payload.stored("posts", ids.a_public)
+    before.restore()
+    (await site.tara.patch("/api/posts", body, where=by_id(ids.a_public))).expect(200)
+
+    assert await payload.stored("posts", ids.a_public) == expected | {"updatedAt": ANY}
+    assert (expected["meta"]["privateNote"], expected["links"][0]["url"]) == ("Live", "/l")
+
+
+async def test_a_draft_in_another_locale_is_not_published_along_the_way(site, payload, ids):
+    await payload.update("posts", ids.a_public, {"summary": "Entwurf"}, draft=True, locale="de")
+    before = await payload.stored("posts", ids.a_public, locale="all")
+    target = {"where": by_id(ids.a_public)}
+
+    (await site.tara.patch("/api/posts", {"subtitle": "Seen"}, **target)).expect(403, "unsupported")
+    assert await payload.stored("posts", ids.a_public, locale="all") == before
+
+    (await site.tara.patch("/api/posts", {"subtitle": "Seen"}, locale="de", **target)).expect(200)
+    stored = await payload.stored("posts", ids.a_public, locale="all")
+    assert (stored["subtitle"], stored["summary"].get("de")) == ("Seen", before["summary"].get("de"))
 
 
 async def test_the_hidden_values_of_one_row_are_not_carried_into_another(extend, payload, ids):

@@ -82,3 +82,15 @@ async def test_a_restore_changes_only_what_the_caller_may(webmaster, payload):
 async def test_a_global_is_not_a_collection(site):
     (await site.root.get("/api/settings")).expect(404, "unknown_route")
     (await site.root.get("/api/globals/posts")).expect(404, "unknown_route")
+
+
+async def test_a_filter_on_versions_is_obeyed(site, payload):
+    for name in ("First", "Second"):
+        (await payload.direct.post(PATH, {"siteName": name})).expect(200)
+
+    reply = await site.root.get(f"{PATH}/versions", where={"version.siteName": {"equals": "First"}})
+
+    assert ([each["version"]["siteName"] for each in reply.json["docs"]], reply.json["totalDocs"]) == (
+        ["First"],
+        1,
+    )

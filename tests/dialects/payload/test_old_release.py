@@ -1,0 +1,65 @@
+"""Payload before 3.83 ignores a `where` that is sent as JSON."""
+
+import asyncio
+import json
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.dialects.payload.site import by_id, docs, names, titles
+from tests.upstreams.payload.cms import running_payload
+from tests.upstreams.payload.seed import seed
+
+pytestmark = pytest.mark.matrix
+
+
+@pytest.fixture(scope="module")
+def old_server(tmp_path_factory):
+    with running_payload(tmp_path_factory.mktemp("old-payload"), release="3.82.1") as server:
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, seed(server)).result()
+        server.seeded = server.snapshot()
+        yield server
+
+
+@pytest.fixture
+def payload(old_server):
+    old_server.seeded.restore()
+    return old_server
+
+
+async def test_a_bulk_write_touches_only_the_callers_rows(site, payload, ids):
+    (await site.tara.patch("/api/categories", {"name": "Ours"}, where=by_id(ids.a_news))).expect(200)
+    assert [row["name"] for row in await payload.rows("categories")] == ["Ours", "Bolt news"]
+
+    (await site.tara.delete("/api/categories", where=by_id(ids.a_news))).expect(200)
+    assert [row["name"] for row in await payload.rows("categories")] == ["Bolt news"]
+
+
+async def test_a_full_admins_bulk_write_keeps_its_where(site, payload, ids):
+    (await site.root.delete("/api/categories", where=json.dumps(by_id(ids.b_news)))).expect(200)
+
+    assert [row["name"] for row in await payload.rows("categories")] == ["Acme news"]
+
+
+async def test_selections_totals_and_counts_hold_only_the_callers_rows(site):
+    listed = await site.tara.get("/api/categories", select={"name": True})
+
+    assert (names(listed), listed.json["totalDocs"]) == ({"Acme news"}, 1)
+    assert (await site.tara.get("/api/categories/count")).json == {"totalDocs": 1}
+
+
+async def test_a_filter_deeper_than_the_brackets_go_still_holds(site):
+    where = {"title": {"in": ["a_public", "b_bobs", "with, a comma"]}}
+    for n in range(4):
+        where = {"or": [{"title": {"equals": f"no {n}"}}, {"and": [{"views": {"not_equals": -n}}, where]}]}
+
+    assert titles(await site.tara.get("/api/posts", where=json.dumps(where))) == {"a_public"}
+
+
+async def test_null_in_a_callers_filter_stays_null(site, payload, ids):
+    await payload.update("posts", ids.a_public, {"subtitle": "null"})
+
+    found = docs(await site.tara.get("/api/posts", where=json.dumps({"subtitle": {"equals": None}})))
+
+    assert found and {post["subtitle"] for post in found} == {None}
