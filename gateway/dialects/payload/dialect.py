@@ -9,7 +9,7 @@ from gateway.cache import Cache
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import access, bodies, bulk, coercion, embedding, envelopes, query, routes
 from gateway.dialects.payload.api import Api, found_in
-from gateway.dialects.payload.conventions import SECRETS, STATUS, PayloadOptions, conventions_for
+from gateway.dialects.payload.conventions import SECRETS, PayloadOptions, conventions_for
 from gateway.dialects.payload.lowering import Lowering
 from gateway.dialects.payload.requests import build_request
 from gateway.dialects.payload.shapes import Shapes
@@ -20,7 +20,7 @@ from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
 from gateway.policy.facts import Found, LookUp, is_keyless
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import PLAIN_READS, Kind, Operation
+from gateway.policy.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions
@@ -196,7 +196,7 @@ class Payload(Dialect):
 
     def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
         state: State = plan.operation.native
-        if state.status_added:
+        if any(state.surplus.values()):
             return None
         is_list = plan.kind is Kind.LIST
         rows = envelopes.listed(reply) if is_list else [found.row for found in self.documents(plan, reply)]
@@ -213,8 +213,9 @@ class Payload(Dialect):
         self, rows: list[Row], key_of: KeyOf, fields: FieldSet, visit: Visit
     ) -> Iterable[Embedded | Column]:
         state: State = visit.plan.operation.native
-        if state.status_added and (visit.collection.name if visit.depth else None) in state.status_added:
-            state.rows_with_added_status += rows
+        if surplus := state.surplus.get(visit.collection.name if visit.depth else None):
+            state.rows_with_surplus.update({id(row): (row, surplus) for row in rows})
+            fields = fields.without((name,) for name in surplus.unwanted)  # `finish` removes them whole.
         return self._embedding.in_page(rows, key_of, fields, visit)
 
     def relink_files(self, uploads: list[Row]) -> None:
@@ -234,8 +235,9 @@ class Payload(Dialect):
         return envelopes.issued_token(reply, self.token_cookie or "")
 
     def finish(self, plan: Plan, reply: Reply) -> None:
-        for row in plan.operation.native.rows_with_added_status:
-            row.pop(STATUS, None)
+        state: State = plan.operation.native
+        for row, surplus in state.rows_with_surplus.values():
+            surplus.remove_from(row, plan.view.locale == ALL_LOCALES)
         envelopes.restore_envelope(plan, reply)
 
     async def narrow_access(self, plan: Plan, reply: Reply, abilities: Abilities, channel: Channel) -> None:

@@ -77,13 +77,11 @@ def _selections(plan: Plan, state: State) -> Pairs:
         scope = grants.scope(collection, plan.view)
         if select:
             adjust = judgeable_versions if plan.view.is_history else judgeable
-            select, added = adjust(select, scope)
-            state.status_added.update([None] * added)
+            select, state.surplus[None] = adjust(select, scope)
         for name, selection in populate.items():
             target = grants.policy.collections.get(name)
             if target and type(selection) is dict:
-                populate[name], added = judgeable(selection, grants.scope(target))
-                state.status_added.update([name] * added)
+                populate[name], state.surplus[name] = judgeable(selection, grants.scope(target))
     return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)]
 
 

@@ -1,66 +1,113 @@
-"""Adjusts `select` and `populate`, so that what comes back can be judged.
+"""Widens `select` and `populate` by the fields that rules test, and takes those out of the reply again.
 
-Where Payload's database layer and its field hooks read a selection differently, a field is not loaded and
-is answered with its default value. A rule must never be tested on that.
+A tested field is fetched whole. Where a selection names parts of a field that has none, Payload does not
+load it and answers with its default value, and a rule must never be tested on that.
 """
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.where import VERSION_RECORD
-from gateway.policy.conditions import leaves
+from gateway.policy.schema import Collection
 from gateway.policy.scopes import ReadScope
-from gateway.policy.values import Path
+from gateway.policy.values import CONTAINERS, Path, Row
 
 Selection: TypeAlias = dict[str, Any]
 
+_ROW_KEYS = ("id", "blockType")  # Payload keeps them in the rows of arrays and blocks.
 
-def judgeable(selection: Selection, scope: ReadScope) -> tuple[Selection, bool]:
-    """The selection to send, and whether the status field was added to it."""
+
+@dataclass(frozen=True, slots=True)
+class Surplus:
+    """What was fetched for the rules alone."""
+
+    collection: Collection
+    includes: bool  # Whether the caller's selection lists what to keep, or what to leave out.
+    unwanted: tuple[str, ...]
+    partial: Selection  # The caller's selections within fields that were fetched whole.
+
+    def __bool__(self) -> bool:
+        return bool(self.unwanted or self.partial)
+
+    def remove_from(self, row: Row, all_locales: bool) -> None:
+        for name in self.unwanted:
+            row.pop(name, None)
+        for name, selection in self.partial.items():
+            self._cut(row.get(name), selection, (name,), all_locales)
+
+    def _cut(self, value: Any, selection: Selection, path: Path, all_locales: bool) -> None:
+        """Applies a nested selection as Payload would. It does not reach into a related document."""
+        if path in self.collection.links:
+            return
+        if type(value) is list:
+            for member in value:
+                if type(member) is dict:
+                    self._cut_row(member, selection, path, all_locales)
+        elif type(value) is dict and all_locales and _is_by_locale(value, selection):
+            for translation in value.values():
+                self._cut(translation, selection, path, False)
+        elif type(value) is dict:
+            self._cut_keys(value, selection, path, all_locales, ())
+
+    def _cut_row(self, row: Row, selection: Selection, path: Path, all_locales: bool) -> None:
+        block_type = row.get("blockType")
+        wanted = selection.get(block_type, not self.includes) if type(block_type) is str else selection
+        if type(wanted) is dict:
+            self._cut_keys(row, wanted, path, all_locales, _ROW_KEYS)
+        elif not wanted:
+            for key in row.keys() - _ROW_KEYS:
+                del row[key]
+
+    def _cut_keys(
+        self, holder: Row, selection: Selection, path: Path, all_locales: bool, kept: tuple[str, ...]
+    ) -> None:
+        for key in holder.keys() - kept:
+            wanted = selection.get(key, not self.includes)
+            if type(wanted) is dict:
+                self._cut(holder[key], wanted, (*path, key), all_locales)
+            elif not wanted:
+                del holder[key]
+
+
+def _is_by_locale(value: Row, selection: Selection) -> bool:
+    """A localized group or array holds no field of its own, only one value for each locale."""
+    is_nested = all(held is None or type(held) in CONTAINERS for held in value.values())
+    return is_nested and value.keys().isdisjoint(selection)
+
+
+def judgeable(selection: Selection, scope: ReadScope) -> tuple[Selection, Surplus]:
+    """The selection to send, and what it fetches beyond the caller's."""
     includes = _includes(selection)
-    return _judgeable(_uniform(selection, includes), scope, includes)
+    return _widened(_uniform(selection, includes), scope, includes)
 
 
-def judgeable_versions(selection: Selection, scope: ReadScope) -> tuple[Selection, bool]:
+def judgeable_versions(selection: Selection, scope: ReadScope) -> tuple[Selection, Surplus]:
     """The same for version records. Payload fills a `version` that is not selected with defaults."""
     includes = _includes(selection)
     selection = _uniform(selection, includes)
     version = selection.get("version", not includes)
     if version is True:
-        return selection, False
+        return selection, Surplus(scope.collection, includes, (), {})
     if version is False and not includes:
         kept = sorted({"parent", *VERSION_RECORD} - selection.keys())
         selection, includes = dict.fromkeys(kept, True), True
-    selection["version"], added = _judgeable(version or {}, scope, includes)
-    return selection, added
+    selection["version"], surplus = _widened(version or {}, scope, includes)
+    return selection, surplus
 
 
-def _judgeable(selection: Selection, scope: ReadScope, includes: bool) -> tuple[Selection, bool]:
-    for holder, path in _tested(scope):
-        _select_whole(selection, holder + path, includes)
-        if not includes and len(path) > 1 and holder + path not in scope.collection.links:
-            # This may be a JSON field, which is not loaded at all if a part of it is left out.
-            for node, key in _nested_at(selection, holder + path[:1]):
-                del node[key]
-    if selection.get(STATUS, not includes) is True:
-        return selection, False
+def _widened(selection: Selection, scope: ReadScope, includes: bool) -> tuple[Selection, Surplus]:
+    collection = scope.collection
+    # A join's page is never tested. The status shows a draft where the routes file expects none.
+    names = [path[0] for path in scope.tested_paths if path[:1] not in collection.joins and path[0] != "id"]
+    asked = {name: selection.get(name, not includes) for name in (*names, STATUS)}
+    unwanted = tuple(name for name, wanted in asked.items() if wanted is False)
+    partial = {name: wanted for name, wanted in asked.items() if type(wanted) is dict}
     if includes:
-        selection[STATUS] = True
+        sent = selection | dict.fromkeys(asked, True)
     else:
-        del selection[STATUS]
-    return selection, True
-
-
-def _tested(scope: ReadScope) -> Iterator[tuple[Path, Path]]:
-    """Each path that a rule tests, after that of the object on which it is tested."""
-    yield (), (STATUS,)
-    for part in scope.parts:
-        for leaf in leaves(part.rows):
-            yield (), leaf.path
-        for gated, gate in part.fields.gates():
-            for leaf in leaves(gate):
-                yield gated[:-1], leaf.path
+        sent = {name: wanted for name, wanted in selection.items() if name not in asked}
+    return sent, Surplus(collection, includes, unwanted, partial)
 
 
 def _includes(selection: Selection) -> bool:
@@ -81,22 +128,3 @@ def _uniform(selection: Selection, includes: bool) -> Selection:
         if below or value is includes:
             kept[key] = below or value
     return kept
-
-
-def _select_whole(selection: Selection, path: Path, includes: bool) -> None:
-    """A plain field has no parts: it is selected whole or not at all."""
-    for node, key in _nested_at(selection, path):
-        node[key] = includes
-
-
-def _nested_at(node: Selection, path: Path, is_top: bool = True) -> Iterator[tuple[Selection, str]]:
-    """Where the selection names parts of the field at the path."""
-    for key, child in list(node.items()):
-        if type(child) is not dict:
-            continue
-        if key == path[0] and len(path) == 1:
-            yield node, key
-        elif key == path[0]:
-            yield from _nested_at(child, path[1:], False)
-        elif not is_top:
-            yield from _nested_at(child, path, False)  # The key may be a block's slug.

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from gateway.dialects.payload.selection import Surplus
 from gateway.messages import Form, Pairs
 from gateway.policy.values import Path, Row
 
@@ -23,6 +24,6 @@ class State:
 
     # Set while the request is built and its reply is read.
     filtered_joins: set[Path] = field(default_factory=set)
-    status_added: set[str | None] = field(default_factory=set)  # To `populate[name]`; None for `select`.
-    rows_with_added_status: list[Row] = field(default_factory=list)
+    surplus: dict[str | None, Surplus] = field(default_factory=dict)  # Of `populate[name]`; None: `select`.
+    rows_with_surplus: dict[int, tuple[Row, Surplus]] = field(default_factory=dict)  # By identity.
     message: Any = None  # Set aside where Payload mixes it into the document.

@@ -92,3 +92,68 @@ async def test_a_mixed_selection_does_not_make_a_published_row_a_draft(site, ids
 
     assert reply.expect(200).json["_status"] == "published"
     assert "views" not in reply.json
+
+
+TESTS_EVERY_KIND_OF_FIELD = """
+roles:
+  viewer:
+    permissions:
+      categories: { read: true }
+      posts:
+        read_versions: true
+        update: true
+        read:
+          filter:
+            author: { $exists: true }
+            views: { $gt: 0 }
+            meta.privateNote: { $exists: true }
+            links.label: home
+            layout.text: Quoted
+"""
+SELECTIONS = [
+    "select[title]=true",
+    "select[views]=true&select[tenant]=true",
+    "select[meta][description]=true&select[links][url]=true",
+    "select[layout][quote][privateNote]=true",
+    "select[layout][profile]=true",
+    "select[meta][description]=true&select[summary]=true&locale=all",
+    "select[tenant]=false&select[views]=false&select[meta]=false&select[_status]=false",
+    "select[meta][privateNote]=false&select[links][label]=false",
+    "select[layout][quote][text]=false",
+    "select[layout][quote]=false",
+]
+
+
+@pytest.mark.parametrize("selection", SELECTIONS)
+async def test_what_was_fetched_for_the_rules_does_not_show(serve, payload, ids, selection):
+    viewer = (await serve(TESTS_EVERY_KIND_OF_FIELD)).vera
+    in_version = selection.replace("select[", "select[version][")
+
+    for target in (
+        f"/api/posts/{ids.a_public}?depth=0&{selection}",
+        f"/api/posts?depth=0&where[id][equals]={ids.a_public}&{selection}",
+        f"/api/posts/versions?depth=0&where[parent][equals]={ids.a_public}&{in_version}",
+    ):
+        assert (await viewer.get(target)).expect(200).json == (await payload.direct.get(target)).json
+
+
+@pytest.mark.parametrize("selection", ["select[title]=true", "select[tenant]=false&select[updatedAt]=false"])
+async def test_nor_in_the_reply_to_a_write(serve, payload, ids, selection):
+    viewer = (await serve(TESTS_EVERY_KIND_OF_FIELD)).vera
+    target = f"/api/posts/{ids.a_public}?depth=0&{selection}"
+
+    written = (await viewer.patch(target, {"title": "New"})).expect(200).json["doc"]
+
+    assert written["title"] == "New"
+    assert written == (await payload.direct.get(target)).json
+
+
+@pytest.mark.parametrize("selection", ["[name]=true", "[tenant]=false&populate[categories][posts]=false"])
+async def test_nor_in_a_populated_document(serve, payload, ids, selection):
+    viewer = (await serve(TESTS_EVERY_KIND_OF_FIELD)).vera
+    target = f"/api/posts/{ids.a_public}?depth=1&select[categories]=true&populate[categories]{selection}"
+
+    post = (await viewer.get(target)).expect(200).json
+
+    assert post["categories"][0]["name"] == "Acme news"
+    assert post == (await payload.direct.get(target)).json
