@@ -60,7 +60,7 @@ INSTALLS = [
         note="The last release that ignores a `where` sent as JSON text.",
     ),
     Install(
-        *("payload-3.16.0", "payload", "Payload", "3.16.0", "SQLite", Run.CI),
+        *("payload-3.16.0", "payload", "Payload", "3.16.0", "PostgreSQL", Run.CI),
         note="The first release that runs without Next.js, as the tests need.",
     ),
     Install("pocketbase", "pocketbase", "PocketBase", POCKETBASE, "SQLite", Run.TEST),
