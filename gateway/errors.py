@@ -29,6 +29,7 @@ class Reason(Enum):
     UPSTREAM_BROKEN = "upstream_broken", 502
     UNAVAILABLE = "unavailable", 503
     OVERLOADED = "overloaded", 503
+    ROW_LOCKED = "row_locked", 503
     UPSTREAM_TIMEOUT = "upstream_timeout", 504
 
     def __init__(self, code: str, status: int) -> None:

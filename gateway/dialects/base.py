@@ -69,6 +69,7 @@ class Dialect(ABC):
     reserved_params: ClassVar[frozenset[str]] = frozenset()
     # Where a list comes in one request and has `plain_page`: its reply's first key, which holds the rows.
     list_key: ClassVar[str | None] = None
+    reads_ids_loosely: ClassVar[bool] = True  # It may take `01` or `1.0` in a URL for 1.
     health_path: tuple[str, ...] = ("",)  # Any answer under 500 means that the upstream is up.
 
     def __init__(self, setup: Setup) -> None:
@@ -135,6 +136,10 @@ class Dialect(ABC):
         return key
 
     # Look up
+
+    async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
+        """The id by which look-ups know the row that a URL names, where a row has two."""
+        return id
 
     async def prepare(self, plan: Plan, channel: Channel) -> None:
         """Finishes the parsing that needs the upstream, such as an id in another spelling. Edits the plan."""

@@ -7,7 +7,9 @@ from functools import partial
 from gateway.dialects.base import Dialect
 from gateway.enforce import stored
 from gateway.enforce.inquiry import Inquiry
+from gateway.enforce.locks import Hold
 from gateway.enforce.pruned import Hidden, by_shortcut
+from gateway.enforce.write_locks import WriteLocks
 from gateway.enforce.writes import Checked, WriteCheck
 from gateway.errors import Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
@@ -21,7 +23,7 @@ from gateway.policy.writes.judge import Judge
 
 
 class Exchange:
-    __slots__ = ("_inquiry", "channel", "checked", "dialect", "hidden", "passed", "plan", "survey")
+    __slots__ = ("_inquiry", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan", "survey")
 
     def __init__(self, plan: Plan, dialect: Dialect, channel: Channel, passed: Pairs) -> None:
         """`passed` are the query parameters that the routes file lets through."""
@@ -33,6 +35,7 @@ class Exchange:
         self.checked = Checked([plan])
         self.survey: Survey | None = None
         self.hidden = Hidden()
+        self.hold: Hold | None = None  # Takes a write's locks. Whoever sets it releases them.
 
     @property
     def inquiry(self) -> Inquiry:
@@ -45,7 +48,11 @@ class Exchange:
     async def check(self) -> None:
         """Everything that can refuse the request before it goes upstream."""
         plan, kind = self.plan, self.plan.kind
+        if self.hold:
+            await self._locks(plan).lock_named_row()
         await self.dialect.prepare(plan, self.channel)
+        if self.hold and plan.grants.unrestricted:
+            await self._locks(plan).lock_for_admin()
         if plan.operation.signs_up and not plan.grants.unrestricted:
             await self._check_sign_up()
         if plan.grants.unrestricted or kind in SESSION:
@@ -122,6 +129,7 @@ class Exchange:
             self.dialect.references,
             lambda collection, path: self.dialect.keeps_omitted(collection, path, self.channel),
             lambda row: self.dialect.complete(plan, row, self.channel),
+            self._locks(plan),
         ).run()
 
     async def _check_sign_up(self) -> None:
@@ -171,6 +179,9 @@ class Exchange:
         if reply.ok:
             await self.dialect.narrow_access(plan, reply, abilities, self.channel)
         return reply
+
+    def _locks(self, plan: Plan) -> WriteLocks:
+        return WriteLocks(plan, self.dialect, self.channel, self.hold)
 
     def _judge(self) -> Judge:
         return Judge(self.plan, self.inquiry.facts, self.dialect.references)

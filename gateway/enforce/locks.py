@@ -76,7 +76,7 @@ class Hold:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self.release(self._held)
+        await self.release_all()
 
     def __contains__(self, key: Key) -> bool:
         return key in self._held
@@ -107,6 +107,9 @@ class Hold:
         finally:
             for key in held:
                 self._locks.release(key)
+
+    async def release_all(self) -> None:
+        await self.release(self._held)
 
     async def _take(self, key: Key, before_waiting: Callable[[], Awaitable[None]] | None) -> None:
         backends, is_busy = self._locks.backends, self._locks.is_busy(key)

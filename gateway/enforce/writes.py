@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, replace
 from gateway.enforce import stored
 from gateway.enforce.inquiry import Inquiry
 from gateway.enforce.pending import KeepsOmitted, has_pending_changes, restated
-from gateway.errors import Reason, Refusal
+from gateway.enforce.write_locks import WriteLocks, entered_tenants
+from gateway.errors import Reason, Refusal, not_found
 from gateway.limits import Limits
 from gateway.policy.conditions import NO_ROWS, one_of
 from gateway.policy.facts import Facts, Found
@@ -31,6 +32,7 @@ class Checked:
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
     row_by_row: bool = False
+    entered: list[Id] = field(default_factory=list)  # The tenants whose `one_per_tenant` place it takes.
 
     def note(self, key: Id | None, write: Write) -> None:
         self.written[None if key is None else str(key)] = NO_FIELDS if write.blind else write.readable
@@ -46,9 +48,15 @@ class WriteCheck:
     references: FindReferences
     keeps_omitted: KeepsOmitted
     complete: Callable[[Stored | None], Awaitable[None]]
+    locks: WriteLocks
 
     async def run(self) -> Checked:
         """Raises a Refusal before anything is written."""
+        checked = await self._check()
+        await self.locks.lock_tenants(checked.entered)
+        return checked
+
+    async def _check(self) -> Checked:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
@@ -66,11 +74,7 @@ class WriteCheck:
             case Kind.BULK_UPDATE | Kind.BULK_DELETE:
                 return await self._bulk()
             case Kind.RESTORE:
-                version = await stored.version(plan, self.inquiry)
-                row = await stored.by_id(plan, version.parent, self.inquiry)
-                return self._one(
-                    row, await self.inquiry.settle(lambda: UpdateJudge(*self._case).restore(row, version))
-                )
+                return await self._restore()
             case Kind.UNLOCK:
                 return await self._unlock()
         return await self._custom()
@@ -82,12 +86,24 @@ class WriteCheck:
     def _one(self, row: Stored | None, write: Write, id: Id | None = None) -> Checked:
         checked = Checked([replace(self._planned(write), id=self.plan.id if id is None else id)])
         checked.note(row.key if row and not self.plan.collection.is_global else None, write)
+        checked.entered = entered_tenants(self.plan.collection, write.after, row.states if row else ())
         return checked
 
     def _planned(self, write: Write) -> Plan:
         view = replace(self.plan.view, stage=Stage.DRAFT) if write.as_draft else self.plan.view
         return replace(
             self.plan, body=write.body, files=write.files, view=view, may_publish=write.may_publish
+        )
+
+    async def _restore(self) -> Checked:
+        version = await self.locks.find_row(
+            lambda: stored.version(self.plan, self.inquiry), lambda found: found.parent
+        )
+        if version is None:
+            raise not_found()
+        row = await stored.by_id(self.plan, version.parent, self.inquiry)
+        return self._one(
+            row, await self.inquiry.settle(lambda: UpdateJudge(*self._case).restore(row, version))
         )
 
     async def _duplicate(self) -> Checked:
@@ -121,13 +137,16 @@ class WriteCheck:
         return judged
 
     async def _bulk(self) -> Checked:
-        rows = await stored.in_bulk(self.plan, self.limits.bulk_rows, self.inquiry)
+        rows = await self.locks.find_rows(
+            lambda: stored.in_bulk(self.plan, self.limits.bulk_rows, self.inquiry), lambda row: row.key
+        )
         judged = await self.inquiry.settle(lambda: self._judge_rows(rows, _SKIPPED_IN_BULK))
         # By id, since an upstream that drops a filter would write every row.
         checked, id_path = Checked([], row_by_row=True), (self.plan.collection.conventions.id_field,)
         await self._keep_drafts_out(judged)
         for row, write in judged:
             checked.note(row.key, write)
+            checked.entered += entered_tenants(self.plan.collection, write.after, row.states)
             assert row.key is not None
             checked.plans.append(replace(self._planned(write), id=row.key, where=one_of(id_path, [row.key])))
         if not checked.plans:
@@ -158,8 +177,11 @@ class WriteCheck:
 
     async def _unlock(self) -> Checked:
         plan, judge = self.plan, Judge(*self._case)
-        assert plan.operation.locate is not None
-        row = await stored.by_condition(plan, plan.operation.locate, self.inquiry)
+        where = plan.operation.locate
+        assert where is not None
+        row = await self.locks.find_row(
+            lambda: stored.by_condition(plan, where, self.inquiry), lambda found: found.key
+        )
         if row is None:
             raise judge.row_denied(Action.UNLOCK)
         rules = await self.inquiry.settle(lambda: judge.allowed(Action.UNLOCK, row))

@@ -10,6 +10,8 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 from gateway.dialects.base import Dialect
+from gateway.enforce.lock_keys import row_key
+from gateway.enforce.locks import Hold, Locks
 from gateway.errors import Refusal, upstream_broken
 from gateway.messages import Channel
 from gateway.policy.conditions import one_of
@@ -20,6 +22,8 @@ from gateway.policy.values import Id, Path, Row, id_key, members
 from gateway.roles.users import User
 
 log = logging.getLogger("gateway.roles")
+
+ROWS_LOCKED_AT_ONCE = 100
 
 Tenants = set[str | None]  # None stands for a tenant that cannot be told.
 
@@ -35,10 +39,11 @@ class _Edit(NamedTuple):
 class Cleanup:
     """For the tenants of one request, which may share rows."""
 
-    def __init__(self, dialect: Dialect, channel: Channel, homes: frozenset[str]) -> None:
+    def __init__(self, dialect: Dialect, channel: Channel, homes: frozenset[str], hold: Hold | None) -> None:
         self._dialect = dialect
         self._channel = channel
         self._homes = homes
+        self._hold = hold or Hold(Locks(), 0)  # Locks of its own keep nobody waiting.
         self._tenants: Tenants = set()
         self._shared: list[tuple[Collection, Path, Id]] = []  # Users, and rows that another tenant has too.
         self._owned: dict[Collection, dict[Id, Tenants]] = {}
@@ -86,6 +91,8 @@ class Cleanup:
         return rows
 
     async def detach(self) -> None:
+        """The rows stay locked until the request ends, since `keep_only` may write their old value back."""
+        await self._hold.take(row_key(collection, key) for collection, _, key in self._shared)
         for collection, path, key in self._shared:
             # The survey takes a while, and a role that was revoked meanwhile must not be written back.
             for _, row in await self._read(collection, [key]):
@@ -114,22 +121,34 @@ class Cleanup:
 
     async def delete_rows(self, gone: Sequence[str]) -> int:
         """How many are left. A row that another one requires may go once that one has."""
-        left, unread, dead = [], [], set[str | None](gone)
-        for collection, owned in self._owned.items():
-            keys = [key for key, held in owned.items() if held <= dead]
-            try:  # A row may have been moved to another tenant since the survey.
-                now = await self._tenants_of(collection, collection.tenant or (), keys)
-                left += [(collection, key) for key, held in now.items() if held <= {*dead, None}]
-            except Refusal:
-                unread += [(collection, key) for key in keys]
-        while left:
-            failed = [row for row in left if not await send_change(self._dialect, self._channel, *row, None)]
-            if len(failed) == len(left):
+        dead = set[str | None](gone)
+        left = {c: [key for key, held in owned.items() if held <= dead] for c, owned in self._owned.items()}
+        while count := sum(map(len, left.values())):
+            left = {c: await self._delete(c, keys, dead) for c, keys in left.items()}
+            if sum(map(len, left.values())) == count:
                 break
-            left = failed
-        for collection, key in left + unread:
-            log.error("%s %r of the deleted tenant is left behind", collection.name, key)
-        return len(left + unread)
+        for collection, keys in left.items():
+            for key in keys:
+                log.error("%s %r of the deleted tenant is left behind", collection.name, key)
+        return count
+
+    async def _delete(self, collection: Collection, keys: list[Id], dead: Tenants) -> list[Id]:
+        """Returns the rows that are left."""
+        left = []
+        for start in range(0, len(keys), ROWS_LOCKED_AT_ONCE):
+            batch, taken = keys[start : start + ROWS_LOCKED_AT_ONCE], []
+            try:
+                taken = await self._hold.take(row_key(collection, key) for key in batch)
+                # A row may have been moved to another tenant since the survey.
+                now = await self._tenants_of(collection, collection.tenant or (), batch)
+                for key in (key for key, held in now.items() if held <= {*dead, None}):
+                    if not await send_change(self._dialect, self._channel, collection, key, None):
+                        left.append(key)
+            except Refusal:
+                left += batch
+            finally:
+                await self._hold.release(taken)
+        return left
 
 
 def _views(collection: Collection) -> list[View]:

@@ -158,8 +158,8 @@ class Effects:
         if not (cleans or self._cms or self._service.has_store):
             return await write.send()
         targets, reply, sent = Targets(exchange, write.opaque), None, False
-        orphans = Orphans(self._cms, write.channel)
-        cleanup = Cleanup(exchange.dialect, write.channel, self._homes)
+        orphans = Orphans(self._cms, write.channel, exchange.hold)
+        cleanup = Cleanup(exchange.dialect, write.channel, self._homes, exchange.hold)
         await targets.read()
         try:
             await orphans.survey(list(targets.before))

@@ -6,6 +6,9 @@ Once the CMS has blanked its tenant, such a role would be held in every tenant o
 import logging
 from typing import Any, NamedTuple
 
+from gateway.enforce.lock_keys import row_key
+from gateway.enforce.locks import Hold
+from gateway.enforce.write_locks import find_locked
 from gateway.errors import upstream_broken
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
@@ -23,9 +26,10 @@ class _Orphan(NamedTuple):
 
 
 class Orphans:
-    def __init__(self, cms: CmsRoles | None, callers_channel: Channel) -> None:
+    def __init__(self, cms: CmsRoles | None, callers_channel: Channel, hold: Hold | None) -> None:
         self._cms = cms
         self._callers_channel = callers_channel
+        self._hold = hold
         self._found: list[_Orphan] = []
         self._touched: set[Id] = set()
         self._disbanded = False
@@ -33,7 +37,12 @@ class Orphans:
     async def survey(self, tenants: list[str]) -> None:
         if (cms := self._cms) is None or not tenants:
             return
-        for entry in await cms.find(cms.of_tenants(tenants), WITH_TRASH):
+        found = await find_locked(
+            self._hold,
+            lambda: cms.find(cms.of_tenants(tenants), WITH_TRASH),
+            lambda entry: row_key(cms.collection, entry.key),
+        )
+        for entry in found:
             role = cms.read(entry.key, entry.row)
             if entry.key is not None and role.tenant is not None and role.tenant in tenants and role.users:
                 self._found.append(_Orphan(entry.key, role.tenant, entry.row["users"]))
