@@ -1,148 +1,154 @@
-"""Runs the benchmark and prints its figures as Markdown."""
+"""Measures the gateway on what real servers answered, and prints the figures as Markdown."""
 
 import argparse
-import os
+import asyncio
 import shutil
-from contextlib import ExitStack
-from functools import partial
+import sys
+from contextlib import AsyncExitStack, ExitStack
+from fnmatch import fnmatch
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
-from bench import cases, data, real_payload, servers, transfers
-from bench.cases import AIOHTTP, GATEWAY, LISTS, LUA, NGINX, NO_POLICY, Case, check_reply
-from bench.measure import Figures, load, middle
-from bench.real_payload import DIRECT, Turn
-from bench.spread import with_interval
-from tests.upstreams.process import Server
+import uvloop
+from aiohttp import ClientSession, DummyCookieJar
 
-Run = tuple[Case, str]  # With the proxy's name.
+from bench import measure, servers, transfers
+from bench.cases import Case, Failure, Site
+from bench.profile import print_profile
+from bench.replay import Replay
+from bench.report import Report
+from bench.rig import Rig, running
+from bench.sites import SITES
 
-COMPARED = [*LISTS.values(), cases.CREATE]
-# Cases that are compared with each other are neighbours.
-ORDER = [LISTS[1], cases.LARGE_POLICY, LISTS[10], cases.NEW_URLS, cases.CROWD]
-ORDER += [cases.PLAIN_REST, cases.TWO_RULES, LISTS[100], LISTS[1000], cases.CREATE]
-RATIOS: dict[str, tuple[Run, Run]] = {
-    "CPU against nginx + Lua, 100 documents": ((LISTS[100], GATEWAY), (LISTS[100], LUA)),
-    "CPU against nginx + Lua, 10 documents": ((LISTS[10], GATEWAY), (LISTS[10], LUA)),
-    "No policy against nginx + Lua, 100 documents": ((LISTS[100], NO_POLICY), (LISTS[100], LUA)),
-    "No policy against nginx + Lua, 10 documents": ((LISTS[10], NO_POLICY), (LISTS[10], LUA)),
-    "CPU for 1,000 documents against 100": ((LISTS[1000], GATEWAY), (LISTS[100], GATEWAY)),
-    "CPU with 1,000 roles and 200 collections": ((cases.LARGE_POLICY, GATEWAY), (LISTS[10], GATEWAY)),
-}
-_MORE_ROUNDS_FOR_RATIOS = 6
-_TURNS_AT_PAYLOAD = 240  # For each round.
-_SECONDS_TO_MEET_THE_CROWD = 15
+ROOT = Path(__file__).parents[1]
+CACHE = ROOT / ".cache" / "bench"
+TRANSFERS = "transfers"
 
 
 def main() -> None:
     options = _options()
-    if not shutil.which("wrk") or not shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin"):
-        raise SystemExit(
-            "The benchmark needs Debian's wrk, nginx-light, libnginx-mod-http-lua and lua-cjson."
-        )
+    report = Report(list(options.checkouts))
+    try:
+        for site in SITES:
+            if cases := [case for case in site.cases if case.name in options.cases]:
+                with TemporaryDirectory(prefix="bench-") as folder:
+                    uvloop.run(_run(site, cases, Path(folder), options, report))
+        if TRANSFERS in options.cases:
+            for name, checkout in options.checkouts.items():
+                for direction, added in transfers.added_memory(checkout).items():
+                    report.add_limit(f"Memory added by a 1 GB {direction}", name, f"{added:.1f} MB")
+    except Failure as failure:
+        raise SystemExit(str(failure)) from None
+    finally:
+        report.print()
+
+
+async def _run(
+    site: Site, cases: list[Case], folder: Path, options: argparse.Namespace, report: Report
+) -> None:
+    checkouts = list(options.checkouts)
+    under = measure.callgrind(folder) if options.instructions else []
+    async with AsyncExitStack() as stack:
+        session = ClientSession(cookie_jar=DummyCookieJar(), skip_auto_headers=["Accept-Encoding"])
+        await stack.enter_async_context(session)
+        _say(f"{site.name}: starting")
+        seeded = None if options.reuse else stack.enter_context(site.running(folder))
+        rigs = []
+        for case in cases:
+            path = CACHE / f"{case.name}.json"
+            replay = Replay(session, seeded, recording=True) if seeded else Replay.load(session, path)
+            rig = Rig(session, case, replay)
+            rigs.append(
+                await stack.enter_async_context(running(rig, site.name, folder, options.checkouts, under))
+            )
+            if seeded:
+                replay.save(path)
+        _say(f"{site.name}: measuring")
+        if options.profile:
+            for rig in rigs:
+                await print_profile(rig, checkouts[-1], options.profile, CACHE / f"{rig.case.name}.stacks")
+        elif options.instructions:
+            rounds = await measure.instructions(rigs, checkouts, options.requests, folder)
+            for rig in rigs:
+                report.add_instructions(rig, rounds)
+        else:
+            rounds = await measure.cpu(rigs, checkouts, options.rounds, options.requests)
+            for rig in rigs:
+                report.add_cpu(rig, rounds)
+            if seeded:
+                await _before_real_server(site, rigs, folder, options, report)
+
+
+async def _before_real_server(
+    site: Site, rigs: list[Rig], folder: Path, options: argparse.Namespace, report: Report
+) -> None:
+    seeded = rigs[0].replay.seeded
+    routes = servers.routes(site.name, seeded.url, seeded.credential)
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory(prefix="bench-")))
-        data.write_replies(folder)
-        upstream = stack.enter_context(servers.static_upstream(folder))
-        with ExitStack() as proxies:
-            runs = _start(upstream, folder, proxies)
-            tokens = _warm_up(runs, folder)
-            results = _measure(runs, tokens, options.seconds, options.rounds)
-            _print_figures(results)
-            if not options.quick:
-                in_ratios = {run: runs[run] for run in runs if any(run in pair for pair in RATIOS.values())}
-                rounds = options.rounds * _MORE_ROUNDS_FOR_RATIOS
-                results = _measure(in_ratios, tokens, options.seconds, rounds)
-        _print_ratios(results)
-        if not options.quick:
-            with servers.gateway(folder, data.routes(upstream.url)) as fresh:
-                check_reply(GATEWAY, fresh, LISTS[1], prunes=True)
-                for direction, added in transfers.added_memory(fresh, folder).items():
-                    print(f"| Memory added by a 1 GB {direction} | {added:.1f} MB |")
-            _print_latencies(real_payload.latencies(folder, _TURNS_AT_PAYLOAD * options.rounds))
+        gateways = {
+            name: await asyncio.to_thread(stack.enter_context, servers.gateway(folder, checkout, routes))
+            for name, checkout in options.checkouts.items()
+        }
+        for rig in rigs:
+            if not rig.case.against:
+                report.add_latencies(rig, await measure.latencies(rig, gateways, 2 if options.quick else 30))
 
 
 def _options() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
-    parser.add_argument("--seconds", type=int, default=1, help="length of one run (default: 1)")
-    parser.add_argument(
-        "--rounds", type=int, default=7, help="runs of each case; the median counts (default: 7)"
+    every = [case for site in SITES for case in site.cases]
+    names = [*(case.name for case in every), TRANSFERS]
+    parser = argparse.ArgumentParser(
+        "python -m bench", description=__doc__, epilog=f"Cases: {' '.join(names)}"
     )
-    parser.add_argument("--quick", action="store_true", help="rougher ratios; no Payload, no 1 GB transfers")
-    return parser.parse_args()
+    add, add_mode = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
+    add("cases", nargs="*", metavar="CASE", help="names, or patterns such as 'payload-*' (default: all)")
+    add(
+        "--gateway",
+        action="append",
+        type=Path,
+        metavar="PATH",
+        help="a checkout to measure; repeat to compare",
+    )
+    add("--quick", action="store_true", help="fewer rounds; no growth or transfers unless named")
+    add("--reuse", action="store_true", help="replay the last recording: no real server, and so no latency")
+    add("--rounds", type=_positive, help="turns of each proxy at each case (default: 30; quick: 5)")
+    add("--requests", type=_positive, help="in one turn (default: 200; with --instructions: 50)")
+    add_mode("--instructions", action="store_true", help="count them with valgrind, for a busy machine")
+    add_mode("--profile", type=_positive, metavar="SECONDS", help="sample the last gateway with py-spy")
+    options = parser.parse_args()
+
+    options.rounds = options.rounds or (5 if options.quick else 30)
+    options.requests = options.requests or (50 if options.instructions else 200)
+    options.checkouts = {str(path): path.resolve() for path in options.gateway or [ROOT]}
+    for path in options.checkouts.values():
+        if not (path / "gateway" / "__main__.py").exists():
+            parser.error(f"{path} is no checkout of the gateway")
+    for pattern in options.cases:
+        if not any(fnmatch(name, pattern) for name in names):
+            parser.error(f"no case matches {pattern}; --help lists them")
+    for program, needed in {
+        "nginx": True,
+        "valgrind": options.instructions,
+        "py-spy": options.profile,
+    }.items():
+        if needed and not shutil.which(program, path=servers.PATH):
+            parser.error(f"{program} is not installed; `make bench` installs it")
+    if options.cases:
+        options.cases = [name for name in names if any(fnmatch(name, each) for each in options.cases)]
+    else:
+        short = options.quick or options.instructions or options.profile
+        options.cases = [case.name for case in every if not case.against] if short else names
+    return options
 
 
-def _start(upstream: Server, folder: Path, stack: ExitStack) -> dict[Run, Server]:
-    """Each case has a gateway of its own, so that the memory is that case's."""
-    others = {
-        NGINX: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=False)),
-        AIOHTTP: stack.enter_context(servers.aiohttp_proxy(folder, upstream.url, parses=False)),
-        LUA: stack.enter_context(servers.nginx_proxy(folder, upstream.url, lua=True)),
-    }
-    no_policy = stack.enter_context(servers.aiohttp_proxy(folder, upstream.url, parses=True))
-    runs = {}
-    for case in ORDER:
-        runs |= {(case, name): server for name, server in others.items() if case in COMPARED}
-        if case in (LISTS[10], LISTS[100]):
-            runs[case, NO_POLICY] = no_policy
-        runs[case, GATEWAY] = stack.enter_context(servers.gateway(folder, case.routes(upstream.url)))
-    return runs
+def _positive(text: str) -> int:
+    if not text.isdigit() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number above 0")
+    return int(text)
 
 
-def _warm_up(runs: dict[Run, Server], folder: Path) -> dict[Case, Path]:
-    """Returns the file with each case's tokens."""
-    tokens = {case: folder / f"tokens-{number}.txt" for number, case in enumerate(ORDER)}
-    for case, path in tokens.items():
-        path.write_text("".join(f"{data.token(user, case.role)}\n" for user in range(case.callers)))
-        load(runs[case, GATEWAY], case, path, _SECONDS_TO_MEET_THE_CROWD if case is cases.CROWD else 1)
-    return tokens
-
-
-def _measure(
-    runs: dict[Run, Server], tokens: dict[Case, Path], seconds: int, rounds: int
-) -> dict[Run, list[Figures]]:
-    """The runs take turns, so that a slow spell of the machine falls on all of them."""
-    results: dict[Run, list[Figures]] = {run: [] for run in runs}
-    for _ in range(rounds):
-        for (case, name), server in runs.items():
-            results[case, name].append(load(server, case, tokens[case], seconds))
-            check_reply(name, server, case, prunes=name in (LUA, GATEWAY))
-    return results
-
-
-def _print_figures(results: dict[Run, list[Figures]]) -> None:
-    print("| Case | Proxy | CPU per request | Requests/s | p50 | p99 | Memory |\n" + "|---" * 7 + "|")
-    for (case, name), rounds in results.items():
-        cpu, rate, p50, p99, memory = middle(rounds)
-        cells = f"{cpu:,.0f} µs | {rate:,.0f} | {p50:.1f} ms | {p99:.1f} ms | {memory:.0f} MB"
-        print(f"| {case.name} | {name} | {cells} |")
-
-
-def _print_ratios(results: dict[Run, list[Figures]]) -> None:
-    """Each is the median of the rounds' own ratios."""
-    print("\n| One worker | Measured |\n|---|---|")
-    for name, (run, base) in RATIOS.items():
-        both = zip(results[run], results[base], strict=True)
-        ratios = [ours.cpu_us / theirs.cpu_us for ours, theirs in both]
-        print(f"| {name} | {with_interval(ratios, median, '{:.2f}')} |")
-    print(f"| Memory, steady | {middle(results[LISTS[100], GATEWAY]).memory_mb:.0f} MB |", flush=True)
-
-
-def _print_latencies(latencies: dict[int, list[Turn]]) -> None:
-    print("\n| Real Payload, 10 documents | Way | p50 | Added |\n|---|---|---|---|")
-    for clients, turns in latencies.items():
-        for way in (DIRECT, NGINX, NO_POLICY, GATEWAY):
-            added = "" if way == DIRECT else with_interval(turns, partial(_added, way), "{:.1%}")
-            print(f"| {clients} at a time | {way} | {_p50(way, turns) * 1000:.1f} ms | {added} |")
-
-
-def _p50(way: str, turns: list[Turn]) -> float:
-    return median(turn[way] for turn in turns)
-
-
-def _added(way: str, turns: list[Turn]) -> float:
-    return _p50(way, turns) / _p50(DIRECT, turns) - 1
+def _say(progress: str) -> None:
+    print(progress, file=sys.stderr, flush=True)
 
 
 if __name__ == "__main__":

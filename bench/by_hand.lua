@@ -1,43 +1,127 @@
 -- What a team would write instead of the gateway: the same filter and the same hidden fields, for one role.
--- It verifies no token.
+-- It reads the tenant from the token without verifying it, and makes no look-ups.
 local cjson = require("cjson")
 cjson.encode_keep_buffer(true)
 
-local M = {}
-local SCOPE = { { tenant = { equals = 1 } }, { status = { equals = "published" } } }
+local M, sites = {}, {}
+local NONE = {}
 
-local function strip(doc)
-  doc.internalNotes = nil
-  if type(doc.meta) == "table" then doc.meta.privateNote = nil end
-  if type(doc.links) == "table" then
-    for _, link in ipairs(doc.links) do link.privateNote = nil end
-  end
+-- The value if it is an object or a list, and not an id or null.
+local function embedded(value)
+  return type(value) == "table" and value or nil
 end
 
-local function prune(doc)
-  strip(doc)
-  local author = doc.author
-  if type(author) == "table" then
-    doc.author = { id = author.id, name = author.name, createdAt = author.createdAt, updatedAt = author.updatedAt }
-  end
+local function hide(object, field)
+  if embedded(object) then object[field] = nil end
 end
 
-function M.request()
-  if ngx.req.get_method() == "GET" then
-    local args = ngx.req.get_uri_args()
-    local own = args.where and cjson.decode(args.where) or nil
-    args.where = cjson.encode({ ["and"] = { SCOPE[1], SCOPE[2], own } })
-    ngx.req.set_uri_args(args)
-  else
+local function hide_in_each(list, field)
+  for _, object in ipairs(embedded(list) or NONE) do hide(object, field) end
+end
+
+local function payload_user(user)
+  return embedded(user) and { id = user.id, name = user.name, createdAt = user.createdAt, updatedAt = user.updatedAt }
+    or user
+end
+
+sites.payload = {
+  tenant = "tenant",
+  scope = function(args, tenant)
+    args["where[and][0][tenant][equals]"] = tenant
+    args["where[and][1][status][equals]"] = "published"
+    args["where[and][2][_status][equals]"] = "published"
+  end,
+  rows = function(reply) return reply.docs or { reply.doc or reply } end,
+  prune = function(post)
+    post.internalNotes = nil
+    post.author = payload_user(post.author)
+    hide(post.tenant, "billingNotes")
+    hide(post.meta, "privateNote")
+    hide_in_each(post.links, "privateNote")
+    for _, block in ipairs(post.layout or NONE) do
+      block.privateNote = nil
+      block.user = payload_user(block.user)
+    end
+  end,
+}
+
+local function pocketbase_named(record)
+  return { id = record.id, collectionId = record.collectionId, collectionName = record.collectionName,
+    name = record.name, created = record.created, updated = record.updated }
+end
+
+sites.pocketbase = {
+  tenant = "tenant",
+  scope = function(args, tenant)
+    args.filter = ("(%s) && tenant='%s' && status='published'"):format(args.filter, tenant)
+  end,
+  rows = function(reply) return reply.items or { reply } end,
+  prune = function(post)
+    post.notes = nil
+    hide(post.meta, "private")
+    for name, record in pairs(post.expand or NONE) do post.expand[name] = pocketbase_named(record) end
+  end,
+}
+
+local function prune_article(article)
+  article.secret = nil
+  hide(article.org, "secret")
+  hide(article.author, "salary")
+  hide(article.meta, "secret")
+  hide_in_each(article.labels, "secret")
+  hide_in_each(article.links, "secret")
+end
+
+sites.strapi = {
+  tenant = "org",
+  body = "data",
+  scope = function(args, tenant)
+    args["filters[org][documentId][$eq]"] = tenant
+    args["filters[state][$eq]"] = "published"
+  end,
+  rows = function(reply) return reply.data.id and { reply.data } or reply.data end,
+  prune = prune_article,
+}
+
+sites.drf = {
+  tenant = "org",
+  scope = function(args, tenant) args.org, args.state = tenant, "published" end,
+  rows = function(reply) return reply.results or { reply } end,
+  prune = prune_article,
+}
+
+-- Lua's tables have no fixed order, and a recording is found by the request's bytes.
+local function in_order(object, print_pair, separator)
+  local parts = {}
+  for key, value in pairs(object) do parts[#parts + 1] = print_pair(key, value) end
+  table.sort(parts)
+  return table.concat(parts, separator)
+end
+
+local function parameter(key, value) return ngx.escape_uri(key) .. "=" .. ngx.escape_uri(value) end
+local function member(key, value) return cjson.encode(key) .. ":" .. cjson.encode(value) end
+
+function M.request(name)
+  local site = sites[name]
+  local claims = ngx.var.http_authorization:match("%.(.*)%."):gsub("-", "+"):gsub("_", "/")
+  local tenant = cjson.decode(ngx.decode_base64(claims)).tenant
+  local method, args = ngx.req.get_method(), ngx.req.get_uri_args()
+  if method ~= "GET" then
     ngx.req.read_body()
-    local doc = cjson.decode(ngx.req.get_body_data())
-    strip(doc)
-    doc.tenant = 1
-    ngx.req.set_body_data(cjson.encode(doc))
+    local body = cjson.decode(ngx.req.get_body_data())
+    local row = site.body and body[site.body] or body
+    site.prune(row)
+    row[site.tenant] = method == "POST" and tenant or nil
+    local printed = "{" .. in_order(row, member, ",") .. "}"
+    ngx.req.set_body_data(site.body and ('{"%s":%s}'):format(site.body, printed) or printed)
+  elseif args.page or args["pagination[page]"] then
+    site.scope(args, tenant)
+    ngx.req.set_uri_args(in_order(args, parameter, "&"))
   end
 end
 
-function M.body()
+function M.reply(name)
+  if ngx.status >= 300 then return end
   local chunks = ngx.ctx.chunks or {}
   ngx.ctx.chunks = chunks
   chunks[#chunks + 1] = ngx.arg[1]
@@ -45,8 +129,8 @@ function M.body()
     ngx.arg[1] = nil
     return
   end
-  local reply = cjson.decode(table.concat(chunks))
-  for _, doc in ipairs(reply.docs or { reply.doc }) do prune(doc) end
+  local site, reply = sites[name], cjson.decode(table.concat(chunks))
+  for _, row in ipairs(site.rows(reply)) do site.prune(row) end
   ngx.arg[1] = cjson.encode(reply)
 end
 

@@ -1,54 +1,100 @@
-"""What is asked of the proxies, and the check of what they answer."""
+"""What a site and a case are, and the requests that a case stands for."""
 
 import json
+import re
 from collections.abc import Callable
-from functools import partial
+from contextlib import AbstractContextManager
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
-from urllib.request import Request, urlopen
+from urllib.request import ProxyHandler, Request, build_opener
 
-from bench import data
-from tests.upstreams.process import Server
+import jwt
 
-NGINX, AIOHTTP, NO_POLICY = "nginx, bytes", "aiohttp, bytes", "aiohttp + orjson, no policy"
-LUA, GATEWAY = "nginx + Lua", "gateway"
+CALLERS = 200
+URLS = 997  # A prime, so that every caller comes to ask for every URL.
+TENANTS = 2
+ROWS = 50  # Readable rows of each tenant.
+JWT_SECRET = "a secret for the benchmark, and for nothing else"
+HIDDEN = "SECRET"  # In every value that the policy hides.
+TEXT = "Write {name} where the reader's name goes, and close each { that you open. "
+
+# A case's URLs differ in a number that changes no answer, as in `views < 987650123`.
+# One recorded answer so serves them all.
+FIRST_NONCE = 987_650_000
+_NONCE = re.compile(rb"987650\d{3}")
+
+Json = dict[str, Any]
+
+
+class Failure(Exception):
+    """Ends the run: its figures would not be those of right answers."""
 
 
 class Case(NamedTuple):
+    """`target` may hold {nonce}, {page} and {row}. A text in `body` may be "{author}"."""
+
     name: str
-    size: int  # Documents in the list; 0 for the write.
-    callers: int = 1
-    role: str = "editor"
-    new_urls: bool = False  # Each request asks for another page.
-    routes: Callable[[str], dict[str, Any]] = data.routes  # From the upstream's URL.
+    target: str
+    rows: int = 1  # In each reply.
+    variants: int = 1  # Pages or rows that are asked for in turn.
+    method: str = "GET"
+    body: Json | None = None
+    large_policy: bool = False
+    against: str | None = None  # The case that this one's growth is measured against.
+
+
+class Tenant(NamedTuple):
+    id: int | str
+    author: int | str
+    rows: list[int | str]
+
+
+class Seeded(NamedTuple):
+    url: str
+    tenants: list[Tenant]
+    credential: str = ""  # The Authorization header for a server that takes no guests.
+
+
+class Site(NamedTuple):
+    """`name` is also that of its routes file, and of its part of by_hand.lua."""
+
+    name: str
+    running: Callable[[Path], AbstractContextManager[Seeded]]
+    cases: list[Case]
+
+
+class Call(NamedTuple):
+    method: str
+    target: str
+    body: bytes
+    authorization: str
 
     @property
-    def target(self) -> str:
-        return f"/api/posts?limit={self.size}" if self.size else "/api/posts"
-
-    @property
-    def body(self) -> str | None:
-        return None if self.size else json.dumps(data.NEW_POST)
+    def headers(self) -> dict[str, str]:
+        headers = {"Authorization": self.authorization} if self.authorization else {}
+        return headers | ({"Content-Type": "application/json"} if self.body else {})
 
 
-LISTS = {size: Case(f"list of {size:,}", size) for size in data.SIZES}
-CREATE = Case("create", 0)
-LARGE_POLICY = Case(
-    "list of 10, 1,000 roles and 200 collections",
-    10,
-    routes=partial(data.routes, collections=200, roles=1000),
-)
-CROWD = Case("list of 10, 10,000 callers", 10, callers=10_000)
-NEW_URLS = Case("list of 10, no URL twice", 10, new_urls=True)
-TWO_RULES = Case("list of 100, two sets of fields", 100, role="author")
-PLAIN_REST = Case("list of 100, `dialect: rest`", 100, routes=data.rest_routes)
+def call(case: Case, tenants: list[Tenant], caller: int, url: int) -> Call:
+    tenant, variant = tenants[caller % TENANTS], url % case.variants
+    target = case.target.format(nonce=FIRST_NONCE + url, page=variant + 1, row=tenant.rows[variant])
+    body = json.dumps(case.body).replace('"{author}"', json.dumps(tenant.author)) if case.body else ""
+    return Call(case.method, target, body.encode(), authorization(caller, tenant.id))
 
 
-def check_reply(name: str, server: Server, case: Case, prunes: bool) -> None:
-    headers = {"Authorization": f"Bearer {data.token(1, case.role)}", "Content-Type": "application/json"}
-    with urlopen(Request(server.url + case.target, case.body and case.body.encode(), headers)) as reply:
-        answer = json.load(reply)
-    expected = data.page(case.size or 1)["docs"]
-    if prunes:
-        expected = [data.as_reader_sees(doc) for doc in expected]
-    if (answer["docs"] if case.size else [answer["doc"]]) != expected:
-        raise SystemExit(f"{name} answers the {case.name} wrongly: {json.dumps(answer)[:600]}")
+@cache
+def authorization(caller: int, tenant: int | str) -> str:
+    claims = {"sub": f"caller{caller}", "tenant": tenant, "roles": ["member"], "exp": 4_000_000_000}
+    return f"Bearer {jwt.encode(claims, JWT_SECRET, 'HS256')}"
+
+
+def without_nonce(text: bytes) -> bytes:
+    return _NONCE.sub(b"%d" % FIRST_NONCE, text)
+
+
+def post(url: str, body: Json, credential: str = "") -> Json:
+    """For seeding."""
+    sent = Call("POST", url, json.dumps(body).encode(), credential)
+    with build_opener(ProxyHandler({})).open(Request(url, sent.body, sent.headers)) as reply:
+        return json.load(reply)

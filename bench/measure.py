@@ -1,44 +1,100 @@
-"""Puts load on one server with wrk and reads its CPU time and memory from /proc."""
+"""CPU time, instructions, memory and latency."""
 
+import asyncio
 import subprocess
+import time
+from collections import defaultdict
 from pathlib import Path
-from statistics import median
+from random import sample
 from typing import NamedTuple
 
-from bench.cases import Case
+from bench.cases import CALLERS, URLS
+from bench.rig import Rig
 from tests.upstreams.process import Server
 
-CONNECTIONS = 32
+DIRECT = "direct"
 
 
-class Figures(NamedTuple):
-    cpu_us: float
-    per_second: float
-    p50_ms: float
-    p99_ms: float
-    memory_mb: float
+class Round(NamedTuple):
+    cost: float  # For each request: microseconds of CPU, or instructions.
+    upstream_requests: float
 
 
-def load(server: Server, case: Case, tokens: Path, seconds: int) -> Figures:
-    script = Path(__file__).with_name("load.lua")
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout", "10s", "-s", str(script)]
-    before = cpu_seconds(server)
-    urls, body = "new" if case.new_urls else "same", [case.body] if case.body else []
-    arguments = [server.url + case.target, "--", str(tokens), urls, *body]
-    output = subprocess.run([*command, *arguments], capture_output=True, text=True, check=True).stdout
-    spent = cpu_seconds(server) - before
-    requests, duration_us, p50_us, p99_us, errors = map(int, output.rpartition("RESULT")[2].split())
-    if errors or not requests:
-        raise SystemExit(f"{errors} of {requests} requests ({case.name}) failed:\n{server.output()[-2000:]}")
-    rate = requests / duration_us * 1e6
-    return Figures(spent / requests * 1e6, rate, p50_us / 1000, p99_us / 1000, memory_mb(server))
+Rounds = dict[tuple[str, str], list[Round]]  # By case and proxy.
 
 
-def middle(runs: list[Figures]) -> Figures:
-    return Figures(*(median(column) for column in zip(*runs, strict=True)))
+async def cpu(rigs: list[Rig], checkouts: list[str], rounds: int, requests: int) -> Rounds:
+    """Cases and proxies take short turns, so that a slow spell of the machine falls on all of them."""
+    runs = [(rig, proxy) for rig in rigs for proxy in rig.proxies]
+    for rig, proxy in runs:
+        await rig.load(proxy, range(URLS if proxy in checkouts else CALLERS))
+    results: Rounds = defaultdict(list)
+    for first in range(URLS, URLS + rounds * requests, requests):
+        for rig in rigs:
+            for proxy in sample(list(rig.proxies), len(rig.proxies)):
+                before = _cpu_seconds(rig.proxies[proxy])
+                await rig.load(proxy, range(first, first + requests))
+                spent = _cpu_seconds(rig.proxies[proxy]) - before
+                asked = len(rig.replay.received)
+                results[rig.case.name, proxy].append(Round(spent / requests * 1e6, asked / requests))
+    return results
 
 
-def cpu_seconds(server: Server) -> float:
+def callgrind(folder: Path) -> list[str]:
+    """The command to start a gateway under, for `instructions`."""
+    return [
+        "valgrind",
+        "--tool=callgrind",
+        "--instr-atstart=no",
+        f"--callgrind-out-file={folder}/callgrind.%p",
+    ]
+
+
+async def instructions(rigs: list[Rig], checkouts: list[str], requests: int, folder: Path) -> Rounds:
+    """In user space, with one request at a time. The gateway has seen each caller and URL before."""
+    results: Rounds = {}
+    for rig in rigs:
+        for name in checkouts:
+            pid = rig.proxies[name].process.pid
+            await rig.load(name, range(CALLERS), connections=1)
+            await _tell_callgrind(pid, "instrumentation", "on")
+            await rig.load(name, range(URLS, URLS + requests), connections=1)
+            asked = len(rig.replay.received)
+            await _tell_callgrind(pid, "dump")
+            await _tell_callgrind(pid, "instrumentation", "off")
+            total = int((folder / f"callgrind.{pid}.1").read_text().rpartition("totals:")[2])
+            results[rig.case.name, name] = [Round(total / requests, asked / requests)]
+    return results
+
+
+async def _tell_callgrind(pid: int, *command: str) -> None:
+    await asyncio.to_thread(
+        subprocess.run, ["vgdb", f"--pid={pid}", *command], check=True, capture_output=True
+    )
+
+
+async def latencies(rig: Rig, gateways: dict[str, Server], seconds: float) -> dict[str, list[float]]:
+    """Milliseconds before the real server, one request at a time. `DIRECT` sends what the Lua would."""
+    taken: dict[str, list[float]] = {way: [] for way in (DIRECT, *gateways)}
+    number, end = 0, time.monotonic() + seconds
+    while number < 3 or time.monotonic() < end:
+        for way in sample(list(taken), len(taken)):
+            caller, url = number % CALLERS, number % URLS
+            if way == DIRECT:
+                origin, sent = rig.replay.seeded.url, rig.by_hand[rig.variant(caller, url)]
+            else:
+                origin, sent = gateways[way].url, rig.call(caller, url)
+            started = time.perf_counter()
+            body = await rig.fetch(origin, sent)
+            taken[way].append((time.perf_counter() - started) * 1000)
+            # Other cases have written since the recording, so the reply cannot be compared with it.
+            if way != DIRECT:
+                rig.check_pruned(way, body)
+        number += 1
+    return {way: times[1:] for way, times in taken.items()}  # The first opens connections and probes.
+
+
+def _cpu_seconds(server: Server) -> float:
     """User and system time of all the process's threads."""
     threads = Path(f"/proc/{server.process.pid}/task").iterdir()
     return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9

@@ -1,103 +1,91 @@
-"""Starts the static upstream and the proxies, each as one process on loopback."""
+"""Starts the proxies, each as one process on loopback."""
 
 import json
 import os
 import sys
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
+from ruamel.yaml import YAML
+
+from bench.cases import JWT_SECRET, Call, Json
 from tests.upstreams.process import HOST, Server, free_port, serving
 
 HERE = Path(__file__).parent
-_LUA_MODULES = ("ndk_http_module.so", "ngx_http_lua_module.so")
-_MODULE_FOLDER = "/usr/lib/nginx/modules"
+PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin", str(Path(sys.executable).parent)])
+_LARGE_POLICY_ROLES, _LARGE_POLICY_COLLECTIONS = 1000, 200
 
-_UPSTREAM = """
-map "$arg_depth,$arg_tenant,$arg_status" $reply {
-    "0,," flat;
-    ",," list-$arg_limit;
-    ",1,published" list-$arg_limit;
-    default empty;  # `dialect: rest` tests that the filters are heeded.
-}
-server {
-    listen %(listen)s;
-    root %(folder)s;
-    default_type application/json;
-    etag off;
-    error_page 405 =201 /created.json;
-    location = /api/posts { try_files /$reply.json /created.json; }
-    location = /api/media { try_files /$reply.json /created.json; }
-    location = /api/media/file/big.bin { try_files /big.bin =404; }
-}
-"""
-_PROXY = """
-%(http)s
-upstream cms { server %(upstream)s; keepalive 64; keepalive_requests 1000000; }
-server {
-    listen %(listen)s;
-    location / {
-        proxy_pass http://cms;
-        proxy_http_version 1.1;
-        proxy_set_header Connection "";
-        proxy_buffers 64 64k;
-        %(location)s
+_NGINX = """
+load_module /usr/lib/nginx/modules/ndk_http_module.so;
+load_module /usr/lib/nginx/modules/ngx_http_lua_module.so;
+daemon off; master_process off; pid %(port)s.pid; error_log stderr warn;
+events {}
+http {
+    access_log off; keepalive_requests 1000000; keepalive_timeout 1h;
+    client_body_temp_path temp; proxy_temp_path temp; fastcgi_temp_path temp;
+    uwsgi_temp_path temp; scgi_temp_path temp;
+    lua_package_path "%(here)s/?.lua;;";
+    upstream cms { server %(upstream)s; keepalive 64; keepalive_requests 1000000; }
+    server {
+        listen %(host)s:%(port)s;
+        location / {
+            proxy_pass http://cms;
+            proxy_http_version 1.1;
+            proxy_set_header Connection "";
+            proxy_set_header Host %(host)s;
+            proxy_set_header Authorization "%(credential)s";
+            proxy_buffers 64 64k;
+            access_by_lua_block { require("by_hand").request("%(site)s") }
+            header_filter_by_lua_block { ngx.header.content_length = nil }
+            body_filter_by_lua_block { require("by_hand").reply("%(site)s") }
+        }
     }
 }
 """
-_LUA_HOOKS = """
-access_by_lua_block { require("by_hand").request() }
-header_filter_by_lua_block { ngx.header.content_length = nil }
-body_filter_by_lua_block { require("by_hand").body() }
-"""
 
 
-def static_upstream(folder: Path) -> AbstractContextManager[Server]:
-    return _nginx(folder, "upstream", _UPSTREAM, {"folder": str(folder)})
+def nginx(folder: Path, site: str, upstream: str, credential: str) -> AbstractContextManager[Server]:
+    port = free_port()
+    values = {"here": HERE, "host": HOST, "port": port, "site": site, "upstream": urlsplit(upstream).netloc}
+    config = folder / f"{port}.conf"
+    config.write_text(_NGINX % {**values, "credential": credential or "$http_authorization"})
+    command = ["nginx", "-e", "stderr", "-p", folder, "-c", config]
+    return serving(command, port=port, log=folder / f"{port}.log", env={"PATH": PATH})
 
 
-def nginx_proxy(folder: Path, upstream: str, lua: bool) -> AbstractContextManager[Server]:
-    values = {
-        "upstream": urlsplit(upstream).netloc,
-        "http": f'lua_package_path "{HERE}/?.lua;;";' if lua else "",
-        "location": _LUA_HOOKS if lua else "",
-    }
-    return _nginx(folder, "lua" if lua else "bytes", _PROXY, values, _LUA_MODULES if lua else ())
+def floor(folder: Path, upstream: str, lookups: list[Call]) -> AbstractContextManager[Server]:
+    port = free_port()
+    listed = json.dumps([(each.method, each.target, each.body.decode()) for each in lookups])
+    command = [sys.executable, "-m", "bench.floor", str(port), upstream, listed]
+    return serving(command, port=port, log=folder / f"{port}.log", cwd=HERE.parent)
 
 
-def aiohttp_proxy(folder: Path, upstream: str, parses: bool) -> AbstractContextManager[Server]:
-    port, way = free_port(), "json" if parses else "bytes"
-    command = [sys.executable, str(HERE / "passthrough.py"), str(port), upstream, way]
-    return serving(command, port=port, log=folder / f"aiohttp-{way}.log")
-
-
-def gateway(folder: Path, routes: dict[str, Any] | Path, **env: str) -> AbstractContextManager[Server]:
+def gateway(
+    folder: Path, checkout: Path, routes: Json, under: Sequence[str] = ()
+) -> AbstractContextManager[Server]:
     """With its default settings: the decision log goes to standard output, here a file."""
     port = free_port()
-    path = routes if isinstance(routes, Path) else folder / f"routes-{port}.json"
-    if isinstance(routes, dict):
-        path.write_text(json.dumps(routes))
-    command = [sys.executable, "-m", "gateway", "serve", "-c", str(path), "--listen", f"{HOST}:{port}"]
-    return serving(command, port=port, log=folder / f"gateway-{port}.log", env=env)
+    path = folder / f"{port}.json"
+    path.write_text(json.dumps(routes))
+    # `-m` looks in the working directory first, so the checkout wins over the installed package.
+    command = [*under, sys.executable, "-m", "gateway", "serve", "-c", path, "--listen", f"{HOST}:{port}"]
+    env = {"PYTHONHASHSEED": "0"}  # A look-up then lists its ids in the order that was recorded.
+    return serving(command, port=port, log=folder / f"{port}.log", cwd=checkout, env=env, timeout=600)
 
 
-def _nginx(
-    folder: Path, name: str, template: str, values: dict[str, str], modules: tuple[str, ...] = ()
-) -> AbstractContextManager[Server]:
-    port = free_port()
-    temporary = "".join(
-        f"{kind}_temp_path {folder}/temp;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
-    )
-    config = folder / f"{name}.conf"
-    config.write_text(
-        "".join(f"load_module {_MODULE_FOLDER}/{module};\n" for module in modules)
-        + f"daemon off; master_process off; pid {folder}/{name}.pid; error_log stderr warn;\n"
-        + "events { worker_connections 4096; }\n"
-        + f"http {{ access_log off; client_max_body_size 0; keepalive_requests 1000000; {temporary}\n"
-        + template % {**values, "listen": f"{HOST}:{port}"}
-        + "}\n"
-    )
-    command = ["nginx", "-e", "stderr", "-p", str(folder), "-c", str(config)]
-    path = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
-    return serving(command, port=port, log=folder / f"{name}.log", env={"PATH": path})
+def routes(site: str, upstream: str, credential: str, large_policy: bool = False) -> Json:
+    file = YAML(typ="safe").load(HERE / "sites" / f"{site}.yaml")
+    file["upstream"]["url"] = upstream
+    if credential:
+        file["upstream"]["headers"] = {"Authorization": credential}
+    file["auth"] = [{"jwt": {"secret": JWT_SECRET}, "roles": "roles", "tenant": "tenant"}]
+    if large_policy:
+        filler = [f"things{number}" for number in range(_LARGE_POLICY_COLLECTIONS)]
+        file["collections"] |= {name: {"tenant": "tenant"} for name in filler}
+        for number in range(_LARGE_POLICY_ROLES):
+            rule = {"read": {"filter": {"views": {"$lte": number}}, "fields": {"exclude": ["notes"]}}}
+            names = ("posts", filler[number % len(filler)], filler[number * 7 % len(filler)])
+            file["roles"][f"role{number}"] = {"permissions": dict.fromkeys(names, rule)}
+    return file

@@ -1,0 +1,8 @@
+"""A site is a module that seeds a real server, a routes file of the same name, and a part of by_hand.lua.
+
+A new case on a site is one more `Case` in its module.
+"""
+
+from bench.sites import drf, payload, pocketbase, strapi
+
+SITES = [payload.SITE, pocketbase.SITE, strapi.SITE, drf.SITE]
