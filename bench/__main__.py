@@ -112,13 +112,13 @@ def _options() -> argparse.Namespace:
     add("--quick", action="store_true", help="fewer rounds; no growth or transfers unless named")
     add("--reuse", action="store_true", help="replay the last recording: no real server, and so no latency")
     add("--rounds", type=_positive, help="turns of each proxy at each case (default: 30; quick: 5)")
-    add("--requests", type=_positive, help="in one turn (default: 200; with --instructions: 50)")
+    add("--requests", type=_positive, help="in one turn (default: 100; with --instructions: 20)")
     add_mode("--instructions", action="store_true", help="count them with valgrind, for a busy machine")
     add_mode("--profile", type=_positive, metavar="SECONDS", help="sample the last gateway with py-spy")
     options = parser.parse_args()
 
     options.rounds = options.rounds or (5 if options.quick else 30)
-    options.requests = options.requests or (50 if options.instructions else 200)
+    options.requests = options.requests or (20 if options.instructions else 100)
     options.checkouts = {str(path): path.resolve() for path in options.gateway or [ROOT]}
     for path in options.checkouts.values():
         if not (path / "gateway" / "__main__.py").exists():

@@ -20,8 +20,14 @@ local function hide_in_each(list, field)
 end
 
 local function payload_user(user)
-  return embedded(user) and { id = user.id, name = user.name, createdAt = user.createdAt, updatedAt = user.updatedAt }
-    or user
+  if not embedded(user) then return user end
+  return { id = user.id, collection = user.collection, name = user.name, createdAt = user.createdAt,
+    updatedAt = user.updatedAt }
+end
+
+-- Whether a join goes on would tell of posts that the caller may not read.
+local function end_join(category)
+  if embedded(category) then category.posts.hasNextPage = false end
 end
 
 sites.payload = {
@@ -38,10 +44,42 @@ sites.payload = {
     hide(post.tenant, "billingNotes")
     hide(post.meta, "privateNote")
     hide_in_each(post.links, "privateNote")
+    for _, category in ipairs(post.categories or NONE) do end_join(category) end
+    if embedded(post.related) then end_join(post.related.value) end
     for _, block in ipairs(post.layout or NONE) do
       block.privateNote = nil
       block.user = payload_user(block.user)
     end
+  end,
+}
+
+local HIDDEN_IN = { media = "licenceNotes", categories = "internalNotes" }
+
+local function prune_nodes(nodes)
+  for _, node in ipairs(nodes or NONE) do
+    local fields = embedded(node.fields) or NONE
+    local link = embedded(fields.doc) or node
+    if link.relationTo then hide(link.value, HIDDEN_IN[link.relationTo]) end
+    if node.type == "block" then fields.editorNote = nil end
+    if embedded(fields.content) then prune_nodes(fields.content.root.children) end
+    prune_nodes(node.children)
+  end
+end
+
+sites.rich_text = {
+  tenant = "tenant",
+  scope = function(args, tenant)
+    args["where[and][0][tenant][equals]"] = tenant
+    args["where[and][1][_status][equals]"] = "published"
+  end,
+  rows = sites.payload.rows,
+  prune = function(post)
+    post.internalNotes = nil
+    hide(post.tenant, "billingNotes")
+    hide(post.heroImage, "licenceNotes")
+    hide_in_each(post.categories, "internalNotes")
+    for at, user in ipairs(post.authors) do post.authors[at] = payload_user(user) end
+    prune_nodes(post.content.root.children)
   end,
 }
 

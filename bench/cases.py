@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
 import jwt
@@ -93,8 +94,19 @@ def without_nonce(text: bytes) -> bytes:
     return _NONCE.sub(b"%d" % FIRST_NONCE, text)
 
 
+def get(url: str, credential: str = "") -> Json:
+    return _send(Call("GET", url, b"", credential))
+
+
 def post(url: str, body: Json, credential: str = "") -> Json:
+    return _send(Call("POST", url, json.dumps(body).encode(), credential))
+
+
+def _send(sent: Call) -> Json:
     """For seeding."""
-    sent = Call("POST", url, json.dumps(body).encode(), credential)
-    with build_opener(ProxyHandler({})).open(Request(url, sent.body, sent.headers)) as reply:
-        return json.load(reply)
+    request = Request(sent.target, sent.body or None, sent.headers, method=sent.method)
+    try:
+        with build_opener(ProxyHandler({})).open(request) as reply:
+            return json.load(reply)
+    except HTTPError as error:
+        raise Failure(f"{sent.method} {sent.target} got {error.code}: {error.read()[:2000]!r}") from None
