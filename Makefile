@@ -51,8 +51,9 @@ test-ci: conda $(INSTALLED) servers
 test-matrix: conda $(INSTALLED) servers
 	$(PYTEST) --full-matrix -m 'conformance or matrix' $(ARGS)
 
-bench: $(INSTALLED)
-	@.ci/packages node:nodejs npm:npm wrk:wrk nginx:nginx-light /usr/share/doc/lua-cjson:lua-cjson \
+# make bench ARGS=--help
+bench: $(INSTALLED) servers
+	@.ci/packages valgrind:valgrind nginx:nginx-light /usr/share/doc/lua-cjson:lua-cjson \
 		/usr/lib/nginx/modules/ngx_http_lua_module.so:libnginx-mod-http-lua
 	$(BIN)/python -m bench $(ARGS)
 
