@@ -45,7 +45,7 @@ class Metrics:
             "routes_file_good", "0 while the routes file on disk is not the one in force."
         )
         self.alarms = counter(
-            "alarms", "Rows and documents withheld because the routes file does not fit them."
+            "alarms", "Rows and documents withheld because the routes file does not fit them, and lost locks."
         )
         self.dropped_lines = counter("dropped_log_lines", "Decisions lost to a slow or broken log.")
         self.worker_restarts = counter("worker_restarts", "Workers that died and were replaced.")
