@@ -104,9 +104,11 @@ class Operation:
     body: Row | None = None  # Normalised: nested objects, no modifiers.
     files: tuple[str, ...] = ()  # The fields that uploaded files are written to.
     replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
+    selected_locales: tuple[str, ...] = ()  # Those that a duplicate is to copy. Empty: all.
     takes_forms: bool = False  # Listed under `routes`, which lets a described API's write be a form.
     # What the request asked to write and the dialect left out, by field or parameter. The caller is told.
     left_out: set[Path] = field(default_factory=set)
+    skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
     # A read that is parsed from path and query alone. No later step changes it or its plan.

@@ -92,7 +92,7 @@ class Passage:
         decision, plan, checked, survey = self.decision, exchange.plan, exchange.checked, exchange.survey
         decision.action = plan.action
         decision.rules = checked.rules or [rule.origin for rule in plan.rules]
-        decision.stripped = checked.stripped
+        decision.stripped = checked.stripped | plan.operation.left_out
         decision.hidden, decision.hidden_embedded = exchange.hidden.fields, exchange.hidden.embedded
         if survey:
             decision.hidden_rows = len(survey.withheld)

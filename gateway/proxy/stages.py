@@ -104,9 +104,12 @@ async def _remember_ticket(passage: Passage, identity: Identity, reply: Reply) -
 
 def _respond(passage: Passage, exchange: Exchange, reply: Reply) -> Whole:
     headers = passage.services.header_rules.returned(reply.headers, pruned=True, private=True)
-    if exchange.checked.stripped:
+    operation = exchange.plan.operation
+    if operation.skipped_rows:
+        headers["X-Gateway-Skipped"] = str(operation.skipped_rows)
+    if stripped := exchange.checked.stripped | operation.left_out:
         # A key may hold half of a surrogate pair, and it is too late to refuse.
-        printable = (dotted(path).encode(errors="replace").decode() for path in exchange.checked.stripped)
+        printable = (dotted(path).encode(errors="replace").decode() for path in stripped)
         names = ", ".join(sorted(map(encode, printable)))
         if len(names) > _LONGEST_STRIPPED_HEADER:
             names = names[:_LONGEST_STRIPPED_HEADER].rpartition(", ")[0] + ", ..."

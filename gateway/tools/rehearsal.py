@@ -155,6 +155,7 @@ async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
             await exchange.request(part)
         if kind is Kind.GET:
             _hope_for_row(plan, outcome.store)
+    outcome.stripped = sorted(checked.stripped | plan.operation.left_out)
 
 
 def _as_read(body: Any, limits: Limits) -> Any:

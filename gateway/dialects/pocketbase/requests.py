@@ -72,6 +72,7 @@ def other_request(plan: Plan, hidden: Iterable[str]) -> UpstreamRequest:
     request = UpstreamRequest(state.method, records_path(collection, *tail), _shaping(plan))
     if plan.body is not None:
         barred = set(hidden) - {"password"} if plan.grants.unrestricted else set()
+        plan.operation.left_out |= {(name,) for name in barred & {*plan.body, *state.modifiers, *plan.files}}
         request.body = {k: v for k, v in _record(plan, state).items() if field_of(k) not in barred}
         # A rule's `set` may have taken the place of the files.
         barred.update(name for name in plan.files if _is_overridden(name, plan.body, state))

@@ -68,6 +68,8 @@ class Restatement:
         plan, state = self._plan, self._state
         await self._learn_types()
         hidden = set(self._shapes.hidden_in(self._collection.name)) - {"password"}
+        written = {*(plan.body or {}), *state.modifiers, *plan.files}
+        plan.operation.left_out |= {(name,) for name in hidden & written}
         body = {
             name: await self._value(name, v) for name, v in (plan.body or {}).items() if name not in hidden
         }

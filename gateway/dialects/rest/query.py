@@ -39,6 +39,8 @@ def read_query(operation: Operation, pairs: Pairs, resources: Resources, limits:
         state.embeds = _embeds(resource, sent, resources)
     if selected := _single(sent, style.select_param):
         state.select = frozenset(name.strip() for name in selected.split(","))
+    if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.DELETE):  # The API might have acted on them.
+        operation.left_out |= {(name,) for name in sent.keys() - resource.own_params}
     if operation.kind is Kind.LIST:
         operation.query = _list_query(resource, state, sent, limits)
 

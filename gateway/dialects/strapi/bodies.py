@@ -62,6 +62,7 @@ def _file_info(operation: Operation, body: Any, limits: Limits) -> Row:
     state: State = operation.native
     if isinstance(body, Form):
         state.uploads = [upload for upload in body.files if upload.name == FILE_PART]
+        operation.left_out |= {(upload.name,) for upload in body.files if upload.name != FILE_PART}
         if sum(name == FILE_INFO for name, _ in body.fields) > 1:
             raise unsupported("Several files with fileInfo")
         body = dict(body.fields)
@@ -82,6 +83,7 @@ def _file_info(operation: Operation, body: Any, limits: Limits) -> Row:
         raise unsupported("Several files with fileInfo")
     if type(info) is not dict:
         raise malformed(f"{FILE_INFO} must be one object.")
+    operation.left_out |= {(name,) for name in (*body, *info) if name not in (FILE_INFO, *FILE_INFO_KEYS)}
     if state.uploads:
         operation.files = ("url",)
     elif operation.kind is Kind.CREATE:

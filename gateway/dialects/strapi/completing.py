@@ -94,6 +94,8 @@ class Completion:
                     links.append(_Link(holder, here, attribute, target, change, stored))
                 elif change.links_nothing:
                     del holder[name]
+                    if stored:  # It would have emptied a relation that the routes file does not declare.
+                        self.plan.operation.left_out.add(here)
                 else:
                     message = f"You may not write {dotted(here)}: it is not a declared relation."
                     raise Refusal(Reason.RELATION_DENIED, message, fields=(dotted(here),))

@@ -144,3 +144,14 @@ def test_explain_agrees(tmp_path, org, verdict):
     arguments = ["explain", "-c", str(path), *caller, "--body", body, "--json", "POST", "/api/papers/"]
     answer = json.loads(CliRunner().invoke(main, arguments).output)
     assert (answer["verdict"], answer["rules"][0]["rule"]) == (verdict, "routes[0]")
+
+
+@pytest.mark.parametrize("role", ["editor", "admin"])
+async def test_what_a_write_leaves_out_is_named(start_gateway, json_server, role):
+    client = (await start_gateway(example("json-server"), json_server.url)).client(token(role))
+    read = (await client.get("/posts/1?_expand=user&_embed=comments")).json
+
+    assert (await client.put("/posts/1", read)).expect(200).stripped == []
+    changed = await client.patch("/posts/1?notify=1", {"user": {"id": 2}, "comments": [{"body": "new"}]})
+    assert changed.expect(200).stripped == ["comments", "notify", "user"]
+    assert (await client.delete("/posts/3", {"cascade": True})).expect(200).stripped == ["cascade"]
