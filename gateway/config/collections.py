@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gateway.config.models import CollectionSection, FieldSection, RoutesFile
+from gateway.config.models import BlockSection, CollectionSection, FieldSection, RoutesFile
 from gateway.config.paths import field_path, own_path
 from gateway.config.problems import Location, Report
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect, Options, Traits
 from gateway.policy.rules import Permissions
 from gateway.policy.schema import Collection, Conventions, FieldInfo, Schema
-from gateway.policy.values import Path
+from gateway.policy.values import Path, parse_path
+
+_WITHOUT_BLOCKS = "only Payload leaves a block's schema unknown, so declare these by path, under `relations`"
 
 
 def dialect_options(model: type[Options], section: Any) -> Options:
@@ -24,6 +26,7 @@ def compile_collections(
     file: RoutesFile, dialect: type[Dialect], options: Options, report: Report
 ) -> dict[str, Collection]:
     schema = {}
+    common_blocks = _blocks(file.blocks, file, ("blocks",), report)
     for name, written in file.collections.items():
         at = ("collections", name)
         _check_combination(name, written, at, report)
@@ -34,6 +37,9 @@ def compile_collections(
         except ValueError as error:
             report.add(at, str(error))
             conventions = Conventions()
+        if (written.blocks or file.blocks) and conventions.block_type is None:
+            cause = f"the dialect {file.upstream.dialect} takes no `blocks`; {_WITHOUT_BLOCKS}"
+            report.add((*at, "blocks") if written.blocks else ("blocks",), cause)
         collection = Collection(
             name,
             conventions,
@@ -41,6 +47,10 @@ def compile_collections(
             one_per_tenant=written.one_per_tenant,
             relations=_links(written.relations, file, (*at, "relations"), report),
             joins=_links(written.joins, file, (*at, "joins"), report),
+            polymorphic=frozenset(
+                parse_path(text) for text in written.relations if (*at, "relations", text, 0) in report.lines
+            ),
+            blocks=common_blocks | _blocks(written.blocks, file, (*at, "blocks"), report),
             fields=_declared_fields(written.fields, (*at, "fields"), report),
             auth=written.auth,
             is_global=written.is_global,
@@ -121,6 +131,15 @@ def _declared_fields(
                 else FieldInfo(entry.kind, entry.required, entry.many)
             )
     return fields
+
+
+def _blocks(
+    written: Mapping[str, BlockSection], file: RoutesFile, at: Location, report: Report
+) -> dict[str, dict[Path, tuple[str, ...]]]:
+    return {
+        name: _links(block.relations, file, (*at, name, "relations"), report)
+        for name, block in written.items()
+    }
 
 
 def _links(

@@ -134,6 +134,11 @@ DeclaredFields = Annotated[
 ]
 
 
+class BlockSection(Section):
+    relations: dict[str, Texts] = {}
+    """The block's fields that point at collections, as dotted paths from the block."""
+
+
 class CollectionSection(Section):
     fields: DeclaredFields = []
     """The collection's fields, as dotted paths. With them, a misspelt field in a rule is an error."""
@@ -147,6 +152,8 @@ class CollectionSection(Section):
     """Fields that point at other collections."""
     joins: dict[str, Texts] = {}
     """Back-references, with the collections that they list."""
+    blocks: dict[str, BlockSection] = {}
+    """By block type, the relations inside blocks at any depth. An entry replaces the top-level one."""
     write_only: list[str] = []
     """Fields that can be written and never read."""
     auth: Flag = False
@@ -279,6 +286,8 @@ class RoutesFile(Section):
     """Shares cached roles, invalidations and revocations between replicas."""
     limits: LimitsSection = LimitsSection()
     collections: dict[str, CollectionSection] = {}
+    blocks: dict[str, BlockSection] = {}
+    """By block type, the relations inside blocks at any depth of every collection."""
     routes: list[RouteSection] = []
     """Endpoints that the dialect does not know."""
     roles: dict[str, RoleSection] = {}

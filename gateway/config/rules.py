@@ -173,7 +173,7 @@ class RuleCompiler:
         declared = {
             f"{source.name}.{dotted(path)}": (source.name, path)
             for source in self.schema.values()
-            for path, targets in source.relations.items()
+            for path, targets in {**source.block_relations, **source.relations}.items()
             if self.collection.name in targets
         }
         for index, text in enumerate(written):

@@ -66,6 +66,14 @@ class FoundField:
     on_request: bool = False  # No row stores it; a query makes it appear.
     write_only: bool = False
     guess: str = ""  # Why the targets are not certain.
+    polymorphic: bool = False  # Each value names its collection, even if there is only one.
+    by_block: bool = False  # The block types that have this path do not agree on what it holds.
+
+
+@dataclass
+class BlockRelation:
+    targets: tuple[str, ...] = ()  # Empty where they are not known.
+    paths: set[Path] = field(default_factory=set)  # Where in the rows it was seen.
 
 
 @dataclass
@@ -73,6 +81,7 @@ class FoundCollection:
     name: str
     # What lies under a `json` field may be data. It serves for hints, and is never written to a file.
     fields: dict[Path, FoundField] = field(default_factory=dict)
+    blocks: dict[tuple[str, Path], BlockRelation] = field(default_factory=dict)  # By type and path within.
     complete: bool = False  # The fields come from a schema.
     sampled: int = 0
     always_filled: tuple[str, ...] = ()  # In the sampled rows.

@@ -33,12 +33,15 @@ class LookUp:
     whole_rows: bool = True  # Otherwise the keys are enough.
     parent: Condition = ALL_ROWS  # In the HISTORY stage, what the row must satisfy today.
     paged_as: Operation | None = None  # A bulk write, whose own sort and limit apply.
+    is_scan: bool = False  # Every row up to `limit` is wanted, not only the first.
+    populated: bool = False  # With documents in place of ids. A sample: what cannot be had is left out.
 
 
 class Facts:
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._answers: dict[LookUp, dict[str, Row | None]] = {}
+        self._scans: dict[LookUp, list[Found]] = {}
         self._open: dict[LookUp, dict[str, Id]] = {}
 
     @property
@@ -54,6 +57,9 @@ class Facts:
         return questions
 
     def answer(self, question: LookUp, found: Iterable[Found]) -> None:
+        if question.is_scan:
+            self._scans[question] = list(found)
+            return
         known = self._answers.setdefault(replace(question, keys=None), {})
         if question.keys is None:
             known[""] = next((entry.row for entry in found), None)
@@ -71,6 +77,12 @@ class Facts:
         if is_keyless(collection, view):
             key = ""
         return None if key is None else self._ask(LookUp(collection, view), key)[1]
+
+    def rows(self, scan: LookUp) -> list[Found] | None:
+        """None while unknown."""
+        if scan not in self._scans:
+            self._open.setdefault(scan, {})
+        return self._scans.get(scan)
 
     def holds(self, collection: Collection, view: View, key: Id, condition: Condition) -> Verdict:
         """Whether the stored row exists and passes the condition."""

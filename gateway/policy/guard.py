@@ -57,13 +57,24 @@ def _guard(term: Term, whole_path: Path, scope: ReadScope, grants: Grants) -> Co
     if hop is None:
         return all_of([term, *rows])
 
+    try:
+        return all_of([_across(term, hop, whole_path, grants), *rows])
+    except Refusal:
+        keys = collection.conventions.polymorphic or ()
+        if hop.relation not in collection.polymorphic or hop.rest not in [(key,) for key in keys]:
+            raise
+        # This reads only the id. On a relation that is plain after all, the upstream rejects the second test.
+        return all_of([term, Term((*hop.relation, keys[0]), "equals", hop.targets[0]), *rows])
+
+
+def _across(term: Term, hop: Hop, whole_path: Path, grants: Grants) -> Condition:
     target = _target_scope(hop, whole_path, grants)
     conventions = target.collection.conventions
     beyond = replace(term, path=hop.rest or (conventions.id_field,))
     inner = [_guard(beyond, whole_path, target, grants), target.rows]
     if conventions.trash_field:
         inner.append(exists((conventions.trash_field,), False))
-    return all_of([Across(hop.relation, target.collection.name, all_of(inner)), *rows])
+    return Across(hop.relation, target.collection.name, all_of(inner))
 
 
 def _crossing(collection: Collection, path: Path) -> Hop | None:

@@ -137,7 +137,8 @@ def _sees_drafts(collection: Collection, grants: Grants) -> bool:
     if collection.drafts or grants.is_open(collection):
         return grants.sees_drafts(collection)
     schema = grants.policy.collections
-    linked = (schema[name] for targets in collection.links.values() for name in targets)
+    links = (*collection.links.values(), *collection.block_relations.values())
+    linked = (schema[name] for targets in links for name in targets)
     return grants.is_admin or any(target.drafts and grants.sees_drafts(target) for target in linked)
 
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition
 from gateway.policy.values import Path, starts_with
 
+BLOCKS = "blocks"  # In `unless_referenced_by`, what comes before a block's type.
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Conventions:
@@ -19,6 +21,7 @@ class Conventions:
     format_keys: tuple[str, ...] = ()  # Top-level keys that the format needs, in both directions.
     row_keys: tuple[str, ...] = ("id",)  # The same inside array rows. The first matches rows.
     row_type: str | None = None  # The row key that says which fields a row has.
+    block_type: str | None = None  # The key that makes an object a block, where `blocks` can be declared.
     polymorphic: tuple[str, str] | None = None  # Keys of collection and id in a many-target relation.
     ignores_case: bool = False  # The upstream may take a key in any letter case for a field.
     localized_fields: bool = False  # One array row may hold a value for each locale.
@@ -68,6 +71,9 @@ class Collection:
     one_per_tenant: bool = False
     relations: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)
     joins: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)
+    polymorphic: frozenset[Path] = frozenset()  # Relations whose targets are written as a list, even of one.
+    # By block type, the relations inside such a block, wherever in a row it sits. They win over `relations`.
+    blocks: Mapping[str, Mapping[Path, tuple[str, ...]]] = field(default_factory=dict)
     fields: Mapping[Path, FieldInfo] = field(default_factory=dict)  # Empty where none are declared.
     write_only: tuple[Path, ...] = ()
     auth: bool = False
@@ -88,6 +94,15 @@ class Collection:
     @cached_property
     def links(self) -> Mapping[Path, tuple[str, ...]]:
         return {**self.relations, **self.joins}
+
+    @cached_property
+    def block_relations(self) -> Mapping[Path, tuple[str, ...]]:
+        """Under the paths by which `unless_referenced_by` names them."""
+        return {
+            (BLOCKS, name, *path): targets
+            for name, relations in self.blocks.items()
+            for path, targets in relations.items()
+        }
 
     @cached_property
     def unreadable(self) -> tuple[Path, ...]:

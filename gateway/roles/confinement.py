@@ -6,12 +6,13 @@ from typing import Any
 
 from gateway.config.problems import Location, Problem
 from gateway.dialects.base import Dialect
+from gateway.policy.blocks import block_fields, declared_targets
 from gateway.policy.caller import Caller
 from gateway.policy.conditions import CURRENT_TENANT, CURRENT_USER, Condition, Test, leaves, prefixed
 from gateway.policy.holdings import holdings_of
 from gateway.policy.rules import Action, Permissions, Role, Rule
 from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import Path, dotted, starts_with
+from gateway.policy.values import Path, dotted, nest, starts_with
 from gateway.routes import Route
 from gateway.settings import Settings
 
@@ -117,6 +118,9 @@ def _may_point_outside(path: Path, value: Any, collection: Collection, schema: S
     values = value if isinstance(value, list) else [value]
     if path == collection.tenant:
         return values != [CURRENT_TENANT]
+    in_blocks = block_fields(nest(path, value), collection)
+    if any(each.value and declared_targets(collection, each.path, each.blocks) for each in in_blocks):
+        return True
     if not _overlaps(path, [*collection.links, *filter(None, [collection.tenant])]):
         return False
     targets = collection.relations.get(path, ())

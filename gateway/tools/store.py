@@ -18,7 +18,7 @@ from gateway.policy.conditions import (
 from gateway.policy.describe import describe_condition, describe_value, listed
 from gateway.policy.evaluate import compile_condition
 from gateway.policy.facts import Found, LookUp, is_keyless
-from gateway.policy.operation import Stage, View
+from gateway.policy.operation import ALL_LOCALES, Stage, View
 from gateway.policy.schema import Collection, Hop, Schema
 from gateway.policy.simplify import simplified
 from gateway.policy.values import Row, dotted, id_key, members
@@ -51,6 +51,8 @@ class Store:
     def find(self, look_up: LookUp, hoped_for: bool = False) -> list[Found]:
         """`hoped_for`: finding a row lets the request go on, as finding a file does."""
         collection = look_up.collection
+        if look_up.populated:
+            return []  # Given rows embed nothing, so the routes file is taken at its word.
         if not self.knows(collection):
             return self._guess(look_up, hoped_for)
         keyless = is_keyless(collection, look_up.view)
@@ -75,6 +77,10 @@ class Store:
 
     def _guess(self, look_up: LookUp, hoped_for: bool) -> list[Found]:
         """A yes-or-no question gets the answer that lets the request go on."""
+        if look_up.is_scan:
+            if look_up.view.locale == ALL_LOCALES:  # The search itself, not a look at the rows' shape.
+                self.assume(f"no block in {look_up.collection.name} points at the row")
+            return []
         if look_up.whole_rows:
             raise RowsUnknown
         name = look_up.collection.name

@@ -119,7 +119,7 @@ class Api:
         query = [
             *await self.where(collection, view, where, channel),
             *view_parameters(view),
-            ("depth", "0"),
+            *([] if "depth" in dict(query) else [("depth", "0")]),
             ("pagination", "false"),
             *query,
         ]

@@ -55,6 +55,7 @@ def conventions_for(traits: Traits) -> Conventions:
         format_keys=("collection",) if auth else ("globalType",) if traits.is_global else (),
         row_keys=("id", "blockType"),
         row_type="blockType",
+        block_type="blockType",
         polymorphic=("relationTo", "value"),
         localized_fields=True,
         status_field=STATUS,

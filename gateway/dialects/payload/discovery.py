@@ -20,6 +20,7 @@ from gateway.dialects.discovery import (
     place_api,
     why_unreadable,
 )
+from gateway.dialects.payload.block_discovery import find_block_relations
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.messages import Reply
@@ -48,6 +49,7 @@ class Nature(Enum):
 class PayloadDiscovery(Discovery):
     _base: tuple[str, ...]
     _access: Row
+    _sampled: dict[str, list[tuple[Row, Row | None]]]  # Each row at depth 0 and at depth 1.
 
     async def recognise(self) -> bool:
         for base in self.api_paths():
@@ -64,6 +66,7 @@ class PayloadDiscovery(Discovery):
     async def survey(self) -> Survey:
         survey = Survey(f"up to {SAMPLE_ROWS} rows of each collection, as Payload serves no schema")
         place_api(survey, self._base)
+        self._sampled = {}
         survey.notes.append(
             "Payload lists only what the credential may use. Required fields, and blocks and array rows "
             "that no sampled row has, cannot be seen."
@@ -90,7 +93,15 @@ class PayloadDiscovery(Discovery):
             for path, field in found.fields.items():
                 if field.kind == "relation" and not field.targets:
                     await self._aim(found, path, documents.get(path, []), survey.collections)
+                field.polymorphic = field.guess == _SEVERAL
+        others = [found for found in survey.collections.values() if found.sampled and not found.is_global]
+        for name, rows in self._sampled.items():
+            await find_block_relations(survey.collections[name], rows, others, self._row)
         return survey
+
+    async def _row(self, found: FoundCollection, key: str) -> Row | None:
+        reply = await self.reader.get((*self._base, found.name, key), [("depth", "0")])
+        return as_object(reply.data) if reply.ok else None
 
     async def has_field(self, collection: FoundCollection, path: Path) -> bool | None:
         nature = (await self._natures(collection, [path])).get(path)
@@ -151,6 +162,7 @@ class PayloadDiscovery(Discovery):
     async def _links(self, found: FoundCollection, rows: list[Row]) -> dict[Path, list[Row]]:
         """A relation is an id at depth 0 and a document at depth 1."""
         deeper = {id_key(row): row for row in _docs(found, await self._rows(found, 1))}
+        self._sampled[found.name] = [(row, deeper.get(id_key(row))) for row in rows]
         documents: dict[Path, list[Row]] = {}
         for row in rows:
             for path, flat, deep in _differences(row, deeper.get(id_key(row)), ()):

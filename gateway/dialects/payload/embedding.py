@@ -9,12 +9,13 @@ from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.state import State
-from gateway.policy.conditions import ALL_ROWS
+from gateway.policy.blocks import Block, Blocks, declared_targets, is_copy_of
+from gateway.policy.conditions import ALL_ROWS, NO_ROWS
 from gateway.policy.fields import FieldSet
 from gateway.policy.operation import ALL_LOCALES
-from gateway.policy.reading import Column, Embedded, KeyOf, Visit
+from gateway.policy.reading import Column, Embedded, KeyOf, Visit, embedded_view
 from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import CONTAINERS, Path, Row, column, dotted, keys_of_containers
+from gateway.policy.values import CONTAINERS, Path, Row, column, dotted, id_of, keys_of_containers
 
 Steps: TypeAlias = tuple[str | int, ...]  # Keys and list positions, from the row to a value.
 
@@ -29,9 +30,12 @@ class Embedding:
         self.locales = locales
         # Whether an object with an id is a document, by collection, path and block types.
         self.is_document: Cache[tuple[str, Path, Path], bool] = Cache(10_000)
+        # Where a block's field was seen to hold documents of its declared collection.
+        self.verified: Cache[tuple[str, Path, Blocks, Path], bool] = Cache(10_000)
+        self.is_offline = False  # Given rows are taken at their word.
 
     def in_row(self, row: Row, keys: Iterable[str], visit: Visit) -> list[Embedded]:
-        walk = _Walk(self, visit)
+        walk = _Walk(self, row, visit)
         if visit.collection is PREFERENCES:
             if type(row.get("user")) is dict and is_typed_link(row["user"]):
                 walk.typed_link(row["user"])
@@ -119,21 +123,64 @@ def _count_only_listed(page: Row) -> None:
 
 
 class _Walk:
-    __slots__ = ("_collection", "_embedding", "_state", "_visit", "found")
+    __slots__ = ("_collection", "_embedding", "_row", "_state", "_visit", "found")
 
-    def __init__(self, embedding: Embedding, visit: Visit) -> None:
+    def __init__(self, embedding: Embedding, row: Row, visit: Visit) -> None:
+        self._row = row
         self._embedding = embedding
         self._visit = visit
         self._collection: Collection = visit.collection
         self._state: State = visit.plan.operation.native
         self.found: list[Embedded] = []
 
-    def field(self, holder: Any, key: str | int, path: Path, steps: Steps, types: Path) -> None:
-        targets = self._collection.links.get(path)
-        if targets is not None:
-            self._declared(holder, key, path, targets)
+    def field(self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks) -> None:
+        by_type = declared_targets(self._collection, path, blocks)
+        targets = by_type or self._collection.links.get(path)
+        if targets is None:
+            self._undeclared(holder, key, path, steps, blocks)
+        elif blocks and len(targets) == 1:
+            self._in_block(holder, key, path, steps, blocks, self._embedding.schema[targets[0]])
         else:
-            self._undeclared(holder, key, path, steps, types)
+            self._declared(holder, key, path, targets)
+
+    def _in_block(
+        self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks, target: Collection
+    ) -> None:
+        """Block types may share a field's name and not its target, so the declaration is not trusted."""
+        value = holder[key]
+        if type(value) is list:
+            for position in range(len(value)):
+                self._in_block(value, position, path, (*steps, position), blocks, target)
+        elif type(value) is not dict:
+            return
+        elif "id" in value and self._is_from(target, value, path, steps, blocks):
+            self.found.append(Embedded(target.name, value, holder, key, dotted(path)))
+        elif "id" in value or is_typed_link(value) or is_join_page(value):
+            self._undeclared(holder, key, path, steps, blocks)
+        else:
+            for locale in value:
+                self._in_block(value, locale, path, (*steps, locale), blocks, target)
+
+    def _is_from(self, target: Collection, document: Row, path: Path, steps: Steps, blocks: Blocks) -> bool:
+        """Whether the target has this very document. Optimistic while facts are pending."""
+        visit, embedding = self._visit, self._embedding
+        grants, view = visit.plan.grants, embedded_view(visit.plan.view)
+        place = self._collection.name, path, blocks, _node_types(self._row, steps)
+        if embedding.verified.get(place) or embedding.is_offline or grants.is_admin:
+            return True
+        if grants.scope(target, view).rows is NO_ROWS:
+            return True  # It is concealed either way.
+        stored = visit.facts.row(target, view, id_of(document))
+        if stored is None:
+            return visit.facts.pending
+        # With `populate` the caller can cut a document down until it looks like another collection's.
+        is_whole = not self._state.populate
+        nested = is_whole or "createdAt" in document or bool(declared_targets(self._collection, path, blocks))
+        if not is_copy_of(document, stored, target, nested):
+            return False
+        if is_whole and "createdAt" in document:
+            embedding.verified[place] = True
+        return True
 
     def typed_link(self, link: Row) -> None:
         if type(link["value"]) is dict:
@@ -170,29 +217,30 @@ class _Walk:
         if any(grants.scope(self._embedding.schema[name]).rows is not ALL_ROWS for name in targets):
             _count_only_listed(page)  # Payload has counted rows that the caller may not read.
 
-    def _undeclared(self, holder: Any, key: str | int, path: Path, steps: Steps, types: Path) -> None:
+    def _undeclared(self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks) -> None:
         value = holder[key]
         if type(value) is list:
             for position, member in enumerate(value):
                 if type(member) is dict or type(member) is list:
-                    self._undeclared(value, position, path, (*steps, position), types)
+                    self._undeclared(value, position, path, (*steps, position), blocks)
             return
-        skip = None
+        skip, types = None, tuple(block.type for block in blocks)
         if "relationTo" in value and is_typed_link(value):
             self.typed_link(value)
             skip = "value"
         if is_join_page(value) or (
             "id" in value and self._state.populates and skip is None and self._is_document(path, steps, types)
         ):
-            self.found.append(Embedded(None, value, holder, key, dotted(path)))
+            where = f"{dotted(path)} of the block {types[-1]}" if types else dotted(path)
+            self.found.append(Embedded(None, value, holder, key, where))
             return
         if type(block_type := value.get("blockType")) is str:
-            types = (*types, block_type)
+            blocks = (*blocks, Block(block_type, len(path)))
         by_locale = self._visit.view.locale == ALL_LOCALES
         for name, child in value.items():
             if (type(child) is dict or type(child) is list) and child and name != skip:
                 is_locale = by_locale and name in self._embedding.locales
-                self.field(value, name, path if is_locale else (*path, name), (*steps, name), types)
+                self.field(value, name, path if is_locale else (*path, name), (*steps, name), blocks)
 
     def _is_document(self, path: Path, steps: Steps, types: Path) -> bool:
         """An array row is an object at depth 0 too, where a relation is an id. In doubt, it is a document."""
@@ -212,6 +260,16 @@ class _Walk:
         if is_document or "fields" not in path[:-1]:
             memory[key] = is_document
         return is_document
+
+
+def _node_types(value: Any, steps: Steps) -> Path:
+    """The kinds of rich-text node whose `fields` lie on the way. Only in a block's does its type count."""
+    kinds = []
+    for step in steps:
+        if step == "fields":
+            kinds.append(str(value.get("type"))[:40])
+        value = value[step]
+    return tuple(kinds)
 
 
 def _follow(value: Any, steps: Steps, types: Path) -> Any:

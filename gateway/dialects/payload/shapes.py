@@ -18,9 +18,10 @@ from gateway.policy.conditions import ALL_ROWS, Condition, Term
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.operation import LIVE, View
 from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, Row, members, slots
+from gateway.policy.values import Path, Row, dotted, members, slots
 
 _NO_SUCH_FIELD = "no_such_field"
+_NEVER_VALID = "no_such_field_either"
 
 
 class Shapes:
@@ -31,6 +32,7 @@ class Shapes:
         self.given: Mapping[str, Sequence[Row]] | None = None
         self._samples: dict[str, Row] = {}
         self._known: LRUCache[tuple[str, str, Path], bool] = LRUCache(10_000)
+        self._refusals: LRUCache[tuple[str, Path], list[str]] = LRUCache(10_000)
 
     async def sample(self, collection: Collection, channel: Channel) -> Row:
         """Any one row, for its keys and types alone. Empty if there is none to be had."""
@@ -111,6 +113,35 @@ class Shapes:
     async def is_within_json(self, collection: Collection, path: Path, channel: Channel) -> bool:
         """The same where it has to be certain: a global cannot be asked."""
         return not collection.is_global and await self.is_json(collection, path, channel)
+
+    async def is_polymorphic(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether each value of a relation names its collection. In doubt, it does not."""
+        if values := members(await self.sample(collection, channel), path):
+            return all(type(value) is dict and is_typed_link(value) for value in values)
+        # Past a plain relation the validator names the unknown field alone.
+        refused = await self._refused(collection, (*path, _NO_SUCH_FIELD), channel)
+        return any(each.startswith(f"{dotted(path)}.{_NO_SUCH_FIELD}") for each in refused or ())
+
+    async def is_blocks(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether the field is a layout of blocks, or JSON. In doubt, it is."""
+        values = members(await self.sample(collection, channel), path)
+        if values or self.given is not None:
+            return any(type(value) is dict and "blockType" in value for value in values)
+        return not await self._refused(collection, (*path, "blockType"), channel)
+
+    async def _refused(self, collection: Collection, path: Path, channel: Channel) -> list[str] | None:
+        """What the validator has against a path; None if it does not say. The query never runs."""
+        if self.given is not None or collection.is_global:
+            return None
+        key = collection.name, path
+        if key not in self._refusals:
+            query = [(f"where[{name}][exists]", "true") for name in (dotted(path), _NEVER_VALID)]
+            reply = await self._api.ask(self._api.path(collection, "count"), query, channel)
+            paths = members(reply.data, ("errors", "data", "path"))
+            if _NEVER_VALID not in paths:
+                return None
+            self._refusals[key] = [str(each) for each in paths if each != _NEVER_VALID]
+        return self._refusals[key]
 
     async def _accepts(self, collection: Collection, path: Path, channel: Channel) -> bool:
         if self.given is not None:

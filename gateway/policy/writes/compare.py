@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gateway.policy.blocks import block_ids
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.pruning import Pruner, opened
 from gateway.policy.schema import Conventions
@@ -91,10 +92,10 @@ def _both(kind: type, before: Any, after: Any) -> bool:
 
 
 def _by_id(rows: list[Any], conventions: Conventions) -> dict[Any, Any]:
-    """Rows without the format's keys, under their id or else their position."""
+    """Rows without the format's keys, under their id, that of their first block, or their position."""
     found: dict[Any, Any] = {}
     for position, row in enumerate(rows):
-        key = row_id(row, conventions)
+        key = row_id(row, conventions) or next(block_ids(row, conventions), None)
         if type(row) is dict:
             row = {name: value for name, value in row.items() if name not in conventions.row_keys}
         found[position if key is None or key in found else key] = row

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import Condition, Reference, one_of
 from gateway.policy.operation import Stage, View
 from gateway.policy.rules import Action
 from gateway.policy.values import Id, Path, dotted
 from gateway.policy.writes.judge import Judge, Stored, Write
+from gateway.policy.writes.referrers import points_at
 
 Referrers = tuple[tuple[str, Path], ...]
 
@@ -37,18 +37,10 @@ class DeleteJudge(Judge):
         found = []
         for name, path in referrers:
             source = self.grants.policy.collections[name]
-            several = len(source.relations[path]) > 1
-            pointing = one_of(
-                path, [Reference(self.collection.name, key) if several else key for key in keys]
-            )
             stages = (Stage.LIVE, Stage.DRAFT) if source.drafts else (Stage.LIVE,)
-            if True in [self._any_row(name, View(stage, trash=True), pointing) for stage in stages]:
+            views = [View(stage, trash=True) for stage in stages]
+            if True in [
+                points_at(source, path, view, self.collection.name, keys, self.facts) for view in views
+            ]:
                 found.append(f"{name}.{dotted(path)}")
         return found
-
-    def _any_row(self, name: str, view: View, pointing: Condition) -> bool | None:
-        source = self.grants.policy.collections[name]
-        if not source.is_global:
-            return self.facts.any_row(source, view, pointing)
-        row = self.facts.row(source, view, None)
-        return row is not None and self.facts.test(pointing, source, row, None)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal, malformed
+from gateway.policy.block_targets import BlockTargets
+from gateway.policy.blocks import BlockField, block_fields, declared_targets
 from gateway.policy.conditions import ALL_ROWS, Condition, all_of
 from gateway.policy.facts import Facts
 from gateway.policy.grants import Grants
@@ -11,6 +13,8 @@ from gateway.policy.operation import LIVE
 from gateway.policy.rules import Action
 from gateway.policy.schema import Collection
 from gateway.policy.values import Id, Path, Row, copy_json, dotted, id_of, members, slots
+from gateway.policy.writes.block_links import new_block_links, with_block_types
+from gateway.policy.writes.spelling import check_keys
 
 FindReferences: TypeAlias = Callable[[Any], Iterable[tuple[str, Id]]]
 
@@ -18,14 +22,31 @@ FindReferences: TypeAlias = Callable[[Any], Iterable[tuple[str, Id]]]
 def with_ids(body: Row, collection: Collection, all_locales: bool) -> Row:
     """A copy in which each declared relation holds ids, however it was spelled."""
     body = {key: copy_json(value) for key, value in body.items()}
-    for path, targets in collection.links.items():
-        for holder, key in slots(body, path):
-            value = holder[key]
-            if all_locales and _is_by_locale(value, collection):
-                holder[key] = {name: _as_ids(held, path, targets, collection) for name, held in value.items()}
-            else:
-                holder[key] = _as_ids(value, path, targets, collection)
+    links = {
+        (id(holder), key): (holder, path, targets)
+        for path, targets in collection.links.items()
+        for holder, key in slots(body, path)
+    }
+    for each in block_fields(body, collection) if collection.blocks else ():
+        _check_block_keys(each, collection, all_locales)
+        if declared := declared_targets(collection, each.path, each.blocks):
+            links[id(each.holder), each.path[-1]] = each.holder, each.path, declared
+    for (_, key), (holder, path, targets) in links.items():
+        value = holder[key]
+        if all_locales and _is_by_locale(value, collection):
+            holder[key] = {name: _as_ids(held, path, targets, collection) for name, held in value.items()}
+        else:
+            holder[key] = _as_ids(value, path, targets, collection)
     return body
+
+
+def _check_block_keys(each: BlockField, collection: Collection, all_locales: bool) -> None:
+    """Refuses a spelling that would hide one of the block's relations."""
+    name, inner = each.place
+    if len(inner) == 1:
+        relations = collection.blocks.get(name, ())
+        watched = {path[:length] for path in relations for length in range(1, len(path) + 1)}
+        check_keys({inner[0]: each.value}, watched, all_locales)
 
 
 def _is_by_locale(value: Any, collection: Collection) -> bool:
@@ -61,13 +82,24 @@ def check_links(
     grants: Grants,
     facts: Facts,
     references: FindReferences,
+    locale: str | None = None,
 ) -> None:
     """A new link needs a readable target; a change of a back-reference, one that may be updated."""
     stored, exempt = list(stored), set(exempt)
+    written = with_block_types(written, stored, collection.conventions)
+    in_blocks = [
+        each for each in block_fields(written, collection) if exempt.isdisjoint(_prefixes(each.path))
+    ]
+    own_key = id_of(stored[0], collection.conventions.id_field) if stored else None
+    learnt = BlockTargets(collection, grants.policy.collections, facts, locale, own_key)
+    for name, key, path in list(new_block_links(in_blocks, stored, collection, learnt)):
+        _require(name, key, dotted(path), False, grants, facts)
+    judged = {id(each.holder) for each in in_blocks}
     for path, targets in collection.links.items():
         if path in exempt or not any(slots(written, path)):
             continue
-        new = dict(_targets(written, path, targets, collection))
+        holders = [holder for holder, _ in slots(written, path) if id(holder) not in judged]
+        new = dict(_targets(holders, path[-1:], targets, collection))
         old = dict(pair for row in stored for pair in _targets(row, path, targets, collection))
         changed = {key: link for key, link in new.items() if key not in old}
         is_inverse = path in collection.joins
@@ -82,8 +114,12 @@ def check_links(
                 _require(name, key, field, False, grants, facts)
 
 
+def _prefixes(path: Path) -> list[Path]:
+    return [path[:length] for length in range(1, len(path) + 1)]
+
+
 def _targets(
-    row: Row, path: Path, targets: tuple[str, ...], collection: Collection
+    row: Row | list[Row], path: Path, targets: tuple[str, ...], collection: Collection
 ) -> Iterator[tuple[tuple[str, str], tuple[str, Id]]]:
     conventions = collection.conventions
     values = []

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Final
 
 from gateway.errors import Reason, Refusal, malformed
+from gateway.policy.blocks import block_ids
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set
 from gateway.policy.pruning import opened
 from gateway.policy.schema import Conventions
@@ -169,7 +170,7 @@ class _Unmatched:
                 self._by_id[key] = row
 
     def take(self, sent: Any) -> Any:
-        """By id; a row that has none is recognised only while what the caller sees of it is the same."""
+        """By id; a row that has none, while it looks the same to the caller or holds the same block."""
         key, row_type = row_id(sent, self._conventions), self._conventions.row_type
         if key is not None:
             old = self._by_id.get(key)
@@ -178,6 +179,15 @@ class _Unmatched:
             return self._by_id.pop(key)
         for position, (row, seen) in enumerate(self._others):
             if type(row) is type(sent) and same(sent, seen) and same(seen, sent):
+                del self._others[position]
+                return row
+        return self._take_by_block(sent)
+
+    def _take_by_block(self, sent: Any) -> Any:
+        """A rich-text node has no id, but a block in it has."""
+        blocks = set(block_ids(sent, self._conventions))
+        for position, (row, _) in enumerate(self._others if blocks else ()):
+            if type(row) is type(sent) and not blocks.isdisjoint(block_ids(row, self._conventions)):
                 del self._others[position]
                 return row
         return None

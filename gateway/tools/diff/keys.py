@@ -13,7 +13,7 @@ from gateway.tools.diff.proof import within
 from gateway.tools.loading import PolicyFile, variables_in
 
 _HARMLESS = {"version", "listen", "limits", "decision_log", "on_forbidden_field"}
-_TOP_KEYS = {*_HARMLESS, "mode", "auth", "origins", "collections", "routes", "roles"}
+_TOP_KEYS = {*_HARMLESS, "mode", "auth", "origins", "collections", "blocks", "routes", "roles"}
 _ROLE_KEYS = {"inherits", "admin", "public", "authenticated", "all_tenants", "permissions"}
 _ROUTE_KEYS = {"match", "allow", "collection", "action", "params"}
 _COLLECTION_KEYS = {"self", "shared", "excluded", "files", "one_per_tenant", "mode", "on_forbidden_field"}
@@ -23,6 +23,7 @@ _COMPILED = {
     "drafts": ("drafts", "with it, those who update read drafts; without it, they publish"),
     "relations": ("relations", "a declared relation is embedded; an undeclared one is not checked on writes"),
     "joins": ("joins", "a declared back-reference is listed; an undeclared one is not checked on writes"),
+    "blocks": ("blocks", "a block's relation is embedded, and checked on writes, as its declared target"),
     "write_only": ("write_only", "a field that is listed can be written unread; one that is not, read"),
     "auth": ("auth", "it opens login routes, and guards account fields"),
     "global": ("is_global", "the collection has other routes"),

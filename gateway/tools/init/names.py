@@ -23,6 +23,11 @@ def _drop_fields(found: FoundCollection, survey: Survey) -> list[str]:
     found.fields = {path: field for path, field in own.items() if _is_path(path)}
     for field in found.fields.values():
         field.targets = tuple(target for target in field.targets if target in survey.collections)
+    found.blocks = {
+        (name, path): relation
+        for (name, path), relation in found.blocks.items()
+        if _is_path((name, *path)) and set(relation.targets) <= survey.collections.keys()
+    }
     lost = [
         path for path in own if path not in found.fields and (len(path) == 1 or path[:-1] in found.fields)
     ]

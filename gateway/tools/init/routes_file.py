@@ -76,6 +76,11 @@ def _collection(text: Text, found: FoundCollection, tenants: dict[str, Guess], l
             dotted(path): _targets(field) for path, field in links.items() if field.is_join == is_join
         }:
             keys[key] = listed
+    for (name, path), relation in found.blocks.items():
+        for target in relation.targets:
+            keys.setdefault("blocks", {}).setdefault(name, {"relations": {}})["relations"][dotted(path)] = (
+                target
+            )
     if hidden := [dotted(path) for path, field in found.fields.items() if field.write_only]:
         keys["write_only"] = hidden
     elif secrets := [name for name in _SECRET_NAMES if (name,) in found.fields and not found.auth]:
@@ -118,8 +123,15 @@ def _remarks(found: FoundCollection, lacks_tenant: bool, lost: list[str]) -> lis
     unaimed = [
         dotted(path)
         for path, field in found.fields.items()
-        if field.kind == "relation" and not (field.targets or field.on_request)
+        if field.kind == "relation" and not (field.targets or field.on_request or field.by_block)
     ]
+    unaimed += [
+        f"{dotted(path)} of the block {name}"
+        for (name, path), each in found.blocks.items()
+        if not each.targets
+    ]
+    if clashes := [dotted(path) for path, field in found.fields.items() if field.by_block]:
+        remarks.append(f"Block types disagree on {', '.join(clashes)}, so only `blocks` can declare that.")
     if unaimed:
         remarks.append(f"Relations with no known target, to declare by hand: {', '.join(unaimed)}.")
     if lost:
@@ -140,7 +152,7 @@ def _is_automatic(key: str, found: FoundCollection) -> bool:
 
 
 def _targets(field: FoundField) -> Any:
-    targets = field.targets[0] if len(field.targets) == 1 else list(field.targets)
+    targets = field.targets[0] if len(field.targets) == 1 and not field.polymorphic else list(field.targets)
     return Guess(targets, field.guess) if field.guess else targets
 
 

@@ -4,6 +4,7 @@ from gateway.config.problems import Location, did_you_mean
 from gateway.dialects.discovery import FoundCollection, FoundField, Survey
 from gateway.policy.schema import Collection, Schema
 from gateway.policy.values import Path, dotted
+from gateway.tools.probe.blocks import check_blocks, is_left_to_blocks
 from gateway.tools.probe.findings import Findings, Level
 
 # The key, its attribute, and what the API shows.
@@ -31,6 +32,7 @@ def check_collection(collection: Collection, survey: Survey, schema: Schema, fin
         elif live is False and written:
             findings.add(Level.ERROR, (*at, key), f"{name} {lacks}; remove `{key}: true`")
     _check_links(collection, found, schema, at, findings)
+    check_blocks(collection, found, schema, findings)
 
 
 def _check_links(
@@ -38,7 +40,7 @@ def _check_links(
 ) -> None:
     name, on_request = collection.name, []
     for path, field in found.fields.items():
-        if field.kind != "relation":
+        if field.kind != "relation" or is_left_to_blocks(collection, found, path):
             continue
         if path in collection.links:
             _check_declared(collection, path, field, schema, findings)

@@ -13,6 +13,11 @@ auth:
     roles: roles
     memberships: { list: tenants, tenant: tenant, roles: roles }
 
+blocks:
+  mediaBlock: { relations: { media: media } }
+  cta: { relations: { links.link.reference: [pages, posts] } }
+  mention: { relations: { user: users } }
+
 collections:
   tenants: { tenant: id }
   users:
@@ -27,11 +32,11 @@ collections:
       parent: pages
       breadcrumbs.doc: pages
       hero.media: media
-      layout.media: media
-      layout.links.link.reference: [pages, posts]
-      layout.categories: categories
-      layout.selectedDocs: [posts, pages]
-      layout.form: forms
+      layout.form: forms # By path too, so that a filter can cross it.
+    blocks:
+      teaser: { relations: { media: posts } }
+      archive: { relations: { categories: categories, selectedDocs: [posts] } }
+      formBlock: { relations: { form: forms } }
   posts:
     tenant: tenant
     drafts: true
@@ -62,7 +67,7 @@ collections:
     relations: { tenant: tenants, form: forms }
   search:
     tenant: tenant
-    relations: { tenant: tenants, doc: [posts, pages] }
+    relations: { tenant: tenants, doc: [posts] }
   announcement: { global: true, drafts: true }
 
 roles:
