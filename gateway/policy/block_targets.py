@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from gateway.errors import over_limit
 from gateway.policy.blocks import BlockField, Place, block_fields, is_copy_of, places
 from gateway.policy.conditions import ALL_ROWS, Condition, exists, one_of
 from gateway.policy.facts import Facts, Found, LookUp
@@ -17,6 +18,9 @@ from gateway.policy.values import Id, Path, Row, id_key, id_of
 
 SAMPLE_ROWS = 20
 MAX_DOCUMENTS = 3  # Of one field, to tell its collection by.
+# For one write, since each type costs a look-up and each field a pass over the samples.
+MAX_BLOCK_TYPES = 64
+MAX_FIELDS = 256
 
 
 @dataclass(slots=True)
@@ -43,12 +47,14 @@ class BlockTargets:
         locales = dict.fromkeys([None if locale == ALL_LOCALES else locale, None])
         self._views = [View(stage, trash=True, locale=each) for each in locales]
         self._found: dict[tuple[Path, tuple[Place, ...]], Evidence] = {}
+        self._types: set[tuple[Path, str]] = set()
 
     def evidence(self, written: BlockField) -> Evidence:
         """Asks for further rows only while those so far show no document."""
         key = written.path, tuple(places(written.path, written.blocks))
         if key not in self._found:
             evidence = self._found[key] = Evidence()
+            self._count(written)
             for look_up in self._samples(written):
                 rows = self._facts.rows(look_up)
                 if rows is None:
@@ -57,6 +63,16 @@ class BlockTargets:
                 if evidence.is_relation:
                     break
         return self._found[key]
+
+    def _count(self, written: BlockField) -> None:
+        block = written.blocks[-1]
+        self._types.add((written.path[: block.depth], block.type))
+        if len(self._types) > MAX_BLOCK_TYPES:
+            raise over_limit(
+                "The number of block types with undeclared ids", "of the gateway", MAX_BLOCK_TYPES
+            )
+        if len(self._found) > MAX_FIELDS:
+            raise over_limit("The number of undeclared ids in blocks", "of the gateway", MAX_FIELDS)
 
     def _samples(self, written: BlockField) -> Iterator[LookUp]:
         conventions, block = self._collection.conventions, written.blocks[-1]

@@ -114,6 +114,6 @@ def _is_part_of(value: Any, stored: Any, nested: bool) -> bool:
         return nested and stored is not None and id_key(value) == id_key(stored)
     if type(value) is list:
         # Links to rows in the trash are left out of a populated list.
-        rest = iter(stored if type(stored) is list else ())
+        rest: Iterator[Any] = iter(stored if type(stored) is list else ())
         return all(any(_is_part_of(member, other, nested) for other in rest) for member in value)
     return value is None or bool(value == stored)

@@ -60,7 +60,7 @@ def _guard(term: Term, whole_path: Path, scope: ReadScope, grants: Grants) -> Co
     try:
         return all_of([_across(term, hop, whole_path, grants), *rows])
     except Refusal:
-        keys = collection.conventions.polymorphic or ()
+        keys = list(collection.conventions.polymorphic or ())
         if hop.relation not in collection.polymorphic or hop.rest not in [(key,) for key in keys]:
             raise
         # This reads only the id. On a relation that is plain after all, the upstream rejects the second test.

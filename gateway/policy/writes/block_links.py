@@ -23,16 +23,16 @@ def with_block_types(written: Row, stored: Sequence[Row], conventions: Conventio
         return written
     types: dict[tuple[Path, str | None], set[str]] = {}
     for path, row in _list_rows(list(stored), ()):
-        if name := block_type(row, conventions):
+        if (name := block_type(row, conventions)) and id_key(row) is not None:
             types.setdefault((path, id_key(row)), set()).add(name)
-    written = copy_json(written)
-    for path, row in _list_rows(written, ()):
+    typed: Row = copy_json(written)
+    for path, row in _list_rows(typed, ()):
         known = () if block_type(row, conventions) else types.get((path, id_key(row)), ())
         if len(known) > 1 or type(row.get(type_key)) is list:
             raise malformed(f"Give each block in {dotted(path)} its {type_key}, as text.")
         for name in known:
             row[type_key] = name
-    return written
+    return typed
 
 
 def _list_rows(value: Any, path: Path) -> Iterator[tuple[Path, Row]]:
@@ -87,7 +87,7 @@ def ids_in(value: Any, conventions: Conventions) -> Iterator[Id]:
     elif type(value) is list or (
         type(value) is dict and value.keys().isdisjoint(conventions.polymorphic or ())
     ):
-        for member in value if type(value) is list else value.values():
+        for member in value.values() if type(value) is dict else value:
             yield from ids_in(member, conventions)
 
 

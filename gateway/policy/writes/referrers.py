@@ -91,7 +91,7 @@ def _ids(value: Any, target: str, source: Collection) -> Iterator[str | None]:
         if value[collection_key] == target:
             yield id_key(value.get(value_key))
     elif type(value) is list or (type(value) is dict and id_key(value) is None):
-        for member in value if type(value) is list else value.values():
+        for member in value.values() if type(value) is dict else value:
             yield from _ids(member, target, source)
     else:
         yield id_key(value)

@@ -99,8 +99,8 @@ def _collection(text: Text, found: FoundCollection, tenants: dict[str, Guess], l
     if fields:
         text.entry("fields", None, 2, note="" if found.complete else "guess: those that sampled rows show")
         text.guesses += not found.complete
-        for path, declared in fields.items():
-            text.entry(path, declared, 3)
+        for name, declared in fields.items():
+            text.entry(name, declared, 3)
 
 
 def _in_order(found: FoundCollection) -> list[tuple[Path, FoundField]]:
