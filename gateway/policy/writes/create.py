@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.errors import not_found
+from gateway.errors import Refusal, not_found
+from gateway.policy.conditions import leaves
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.grant import Grant
 from gateway.policy.operation import Stage
 from gateway.policy.pruning import Pruner
 from gateway.policy.values import Path, Row, copy_json, members, overlay, slots
-from gateway.policy.writes.judge import Judge, Stored, Write
+from gateway.policy.writes.choice import Change, best_write
+from gateway.policy.writes.judge import Judge, Stored, Write, gate_inputs
 from gateway.policy.writes.merge import Merge
 from gateway.policy.writes.tenancy import Tenants, covered, default_tenant, fields_in
 
@@ -64,17 +66,33 @@ class CreateJudge(Judge):
         own = self.normalised(body, rules)
         sent = overlay(copied, own)
         if self._needs_tenant(sent, rules):
-            sent = overlay(sent, default_tenant(self.collection, rules, self.grants))
+            try:
+                sent = overlay(sent, default_tenant(self.collection, rules, self.grants))
+            except Refusal:
+                rules = tuple(filter(self._sets_tenant, rules))  # These need no default.
+                if not rules:
+                    raise
         named = self.tenants([sent])
         usable = [rule for rule in rules if self._sets_tenant(rule) or any(map(rule.covers, named))]
         if not usable:
             raise self.check_failed("you may not create in that tenant")
-        write = self.best(usable, lambda subset: self._attempt(subset, sent))
-        # What a duplicate leaves out of the original is not the caller's doing.
-        write.stripped = {
-            path for path in write.stripped if any(slots(own, path)) or path[0] in self.plan.files
-        }
+
+        def attempt(subset: Sequence[Grant]) -> Write:
+            write = self._attempt(subset, sent)
+            # What a duplicate leaves out of the original is not the caller's doing.
+            write.stripped = {
+                path for path in write.stripped if any(slots(own, path)) or path[0] in self.plan.files
+            }
+            return write
+
+        write = best_write(self, usable, Change(sent, self.plan.defaults, self._read_tests()), attempt)
         return self.conclude(write, write.after, None)
+
+    def _read_tests(self) -> list[Path]:
+        """The paths that decide what is readable of the new row, and with that what is writable."""
+        parts = self.grants.written_scope(self.collection).parts
+        tested = [leaf.path for part in parts for leaf in leaves(part.rows)]
+        return [*tested, *(path for part in parts for path in gate_inputs(part.fields))]
 
     def _needs_tenant(self, sent: Row, rules: Sequence[Grant]) -> bool:
         collection = self.collection
@@ -99,7 +117,7 @@ class CreateJudge(Judge):
 
     def _attempt(self, rules: Sequence[Grant], sent: Row) -> Write:
         forced = self.forced(rules)
-        tenants = self.tenants([self.force(sent, forced, None, ALL_FIELDS, Merge(self.conventions, ()))])
+        tenants = self.tenants([self.force(sent, forced, None, ALL_FIELDS, Merge(self.conventions, ()))[0]])
         free = only([*forced, *self._placement(rules, tenants)])
         granted = fields_in(rules, tenants)
         blind = fields_in([rule for rule in rules if rule.blind], tenants)
@@ -118,7 +136,7 @@ class CreateJudge(Judge):
                 raise self.check_failed("you would not be able to read it")
         if not covered(rules, self.tenants([write.after])):
             raise self.check_failed("you may not create in that tenant")
-        self.accept(rules, write.after, None)
+        write.failing = self.failing(rules, write.after, None)
         write.blind = all(rule.blind for rule in rules)
         return write
 
@@ -143,8 +161,7 @@ class CreateJudge(Judge):
     ) -> Write:
         conventions = self.conventions
         merge = Merge(conventions, ())
-        sent = self.force(sent, forced, None, readable, merge)
-        overridden = bool(merge.lost)
+        sent, overridden = self.force(sent, forced, None, readable, merge)
         if conventions.trash_field and not self.grants.is_admin:
             writable = writable.without([(conventions.trash_field,)])
         status = conventions.status_field if self.collection.drafts else None

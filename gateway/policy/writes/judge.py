@@ -1,9 +1,8 @@
 """What the judges of create, update, restore and delete have in common."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from itertools import combinations
 from typing import Any, NamedTuple
 
 from gateway.errors import Reason, Refusal, not_found
@@ -14,14 +13,23 @@ from gateway.policy.grant import Grant
 from gateway.policy.operation import ALL_LOCALES
 from gateway.policy.plan import Plan
 from gateway.policy.rules import Action
-from gateway.policy.values import Id, Path, Row, dotted, format_instant, members, nest, overlay, slots
+from gateway.policy.values import (
+    CONTAINERS,
+    Id,
+    Path,
+    Row,
+    dotted,
+    format_instant,
+    members,
+    nest,
+    overlay,
+    slots,
+)
 from gateway.policy.writes.compare import same, unchanged
 from gateway.policy.writes.links import FindReferences, check_links, with_ids
 from gateway.policy.writes.merge import Merge
 from gateway.policy.writes.spelling import check_case, check_keys, is_doubtful
 from gateway.policy.writes.tenancy import Tenants, covered, tenants_in
-
-_MOST_RULES_TO_COMBINE = 6
 
 
 class Stored(NamedTuple):
@@ -49,13 +57,14 @@ class Write:
     rules: Sequence[Grant]
     stripped: set[Path] = field(default_factory=set)
     lost: int = 0
-    overridden: bool = False  # A rule's `set` replaced a value of the caller's.
+    overridden: dict[Path, int] = field(default_factory=dict)  # What each `set` adds to `lost`.
     carried: list[Path] = field(default_factory=list)
     files: tuple[str, ...] = ()
     as_draft: bool = False
     may_publish: bool = True
     readable: FieldSet | None = None  # Of the row afterwards.
     blind: bool = False
+    failing: Sequence[Grant] = ()  # In an attempt: the rules that do not accept the result.
 
 
 class Judge:
@@ -123,7 +132,7 @@ class Judge:
         named = {*collection.links, *collection.identity_fields, *self.pinned(rules)}
         for rule in (*rules, *self.grants.rules(collection, Action.READ)):
             named.update(rule.fields.paths())
-            named.update(path[:-1] + leaf.path for path, gate in rule.fields.gates() for leaf in leaves(gate))
+            named.update(gate_inputs(rule.fields))
         all_locales = self.plan.view.locale == ALL_LOCALES
         watched = _with_prefixes(named)
         check_keys(body, watched, all_locales)
@@ -137,60 +146,42 @@ class Judge:
         return _with_prefixes({*paths, self.collection.tenant or ()})
 
     def forced(self, rules: Sequence[Grant]) -> dict[Path, Any]:
-        values: dict[Path, Any] = {}
-        for path, value in (entry for rule in rules for entry in rule.set):
-            if path in values and values[path] != value:
-                raise self.check_failed()
-            values[path] = value
         now = format_instant(datetime.now(UTC))
-        return {path: now if value is NOW else value for path, value in values.items()}
+        return {path: now if value is NOW else value for path, value in _first_values(rules).items()}
 
     def force(
         self, sent: Row, forced: dict[Path, Any], stored: Row | None, readable: FieldSet, merge: Merge
-    ) -> Row:
-        """Puts the forced values in the body. A different value of the caller's counts as stripped."""
+    ) -> tuple[Row, dict[Path, int]]:
+        """The body with the forced values, and how many of the caller's each replaced: those are stripped."""
+        overridden = {}
         for path, value in forced.items():
-            old = next((holder[key] for holder, key in slots(stored, path)), None)
-            for holder, key in slots(sent, path):
-                mine = holder[key]
-                if same(mine, value):
-                    continue
-                if unchanged(mine, old, readable.at(path), self.conventions):
+            lost = merge.lost
+            for place, mine in _replaced(sent, path, value):
+                old = next((holder[key] for holder, key in slots(stored, place)), None)
+                if unchanged(mine, old, readable.at(place), self.conventions):
                     merge.lost += 1  # No offence, but a rule that lets the caller keep it is preferred.
                 else:
-                    merge.strip(path, mine)
+                    merge.strip(place, mine)
+            if merge.lost > lost:
+                overridden[path] = merge.lost - lost
             sent = overlay(sent, nest(path, value))
-        return sent
+        return sent, overridden
 
     # The row after
 
-    def accept(self, rules: Sequence[Grant], after: Row, before: Row | None) -> None:
-        view = None if before is None else WITH_TRASH
-        for rule in rules:
-            passes = self.facts.test(rule.check, self.collection, after, view) is not False
-            if not passes or is_doubtful(rule.check, after, before):
-                raise self.check_failed()
+    def failing(self, rules: Sequence[Grant], after: Row, before: Row | None) -> list[Grant]:
+        """The rules that do not accept the row. A rule's `set` counts as part of its check."""
+        view, values = None if before is None else WITH_TRASH, _first_values(rules)
+        return [
+            rule
+            for rule in rules
+            if any(values[path] != value for path, value in rule.set)
+            or self.facts.test(rule.check, self.collection, after, view) is False
+            or is_doubtful(rule.check, after, before)
+        ]
 
     def check_failed(self, why: str = "it would break the rule that lets you write it") -> Refusal:
         return Refusal(Reason.CHECK_FAILED, f"This row of {self.collection.name} is refused: {why}.")
-
-    def best(self, rules: Sequence[Grant], attempt: Callable[[Sequence[Grant]], Write]) -> Write:
-        """Of the sets of rules that all accept the result, the one that loses the fewest changes."""
-        best: Write | None = None
-        first_refusal: Refusal | None = None
-        for subset in _subsets(rules):
-            try:
-                write = attempt(subset)
-            except Refusal as refusal:
-                first_refusal = first_refusal or refusal
-                continue
-            if best is None or write.lost < best.lost:
-                best = write
-            if not best.lost or (len(subset) == len(rules) and not write.overridden):
-                break
-        if best is None:
-            raise first_refusal or self.check_failed()
-        return best
 
     def conclude(self, write: Write, written: Row, stored: Stored | None) -> Write:
         """The checks that do not depend on which rules were chosen."""
@@ -217,17 +208,30 @@ class Judge:
             raise Refusal(Reason.TENANT_HAS_ROW, f"This tenant has its row of {collection.name} already.")
 
 
+def gate_inputs(fields: FieldSet) -> list[Path]:
+    """The paths that the set's `when` conditions test."""
+    return [path[:-1] + leaf.path for path, gate in fields.gates() for leaf in leaves(gate)]
+
+
 def fields_denied(paths: set[Path]) -> Refusal:
     names = tuple(sorted(map(dotted, paths)))
     return Refusal(Reason.FIELD_DENIED, f"You may not write {', '.join(names)}.", fields=names)
 
 
-def _subsets(rules: Sequence[Grant]) -> Iterator[Sequence[Grant]]:
-    """Largest first. Of very many rules, only the sets that lack one rule or hold one."""
-    count = len(rules)
-    sizes = range(count, 0, -1) if count <= _MOST_RULES_TO_COMBINE else (count, count - 1, 1)
-    for size in sizes:
-        yield from combinations(rules, size)
+def _replaced(sent: Row, path: Path, value: Any) -> Iterator[tuple[Path, Any]]:
+    """What forcing a value takes out of the body: another value there, or a null on the way to it."""
+    for length in range(1, len(path) + 1):
+        for holder, key in slots(sent, path[:length]):
+            mine = holder[key]
+            if not (same(mine, value) if length == len(path) else type(mine) in CONTAINERS):
+                yield path[:length], mine
+
+
+def _first_values(rules: Sequence[Grant]) -> dict[Path, Any]:
+    values: dict[Path, Any] = {}
+    for path, value in (entry for rule in rules for entry in rule.set):
+        values.setdefault(path, value)
+    return values
 
 
 def _with_prefixes(paths: set[Path]) -> set[Path]:

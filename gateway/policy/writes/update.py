@@ -11,6 +11,7 @@ from gateway.policy.grant import Grant
 from gateway.policy.operation import ALL_LOCALES, BULK, Stage, View
 from gateway.policy.rules import Action
 from gateway.policy.values import Id, Path, Row, copy_json, is_empty, members, nest, overlay, slots
+from gateway.policy.writes.choice import Change, best_write
 from gateway.policy.writes.compare import same, unwritable_changes, without_keys
 from gateway.policy.writes.judge import Judge, Stored, Write, fields_denied
 from gateway.policy.writes.memberships import merge_memberships
@@ -41,7 +42,8 @@ class UpdateJudge(Judge):
         if not rules:
             raise self.row_denied(Action.UPDATE)
 
-        write = self.best(rules, lambda subset: self._attempt(subset, sent, stored, readable))
+        change = Change(sent, stored.newest, pending=lambda: self._unwritable_pending(stored, NO_FIELDS))
+        write = best_write(self, rules, change, lambda subset: self._attempt(subset, sent, stored, readable))
         assert write.body is not None
         if trash and write.as_draft and self.plan.view.stage is Stage.LIVE:
             message = "You may not publish, so move the row in or out of the trash and change it separately."
@@ -59,8 +61,18 @@ class UpdateJudge(Judge):
         if shown is None:
             raise not_found()
         readable = self.readable(stored) & shown  # Restoring a hidden old value would show it.
-        rules = self.allowed(Action.UPDATE, stored)
-        write = self.best(rules, lambda subset: self._attempt_restore(subset, stored, version, readable))
+        rules = [
+            rule
+            for rule in self.allowed(Action.UPDATE, stored)
+            if all(_holds_value(version.row, path, value) for path, value in self.forced([rule]).items())
+        ]
+        if not rules:
+            raise self.check_failed()
+        # Whatever the rules, the row becomes the version: only whether it is published depends on them.
+        change = Change({}, version.row, pending=lambda: self._unwritable_pending(stored, NO_FIELDS))
+        write = best_write(
+            self, rules, change, lambda subset: self._attempt_restore(subset, stored, version, readable)
+        )
         return self.conclude(write, version.row, stored)
 
     def _known_of_newest(self, stored: Stored) -> FieldSet:
@@ -87,7 +99,7 @@ class UpdateJudge(Judge):
             if not covered(rules, entered):
                 raise self.check_failed("it would leave the tenants where you may write it")
             write = self._write(rules, sent, stored, readable, before | entered, admins)
-        self.accept([rule for rule in rules if rule not in admins], write.after, stored.newest)
+        write.failing = self.failing([r for r in rules if r not in admins], write.after, stored.newest)
         return write
 
     def _membership_admins(self, rules: Sequence[Grant], sent: Row, stored: Stored) -> list[Grant]:
@@ -112,8 +124,7 @@ class UpdateJudge(Judge):
         forced = self.forced(rules)
         writable = self._writable(rules, tenants, readable) | only(forced)
         merge = Merge(conventions, self.pinned(rules))
-        sent = self.force(sent, forced, stored.newest, readable, merge)
-        overridden = bool(merge.lost)
+        sent, overridden = self.force(sent, forced, stored.newest, readable, merge)
         if admins:
             sent, path = self._with_memberships(sent, stored, admins, merge)
             writable |= only([path])
@@ -227,10 +238,7 @@ class UpdateJudge(Judge):
         tenants = self.tenants([*stored.states, after])
         if not covered(rules, tenants):
             raise self.check_failed("that version belongs to a tenant where you may not write")
-        forced = self.forced(rules)
-        if not all(_holds_value(after, path, value) for path, value in forced.items()):
-            raise self.check_failed()
-        writable = self._writable(rules, tenants, readable) | only(forced)
+        writable = self._writable(rules, tenants, readable) | only(self.forced(rules))
         newest = self._state(Stage.LIVE if stored.draft is None else Stage.DRAFT, stored.key)
         if changes := self._unwritable(newest, self._state(Stage.HISTORY, version.key), writable):
             raise fields_denied(changes)
@@ -239,8 +247,8 @@ class UpdateJudge(Judge):
         as_draft, may_publish = self._publication({}, stored, writable)
         if as_draft and conventions.status_field and self.collection.drafts:
             after[conventions.status_field] = conventions.draft_value
-        self.accept(rules, after, stored.newest)
-        return Write(None, after, rules, as_draft=as_draft, may_publish=may_publish)
+        failing = self.failing(rules, after, stored.newest)
+        return Write(None, after, rules, as_draft=as_draft, may_publish=may_publish, failing=failing)
 
 
 def _holds_value(row: Row, path: Path, value: Any) -> bool:
