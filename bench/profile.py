@@ -17,7 +17,8 @@ _SHOWN = 30
 async def print_profile(rig: Rig, proxy: str, seconds: int, stacks: Path) -> None:
     """`stacks` keeps the samples with their lines, in the form that flame graph tools read."""
     await rig.load(proxy, range(URLS))
-    options = ["--format=raw", "--rate=250", "--nonblocking", f"--duration={seconds}", f"--output={stacks}"]
+    # Without --gil, a thread that waits for a busy core counts as working. It leaves out most system calls.
+    options = ["--gil", "--nonblocking", "--rate=250", f"--duration={seconds}", "--format=raw", f"-o{stacks}"]
     pid = rig.proxies[proxy].process.pid
     spy = await asyncio.create_subprocess_exec(
         shutil.which("py-spy", path=PATH),
@@ -36,7 +37,8 @@ def _print_shares(title: str, stacks: Path) -> None:
     own, within = Counter(), Counter()
     for line in stacks.read_text().splitlines():
         stack, _, samples = line.rpartition(" ")
-        functions = re.sub(r":\d+\)", ")", stack).split(";")
+        # What lies above the event loop is the same in every sample.
+        functions = re.sub(r":\d+\)", ")", stack).rpartition("(asyncio/runners.py);")[2].split(";")
         own[functions[-1]] += int(samples)
         within.update(dict.fromkeys(functions, int(samples)))
     total = own.total()

@@ -87,7 +87,10 @@ class Rig:
         ) as reply:
             body = await reply.read()
         if self.replay.missed:
-            raise Failure(f"{self.case.name}: this request was not recorded: {self.replay.missed[0]}")
+            raise Failure(
+                f"{self.case.name}: this request was not recorded: {self.replay.missed[0]}\n"
+                "Run without --reuse. If it stays, the gateway does not ask the same each time."
+            )
         if reply.status not in (200, 201):
             raise Failure(f"{self.case.name}: {sent.method} {url} got {reply.status}: {body[:2000]!r}")
         return body
