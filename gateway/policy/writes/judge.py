@@ -193,7 +193,10 @@ class Judge:
             exempt.append(collection.tenant)
         states = stored.states if stored else []
         if not self.grants.is_admin:
-            check_links(collection, written, states, exempt, self.grants, self.facts, self._references)
+            locale = self.plan.view.locale
+            check_links(
+                collection, written, states, exempt, self.grants, self.facts, self._references, locale
+            )
             if collection.one_per_tenant:
                 self._check_only_row(write.after, states)
         write.readable = self.readable_after(write.after, is_new=stored is None)
