@@ -8,7 +8,18 @@ from typing import Any, TypeAlias
 
 from gateway.policy.conditions import ALL_ROWS, NOW, And, Condition, Constant, Op, Or, Reference, Test
 from gateway.policy.schema import Collection, Conventions
-from gateway.policy.values import NUMBERS, Path, Row, as_instant, as_integer, column, id_key, id_of, is_empty
+from gateway.policy.values import (
+    NUMBERS,
+    Path,
+    Row,
+    as_instant,
+    as_integer,
+    column,
+    id_key,
+    id_of,
+    is_empty,
+    is_year_or_month,
+)
 
 Verdict: TypeAlias = bool | None
 RowTest: TypeAlias = Callable[[Row], Verdict]
@@ -251,6 +262,8 @@ def _order_test(test: Test) -> ValueTest:
     fixed_instant = as_instant(bound)
     number = bound if type(bound) in NUMBERS else as_integer(bound) if type(bound) is str else None
 
+    is_date_prefix = is_year_or_month(bound)
+
     def in_order(value: Any) -> Verdict:
         if type(value) is dict:
             return None
@@ -259,6 +272,8 @@ def _order_test(test: Test) -> ValueTest:
             return instant is not None and bool(compare(instant, fixed_instant or datetime.now(UTC)))
         if type(value) in NUMBERS:
             return number is not None and bool(compare(value, number))
+        if not is_date_prefix and as_instant(value) and value.endswith("Z"):
+            return False  # No stored date is before or after a text such as `abc`.
         return type(value) is str and type(bound) is str and bool(compare(value, bound))
 
     return in_order

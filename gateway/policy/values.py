@@ -1,6 +1,7 @@
 """JSON values as the policy sees them: paths into them, ids and instants."""
 
 import gc
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -64,6 +65,11 @@ def as_instant(value: Any) -> datetime | None:
     except ValueError:
         return None
     return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+
+
+def is_year_or_month(value: Any) -> bool:
+    """`2026` or `2026-01`: a date can be compared with it as text."""
+    return type(value) is str and re.fullmatch(r"[0-9]{4}(-(0[1-9]|1[0-2]))?", value) is not None
 
 
 def format_instant(instant: datetime) -> str:

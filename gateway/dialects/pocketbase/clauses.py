@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from gateway.errors import malformed
+from gateway.dialects.pocketbase.literals import quoted
 
 MOST_BYTES = 3500
 MOST_COMPARISONS = 200
@@ -33,12 +33,6 @@ class Group:
 
 
 Filter: TypeAlias = bool | Clause | Ids | Group
-
-
-def quoted(text: str) -> str:
-    if "\0" in text or not (text.isascii() or text == text.encode(errors="replace").decode()):
-        raise malformed("PocketBase cannot filter by text that holds a NUL or is not Unicode.")
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
 def among(ids: Iterable[str], negated: bool = False) -> Filter:

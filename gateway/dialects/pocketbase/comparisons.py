@@ -5,14 +5,17 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gateway.dialects.filters import literal
-from gateway.dialects.pocketbase.clauses import Clause, Filter, both, either, grouped, quoted
+from gateway.dialects.pocketbase.clauses import Clause, Filter, both, either, grouped
+from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.shapes import Shape
 from gateway.policy.conditions import Op, Test
-from gateway.policy.values import NUMBERS, as_instant, as_integer, format_instant, id_key
+from gateway.policy.values import NUMBERS, as_instant, as_integer, format_instant, id_key, is_year_or_month
 
 _ORDER = {Op.GT: ">", Op.GTE: ">=", Op.LT: "<", Op.LTE: "<="}
 _PAST_A_MILLISECOND = {">=": ">", "<": "<="}
-_LIKE_A_DATE = '"____-__-__%"'
+LIKE_A_DATE = '"____-__-__%"'
+_LIKE_A_UTC_DATE = '"____-__-__%Z"'
+LIKE_A_STORED_DATE = '"____-__-__ __:__:__.___Z%"'  # Only with a `%` is `_` a wildcard.
 
 
 class Operand(NamedTuple):
@@ -38,6 +41,11 @@ def stored_date(instant: datetime) -> str:
         return stored_date((datetime.min if instant.year == 1 else datetime.max).replace(tzinfo=UTC))
 
 
+def reads_text_as_date(test: Test, shape: Shape) -> bool:
+    """Whether `compared` would call strftime."""
+    return shape in (Shape.TEXT, Shape.LIST) and any(as_instant(literal(value)) for value in test.operands)
+
+
 def compared(test: Test, shape: Shape, left: Operand) -> Filter:
     if test.op is Op.EXISTS:
         return left.clause("=" if test.negated else "!=", '""')
@@ -52,7 +60,7 @@ def compared(test: Test, shape: Shape, left: Operand) -> Filter:
         if shape is Shape.DATE:
             parts.append(left.clause(operator, date))
         else:
-            is_date = left.clause("!~" if test.negated else "~", _LIKE_A_DATE)
+            is_date = left.clause("!~" if test.negated else "~", LIKE_A_DATE)
             parts.append(grouped(not test.negated, [is_date, left.as_date.clause(operator, date)]))
     return both(parts) if test.negated else either(parts)
 
@@ -79,11 +87,12 @@ def _ordered(operator: str, bound: Any, shape: Shape, left: Operand) -> Filter:
         return False
     instant = as_instant(bound)
     if instant is None:
-        return both([left.clause(operator, quoted(bound)), left.clause("!=", '""')])
+        is_no_date = is_year_or_month(bound) or left.clause("!~", _LIKE_A_UTC_DATE)
+        return both([left.clause(operator, quoted(bound)), left.clause("!=", '""'), is_no_date])
     if instant.microsecond % 1000:
         operator = _PAST_A_MILLISECOND.get(operator, operator)
     date = left if shape is Shape.DATE else left.as_date
-    return both([date.clause(operator, quoted(stored_date(instant))), left.clause("~", _LIKE_A_DATE)])
+    return both([date.clause(operator, quoted(stored_date(instant))), left.clause("~", LIKE_A_DATE)])
 
 
 def _number(operand: Any) -> str | None:

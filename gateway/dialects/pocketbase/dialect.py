@@ -27,6 +27,7 @@ from gateway.dialects.pocketbase.conventions import (
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing, records_path
 from gateway.dialects.pocketbase.lowering import Lowering
 from gateway.dialects.pocketbase.picking import picked
+from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import Restatement, require_shown, tests_of
@@ -57,6 +58,7 @@ class PocketBase(Dialect):
         for collection in setup.collections.values():
             _check_links(collection)
         self._router = routes.Router(setup.collections, setup.collection_options, setup.privileged)
+        self._release = Release()
         self._shapes = Shapes({name: own.list_fields for name, own in setup.collection_options.items()})
 
     @classmethod
@@ -75,6 +77,7 @@ class PocketBase(Dialect):
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
         self._shapes.work_offline(rows)
+        self._release.is_supported = True
 
     async def whoami(
         self, collection: Collection | None, own: Channel, service: Channel | None
@@ -100,6 +103,7 @@ class PocketBase(Dialect):
             query.read_query(operation, request.query, self.setup.limits)
 
     async def prepare(self, plan: Plan, channel: Channel) -> None:
+        await self._release.require_supported(channel)
         if plan.kind in SESSION:
             return
         if plan.kind is Kind.LIST and not plan.grants.unrestricted:

@@ -14,6 +14,7 @@ from gateway.dialects.discovery import (
     why_unreadable,
 )
 from gateway.dialects.pocketbase.conventions import EXPAND, FORMAT_KEYS, NAME
+from gateway.dialects.pocketbase.release import PROBE_PATH, TOO_OLD, is_too_old
 from gateway.messages import Reply
 from gateway.policy.values import Path, Row
 
@@ -39,6 +40,8 @@ class PocketBaseDiscovery(Discovery):
         return False
 
     async def survey(self) -> Survey:
+        if is_too_old(await self.reader.get((*self._base, *PROBE_PATH[1:]))):
+            raise DiscoveryError(TOO_OLD)
         reply = await self.reader.get((*self._base, "collections"), [("perPage", str(MOST_COLLECTIONS + 50))])
         schema = objects_in(as_object(reply.data).get("items")) if reply.ok else []
         survey = _from_schema(schema) if schema else await self._from_records()

@@ -19,6 +19,7 @@ from gateway.dialects.pocketbase.clauses import (
     printed,
     uses_joins,
 )
+from gateway.dialects.pocketbase.literals import Syntax, in_old_syntax, needs_translation
 from gateway.errors import Reason, Refusal, malformed, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
@@ -32,10 +33,6 @@ _PLAIN_ID = re.compile(r"[\w-]{1,200}", re.ASCII)
 
 def records_path(collection: Collection, *tail: str) -> tuple[str, ...]:
     return ("api", "collections", collection.name, "records", *tail)
-
-
-def filter_parameter(filter: Filter) -> Pairs:
-    return [] if filter is True else [("filter", printed(filter))]
 
 
 def items_of(reply: Reply) -> list[Row] | None:
@@ -64,12 +61,37 @@ class Finder:
         self._most_rows = limits.id_query_rows
         self._for_caller = for_caller
         self._queries = 0
+        self._syntax: Syntax | None = None
 
     async def ask(self, segments: Sequence[str], query: Pairs) -> Reply:
         self._queries += 1
         if self._queries > _MOST_QUERIES:
             raise over_limit("The number of look-ups for this filter", "of one request", _MOST_QUERIES)
         return await self._channel.send(UpstreamRequest("GET", segments, query, look_up=True))
+
+    async def accepts(self, collection: Collection, filter: str) -> bool:
+        query = [("filter", filter), ("skipTotal", "1"), ("fields", "id")]
+        reply = await self.ask(records_path(collection), query)
+        if reply.status not in (200, 400):
+            raise self.failure(collection, reply)
+        return reply.ok
+
+    async def syntax(self, collection: Collection) -> Syntax:
+        """Asked anew for each request that needs it: after an upgrade, the old spelling would be unsafe."""
+        if self._syntax is None:
+            accepted = [syntax for syntax in Syntax if await self.accepts(collection, syntax.value)]
+            if len(accepted) != 1:
+                raise upstream_broken("It is not known how this PocketBase reads a backslash in a filter.")
+            self._syntax = accepted[0]
+        return self._syntax
+
+    async def filter_parameter(self, collection: Collection, filter: Filter) -> Pairs:
+        if filter is True:
+            return []
+        text = printed(filter)
+        if needs_translation(text) and await self.syntax(collection) is Syntax.OLD:
+            text = in_old_syntax(text)
+        return [("filter", text)]
 
     async def one(self, collection: Collection, key: str) -> Row | None:
         """By the view route where possible: a collection may allow that and no list."""
@@ -133,7 +155,8 @@ class Finder:
         if filter is False:
             return []
         size = min(limit or LARGEST_PAGE, LARGEST_PAGE)
-        query = [*filter_parameter(filter), ("perPage", str(size)), ("skipTotal", "1")]
+        query = await self.filter_parameter(collection, filter)
+        query += [("perPage", str(size)), ("skipTotal", "1")]
         query += [(name, value) for name, value in (("fields", fields), ("sort", sort)) if value]
         found: list[Row] = []
         while True:

@@ -10,9 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from gateway.dialects.pocketbase.clauses import Clause, Filter, among, both, either
-from gateway.dialects.pocketbase.comparisons import Operand, compared
+from gateway.dialects.pocketbase.comparisons import (
+    LIKE_A_DATE,
+    LIKE_A_STORED_DATE,
+    Operand,
+    compared,
+    reads_text_as_date,
+)
 from gateway.dialects.pocketbase.conventions import back_relation
 from gateway.dialects.pocketbase.finder import Finder, narrowing
+from gateway.dialects.pocketbase.literals import Syntax
 from gateway.dialects.pocketbase.shapes import Shape, Shapes
 from gateway.dialects.pocketbase.syntax import Comparison
 from gateway.errors import Reason, Refusal
@@ -175,7 +182,8 @@ class Lowering:
         for slot in slots:
             await self.check_path(collection, paths[slot.position], slot.modifier)
         joins = any(len(paths[slot.position]) > 1 or slot.modifier == "each" for slot in slots)
-        return Clause(comparison.printed(paths), joins)
+        syntax = await self._finder.syntax(collection) if comparison.depends_on_syntax else Syntax.CURRENT
+        return Clause(comparison.printed(paths, syntax), joins)
 
     async def _end(self, collection: Collection, path: Path) -> _End:
         hop = collection.hop(path)
@@ -190,11 +198,12 @@ class Lowering:
     ) -> Filter:
         end = await self._end(collection, test.path)
         positive = replace(test, negated=False)
-        if end.shape is Shape.JSON:
+        if end.shape is Shape.JSON or await self._lacks_dates(collection, test, end):
             hop = collection.hop(test.path)
             if hop is None:
-                return await self._json_test(collection, test, within)
-            ids = await self._ids(self._schema[hop.targets[0]], replace(positive, path=hop.rest))
+                in_hand = self._json_test if end.shape is Shape.JSON else self._date_test
+                return await in_hand(collection, test, within)
+            ids = await self._ids(self._schema[hop.targets[0]], replace(positive, path=hop.rest or ("id",)))
             pointing = (none_of if test.negated else one_of)(hop.relation, ids)
             return await self._lower(collection, pointing, beside, within)
         name = dotted(end.path)
@@ -205,14 +214,14 @@ class Lowering:
                 return Clause(f"{name}:length{'=' if test.negated else '>'}0", end.hops)
             name += ":each"
             if not end.hops and test.negated and len(test.operands) <= _MOST_NEGATED_MEMBERS:
-                return compared(test, end.shape, Operand(name, joins=True))
+                is_empty = Clause(f"{dotted(end.path)}:length=0")  # Older releases fail `!=` on such a list.
+                return either([compared(test, end.shape, Operand(name, joins=True)), is_empty])
         some_member = compared(positive, end.shape, Operand(name, any_of=True, joins=True))
         if test.negated or any(leaf != test and _starts_alike(leaf, test) for leaf in beside):
             return among(await self._finder.ids(collection, both([within, some_member])), test.negated)
         return some_member
 
     async def _json_test(self, collection: Collection, test: Test, within: Filter) -> Filter:
-        """The rows that PocketBase might judge otherwise are fetched and tested here."""
         name, path = dotted(test.path), test.path
         doubtful = [Clause(f'{dotted(path[:length])}~"[%"') for length in range(1, len(path) + 1)]
         native: Filter = test.negated
@@ -224,7 +233,30 @@ class Lowering:
                 native = (either if test.negated else both)([native, null])
         else:
             doubtful.append(Clause(f"{name}!=null"))
-        rows = await self._finder.rows(collection, both([within, either(doubtful)]), f"id,{path[0]}")
+        return await self._corrected(collection, test, native, both([within, either(doubtful)]))
+
+    async def _lacks_dates(self, collection: Collection, test: Test, end: _End) -> bool:
+        """Whether the test reads a text as a date, and this release cannot."""
+        if not reads_text_as_date(test, end.shape):
+            return False
+        return not await self._shapes.has_strftime(collection, self._finder)
+
+    async def _date_test(self, collection: Collection, test: Test, within: Filter) -> Filter:
+        """A date in PocketBase's own form compares as it is. Those in other forms are tested here."""
+        name = test.path[0]
+        if await self._shapes.of(collection, name, self._finder) is Shape.LIST:
+            return await self._corrected(
+                collection, test, test.negated, both([within, Clause(f"{name}:length>0")])
+            )
+        other_forms = [Clause(f"{name}~{LIKE_A_DATE}"), Clause(f"{name}!~{LIKE_A_STORED_DATE}")]
+        native = compared(test, Shape.DATE, Operand(name))
+        return await self._corrected(collection, test, native, both([within, *other_forms]))
+
+    async def _corrected(
+        self, collection: Collection, test: Test, native: Filter, doubtful: Filter
+    ) -> Filter:
+        """`native`, but for the `doubtful` rows, which are fetched and tested here."""
+        rows = await self._finder.rows(collection, doubtful, f"id,{test.path[0]}")
         passes = compile_condition(test, collection, True)
         passing = {row["id"] for row in rows if passes(row)}
         failing = {row["id"] for row in rows} - passing

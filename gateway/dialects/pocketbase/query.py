@@ -2,9 +2,9 @@
 
 import re
 
-from gateway.dialects.pocketbase.clauses import quoted
 from gateway.dialects.pocketbase.conventions import NAME
 from gateway.dialects.pocketbase.finder import LARGEST_PAGE
+from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.picking import TRUE, parse_picks
 from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.syntax import Comparison, Slot, parse_field, parse_filter

@@ -6,7 +6,7 @@ from gateway import jsonio
 from gateway.dialects.pocketbase.bodies import JSON_PART, field_of
 from gateway.dialects.pocketbase.clauses import fits
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS, NAME, SERVICE
-from gateway.dialects.pocketbase.finder import Finder, filter_parameter, id_chunks, items_of, records_path
+from gateway.dialects.pocketbase.finder import Finder, id_chunks, items_of, records_path
 from gateway.dialects.pocketbase.lowering import Lowering
 from gateway.dialects.pocketbase.query import sort_fields
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
@@ -29,7 +29,8 @@ async def list_request(plan: Plan, lowering: Lowering, finder: Finder) -> Upstre
     where = await finder.reduced(collection, await lowering.where(collection, plan.where))
     if not fits(where):
         state.oversized, where = where, False  # Should this request ever go as it is, it finds nothing.
-    query = [*filter_parameter(where), ("page", str(state.page)), ("perPage", str(state.per_page))]
+    query = await finder.filter_parameter(collection, where)
+    query += [("page", str(state.page)), ("perPage", str(state.per_page))]
     query += [("sort", state.sort)] if state.sort else []
     query += [("skipTotal", "1")] if state.skip_total else []
     return UpstreamRequest("GET", records_path(collection), [*query, *_shaping(plan)])
@@ -43,7 +44,7 @@ async def page_by_ids(plan: Plan, request: UpstreamRequest, finder: Finder, chan
     rest = [pair for pair in request.query if pair[0] not in ("filter", "page", "sort", "skipTotal")]
     rows: dict[str, Row] = {}
     for chunk in id_chunks(wanted) or [False]:
-        query = [*filter_parameter(chunk), ("skipTotal", "1"), *rest]
+        query = [*await finder.filter_parameter(plan.collection, chunk), ("skipTotal", "1"), *rest]
         reply = await channel.send(UpstreamRequest("GET", request.segments, query))
         items = items_of(reply) if reply.ok else None
         if items is None:

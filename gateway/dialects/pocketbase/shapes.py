@@ -64,6 +64,7 @@ class Shapes:
         self._lists = lists
         self._sampled: TTLCache[str, dict[str, Shape]] = TTLCache(10_000, _SECONDS)
         self._is_json: TTLCache[tuple[str, str], bool] = TTLCache(10_000, _SECONDS)
+        self._has_strftime: TTLCache[None, bool] = TTLCache(1, _SECONDS)
         self._schema_is_fresh: TTLCache[None, bool] = TTLCache(1, _SECONDS)
         self._declared: dict[str, dict[str, Shape]] = {}
         self.is_offline = False  # The rows are written by hand, and may leave fields out.
@@ -138,6 +139,13 @@ class Shapes:
             if reply.status not in (200, 400):
                 raise finder.failure(collection, reply)
             known = self._is_json[collection.name, name] = reply.ok
+        return known
+
+    async def has_strftime(self, collection: Collection, finder: Finder) -> bool:
+        """Filters have it from PocketBase 0.36 on."""
+        known = self.is_offline or self._has_strftime.get(None)
+        if known is None:
+            known = self._has_strftime[None] = await finder.accepts(collection, '1=0&&strftime("%Y",id)=""')
         return known
 
     async def of(self, collection: Collection, name: str, finder: Finder) -> Shape:

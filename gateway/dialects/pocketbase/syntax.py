@@ -8,10 +8,11 @@ operand    = TEXT | NUMBER | MACRO | NAME "(" operand ("," operand)* ")" | PATH 
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from gateway.dialects.filters import FilterBudget
-from gateway.dialects.pocketbase.clauses import MOST_BYTES, quoted
+from gateway.dialects.pocketbase.clauses import MOST_BYTES
+from gateway.dialects.pocketbase.literals import TEXT, Literal, Syntax, parse_literal, quoted
 from gateway.dialects.pocketbase.routes import unsupported
 from gateway.errors import Refusal, malformed, over_limit
 from gateway.limits import Limits
@@ -19,16 +20,14 @@ from gateway.policy.conditions import Condition, Term, all_of, any_of
 from gateway.policy.values import Path, dotted, parse_path
 
 _TOKEN = re.compile(
-    r"""(?P<space>[ \t\r\n]+|//[^\n]*)
-    |(?P<text>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')
+    rf"""(?P<space>[ \t\r\n]+|//[^\n]*)
+    |(?P<text>{TEXT})
     |(?P<number>-?\d+(?:\.\d+)?(?![\w.:]))
     |(?P<name>@?[A-Za-z_]\w*(?:[.:]\w+)*)
     |(?P<operator>\??(?:!=|!~|>=|<=|[=~<>]))
     |(?P<mark>&&|\|\||[(),])""",
     re.ASCII | re.VERBOSE | re.DOTALL,
 )
-_ESCAPE = re.compile(r"""\\([\\'"ntr])""")
-_ESCAPED = {"n": "\n", "t": "\t", "r": "\r"}
 _CONSTANTS = ("null", "true", "false")
 _FUNCTIONS = ("strftime", "geoDistance")
 _MODIFIERS = ("", "lower", "length", "each", "isset")
@@ -56,26 +55,38 @@ class Slot(NamedTuple):
     modifier: str
 
 
+Piece: TypeAlias = str | Slot | Literal
+
+
 @dataclass(frozen=True, slots=True)
 class Comparison:
     """The value of a caller's Term."""
 
-    pieces: tuple[str | Slot, ...]
+    pieces: tuple[Piece, ...]
 
     @property
     def slots(self) -> list[Slot]:
         return [piece for piece in self.pieces if isinstance(piece, Slot)]
 
-    def printed(self, paths: tuple[Path, ...]) -> str:
-        return "".join(
-            piece
-            if isinstance(piece, str)
-            else dotted(paths[piece.position]) + (f":{piece.modifier}" if piece.modifier else "")
-            for piece in self.pieces
-        )
+    @property
+    def depends_on_syntax(self) -> bool:
+        return any(isinstance(piece, Literal) and piece.old != piece.current for piece in self.pieces)
+
+    def printed(self, paths: tuple[Path, ...], syntax: Syntax = Syntax.CURRENT) -> str:
+        """`syntax` is the one that the caller wrote in: their PocketBase's."""
+        return "".join(_printed(piece, paths, syntax) for piece in self.pieces)
 
     def __str__(self) -> str:
-        return "".join(piece for piece in self.pieces if isinstance(piece, str)).lstrip("?!=~<>")
+        values = tuple(piece for piece in self.pieces if not isinstance(piece, Slot))
+        return Comparison(values).printed(()).lstrip("?!=~<>")
+
+
+def _printed(piece: Piece, paths: tuple[Path, ...], syntax: Syntax) -> str:
+    if isinstance(piece, Slot):
+        return dotted(paths[piece.position]) + (f":{piece.modifier}" if piece.modifier else "")
+    if isinstance(piece, Literal):
+        return quoted(piece.old if syntax is Syntax.OLD else piece.current)
+    return piece
 
 
 def parse_filter(text: str, limits: Limits) -> Condition:
@@ -152,15 +163,15 @@ class _Parser:
         # A comparison of constants reads no field; the id is one that everybody may read.
         return Term(paths[0] if paths else ("id",), operator, comparison, tuple(paths[1:]))
 
-    def _operand(self, paths: list[Path], depth: int) -> list[str | Slot]:
+    def _operand(self, paths: list[Path], depth: int) -> list[Piece]:
         if token := self._accept("text"):
-            return [quoted(_ESCAPE.sub(lambda match: _ESCAPED.get(match[1], match[1]), token.text[1:-1]))]
+            return [parse_literal(token.text)]
         if token := self._accept("number"):
             return [token.text]
         name = self._expect("name").text
         if name in _FUNCTIONS and self._accept("("):
             self._budget.enter(depth + 1)
-            pieces: list[str | Slot] = [f"{name}(", *self._operand(paths, depth + 1)]
+            pieces: list[Piece] = [f"{name}(", *self._operand(paths, depth + 1)]
             while self._accept(","):
                 pieces += [",", *self._operand(paths, depth + 1)]
             self._expect(")")

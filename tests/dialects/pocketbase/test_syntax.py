@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.dialects.pocketbase.clauses import Ids, among, grouped, quoted
+from gateway.dialects.pocketbase.clauses import Ids, among, grouped
+from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.syntax import parse_filter
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
