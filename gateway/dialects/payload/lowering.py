@@ -7,11 +7,11 @@ and its ids take its place.
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 from gateway.dialects.filters import literal
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import TRASH
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.routes import ANY_SIZE
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import Reason, Refusal, malformed, over_limit
@@ -41,7 +41,7 @@ from gateway.policy.conditions import (
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.operation import Stage, View
 from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Id, Path, as_integer, dotted
+from gateway.policy.values import Id, Path, dotted
 
 log = logging.getLogger("gateway.alarm")
 
@@ -61,6 +61,7 @@ class Lowering:
         self._limits = limits
         self._channel = channel
         self._trusted = trusted
+        self._types = FieldTypes(api, shapes, schema, channel)
         self.is_lasting = True  # Nothing lowered so far depends on the time or on what rows hold.
 
     async def where(
@@ -156,31 +157,23 @@ class Lowering:
         if test.path == _NOT_IN_TRASH.path and test == _NOT_IN_TRASH:
             self.is_lasting = False
             return _native(test) if await self._shapes.has_trash(collection, self._channel) else ALL_ROWS
-        if test.op is Op.IN and test.path in collection.relations:
-            possible = await self._possible_ids(collection.relations[test.path], test.value)
-            if not possible:
-                return ALL_ROWS if test.negated else NO_ROWS
-            test = replace(test, value=possible)
+        if self._shapes.given is None:
+            possible = await self._types.possible(collection, view, test)
+            self.is_lasting &= self._types.is_lasting
+            if not isinstance(possible, Test):
+                return possible
+            test = possible
         shares_join = any(leaf.path[0] == test.path[0] and leaf != test for leaf in beside)
         if not (test.negated or shares_join) or not await self._shapes.is_many(
             collection, test.path, self._channel
         ):
-            return _native(test)
+            return any_of(map(_native, self._types.apart(collection, view, test)))
         narrowing = {other.path[0]: other for other in certain}
         narrowing[test.path[0]] = replace(test, negated=False)
         ids = await self.ids(collection, view, all_of(narrowing.values()))
         if not ids:
             return ALL_ROWS if test.negated else NO_ROWS
         return Term(("id",), "not_in" if test.negated else "in", ids, envelope=view.is_history)
-
-    async def _possible_ids(self, targets: tuple[str, ...], ids: tuple[Any, ...]) -> tuple[Any, ...]:
-        """Where ids are numbers, Payload fails on any other text, such as a mistyped tenant."""
-        numbers = tuple(key for key in ids if type(key) is not str or as_integer(key) is not None)
-        if len(numbers) == len(ids):
-            return ids
-        sample = await self._shapes.sample(self._schema[targets[0]], self._channel)
-        self.is_lasting &= bool(sample)
-        return numbers if type(sample.get("id")) is int else ids
 
     async def _across(self, collection: Collection, view: View, across: Across) -> Condition:
         target = self._schema[across.collection]

@@ -7,7 +7,7 @@ rights in the CMS.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cachetools import LRUCache
+from cachetools import LRUCache, TTLCache
 
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.bodies import is_typed_link
@@ -30,6 +30,9 @@ class Shapes:
         self._schema = schema
         # Offline, these rows stand in for the upstream, and a field that they lack is taken for a plain one.
         self.given: Mapping[str, Sequence[Row]] | None = None
+        # Filled by `FieldTypes`. A migration may add an option to a select, so those answers expire.
+        self.field_types: LRUCache[tuple[str, Path], Any] = LRUCache(10_000)
+        self.accepted_values: TTLCache[tuple[str, Path, Any], bool] = TTLCache(10_000, 300)
         self._samples: dict[str, Row] = {}
         self._known: LRUCache[tuple[str, str, Path], bool] = LRUCache(10_000)
         self._refusals: LRUCache[tuple[str, Path], list[str]] = LRUCache(10_000)

@@ -1,0 +1,275 @@
+"""Takes out of a rule's test the values that its field cannot hold.
+
+Payload converts such a value instead of finding nothing: `abc` becomes null for a number or an ObjectId,
+`7abc` becomes 7, a bad date drops the condition, and PostgreSQL fails on an option that a select lacks.
+It serves no schema, so a field's type is learnt from one stored value and remembered.
+"""
+
+import re
+from collections.abc import Callable, MutableMapping
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any
+
+from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.shapes import Shapes
+from gateway.errors import upstream_broken
+from gateway.messages import Channel, Reply
+from gateway.policy.conditions import ALL_ROWS, NO_ROWS, NOW, Condition, Op, Reference, Term, Test, exists
+from gateway.policy.facts import Found
+from gateway.policy.operation import ALL_LOCALES, Stage, View
+from gateway.policy.schema import Collection, Schema, resolve
+from gateway.policy.values import (
+    NUMBERS,
+    Path,
+    as_instant,
+    as_integer,
+    format_instant,
+    id_key,
+    is_year_or_month,
+    members,
+)
+
+MAX_INTEGER_ID = 2**31 - 1  # PostgreSQL's `serial`. Other databases hold more.
+MAX_EXACT_INTEGER = 2**53  # JavaScript rounds larger ones.
+_ID = ("id",)
+_OBJECT_ID = re.compile(r"[0-9a-f]{24}")
+_UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-8][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
+_DATE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", re.ASCII)
+_NO_SUCH_OPTION = "gateway-probe-no-such-option"
+
+
+class FieldType(Enum):
+    BOOLEAN = auto()
+    NUMBER = auto()
+    DATE = auto()
+    TEXT = auto()
+    OPTION = auto()  # A select on PostgreSQL.
+    INTEGER_ID = auto()
+    OBJECT_ID = auto()
+    UUID = auto()
+    TEXT_ID = auto()
+    UNKNOWN = auto()  # Also inside a JSON field, which holds any type.
+    EMPTY = auto()  # No row has a value there.
+
+
+def _is_id(pattern: re.Pattern[str]) -> Callable[[Any], bool]:
+    return lambda value: type(value) is str and pattern.fullmatch(value) is not None
+
+
+def _is_integer_id(value: Any) -> bool:
+    number = as_integer(id_key(value) or "")
+    return number is not None and abs(number) <= MAX_EXACT_INTEGER
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in NUMBERS or (type(value) is str and as_integer(value) is not None)
+
+
+def _is_text(value: Any) -> bool:
+    return value == "" or id_key(value) is not None
+
+
+def _is_date(value: Any) -> bool:
+    instant = as_instant(value)
+    return value is NOW or (instant is not None and not instant.microsecond % 1000)
+
+
+# What a field of each type can be equal to.
+_HOLDS: dict[FieldType, Callable[[Any], bool]] = {
+    FieldType.BOOLEAN: lambda value: type(value) is bool,
+    FieldType.NUMBER: _is_number,
+    FieldType.DATE: _is_date,
+    FieldType.TEXT: _is_text,
+    FieldType.OPTION: _is_text,
+    FieldType.INTEGER_ID: _is_integer_id,
+    FieldType.OBJECT_ID: _is_id(_OBJECT_ID),
+    FieldType.UUID: _is_id(_UUID),
+    FieldType.TEXT_ID: lambda value: id_key(value) not in (None, "null"),
+    FieldType.UNKNOWN: lambda value: True,
+    FieldType.EMPTY: lambda value: False,
+}
+
+
+def _is_bound(value: Any, field_type: FieldType) -> bool:
+    """Whether a field of this type is before or after the value."""
+    if field_type is FieldType.DATE:
+        return value is NOW or as_instant(value) is not None or is_year_or_month(value)
+    if field_type is FieldType.INTEGER_ID:
+        return _is_number(value)
+    if field_type is FieldType.TEXT:
+        return value is NOW or type(value) is str
+    return field_type is not FieldType.BOOLEAN and _HOLDS[field_type](value)
+
+
+def _is_misread_in_list(value: Any, field_type: FieldType | None) -> bool:
+    """Older releases take a list of dates for one date, and SQL adapters add `7` to the id `7abc`."""
+    if field_type is not FieldType.TEXT_ID or type(value) is not str:
+        return field_type is FieldType.DATE
+    return bool(re.match(r"\s*[+-]?\d", value)) and as_integer(value) is None and not _UUID.fullmatch(value)
+
+
+def _in_utc(value: Any) -> Any:
+    """JavaScript reads fewer forms of a date, and one without a zone as local time."""
+    instant = as_instant(value)
+    return format_instant(instant) if instant and 1 < instant.year < 9999 else value
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    collection: Collection
+    path: Path
+    view: View
+
+
+class FieldTypes:
+    """For one request."""
+
+    def __init__(self, api: Api, shapes: Shapes, schema: Schema, channel: Channel) -> None:
+        self._api = api
+        self._shapes = shapes
+        self._schema = schema
+        self._types: MutableMapping[tuple[str, Path], FieldType] = shapes.field_types
+        self._channel = channel
+        self._in_doubt: dict[Field, FieldType] = {}
+        self.is_lasting = True  # No answer so far depends on what rows hold.
+
+    async def possible(self, collection: Collection, view: View, test: Test) -> Condition:
+        """A test that means the same, or a constant."""
+        if test.op is Op.EXISTS:
+            return test
+        field = self._field(collection, view, test)
+        field_type = await self._type(field)
+        if test.op is not Op.IN:
+            bound = _in_utc(test.value) if field_type is FieldType.DATE else test.value
+            return replace(test, value=bound) if _is_bound(test.value, field_type) else NO_ROWS
+        if field_type is FieldType.EMPTY and test.negated:
+            return exists(test.path, False)  # All rows, but for one that gains a value meanwhile.
+        kept = [value for value in test.value if await self._holds(field, field_type, value)]
+        if not kept:
+            return ALL_ROWS if test.negated else NO_ROWS
+        return replace(test, value=tuple(map(_in_utc, kept) if field_type is FieldType.DATE else kept))
+
+    def apart(self, collection: Collection, view: View, test: Test) -> list[Test]:
+        """Tests of which one must hold, without the values that Payload misreads in a list."""
+        if test.op is not Op.IN or test.negated or len(test.value) == 1 or test.path == _ID:
+            return [test]
+        field = self._field(collection, view, test)
+        field_type = self._types.get((field.collection.name, field.path))
+        alone = [value for value in test.value if _is_misread_in_list(value, field_type)]
+        groups = [*((key,) for key in alone), tuple(key for key in test.value if key not in alone)]
+        return [replace(test, value=group) for group in groups if group]
+
+    def _field(self, collection: Collection, view: View, test: Test) -> Field:
+        """Where the values that the test compares are stored."""
+        owner, path = resolve(self._schema, collection, test.path)
+        if isinstance(reference := test.operands[0], Reference):
+            owner, path = self._schema[reference.collection], _ID
+        elif path in owner.joins:
+            owner, path = self._schema[owner.joins[path][0]], _ID
+        is_own = owner is collection and path == test.path
+        return Field(
+            owner, path, replace(view, trash=True) if is_own else View(trash=True, locale=view.locale)
+        )
+
+    async def _holds(self, field: Field, field_type: FieldType, operand: Any) -> bool:
+        value = operand.id if isinstance(operand, Reference) else operand
+        if not _HOLDS[field_type](value):
+            return False
+        depends_on_database = (
+            field_type is FieldType.OPTION
+            or (field_type is FieldType.INTEGER_ID and abs(int(value)) > MAX_INTEGER_ID)
+            or (type(value) is str and "\0" in value)
+        )
+        return not depends_on_database or await self._accepts(field, value)
+
+    async def _accepts(self, field: Field, value: Any) -> bool:
+        """It has to fail twice around a query that works, so that an outage is not taken for an answer."""
+        key = (field.collection.name, field.path, value)
+        known = self._shapes.accepted_values.get(key)
+        if known is None:
+            equals = Term(field.path, "equals", value)
+            reply = await self._ask(field, equals)
+            if not reply.ok:
+                await self._first(field, Term(field.path, "exists", True))
+                reply = await self._ask(field, equals)
+            if reply.status not in (200, 400, 500):
+                raise upstream_broken(f"A look-up in {key[0]} failed with status {reply.status}.")
+            known = self._shapes.accepted_values[key] = reply.ok
+        self.is_lasting &= known  # A migration may add an option.
+        return known
+
+    async def _type(self, field: Field) -> FieldType:
+        key = (field.collection.name, field.path)
+        if key in self._types:
+            return self._types[key]
+        if field not in self._in_doubt:
+            field_type = await self._learn(field)
+            if field_type not in (None, FieldType.EMPTY):
+                self._types[key] = field_type
+                return field_type
+            self._in_doubt[field], self.is_lasting = field_type or FieldType.UNKNOWN, False
+        return self._in_doubt[field]
+
+    async def _learn(self, field: Field) -> FieldType | None:
+        """None if the rows that this caller may ask for do not tell."""
+        collection, path = field.collection, field.path
+        is_id = path == _ID or collection.hop(path)
+        if not is_id and await self._is_within_json(field):
+            return FieldType.UNKNOWN
+        reply = await self._ask(field, ALL_ROWS if path == _ID else Term(path, "exists", True))
+        if reply.status in (400, 401, 403):
+            return None
+        rows = found_in(reply, collection, _view(field))
+        value = next(iter(members(rows[0].row, path)), None) if rows else None
+        if value is not None:
+            return await (self._type_of_id if is_id else self._type_of)(field, value)
+        if len(targets := collection.relations.get(path, ())) == 1:
+            of_ids = await self._type(Field(self._schema[targets[0]], _ID, View(trash=True)))
+            if of_ids not in (FieldType.EMPTY, FieldType.UNKNOWN):
+                return of_ids
+        return FieldType.EMPTY if not rows and _view(field) == field.view else None
+
+    async def _is_within_json(self, field: Field) -> bool:
+        """Only there does Payload accept any name. An error is no yes, for the type is kept for good."""
+        key = (field.collection.name, (*field.path, "no_such_field"), None)
+        known = self._shapes.accepted_values.get(key)
+        if known is None:
+            reply = await self._ask(field, Term(key[1], "exists", True))
+            known = reply.ok
+            if reply.status in (200, 400):
+                self._shapes.accepted_values[key] = known
+        return known
+
+    async def _type_of(self, field: Field, value: Any) -> FieldType:
+        if type(value) is not str:
+            kinds = {bool: FieldType.BOOLEAN} | dict.fromkeys(NUMBERS, FieldType.NUMBER)
+            return kinds.get(type(value), FieldType.UNKNOWN)
+        if _DATE.fullmatch(value) and await self._finds(field, value.replace("Z", "+00:00")):
+            return FieldType.DATE
+        return FieldType.TEXT if await self._accepts(field, _NO_SUCH_OPTION) else FieldType.OPTION
+
+    async def _type_of_id(self, field: Field, value: Any) -> FieldType:
+        if type(value) is not str:
+            return FieldType.INTEGER_ID if type(value) is int else FieldType.UNKNOWN
+        for pattern, field_type in ((_OBJECT_ID, FieldType.OBJECT_ID), (_UUID, FieldType.UUID)):
+            if pattern.fullmatch(value) and await self._finds(field, value.upper()):
+                return field_type
+        return FieldType.TEXT_ID
+
+    async def _finds(self, field: Field, respelled: str) -> bool:
+        """A text field may hold what looks like a date or an id, but does not find it in another spelling."""
+        return await self._first(field, Term(field.path, "equals", respelled)) is not None
+
+    async def _first(self, field: Field, where: Condition) -> Found | None:
+        return next(iter(found_in(await self._ask(field, where), field.collection, _view(field))), None)
+
+    async def _ask(self, field: Field, where: Condition) -> Reply:
+        return await self._api.page(field.collection, _view(field), where, [("limit", "1")], self._channel)
+
+
+def _view(field: Field) -> View:
+    """One in which a row holds its values plainly."""
+    view = field.view
+    stage = Stage.LIVE if view.is_history else view.stage
+    return replace(view, stage=stage, locale=None if view.locale == ALL_LOCALES else view.locale)
