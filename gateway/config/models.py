@@ -260,6 +260,8 @@ class LimitsSection(Section):
     """Connecting to the upstream."""
     idle_timeout: Timeout = _LIMITS.idle_timeout
     """Silence from the upstream or the client in mid-request."""
+    lock_wait: Timeout = _LIMITS.lock_wait
+    """A write's wait for other writes to the same rows."""
 
 
 class RoutesFile(Section):

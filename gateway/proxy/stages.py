@@ -5,8 +5,10 @@ from functools import partial
 from aiohttp import web
 
 from gateway.enforce.exchange import Exchange
+from gateway.enforce.locks import Hold
 from gateway.enforce.peeling import Peeler
 from gateway.enforce.routing import Routed
+from gateway.enforce.write_locks import names_its_row
 from gateway.identity.authenticator import Identity
 from gateway.messages import NO_BODY, Reply, encode
 from gateway.policy.operation import PLAIN_READS, SESSION, Kind
@@ -41,19 +43,24 @@ async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whol
     rehearsal = Rehearsal(passage) if lenient else None
     if rehearsal:
         await rehearsal.before(routed.request, body)
-    exchange = passage.exchange(routed, grants, credentials, body)
+    exchange, spooled = passage.exchange(routed, grants, credentials, body), None
+    hold = Hold(passage.services.locks, passage.settings.limits.lock_wait)
     try:
         if not lenient:
             if routed.operation.reusable:
                 passage.services.parsed_reads.keep(http, routed)
             if kind in PLAIN_READS:
                 return await _read(passage, exchange)
+            if collection and not collection.excluded:
+                exchange.hold = hold
+            if route and http.body_exists and names_its_row(exchange.plan):
+                spooled = await passage.spool_body()  # A slow client must not keep a row locked.
             await exchange.check()
             await passage.services.directory.check(exchange)
         if kind is Kind.FILE:
             return await relay.download(passage, exchange, credentials)
         if route:
-            fetch = partial(relay.fetch_for_pruning, passage, routed, credentials)
+            fetch = partial(relay.fetch_for_pruning, passage, routed, credentials, spooled)
             reply = await passage.services.directory.watch(exchange, identity, credentials, fetch)
         else:
             reply = await passage.services.directory.forward(exchange, identity, credentials)
@@ -68,6 +75,7 @@ async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whol
     finally:
         if not rehearsal:
             passage.note(exchange)
+        await hold.release_all()
 
 
 async def read_again(passage: Passage, routed: Routed) -> Whole:

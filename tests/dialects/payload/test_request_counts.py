@@ -118,9 +118,10 @@ async def test_a_rule_across_a_relation_costs_one_more(serve, cost, payload, ids
     assert await cost(site, lambda: site.vera.get(f"/api/projects/{project['id']}", depth=0)) <= 2
 
 
-async def test_a_bulk_write_costs_one_look_up_and_one_request_for_each_row(site, cost, payload, ids):
+async def test_a_bulk_write_costs_two_look_ups_and_one_request_for_each_row(site, cost, payload, ids):
+    """The rows are found, locked and read again."""
     for n in range(3):
         await payload.upload(f"{n}.txt", b"x", {"tenant": ids.a})
     every_row = {"id": {"exists": True}}
 
-    assert await cost(site, lambda: site.tara.patch("/api/media", {"alt": "x"}, where=every_row)) == 1 + 4
+    assert await cost(site, lambda: site.tara.patch("/api/media", {"alt": "x"}, where=every_row)) == 2 + 4
