@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from gateway.dialects.filters import literal
 from gateway.dialects.payload.api import Api
+from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.routes import ANY_SIZE
@@ -40,12 +41,13 @@ from gateway.policy.conditions import (
 )
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.operation import Stage, View
-from gateway.policy.schema import Collection, Schema
+from gateway.policy.schema import Collection, Hop, Schema
 from gateway.policy.values import Id, Path, dotted
 
 log = logging.getLogger("gateway.alarm")
 
 _ORDER = {Op.GT: "greater_than", Op.GTE: "greater_than_equal", Op.LT: "less_than", Op.LTE: "less_than_equal"}
+_LINK_KEYS = (("relationTo",), ("value",))
 _NOT_IN_TRASH = exists((TRASH,), False)
 
 
@@ -94,6 +96,9 @@ class Lowering:
         if self._trusted:
             return
         hop = collection.hop(path)
+        await check_block_path(collection, path, self._shapes, self._channel)
+        if hop and hop.rest in _LINK_KEYS and await self._is_polymorphic(collection, hop):
+            return
         if hop and hop.rest and len(hop.targets) == 1:
             await self._check_field(self._schema[hop.targets[0]], hop.rest)
             await self.check_path(self._schema[hop.targets[0]], WITH_TRASH, hop.rest)
@@ -105,6 +110,12 @@ class Lowering:
                 )
                 message = f"You may not query {dotted(path)}: {name} is not a declared relation."
                 raise Refusal(Reason.QUERY_DENIED, message, fields=(dotted(path),))
+
+    async def _is_polymorphic(self, collection: Collection, hop: Hop) -> bool:
+        """A relation with one declared target may still name it in each value."""
+        return len(hop.targets) > 1 or await self._shapes.is_polymorphic(
+            collection, hop.relation, self._channel
+        )
 
     async def _check_field(self, target: Collection, path: Path) -> None:
         """After a relation, a locale would lead to another row than the one whose scope is tested."""
@@ -179,6 +190,11 @@ class Lowering:
         target = self._schema[across.collection]
         beyond = View(trash=True, locale=view.locale)
         asked = [leaf for leaf in leaves(across.condition) if not isinstance(leaf, Test)]
+        is_link_key = len(asked) == 1 and isinstance(asked[0], Term) and asked[0].path in _LINK_KEYS
+        if is_link_key and across.path in collection.relations:
+            hop = Hop(across.path, (across.collection,), asked[0].path)
+            if await self._is_polymorphic(collection, hop):
+                return prefixed(asked[0], across.path)
         for leaf in asked:
             await self._check_field(target, leaf.path)
         if across.path in collection.joins and any(map(_asks_for_none, asked)):

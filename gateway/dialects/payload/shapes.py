@@ -119,7 +119,8 @@ class Shapes:
 
     async def is_polymorphic(self, collection: Collection, path: Path, channel: Channel) -> bool:
         """Whether each value of a relation names its collection. In doubt, it does not."""
-        if values := members(await self.sample(collection, channel), path):
+        # Deeper down, a row may show another block type's field than the one that a filter reaches.
+        if len(path) == 1 and (values := members(await self.sample(collection, channel), path)):
             return all(type(value) is dict and is_typed_link(value) for value in values)
         # Past a plain relation the validator names the unknown field alone.
         refused = await self._refused(collection, (*path, _NO_SUCH_FIELD), channel)
