@@ -27,6 +27,7 @@ class Reason(Enum):
     LIMIT_EXCEEDED = "limit_exceeded", 413
     INTERNAL_ERROR = "internal_error", 500
     UPSTREAM_BROKEN = "upstream_broken", 502
+    FILTER_UNVERIFIED = "filter_unverified", 502
     UNAVAILABLE = "unavailable", 503
     OVERLOADED = "overloaded", 503
     ROW_LOCKED = "row_locked", 503

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from gateway.dialects.probe import FilterProbe, FilterRoute
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
@@ -14,7 +15,7 @@ from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import Test
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import Operation
+from gateway.policy.operation import Operation, View
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions, Schema
@@ -75,6 +76,7 @@ class Dialect(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.shortcut = Shortcut()
+        self.probe = FilterProbe()
 
     # Load
 
@@ -156,6 +158,12 @@ class Dialect(ABC):
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         """The rows that match, with relations as ids. `look_up.where` is never NO_ROWS."""
 
+    def filter_route(
+        self, collection: Collection, view: View, counts: bool, channel: Channel
+    ) -> FilterRoute | None:
+        """For the probe. None if the dialect tests every row itself, and proves what its totals rest on."""
+        return None
+
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         """Whether a write to the object at the path leaves alone the keys that it omits."""
         return False
@@ -187,6 +195,10 @@ class Dialect(ABC):
     @abstractmethod
     def documents(self, plan: Plan, reply: Reply) -> list[Found]:
         """The top-level rows in a reply, whatever its status. A shape that is not known is a 502."""
+
+    def total(self, plan: Plan, reply: Reply) -> int | None:
+        """How many rows the upstream has counted for a successful list or count, on all pages."""
+        return None
 
     def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
         """The rows of a successful list or by-id read, where `policy/shortcut/` may try them."""

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from gateway.dialects.base import Dialect
-from gateway.enforce import stored
+from gateway.dialects.probe import unverified
+from gateway.enforce import lookup, stored
 from gateway.enforce.inquiry import Inquiry
 from gateway.enforce.locks import Hold
 from gateway.enforce.pruned import Hidden, by_shortcut
@@ -15,10 +16,11 @@ from gateway.errors import Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.abilities import abilities_of, abilities_on
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, all_of
-from gateway.policy.facts import LookUp
-from gateway.policy.operation import READS, SESSION, Kind, Stage
+from gateway.policy.facts import Found, LookUp
+from gateway.policy.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.plan import Plan, make_plan
-from gateway.policy.reading import Reader, Survey
+from gateway.policy.reading import Reader, Survey, embedded_view
+from gateway.policy.schema import resolve
 from gateway.policy.writes.judge import Judge
 
 
@@ -41,7 +43,7 @@ class Exchange:
     def inquiry(self) -> Inquiry:
         if self._inquiry is None:
             # It must not refer to `self`: a cycle would keep the whole reply until the next collection.
-            find = partial(self.dialect.find, channel=self.channel)
+            find = partial(lookup.find, self.dialect, channel=self.channel)
             self._inquiry = Inquiry(self.plan.grants.policy.collections, find)
         return self._inquiry
 
@@ -55,6 +57,9 @@ class Exchange:
             await self._locks(plan).lock_for_admin()
         if plan.operation.signs_up and not plan.grants.unrestricted:
             await self._check_sign_up()
+        if plan.grants.unrestricted and kind in BULK and plan.where is not ALL_ROWS:
+            self.dialect.probe.void(plan.collection.name)  # It goes with its filter, so the proof is fresh.
+            await lookup.require_proof(self.dialect, LookUp(plan.collection, plan.view), self.channel)
         if plan.grants.unrestricted or kind in SESSION:
             return
         if kind is Kind.FILE:
@@ -94,11 +99,15 @@ class Exchange:
             return reply
         if plan.kind is Kind.ACCESS:
             return await self._narrow_access(reply)
+        if filtered and reply.ok and not plan.grants.unrestricted:
+            await self._require_proof(reply)
         if not plan.grants.unrestricted and not by_shortcut(plan, reply, dialect, self.hidden):
             found = dialect.documents(plan, reply)
             reader = Reader(plan, self.inquiry.facts, dialect)
             filtered, written = filtered and plan.kind is Kind.LIST, self.checked.written
             self.survey = survey = await self.inquiry.settle(lambda: reader.survey(found, filtered, written))
+            if survey.broke_filter:
+                self.survey = survey = await self._without_trust(reader, found, reply, survey.alarms)
             if survey.withheld:
                 if plan.kind is Kind.GET:
                     return await self._instead_of_hidden_row()
@@ -108,6 +117,33 @@ class Exchange:
             self.hidden.add(frozenset(survey.hidden), Counter(names))
         dialect.finish(plan, reply)
         return reply
+
+    async def _require_proof(self, reply: Reply) -> None:
+        """A total, and a test that crosses a relation, are the upstream's word."""
+        plan, dialect = self.plan, self.dialect
+        if plan.kind in (Kind.LIST, Kind.COUNT) and not (plan.where is plan.parent is ALL_ROWS):
+            asked = LookUp(plan.collection, plan.view, plan.where, parent=plan.parent)
+            has_rows = bool(dialect.total(plan, reply))
+            await lookup.require_proof(dialect, asked, self.channel, has_rows, plan.kind is Kind.COUNT)
+        for path in plan.operation.nested:
+            owner, link = resolve(dialect.setup.collections, plan.collection, path)
+            if (where := plan.nested.get(path, ALL_ROWS)) is not ALL_ROWS:
+                target = dialect.setup.collections[owner.links[link][0]]
+                await lookup.require_proof(
+                    dialect, LookUp(target, embedded_view(plan.view), where), self.channel
+                )
+
+    async def _without_trust(
+        self, reader: Reader, found: list[Found], reply: Reply, alarms: set[str]
+    ) -> Survey:
+        """After a row has failed the filter, a list is good only if all that it counts can be tested."""
+        name = self.plan.collection.name
+        self.dialect.probe.void(name)
+        if self.dialect.total(self.plan, reply) not in (None, len(found)):
+            raise unverified(name, "returns rows that fail the filter, so its total cannot be trusted")
+        survey = await self.inquiry.settle(lambda: reader.survey(found, False, {}))
+        survey.alarms |= alarms
+        return survey
 
     async def _instead_of_hidden_row(self) -> Reply:
         """Without a draft that the caller may not read, the CMS would show the live row."""

@@ -79,6 +79,7 @@ class Survey:
     concealed: list[Embedded] = field(default_factory=list)
     withheld: list[Row] = field(default_factory=list)
     uploads: list[Row] = field(default_factory=list)
+    broke_filter: bool = False  # The upstream returned a row that fails the filter it was sent.
     alarms: set[str] = field(default_factory=set)
     hidden: set[str] = field(default_factory=set)  # Once applied: the fields that were there and are gone.
 
@@ -119,6 +120,7 @@ class Reader:
         withheld = pages.pop(None, [])
         survey.withheld += withheld
         if filtered and any(not self._is_stray_draft(row, collection) for row in withheld):
+            survey.broke_filter = True
             survey.alarms.add(f"the upstream returned a row of {collection.name} that fails the filter")
         visit = Visit(self._plan, self._facts, collection, view, None, 0)
         self._show(pages, key_of, visit, are_whole=not self._plan.operation.selects)

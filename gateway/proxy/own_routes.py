@@ -6,6 +6,7 @@ from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway import jsonio
+from gateway.enforce import lookup
 from gateway.errors import Reason, Refusal, unknown_route
 from gateway.messages import Request, UpstreamRequest
 from gateway.policy.abilities import Ability, abilities_of
@@ -15,6 +16,7 @@ from gateway.policy.rules import Action
 from gateway.policy.values import dotted
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import JSON
+from gateway.upstream.client import UpstreamChannel
 
 PREFIX = "_gateway"
 
@@ -33,6 +35,9 @@ async def answer(passage: Passage, request: Request) -> web.Response:
     elif name == "ready":
         passage.services.directory.require_ready()
         await _require_upstream(passage)
+        await _require_filters(passage)
+        if failed := passage.settings.dialect.probe.failed():
+            body["filters_unverified"] = failed
     headers = await passage.own_headers(may_ask=name == "me")
     headers.update({"Content-Type": JSON, "Cache-Control": "private, no-store"})
     return web.Response(headers=headers, body=jsonio.dumps(body))
@@ -47,6 +52,17 @@ async def _require_upstream(passage: Passage) -> None:
         is_up = False
     if not is_up:
         raise Refusal(Reason.UNAVAILABLE, "The upstream is not answering.")
+
+
+async def _require_filters(passage: Passage) -> None:
+    """A fault on some collections or fields only is listed, and takes no replica out of service."""
+    if passage.settings.enforces_nothing:
+        return
+    channel = UpstreamChannel(passage.services.upstream, passage.credentials(None, own=False))
+    try:
+        await lookup.try_filters(passage.settings.dialect, channel)
+    except Refusal as refusal:
+        raise Refusal(refusal.reason, refusal.message, status=503) from None
 
 
 def _describe_caller(grants: Grants) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from copy import deepcopy
 from typing import Any, NamedTuple
 
 from gateway.dialects.base import Dialect
+from gateway.enforce import lookup
 from gateway.enforce.lock_keys import row_key
 from gateway.enforce.locks import Hold, Locks
 from gateway.errors import Refusal, upstream_broken
@@ -58,7 +59,7 @@ class Cleanup:
     async def _survey(self, collection: Collection, path: Path, tenants: Iterable[Id]) -> None:
         where, keys = one_of(path, tenants), []
         for view in _views(collection):
-            found = await self._dialect.find(LookUp(collection, view, where), self._channel)
+            found = await lookup.find(self._dialect, LookUp(collection, view, where), self._channel)
             keys += [entry.key for entry in found if entry.key is not None]
         # By key again: a row that is in the tenant in one stage may be on its way to or from another.
         for key, held in (await self._tenants_of(collection, path, keys)).items():
@@ -86,7 +87,7 @@ class Cleanup:
         """Each row in each of its stages."""
         rows, distinct = [], tuple(dict.fromkeys(keys))
         for view in _views(collection) if keys else ():
-            found = await self._dialect.find(LookUp(collection, view, keys=distinct), self._channel)
+            found = await lookup.find(self._dialect, LookUp(collection, view, keys=distinct), self._channel)
             rows += [(entry.key, entry.row) for entry in found if entry.key is not None]
         return rows
 

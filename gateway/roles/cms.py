@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from cachetools import TTLCache
 
+from gateway.enforce import lookup
 from gateway.errors import Refusal
 from gateway.messages import Channel
 from gateway.policy.conditions import ALL_ROWS, Condition, Reference, all_of, exists, one_of
@@ -57,7 +58,7 @@ class CmsRoles:
     async def find(self, where: Condition, view: View = LIVE) -> list[Found]:
         try:
             async with asyncio.timeout(_DEADLINE):
-                return await self.dialect.find(LookUp(self.collection, view, where), self.channel)
+                return await lookup.find(self.dialect, LookUp(self.collection, view, where), self.channel)
         except (Refusal, TimeoutError) as error:
             why = error.message if isinstance(error, Refusal) else "It did not answer in time."
             raise unavailable(f"The roles cannot be read from the CMS. {why}") from None

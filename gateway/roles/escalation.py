@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from gateway.config import ConfigError, compile_permissions
-from gateway.enforce import stored
+from gateway.enforce import lookup, stored
 from gateway.enforce.exchange import Exchange
 from gateway.enforce.inquiry import Inquiry
 from gateway.errors import Reason, Refusal
@@ -50,7 +50,9 @@ async def _outcomes(plan: Plan, exchange: Exchange, source: CmsRoles) -> list[tu
     """Each document as it is and as it may become."""
     body, dialect, collection = plan.body or {}, exchange.dialect, plan.collection
     # Under the source's credential, since the CMS may hide `permissions` from the writer.
-    inquiry = Inquiry(plan.grants.policy.collections, lambda look_up: dialect.find(look_up, source.channel))
+    inquiry = Inquiry(
+        plan.grants.policy.collections, lambda look_up: lookup.find(dialect, look_up, source.channel)
+    )
     match plan.kind:
         case Kind.CREATE:
             return [(None, body)]

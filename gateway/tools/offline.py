@@ -14,7 +14,7 @@ from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.conditions import NO_ROWS
 from gateway.policy.facts import Found, LookUp
-from gateway.policy.operation import BULK, Kind, Stage
+from gateway.policy.operation import BULK, Kind, Stage, View
 from gateway.policy.plan import Plan
 from gateway.policy.schema import Collection
 from gateway.policy.values import Path, Row, overlay
@@ -68,6 +68,12 @@ class Offline(Dialect):
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         self.look_ups.append(look_up)
         return self.store.find(look_up, hoped_for=self.is_download)
+
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> None:
+        """The store obeys every filter."""
+
+    def total(self, plan: Plan, reply: Reply) -> None:
+        """These replies have no envelope."""
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         with suppress(UpstreamNeeded):

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 import jwt
 
+from tests.support.probes import answer_to_probe
 from tests.upstreams.payload.cms import SIGNING_KEY
 from tests.upstreams.process import HOST
 
@@ -72,7 +73,7 @@ async def endless(call: Call) -> None:
 
 @dataclass
 class Scripted:
-    """`script` answers each request. No connection is closed unless it or the gateway does so."""
+    """`script` answers all but the probe. No connection is closed unless it or the gateway does so."""
 
     url: str = ""
     script: Callable[[Call], Awaitable[None]] | None = None
@@ -117,6 +118,11 @@ async def scripted(port: int = 0, tls: ssl.SSLContext | None = None) -> AsyncIte
         with suppress(OSError, asyncio.IncompleteReadError, asyncio.CancelledError):
             while True:
                 head = await reader.readuntil(b"\r\n\r\n")
+                if answer := answer_to_probe(head.split()[1].decode()):
+                    writer.write(response(answer[1], status=answer[0]))
+                    await writer.drain()
+                    writer.close()
+                    return
                 upstream.calls.append(call := Call(head.split()[0].decode(), head, reader, writer))
                 await upstream.script(call)
         writer.transport.abort()

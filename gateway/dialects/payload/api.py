@@ -70,9 +70,6 @@ class Api:
                 self._reads_json[None] = known
         return known
 
-    def forget_spelling(self) -> None:
-        self._reads_json.clear()
-
     async def where(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> Pairs:
         """As JSON where that is read: one parameter, however deep, and with its types."""
         if lowered is ALL_ROWS:

@@ -11,16 +11,18 @@ from gateway.dialects.payload import access, bodies, bulk, coercion, embedding, 
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.conventions import SECRETS, PayloadOptions, conventions_for
 from gateway.dialects.payload.lowering import Lowering
+from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.requests import build_request
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
+from gateway.dialects.probe import FilterRoute
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
 from gateway.policy.facts import Found, LookUp, is_keyless
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation
+from gateway.policy.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation, View
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions
@@ -160,6 +162,9 @@ class Payload(Dialect):
     def references(self, value: Any) -> Iterable[tuple[str, Id]]:
         return bodies.typed_links(value)
 
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
+        return PayloadRoute(collection, view, counts, self._api, channel)
+
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         operation, scope = plan.operation, plan.scope
         is_shared = (
@@ -202,6 +207,10 @@ class Payload(Dialect):
         rows = envelopes.listed(reply) if is_list else [found.row for found in self.documents(plan, reply)]
         is_data = self._embedding.is_data if state.populates else self._embedding.is_data_at_depth_0
         return PlainPage(rows, is_data, jsonio.count(reply.raw, b"{") - is_list)
+
+    def total(self, plan: Plan, reply: Reply) -> int | None:
+        total = reply.data.get("totalDocs") if type(reply.data) is dict else None
+        return total if type(total) is int else None
 
     def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
         envelopes.withhold(plan, reply, rows)

@@ -15,7 +15,6 @@ from gateway.dialects.rest.description import (
 from gateway.dialects.rest.finder import Finder, inverse_of
 from gateway.dialects.rest.listing import Listing
 from gateway.dialects.rest.paging import value_at
-from gateway.dialects.rest.proofs import Proofs
 from gateway.dialects.rest.query import read_query
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, is_segment, key_path, split_path
 from gateway.dialects.rest.scan import Pages, make_request, send
@@ -51,7 +50,6 @@ class Rest(Dialect):
         }
         self._router = routes.Router(self._resources, api.nested_routes)
         self._has_foreign_keys = any(resource.foreign_keys for resource in self._resources.values())
-        self._proofs = Proofs()
         self._upstream_host = urlsplit(setup.url).netloc.encode()
         self.token_schemes = frozenset(scheme.lower() for scheme in api.auth_schemes)
         self.token_cookie = api.auth_cookie or None
@@ -188,7 +186,7 @@ class Rest(Dialect):
         if plan.kind is Kind.LIST:
             pages = Pages(resource, state.parents, channel, look_up=False)
             finder, passed = Finder(self._resources, channel), request.query[state.built_params :]
-            reply = await Listing(pages, finder, self._proofs, state, passed).answer()
+            reply = await Listing(pages, finder, self.probe, state, passed).answer()
         else:
             reply = await self._one_row(plan, request, channel)
             reply.headers.popall("Link", None)

@@ -2,10 +2,10 @@
 
 import logging
 
-from gateway.dialects.rest import links
+from gateway.dialects.probe import FilterProbe
+from gateway.dialects.rest import links, proofs
 from gateway.dialects.rest.finder import Finder, require_tested_fields
 from gateway.dialects.rest.paging import forget_page_headers, restate_counts, total_of
-from gateway.dialects.rest.proofs import Proofs
 from gateway.dialects.rest.pushdown import is_sent, select
 from gateway.dialects.rest.scan import REJECTED, Failed, Pages, rows_in
 from gateway.dialects.rest.state import State
@@ -21,19 +21,21 @@ alarms = logging.getLogger("gateway.alarm")
 class Listing:
     """One list request."""
 
-    def __init__(self, pages: Pages, finder: Finder, proofs: Proofs, state: State, passed: Pairs) -> None:
+    def __init__(self, pages: Pages, finder: Finder, probe: FilterProbe, state: State, passed: Pairs) -> None:
         assert state.selection is not None
         self._pages = pages
         self._resource = pages.resource
         self._finder = finder
-        self._proofs = proofs
+        self._probe = probe
         self._state = state
         self._selection = state.selection
         self._passed = passed
 
     async def answer(self) -> Reply:
         try:
-            is_exact = self._selection.is_exact and not self._proofs.doubts(self._pages, self._selection)
+            is_exact = self._selection.is_exact and not proofs.is_in_doubt(
+                self._probe, self._pages, self._selection
+            )
             return (await self._upstream_page() if is_exact else None) or await self._scanned_page()
         except Failed as failure:
             reply = failure.reply
@@ -75,8 +77,9 @@ class Listing:
         test = compile_condition(rule, resource.collection, True)
         if any(test(row) is False for row in rows):
             alarms.warning("the upstream returned a row of %s that fails the filter", resource.name)
+            self._probe.void(resource.name)
             return False
-        return await self._proofs.confirm(self._pages, self._selection)
+        return await proofs.confirm(self._probe, self._pages, self._selection)
 
     async def _scanned_page(self) -> Reply:
         resource, selection, state = self._resource, self._selection, self._state

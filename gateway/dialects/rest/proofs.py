@@ -2,50 +2,43 @@
 
 import logging
 
-from cachetools import TTLCache
-
+from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.pushdown import Pushed, Selection
 from gateway.dialects.rest.scan import REJECTED, Failed, Pages, rows_in
 from gateway.policy.evaluate import compile_condition
 
 alarms = logging.getLogger("gateway.alarm")
 
-_PROOF_SECONDS = 300
+
+def is_in_doubt(probe: FilterProbe, pages: Pages, selection: Selection) -> bool:
+    return probe.is_obeyed(pages.resource.name, _spelling(selection)) is False
 
 
-class Proofs:
-    def __init__(self) -> None:
-        self._heeded: TTLCache[tuple[str, str], bool] = TTLCache(10_000, _PROOF_SECONDS)
-
-    def doubts(self, pages: Pages, selection: Selection) -> bool:
-        return any(self._heeded.get(_name(pages, each)) is False for each in selection.pushed if each.exact)
-
-    async def confirm(self, pages: Pages, selection: Selection) -> bool:
-        """For filters that have just matched some row."""
-        for pushed in selection.pushed:
-            if not pushed.exact:
-                continue
-            name = _name(pages, pushed)
-            heeded = self._heeded.get(name)
-            if heeded is None:
-                heeded = self._heeded[name] = await _is_heeded(pages._replace(look_up=True), pushed)
-                if not heeded:
-                    alarms.warning(
-                        "the upstream ignores %s on %s, so such lists are scanned", name[1], name[0]
-                    )
-            if not heeded:
-                return False
-        return True
+async def confirm(probe: FilterProbe, pages: Pages, selection: Selection) -> bool:
+    """For filters that have just matched some row. Each is tried among the others, as it was sent."""
+    name, spelling = pages.resource.name, _spelling(selection)
+    if (known := probe.is_obeyed(name, spelling)) is not None:
+        return known
+    for pushed in selection.pushed:
+        if pushed.exact and not await _is_heeded(pages._replace(look_up=True), selection, pushed):
+            alarms.warning(
+                "the upstream ignores %s on %s, so such lists are scanned", pushed.pairs[0][0], name
+            )
+            probe.record(name, spelling, False)
+            return False
+    probe.record(name, spelling, True)
+    return True
 
 
-def _name(pages: Pages, pushed: Pushed) -> tuple[str, str]:
-    return pages.resource.name, pushed.pairs[0][0]
+def _spelling(selection: Selection) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for name, _ in selection.query))
 
 
-async def _is_heeded(pages: Pages, pushed: Pushed) -> bool:
-    resource = pages.resource
+async def _is_heeded(pages: Pages, selection: Selection, pushed: Pushed) -> bool:
+    resource, parameter = pages.resource, pushed.pairs[0][0]
+    query = [(name, pushed.contrary if name == parameter else value) for name, value in selection.query]
     try:
-        contrary = rows_in(resource, await pages.start([(pushed.pairs[0][0], pushed.contrary)]))
+        contrary = rows_in(resource, await pages.start(list(dict.fromkeys(query))))
     except Failed as failure:
         if failure.reply.status not in REJECTED:
             raise
@@ -53,6 +46,6 @@ async def _is_heeded(pages: Pages, pushed: Pushed) -> bool:
     if not contrary or type(pushed.test.operands[0]) is not bool:
         return not contrary
     # Both values of a flag have rows. An API that ignored it would start both lists with the same one.
-    asked = rows_in(resource, await pages.start(pushed.pairs))
+    asked = rows_in(resource, await pages.start(selection.query))
     test = compile_condition(pushed.test, resource.collection, True)
     return bool(asked) and test(asked[0]) is True and test(contrary[0]) is False

@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
+from gateway.dialects.probe import FilterRoute
 from gateway.dialects.strapi import cleanup, embedding, envelopes
-from gateway.dialects.strapi.api import Api
+from gateway.dialects.strapi.api import Api, pagination_of
 from gateway.dialects.strapi.bodies import read_body
 from gateway.dialects.strapi.completing import Completion
 from gateway.dialects.strapi.conventions import (
@@ -19,6 +20,7 @@ from gateway.dialects.strapi.conventions import (
     conventions_for,
 )
 from gateway.dialects.strapi.offline import Samples
+from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.query import RESERVED, read_query
 from gateway.dialects.strapi.requests import WRITES, build_request, prepare_write, session_request
 from gateway.dialects.strapi.routes import Router
@@ -30,7 +32,7 @@ from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
 from gateway.policy.conditions import Op, Test, one_of
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import NO_FIELDS, FieldSet
-from gateway.policy.operation import LIVE, SESSION, Kind, Operation
+from gateway.policy.operation import LIVE, SESSION, Kind, Operation, View
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Embedded, Visit
 from gateway.policy.rules import Action
@@ -156,6 +158,9 @@ class Strapi(Dialect):
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         return await (await self._store(channel)).find(look_up)
 
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
+        return StrapiRoute(collection, view, counts, self._api, channel)
+
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         state: State = plan.operation.native
         if plan.kind is Kind.FILE:
@@ -185,6 +190,10 @@ class Strapi(Dialect):
                 for name in [name for name, value in row.items() if type(value) in CONTAINERS]:
                     del row[name]
         return [Found(row, row.get(KEY, plan.id)) for row in rows]
+
+    def total(self, plan: Plan, reply: Reply) -> int | None:
+        total = pagination_of(reply.data).get("total") if type(reply.data) is dict else reply.data
+        return total if type(total) is int else None
 
     def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
         envelopes.withhold(plan, reply, rows)

@@ -8,6 +8,7 @@ from gateway.config.problems import Report
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect
 from gateway.dialects.discovery import SAMPLE_ROWS
+from gateway.enforce import lookup
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.binding import Binder
@@ -108,7 +109,11 @@ class FilterCheck:
             asked = LookUp(collection, where=condition, keys=keys or None, limit=None if keys else 1)
             answered = {str(found.key) for found in await self._find(replace(asked, whole_rows=False))}
             expected = await self._passing(collection, condition, rows)
+            if answered == expected:  # The probe that `serve` runs, which needs no row that fails.
+                await lookup.require_proof(self._dialect, asked, self._channel)
         except Refusal as refusal:
+            if refusal.reason is Reason.FILTER_UNVERIFIED:
+                return Level.ERROR, refusal.message
             if refusal.reason in _NOT_THE_FILTERS_FAULT:
                 return Level.UNVERIFIED, f"{what}: {refusal.message}"
             return Level.ERROR, f"the API rejects {what}: {refusal.message}"

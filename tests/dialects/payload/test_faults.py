@@ -14,6 +14,7 @@ import pytest
 from aiohttp import web
 
 from tests.dialects.payload.site import ENV, EXAMPLE, merged, parse
+from tests.support.probes import answer_to_probe
 from tests.upstreams.payload.cms import SIGNING_KEY
 from tests.upstreams.process import HOST, free_port
 
@@ -42,8 +43,13 @@ def facing(aiohttp_server, start_gateway):
     """A client with one role in tenant 1, for a gateway whose upstream is `handler`."""
 
     async def start(handler, role="viewer", changes="{}"):
+        async def after_the_probe(request):
+            if answer := answer_to_probe(request.raw_path):
+                return web.Response(status=answer[0], body=answer[1])
+            return await handler(request)
+
         app = web.Application()
-        app.router.add_route("*", "/{path:.*}", handler)
+        app.router.add_route("*", "/{path:.*}", after_the_probe)
         server = await aiohttp_server(app)
         routes = merged(parse(EXAMPLE.read_text()), parse(changes))
         gateway = await start_gateway(routes, f"http://{HOST}:{server.port}", ENV)
@@ -100,6 +106,15 @@ async def test_a_row_that_the_filter_should_have_kept_out_is_withheld(facing, ca
     logged = str([vars(record) for record in caplog.records])
     assert "categories" in logged
     assert "SECRET" not in logged
+
+
+async def test_a_total_is_not_passed_on_once_a_row_has_failed_the_filter(facing):
+    body = json.dumps(page(OWN, FOREIGN) | {"totalDocs": 30})
+    viewer = await facing(answering(text=body, content_type="application/json"))
+
+    reply = (await viewer.get("/api/categories")).expect(502, "filter_unverified")
+
+    assert "SECRET" not in reply.text
 
 
 async def test_a_connection_lost_in_mid_reply_is_502(facing):

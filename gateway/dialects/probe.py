@@ -1,0 +1,184 @@
+"""Shows that an upstream obeys filters, before a total, a count or a look-up rests on one.
+
+The probe takes the id of any one row and asks for that row under filters whose right answer is known,
+whatever the row holds: `id = 7 and id != 7` must find nothing, `id = 8 or id = 7` must find it. It covers
+every operator that the dialect sends, each place in a group, and each path that a rule tests. It only reads.
+"""
+
+import asyncio
+import re
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from cachetools import TTLCache
+
+from gateway.errors import Reason, Refusal
+from gateway.policy.conditions import Across, And, Condition, Or, Test, leaves
+from gateway.policy.operation import View
+from gateway.policy.schema import Collection
+from gateway.policy.values import Id, Path, dotted
+
+PROOF_SECONDS = 60
+OF_PARENT = "^"  # Starts a path in the row that a version belongs to.
+
+
+class Ids(NamedTuple):
+    """A row's id, and well-formed ids on either side of it."""
+
+    own: Id
+    below: Id
+    above: Id
+
+
+class Examples(NamedTuple):
+    """Filters in a dialect's own terms, about one row."""
+
+    row: Condition  # Only this row passes.
+    nothing: Condition  # No row passes.
+    failing: Mapping[str, Condition]  # By operator, a test that the row fails.
+    passing: Mapping[str, Condition]
+
+
+class FilterRoute(ABC):
+    """One of the upstream's routes that take a filter, on behalf of one request."""
+
+    def __init__(self, collection: Collection, view: View, counts: bool) -> None:
+        """`counts`: the route answers with a number, not with rows."""
+        self.collection = collection
+        self.view = view
+        self.counts = counts
+
+    @abstractmethod
+    async def any_id(self) -> Id | None:
+        """None if the caller can list no row."""
+
+    @abstractmethod
+    async def matches(self, filter: Condition) -> bool | None:
+        """Sends the filter as it is. Whether it finds a row; None if the upstream rejects it."""
+
+    @abstractmethod
+    def examples(self, ids: Ids) -> Examples: ...
+
+    @abstractmethod
+    async def contradiction(self, path: Path) -> Sequence[Condition]:
+        """Tests on the path that no row passes together. Empty if the dialect never sends the path."""
+
+
+class _Trial(NamedTuple):
+    subject: str  # Completes "the upstream does not obey".
+    filter: Condition
+    finds: bool
+    may_be_rejected: bool = False  # An upstream that rejects a path has not ignored it.
+
+
+class FilterProbe:
+    """What each spelling was last found to do, by collection."""
+
+    def __init__(self) -> None:
+        self._known: defaultdict[str, TTLCache[Hashable, bool]] = defaultdict(
+            lambda: TTLCache(2000, PROOF_SECONDS)
+        )
+        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    def is_obeyed(self, collection: str, spelling: Hashable) -> bool | None:
+        return self._known[collection].get(spelling)
+
+    def record(self, collection: str, spelling: Hashable, obeyed: bool) -> None:
+        self._known[collection][spelling] = obeyed
+
+    def void(self, collection: str) -> None:
+        """The upstream has returned a row that fails a filter."""
+        known = self._known[collection]
+        for spelling in [spelling for spelling, obeyed in known.items() if obeyed]:
+            known.pop(spelling, None)
+
+    def failed(self) -> list[str]:
+        """The collections on which a probe has failed lately."""
+        return sorted(name for name, known in self._known.items() if False in known.values())
+
+    async def confirm(self, route: FilterRoute, paths: Iterable[Path]) -> bool:
+        """False if there is no row to try filters on. Raises 502 if one is not obeyed."""
+        name, place = route.collection.name, (route.view.stage, route.counts)
+        wanted: list[Path] = [(), *paths]  # The empty path stands for the operators and groups.
+        if all(self.is_obeyed(name, (place, path)) for path in wanted):
+            return True
+        async with self._turns[name]:  # Requests that wait here find the proof made.
+            open_paths = [path for path in wanted if not self.is_obeyed(name, (place, path))]
+            if not open_paths:
+                return True
+            if (key := await route.any_id()) is None:
+                return False
+            ignored = await _disobeyed(route, key, open_paths)
+            if ignored and (other := await route.any_id()) != key:  # The row was deleted meanwhile.
+                if other is None:
+                    return False
+                ignored = await _disobeyed(route, other, open_paths)
+            self.record(name, place, not ignored)
+            if ignored:
+                raise unverified(name, f"does not obey {ignored}")
+            for path in open_paths:
+                self.record(name, (place, path), True)
+        return True
+
+
+def unverified(collection: str, what_it_does: str) -> Refusal:
+    message = f"The rules of {collection} cannot be enforced: the upstream {what_it_does}."
+    return Refusal(Reason.FILTER_UNVERIFIED, message)
+
+
+def rule_paths(condition: Condition, prefix: Path = ()) -> Iterator[Path]:
+    """What the rules in a condition test. A caller's own terms only narrow, so they need no proof."""
+    for leaf in leaves(condition):
+        if isinstance(leaf, Test):
+            yield prefix + leaf.path
+        elif isinstance(leaf, Across):
+            yield from rule_paths(leaf.condition, prefix + leaf.path)
+
+
+async def _disobeyed(route: FilterRoute, key: Id, paths: Sequence[Path]) -> str | None:
+    """The first thing that the upstream gets wrong. Trials share requests until one fails."""
+    row, nothing, failing, passing = route.examples(_ids_around(key))
+    alone, dropping, keeping, on_paths = [], [], [], []
+    if () in paths:
+        alone = [
+            _Trial("the first condition of a filter", And((nothing, row)), False),
+            _Trial("the last condition of a filter", And((row, nothing)), False),
+            _Trial("the first branch of an `or`", Or((row, nothing)), True),
+            _Trial("the last branch of an `or`", Or((nothing, row)), True),
+        ]
+        dropping = [
+            _Trial("a condition between others", And((row, nothing, row)), False),
+            *(_Trial(f"the operator {name}", And((row, test)), False) for name, test in failing.items()),
+        ]
+        keeping = [
+            _Trial("an `or` inside an `and`", And((row, Or((nothing, row, nothing)))), True),
+            *(_Trial(f"the operator {name}", And((row, test)), True) for name, test in passing.items()),
+        ]
+    for path in filter(None, paths):
+        if tests := await route.contradiction(path):
+            name = dotted(path).removeprefix(f"{OF_PARENT}.")
+            on_paths.append(_Trial(f"a filter on {name}", And((row, *tests)), False, may_be_rejected=True))
+
+    for trial in alone:
+        if await route.matches(trial.filter) is not trial.finds:
+            return trial.subject
+    for trials, group, finds in ((dropping, Or, False), (keeping, And, True), (on_paths, Or, False)):
+        if trials and await route.matches(group(tuple(trial.filter for trial in trials))) is not finds:
+            for trial in trials:
+                found = await route.matches(trial.filter)
+                if found is not finds and not (found is None and trial.may_be_rejected):
+                    return trial.subject
+    return None
+
+
+def _ids_around(key: Id) -> Ids:
+    """Changing the last hexadecimal digit that can change keeps an ObjectId or a UUID well formed."""
+    if isinstance(key, int):
+        return Ids(key, min(key - 1, -1), key + 1)
+    below, above = (
+        re.sub(rf"[{digits}](?=[^{digits}]*$)", new, key)
+        for digits, new in (("1-9a-f", "0"), ("0-9a-e", "f"))
+    )
+    return Ids(key, key[:-1] if below == key else below, key + "f" if above == key else above)
