@@ -64,6 +64,7 @@ class Payload(Dialect):
         return None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
+        self._embedding.is_offline = True
         self._shapes.given, self._api.is_offline = rows, True
 
     async def whoami(
@@ -131,6 +132,8 @@ class Payload(Dialect):
     async def _find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         collection, view = look_up.collection, look_up.view
         history = view.is_history
+        if look_up.populated:
+            return await self._populated(look_up, channel)
         if is_keyless(collection, view):
             return await self._api.rows(collection, view, ALL_ROWS, [], channel)
         where, keys = look_up.where, look_up.keys
@@ -155,6 +158,18 @@ class Payload(Dialect):
         if write and reply.status == 400:
             raise malformed("Payload does not accept the where of this write.")
         return found_in(reply, collection, view)[: limit or None]
+
+    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Found]:
+        """Payload fails on a filter that names a block type which the field does not have."""
+        collection, view = look_up.collection, look_up.view
+        where = await self._lowering(channel, trusted=True).where(collection, view, look_up.where)
+        if where is NO_ROWS:
+            return []
+        pairs = [("depth", "1"), ("limit", str(look_up.limit))]
+        reply = await self._api.page(collection, view, where, pairs, channel)
+        if reply.status in (401, 403) or (reply.status in (400, 500) and where is not ALL_ROWS):
+            return []
+        return found_in(reply, collection, view)
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         return not await self._shapes.is_json(collection, path, channel)
