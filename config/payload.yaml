@@ -50,7 +50,7 @@ collections:
   categories:
     tenant: tenant
     relations: { tenant: tenants }
-    joins: { posts: posts }                        # back-references
+    joins: { posts: posts.categories }             # back-references, with the field that points here
   media:
     upload: true
     tenant: tenant

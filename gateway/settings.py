@@ -47,6 +47,7 @@ class Settings:
     decision_log: str | None = None
     admin_listen: Address | None = None
     roles: RoleSettings = field(default_factory=RoleSettings)
+    warnings: tuple[str, ...] = ()  # Of what loads and does not mean what it seems to, each with its line.
 
     def needs_restart_from(self, running: "Settings") -> list[str]:
         """The keys that differ and that a reload cannot change."""

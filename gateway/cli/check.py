@@ -16,16 +16,19 @@ from gateway.config import ConfigError
 )
 @header_option
 @openapi_option
-@click.option("--strict", is_flag=True, help="With --upstream, fail on warnings too.")
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
 def command(
     config: Path, upstream: bool, headers: tuple[str, ...], openapi: Path | None, strict: bool
 ) -> None:
     """Validate a routes file. Only --upstream contacts the CMS."""
-    if not upstream and (headers or openapi or strict):
-        raise click.UsageError("--header, --openapi and --strict need --upstream.")
+    if not upstream and (headers or openapi):
+        raise click.UsageError("--header and --openapi need --upstream.")
     settings = load_or_exit(config)
+    for warning in settings.warnings:
+        click.echo(warning)
+    warnings = len(settings.warnings)
     if upstream:
-        _check_upstream(config, headers, openapi, strict)
+        _check_upstream(config, headers, openapi, strict, warnings)
         return
     counts = {
         "collection": len(settings.policy.collections),
@@ -33,11 +36,15 @@ def command(
         "route": len(settings.routes),
         "provider": len(settings.providers),
     }
+    if warnings:
+        counts["warning"] = warnings
     summary = ", ".join(_counted(count, noun) for noun, count in counts.items())
-    click.echo(f"{click.format_filename(config)}: ok ({summary})")
+    _conclude(config, summary, failed=strict and bool(warnings))
 
 
-def _check_upstream(config: Path, headers: tuple[str, ...], openapi: Path | None, strict: bool) -> None:
+def _check_upstream(
+    config: Path, headers: tuple[str, ...], openapi: Path | None, strict: bool, file_warnings: int
+) -> None:
     # Slow to import, and `--help` loads every command.
     from gateway.dialects.discovery import DiscoveryError
     from gateway.tools.loading import load_policy
@@ -54,9 +61,13 @@ def _check_upstream(config: Path, headers: tuple[str, ...], openapi: Path | None
         for problem in findings.of(level):
             click.echo(replace(problem, cause=f"{level}: {problem.cause}"))
     errors, warnings, unverified = (len(findings.of(level)) for level in Level)
-    failed = errors or (strict and warnings)
+    warnings += file_warnings
     summary = f"{_counted(errors, 'error')}, {_counted(warnings, 'warning')}, {unverified} not verified"
     click.echo(f"Checked against {findings.basis}.")
+    _conclude(config, summary, failed=bool(errors or (strict and warnings)))
+
+
+def _conclude(config: Path, summary: str, failed: bool) -> None:
     click.echo(f"{click.format_filename(config)}: {'failed' if failed else 'ok'} ({summary})")
     if failed:
         raise click.exceptions.Exit(1)

@@ -6,12 +6,12 @@ from typing import Any
 
 from gateway.config.models import BlockSection, CollectionSection, FieldSection, RoutesFile
 from gateway.config.paths import field_path, own_path
-from gateway.config.problems import Location, Report
+from gateway.config.problems import Location, Report, did_you_mean
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect, Options, Traits
 from gateway.policy.rules import Permissions
 from gateway.policy.schema import Collection, Conventions, FieldInfo, Schema
-from gateway.policy.values import Path, parse_path
+from gateway.policy.values import Path, dotted, parse_path
 
 _WITHOUT_BLOCKS = "only Payload leaves a block's schema unknown, so declare these by path, under `relations`"
 
@@ -46,7 +46,7 @@ def compile_collections(
             tenant=field_path(written.tenant, (*at, "tenant"), report) if written.tenant else None,
             one_per_tenant=written.one_per_tenant,
             relations=_links(written.relations, file, (*at, "relations"), report),
-            joins=_links(written.joins, file, (*at, "joins"), report),
+            joins=_links(_join_targets(written, file), file, (*at, "joins"), report),
             polymorphic=frozenset(
                 parse_path(text) for text in written.relations if (*at, "relations", text, 0) in report.lines
             ),
@@ -68,6 +68,41 @@ def compile_collections(
         )
         schema[name] = replace(collection, write_only=tuple(path for path in write_only if path))
     return schema
+
+
+def with_inverses(
+    file: RoutesFile, schema: Schema, dialect: Dialect, report: Report
+) -> dict[str, Collection]:
+    """Finds the field behind each join: the one that the file names, or else those that the dialect does."""
+    completed = dict(schema)
+    for name, collection in schema.items():
+        inverses = {}
+        for join, targets in collection.joins.items():
+            at = ("collections", name, "joins", dotted(join))
+            stated = dict(_join_target(text, file) for text in file.collections[name].joins[dotted(join)])
+            for target in targets:
+                fitting = tuple(dialect.inverse_fields(collection, join, schema[target]))
+                if stated[target] and parse_path(stated[target]) not in fitting:
+                    cause = f"{target}.{stated[target]} is not a declared relation that this join can invert"
+                    report.add(at, cause + did_you_mean(stated[target], map(dotted, fitting)))
+                inverses[join, target] = (parse_path(stated[target]),) if stated[target] else fitting
+        completed[name] = replace(collection, inverses=inverses)
+    return completed
+
+
+def _join_targets(written: CollectionSection, file: RoutesFile) -> dict[str, tuple[str, ...]]:
+    return {
+        join: tuple(_join_target(text, file)[0] for text in texts) for join, texts in written.joins.items()
+    }
+
+
+def _join_target(text: str, file: RoutesFile) -> tuple[str, str]:
+    """`comments.post` is the collection comments and its field post. The field may be left out."""
+    names = [name for name in file.collections if text.startswith(f"{name}.") and text != f"{name}."]
+    if text in file.collections or not names:
+        return text, ""
+    name = max(names, key=len)
+    return name, text.removeprefix(f"{name}.")
 
 
 def with_shared_rows(

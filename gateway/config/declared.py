@@ -135,7 +135,7 @@ def _built_in(collection: Collection) -> set[str | None]:
 def mentions_in(file: RoutesFile, dialect: Dialect) -> Iterator[Mention]:
     for name, section in file.collections.items():
         yield from _in_collection(name, section, dialect)
-    for rule in _rules_in(file):
+    for rule in rules_in(file):
         yield from _in_rule(*rule)
     for index, provider in enumerate(file.auth):
         # Only here are the claims known to be the fields of a row.
@@ -158,7 +158,7 @@ def filters_in(file: RoutesFile) -> Iterator[WrittenFilter]:
             yield WrittenFilter(("collections", name, "tenant"), name, {section.tenant: "$CURRENT_TENANT"})
         if section.shared:
             yield WrittenFilter(("collections", name, "shared"), name, section.shared)
-    for rule, at, name in _rules_in(file):
+    for rule, at, name in rules_in(file):
         if rule.filter:
             yield WrittenFilter((*at, "filter"), name, rule.filter)
 
@@ -170,7 +170,7 @@ def _in_collection(name: str, section: CollectionSection, dialect: Dialect) -> I
     yield from _in_filter(section.shared, (*at, "shared"), name)
 
 
-def _rules_in(file: RoutesFile) -> Iterator[tuple[RuleSection, Location, str]]:
+def rules_in(file: RoutesFile) -> Iterator[tuple[RuleSection, Location, str]]:
     for name, section in file.collections.items():
         if section.own:
             yield from _rules(section.own, ("collections", name, "self"), name)

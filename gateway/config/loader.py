@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -10,6 +11,7 @@ from gateway.config.collections import (
     compile_collections,
     compile_own_document,
     dialect_options,
+    with_inverses,
     with_shared_rows,
 )
 from gateway.config.declared import check_declared
@@ -22,6 +24,7 @@ from gateway.config.roles import compile_roles
 from gateway.config.routes import compile_routes
 from gateway.config.shapes import validate
 from gateway.config.source import read_source
+from gateway.config.warnings import find_warnings
 from gateway.dialects import dialect_class, dialect_names
 from gateway.dialects.base import Dialect, Setup
 from gateway.limits import Limits
@@ -89,7 +92,8 @@ def _compile(file: RoutesFile, report: Report) -> Settings:
             report.add(("upstream",), str(error))
             raise report.error() from None
 
-    # The dialect has a say in the `shared` filters, which are part of the schema that it is made from.
+    # The dialect has a say in joins and `shared` filters, which are part of the schema that it is made from.
+    schema = with_inverses(file, schema, make_dialect(), report)
     schema = with_shared_rows(file, schema, make_dialect(), report)
     dialect = make_dialect()
     settings = Settings(
@@ -113,7 +117,7 @@ def _compile(file: RoutesFile, report: Report) -> Settings:
     )
     check_declared(file, settings.policy, dialect, report)
     report.raise_problems()
-    return settings
+    return replace(settings, warnings=find_warnings(file, settings, report))
 
 
 def _upstream_url(text: str, report: Report) -> str:

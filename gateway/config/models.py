@@ -151,7 +151,7 @@ class CollectionSection(Section):
     relations: dict[str, Texts] = {}
     """Fields that point at other collections."""
     joins: dict[str, Texts] = {}
-    """Back-references, with the collections that they list."""
+    """Back-references, with the collections that they list: comments, or with its field comments.post."""
     blocks: dict[str, BlockSection] = {}
     """By block type, the relations inside blocks at any depth. An entry replaces the top-level one."""
     write_only: list[str] = []

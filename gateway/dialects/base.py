@@ -62,6 +62,7 @@ class Dialect(ABC):
 
     token_schemes: frozenset[str] = frozenset({"bearer"})  # Lower case; "" is a bare token.
     token_cookie: str | None = None
+    loads_user_as_service: ClassVar[bool] = False  # `whoami` makes use of its `service`.
     # Request headers that make this upstream act or answer in another way. Lower case; never forwarded.
     steering_headers: ClassVar[frozenset[str]] = frozenset()
     # The keys of an object that holds one value for each locale, where the routes file lists them.
@@ -88,6 +89,14 @@ class Dialect(ABC):
     def objection(self, collection: Collection, test: Test) -> str | None:
         """Why a rule's test cannot be enforced on this upstream, if it cannot."""
         return None
+
+    def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
+        """The fields of the target of which a join may be the inverse, where the routes file names none."""
+        return [path for path, targets in target.relations.items() if collection.name in targets]
+
+    def unused_options(self) -> Iterable[tuple[tuple[str, ...], str]]:
+        """Those of the dialect's own keys that do nothing as written: where each is in the file, and why."""
+        return ()
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
         """The tools have no upstream: what a dialect would learn from sample rows, it takes from these."""

@@ -22,6 +22,7 @@ from gateway.policy.rules import Action
 from gateway.policy.schema import Collection, Hop
 from gateway.policy.scopes import ReadScope
 from gateway.policy.values import Path, dotted
+from gateway.policy.visibility import rows_granting, rows_showing_link
 
 _LONGEST_PATH = 32  # Each part may cross a relation, which costs a look-up and a level of recursion.
 
@@ -49,16 +50,16 @@ def _guard(term: Term, whole_path: Path, scope: ReadScope, grants: Grants) -> Co
     collection = scope.collection
     beyond_hop = term.path != whole_path
     hop = _crossing(collection, term.path)
-    rows = [_rows_granting(hop.relation if hop else term.path, whole_path, scope, beyond_hop)]
+    rows = [rows_readable(hop.relation if hop else term.path, whole_path, scope, beyond_hop)]
     for other in term.others:
         if hop or _crossing(collection, other):
             raise query_denied(other, "a comparison of two fields cannot cross a relation")
-        rows.append(_rows_granting(other, other, scope, False))
+        rows.append(rows_readable(other, other, scope, False))
     if hop is None:
         return all_of([term, *rows])
 
     try:
-        return all_of([_across(term, hop, whole_path, grants), *rows])
+        return all_of([_across(term, collection, hop, whole_path, grants), *rows])
     except Refusal:
         keys = list(collection.conventions.polymorphic or ())
         if hop.relation not in collection.polymorphic or hop.rest not in [(key,) for key in keys]:
@@ -67,11 +68,12 @@ def _guard(term: Term, whole_path: Path, scope: ReadScope, grants: Grants) -> Co
         return all_of([term, Term((*hop.relation, keys[0]), "equals", hop.targets[0]), *rows])
 
 
-def _across(term: Term, hop: Hop, whole_path: Path, grants: Grants) -> Condition:
+def _across(term: Term, collection: Collection, hop: Hop, whole_path: Path, grants: Grants) -> Condition:
     target = _target_scope(hop, whole_path, grants)
     conventions = target.collection.conventions
     beyond = replace(term, path=hop.rest or (conventions.id_field,))
-    inner = [_guard(beyond, whole_path, target, grants), target.rows]
+    linked = rows_linked(collection, hop.relation, whole_path, target)
+    inner = [_guard(beyond, whole_path, target, grants), target.rows, linked]
     if conventions.trash_field:
         inner.append(exists((conventions.trash_field,), False))
     return Across(hop.relation, target.collection.name, all_of(inner))
@@ -98,15 +100,22 @@ def _target_scope(hop: Hop, whole_path: Path, grants: Grants) -> ReadScope:
     return grants.scope(target)
 
 
-def _rows_granting(path: Path, whole_path: Path, scope: ReadScope, beyond_hop: bool) -> Condition:
+def rows_readable(path: Path, whole_path: Path, scope: ReadScope, beyond_hop: bool = False) -> Condition:
     """Where, within the scope, the whole value at the path is readable."""
-    granting = [part.rows for part in scope.parts if _readable(part.fields, path, beyond_hop)]
-    if len(granting) == len(scope.parts):
-        return ALL_ROWS
-    if not granting:
+    rows = rows_granting(scope, lambda fields: _readable(fields, path, beyond_hop))
+    if rows is None:
         raise query_denied(whole_path, "you may not read it")
-    rows = any_of(granting)
-    return ALL_ROWS if implies(scope.rows, rows) else rows
+    return rows
+
+
+def rows_linked(collection: Collection, link: Path, whole_path: Path, target: ReadScope) -> Condition:
+    """Where, within the target's scope, a query may follow the link."""
+    rows = rows_showing_link(collection, link, target)
+    if rows is None:
+        raise query_denied(
+            whole_path, f"you may not read the field of {target.collection.name} that points back"
+        )
+    return rows
 
 
 def _readable(fields: FieldSet, path: Path, may_be_qualifier: bool) -> bool:
@@ -122,12 +131,14 @@ def _readable(fields: FieldSet, path: Path, may_be_qualifier: bool) -> bool:
 
 def _check_sort(path: Path, whole_path: Path, scope: ReadScope, grants: Grants) -> None:
     hop = _crossing(scope.collection, path)
-    if _rows_granting(hop.relation if hop else path, whole_path, scope, path != whole_path) is not ALL_ROWS:
+    if rows_readable(hop.relation if hop else path, whole_path, scope, path != whole_path) is not ALL_ROWS:
         raise query_denied(whole_path, "you may read it on some rows only, so you may not sort by it")
     if hop:
         target = _target_scope(hop, whole_path, grants)
         if target.rows is not ALL_ROWS:
             raise query_denied(whole_path, f"you may read only some {target.collection.name}")
+        if rows_linked(scope.collection, hop.relation, whole_path, target) is not ALL_ROWS:
+            raise query_denied(whole_path, "the field that points back is hidden on some rows")
         _check_sort(hop.rest or (target.collection.conventions.id_field,), whole_path, target, grants)
 
 

@@ -6,12 +6,13 @@ from gateway.errors import Reason, Refusal
 from gateway.policy.conditions import ALL_ROWS, Condition, Leaf, all_of, any_of, rewrite
 from gateway.policy.grant import Grant
 from gateway.policy.grants import Grants
-from gateway.policy.guard import guarded
+from gateway.policy.guard import guarded, rows_linked
 from gateway.policy.operation import BULK, EVERYTHING, Kind, Operation, Stage, View
 from gateway.policy.rules import Action
 from gateway.policy.schema import Collection, resolve
 from gateway.policy.scopes import ReadScope
 from gateway.policy.values import Id, Path, Row, dotted
+from gateway.policy.visibility import linked_rows
 
 _ACTIONS = {
     Kind.LIST: Action.READ,
@@ -148,8 +149,12 @@ def _nested(operation: Operation, collection: Collection, grants: Grants) -> dic
     for path, query in {**dict.fromkeys(collection.joins, EVERYTHING), **operation.nested}.items():
         owner, link = resolve(schema, collection, path)
         targets = owner.links.get(link, ())
-        if len(targets) == 1:
-            nested[path] = guarded(query, grants.scope(schema[targets[0]]), grants)
+        if len(targets) == 1 and not grants.unrestricted:
+            scope = grants.scope(schema[targets[0]])
+            if query == EVERYTHING:
+                nested[path] = linked_rows(owner, link, scope)
+            else:
+                nested[path] = all_of([guarded(query, scope, grants), rows_linked(owner, link, path, scope)])
         elif grants.unrestricted:
             nested[path] = query.where
         elif query != EVERYTHING:

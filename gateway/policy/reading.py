@@ -14,8 +14,9 @@ from gateway.policy.operation import ALL_LOCALES, LIVE, Stage, View
 from gateway.policy.plan import Plan
 from gateway.policy.pruning import Pruner, Wholes, undecided
 from gateway.policy.schema import Collection
-from gateway.policy.scopes import Part, ReadScope
-from gateway.policy.values import Id, Row, id_of
+from gateway.policy.scopes import Part, ReadScope, read_scope
+from gateway.policy.values import Id, Row, id_of, parse_path
+from gateway.policy.visibility import linked_rows, rows_showing_link
 
 _ROWS_AT_ONCE = 128  # Rows are gone through field by field, so they should fit the CPU's cache.
 
@@ -27,7 +28,7 @@ class Embedded(NamedTuple):
     value: Any
     holder: Any  # With `key`, where it sits. Only the dialect reads these.
     key: Any
-    path: str = ""  # Of an undeclared link, for the log.
+    path: str = ""  # Of the link. It tells a back-reference, and names an undeclared link in the log.
 
 
 class Column(NamedTuple):
@@ -172,6 +173,8 @@ class Reader:
                     documents.setdefault(target, []).append(inner)
             for target, listed in documents.items():
                 hidden = self._show_documents([inner.value for inner in listed], target, visit)
+                if visit.collection.joins:
+                    hidden |= self._with_hidden_link(listed, target, visit)
                 self._survey.concealed += [inner for inner in listed if id(inner.value) in hidden]
 
     def _show_column(self, column: Column, outer: Visit) -> None:
@@ -188,13 +191,26 @@ class Reader:
         self._show(pages, key_of, Visit(self._plan, self._facts, target, view, None, outer.depth + 1), False)
         return set(map(id, pages.get(None, ())))
 
+    def _with_hidden_link(self, listed: list[Embedded], target: Collection, outer: Visit) -> set[int]:
+        """The identities of the documents that a back-reference must not list, readable though they are."""
+        view, key_of = self._embedded_view, partial(id_of, id_field=target.conventions.id_field)
+        scope, hidden = self._grants.scope(target, view), set[int]()
+        for path in {inner.path for inner in listed}:
+            link = parse_path(path)
+            if rows_showing_link(outer.collection, link, scope) is not ALL_ROWS:
+                linked = read_scope(target, [Part(linked_rows(outer.collection, link, scope), ALL_FIELDS)])
+                rows = [inner.value for inner in listed if inner.path == path]
+                hidden.update(map(id, self._by_fields(rows, key_of, linked, view, False).get(None, ())))
+        return hidden
+
     def _target(self, embedded: Embedded, outer: Visit) -> Collection | None:
         """The collection to judge a document by. A bare id and an undeclared link are settled here."""
         target = self._grants.policy.collections.get(embedded.collection or "")
         if target is not None and type(embedded.value) is dict:
             return target
         if target is not None:
-            rows = self._grants.scope(target, self._embedded_view).rows
+            scope = self._grants.scope(target, self._embedded_view)
+            rows = linked_rows(outer.collection, parse_path(embedded.path), scope)
             key = id_of(embedded.value)
             if rows is ALL_ROWS or (
                 key is not None and self._facts.holds(target, self._embedded_view, key, rows) is not False

@@ -74,6 +74,8 @@ class Collection:
     polymorphic: frozenset[Path] = frozenset()  # Relations whose targets are written as a list, even of one.
     # By block type, the relations inside such a block, wherever in a row it sits. They win over `relations`.
     blocks: Mapping[str, Mapping[Path, tuple[str, ...]]] = field(default_factory=dict)
+    # For a join and one of its targets, the target's field that it is the inverse of; in doubt, all that fit.
+    inverses: Mapping[tuple[Path, str], tuple[Path, ...]] = field(default_factory=dict)
     fields: Mapping[Path, FieldInfo] = field(default_factory=dict)  # Empty where none are declared.
     write_only: tuple[Path, ...] = ()
     auth: bool = False

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from gateway.config import ConfigError, load_settings
 from gateway.observe.metrics import Metrics
-from gateway.runtime.server import warn_of_shadow
+from gateway.runtime.server import log_warnings
 from gateway.runtime.sockets import StartError
 from gateway.settings import Settings
 
@@ -66,7 +66,7 @@ class Reloader:
             log.error("the routes file was not reloaded because of a %s", type(error).__name__)
             return False
         log.info("reloaded %s", self.path)
-        warn_of_shadow(settings)
+        log_warnings(settings)
         return True
 
 

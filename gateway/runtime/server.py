@@ -165,7 +165,7 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         gateway.url = await _serve(web.ServerRunner(listener, shutdown_timeout=DRAIN_SECONDS), proxy, stack)
         if not inherited:
             gateway.metrics.loaded(good=True, is_reload=False)
-            warn_of_shadow(settings)
+            log_warnings(settings)
         yield gateway
 
 
@@ -176,7 +176,9 @@ async def _serve(runner: web.BaseRunner, listening: socket.socket, stack: AsyncE
     return url_of(listening)
 
 
-def warn_of_shadow(settings: Settings) -> None:
+def log_warnings(settings: Settings) -> None:
+    for warning in settings.warnings:
+        log.warning("%s", warning)
     names = [name for name, collection in settings.policy.collections.items() if collection.shadow]
     if settings.enforces_nothing:
         log.warning(

@@ -16,7 +16,7 @@ from gateway.limits import GB
 from gateway.observe.metrics import SHARED_FOLDER, Metrics
 from gateway.runtime import process
 from gateway.runtime.reloading import Loaded, Reloader
-from gateway.runtime.server import DRAIN_SECONDS, announce, warn_of_shadow
+from gateway.runtime.server import DRAIN_SECONDS, announce, log_warnings
 from gateway.runtime.sockets import StartError, bind, bind_for_workers, url_of
 from gateway.settings import Address
 
@@ -148,7 +148,7 @@ async def supervise(
             ):
                 if outcome:
                     raise outcome
-            warn_of_shadow(loaded.settings)
+            log_warnings(loaded.settings)
             announce(url_of(sockets[0]), url_of(admin) if admin else None)
             supervisor = Supervisor(workers, loaded.content, metrics)
             reloader = Reloader(path, loaded, metrics, supervisor.adopt, signals.hung_up)

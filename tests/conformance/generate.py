@@ -123,16 +123,14 @@ class Generator:
         return self.pick(tests)
 
     def fields(self, collection: str, *, conditional: bool) -> Any:
-        # A comment's article is always granted: the back-reference would tell it anyway.
-        always = ["article"] if collection == "comments" else []
-        names = [name for name in FIELDS[collection] if name not in always]
+        names = list(FIELDS[collection])
         parts = PARTS_TO_NAME if collection == "articles" else ()
         if self.chance(0.35):
-            return always + self.some([*names, *parts], len(names) // 2, len(names))
+            return self.some([*names, *parts], len(names) // 2, len(names))
         # At most one part of `meta` is excluded, so an object is never left with nothing to show.
         fields: Json = {"exclude": self.some(names, 0, 2) + self.some(parts, 0, 1)}
         if self.chance(0.2):
-            fields["include"] = always + self.some(names, len(names) // 2, len(names))
+            fields["include"] = self.some(names, len(names) // 2, len(names))
         if conditional and collection == "articles" and self.chance(0.4):
             path = self.pick(CONDITIONAL)
             names_it = {path, path.partition(".")[0]}

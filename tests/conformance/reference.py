@@ -194,7 +194,11 @@ class Reference:
 
         if kind is Kind.TO_ONE:
             return value and show(value)
-        return [show(key) for key in value if kind is Kind.TO_MANY or allowed(key)]
+        return [show(key) for key in value if kind is Kind.TO_MANY or self._shows_link(name, key)]
+
+    def _shows_link(self, name: str, key: str) -> bool:
+        """That a comment is listed under an article tells the comment's `article`."""
+        return name != "comments" or self._has("comments", self.row("comments", key), "article")
 
     # Reads
 
@@ -209,7 +213,7 @@ class Reference:
 
         may_refuse = False
         for where in conditions(query.filter):
-            for place, path in _steps(collection, where.path):
+            for place, path in _revealed(collection, where.path):
                 if not any(_grants(held.rule, path) for held in self.rules(place, "read")):
                     return Reading(403)
                 # A hop may be refused, and a rule that reaches no row need not count as a grant.
@@ -250,7 +254,8 @@ class Reference:
             return _test(members, f"${filter.operator}", filter.value)
         ((target, rest),) = hop
         beyond = Where(rest, filter.operator, filter.value)
-        return any(self._asked(target, self.row(target, key), beyond) for key in self.members(row, path))
+        linked = [key for key in self.members(row, path) if self._shows_link(path, key)]
+        return any(self._asked(target, self.row(target, key), beyond) for key in linked)
 
     def _unseen_links(self, row: Row, name: str) -> list[str]:
         if not (self.hides_links and name in TARGETS):
@@ -363,6 +368,12 @@ def _grants(rule: Json, path: str) -> bool:
 def _steps(collection: str, path: str) -> list[tuple[str, str]]:
     head, _, rest = path.partition(".")
     return [(collection, head), (TARGETS[head], rest)] if rest and head in TARGETS else [(collection, path)]
+
+
+def _revealed(collection: str, path: str) -> list[tuple[str, str]]:
+    """The fields that a condition on the path tells something of."""
+    steps = _steps(collection, path)
+    return [*steps, ("comments", "article")] if steps[0] == ("articles", "comments") else steps
 
 
 def _holder(row: Row, path: str) -> Row:

@@ -16,6 +16,7 @@ from gateway.policy.operation import ALL_LOCALES
 from gateway.policy.reading import Column, Embedded, KeyOf, Visit, embedded_view
 from gateway.policy.schema import Collection, Schema
 from gateway.policy.values import CONTAINERS, Path, Row, column, dotted, id_of, keys_of_containers
+from gateway.policy.visibility import linked_rows
 
 Steps: TypeAlias = tuple[str | int, ...]  # Keys and list positions, from the row to a value.
 
@@ -214,7 +215,10 @@ class _Walk:
         if self._visit.depth == 0 and path in self._state.filtered_joins:
             return
         grants = self._visit.plan.grants
-        if any(grants.scope(self._embedding.schema[name]).rows is not ALL_ROWS for name in targets):
+        if any(
+            linked_rows(self._collection, path, grants.scope(self._embedding.schema[name])) is not ALL_ROWS
+            for name in targets
+        ):
             _count_only_listed(page)  # Payload has counted rows that the caller may not read.
 
     def _undeclared(self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks) -> None:

@@ -6,7 +6,6 @@ from typing import Any
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.pocketbase import (
     accounts,
-    back_relations,
     bodies,
     envelopes,
     expansion,
@@ -40,12 +39,13 @@ from gateway.policy.operation import SESSION, Kind, Operation
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions, resolve
-from gateway.policy.values import Id, Row, dotted
+from gateway.policy.values import Id, Path, Row, dotted
 from gateway.policy.writes.judge import Stored
 
 
 class PocketBase(Dialect):
     collection_options = CollectionOptions
+    loads_user_as_service = True
     field_options = ("file_fields", "list_fields")
     unsupported = routes.UNSUPPORTED
     reads_ids_loosely = False
@@ -64,6 +64,10 @@ class PocketBase(Dialect):
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
         return conventions_for(traits)
+
+    def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
+        back = back_relation(join[0])
+        return [(back[1],)] if back else []
 
     def objection(self, collection: Collection, test: Test) -> str | None:
         if not all(map(NAME.fullmatch, test.path)):
@@ -106,12 +110,6 @@ class PocketBase(Dialect):
         await self._release.require_supported(channel)
         if plan.kind in SESSION:
             return
-        if plan.kind is Kind.LIST and not plan.grants.unrestricted:
-            asked = plan.operation.query
-            for path in asked.sort:
-                back_relations.check_sort(path, plan.collection, plan.grants)
-            if asked.where is not ALL_ROWS:
-                plan.where = back_relations.through_readable_links(plan.where, plan.collection, plan.grants)
         finder = Finder(channel, self.setup.limits)
         if self.setup.privileged:
             await self._shapes.read_schema(finder)

@@ -4,9 +4,9 @@ from gateway.dialects.rest.description import NAME
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.resource import Resource
 from gateway.errors import Reason, Refusal, not_found
-from gateway.policy.conditions import ALL_ROWS, Condition, all_of, any_of
+from gateway.policy.conditions import ALL_ROWS, Condition, all_of
 from gateway.policy.facts import LookUp
-from gateway.policy.guard import query_denied
+from gateway.policy.guard import rows_readable
 from gateway.policy.operation import Kind
 from gateway.policy.plan import Plan
 from gateway.policy.values import Row
@@ -17,16 +17,11 @@ async def guard_parents(plan: Plan, resource: Resource, finder: Finder) -> None:
     """A value in the path is a filter on its field. A caller may always name a tenant."""
     if plan.kind not in (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE):
         return
-    parts, readable = plan.grants.scope(resource.collection).parts, []
-    for path in {(name,) for name in resource.parent_fields} - {resource.collection.tenant}:
-        granting = [part.rows for part in parts if part.fields.grants(path)]
-        if len(granting) < len(parts):
-            if not granting:
-                raise query_denied(path, "you may not read it")
-            readable.append(any_of(granting))
-    rows = all_of(readable)
+    scope = plan.grants.scope(resource.collection)
+    paths = {(name,) for name in resource.parent_fields} - {resource.collection.tenant}
+    rows = all_of(rows_readable(path, path, scope) for path in paths if path)
     if plan.kind is Kind.LIST:
-        plan.where = all_of([plan.where, rows]) if readable else plan.where
+        plan.where = all_of([plan.where, rows])
     else:
         await require_row(plan, rows, finder)
 

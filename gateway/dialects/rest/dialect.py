@@ -19,6 +19,7 @@ from gateway.dialects.rest.query import read_query
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, is_segment, key_path, split_path
 from gateway.dialects.rest.scan import Pages, make_request, send
 from gateway.dialects.rest.state import State
+from gateway.dialects.rest.unused import unused_options
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
 from gateway.policy.conditions import Test
@@ -71,6 +72,12 @@ class Rest(Dialect):
             password_fields=("password",) if traits.auth else (),
             account_fields=("email", "username") if traits.auth else (),
         )
+
+    def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
+        return self._resources[target.name].stored_relations_to(collection.name)
+
+    def unused_options(self) -> Iterable[tuple[tuple[str, ...], str]]:
+        return unused_options(self.setup, self._resources)
 
     def objection(self, collection: Collection, test: Test) -> str | None:
         resource, path = self._resources[collection.name], test.path

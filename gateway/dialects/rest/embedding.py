@@ -59,7 +59,7 @@ def _linked(
         place = _Place(key, found if leaves_id else None)
         yield Embedded(None if found is None else target.name, value, holder, place, dotted(path))
     elif is_join and value is not None:
-        yield Embedded(target.name, value, holder, _Place(key, None))
+        yield Embedded(target.name, value, holder, _Place(key, None), dotted(path))
 
 
 def _undeclared(resource: Resource, holder: Any, key: str | int, path: Path) -> Iterator[Embedded]:

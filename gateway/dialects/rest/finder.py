@@ -173,7 +173,10 @@ class Finder:
 
 
 def inverse_of(resource: Resource, join: Path, resources: Resources) -> Path | None:
-    relations = resources[resource.collection.joins[join][0]].stored_relations_to(resource.name)
+    target = resources[resource.collection.joins[join][0]]
+    relations = resource.collection.inverses.get((join, target.name)) or target.stored_relations_to(
+        resource.name
+    )
     return relations[0] if len(relations) == 1 else None
 
 

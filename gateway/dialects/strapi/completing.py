@@ -17,6 +17,7 @@ from gateway.policy.operation import ALL_LOCALES, Kind, Stage, View
 from gateway.policy.plan import Plan
 from gateway.policy.schema import Collection
 from gateway.policy.values import CONTAINERS, Id, Path, Row, as_integer, dotted, members
+from gateway.policy.visibility import linked_rows
 
 
 class _Link(NamedTuple):
@@ -119,7 +120,7 @@ class Completion:
         for path, targets in self.plan.collection.links.items():
             keys = [key for key in members(self.stored, path) if type(key) is str] if path[0] in body else []
             target = self.store.catalog.collections[targets[0]]
-            visible = self.plan.grants.scope(target).rows
+            visible = linked_rows(self.plan.collection, path, self.plan.grants.scope(target))
             if keys and visible is not ALL_ROWS:
                 view = View(locale=self.plan.view.locale)
                 found = await self.store.find(LookUp(target, view, visible, tuple(keys), whole_rows=False))

@@ -42,6 +42,7 @@ from gateway.policy.writes.judge import Stored
 
 
 class Strapi(Dialect):
+    loads_user_as_service = True
     upstream_options = StrapiOptions
     unsupported = UNSUPPORTED
     steering_headers = frozenset({"strapi-response-format", "strapi-encode-source-maps"})

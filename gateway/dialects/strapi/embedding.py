@@ -95,7 +95,7 @@ class Walk:
                 removal = partial(_remove, place, key, row)
                 if self._can_be_judged(row, target):
                     document.found.append(
-                        (here[0], Embedded(target.name, row, self._state.last_touches, removal))
+                        (here[0], Embedded(target.name, row, self._state.last_touches, removal, dotted(here)))
                     )
                 else:
                     self._state.last_touches.insert(0, removal)

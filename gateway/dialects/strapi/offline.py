@@ -12,6 +12,7 @@ from gateway.policy.conditions import ALL_ROWS, NO_ROWS
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.plan import Plan
 from gateway.policy.values import Id, Row, dotted, slots
+from gateway.policy.visibility import linked_rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,7 @@ class Samples:
     ) -> None:
         for path, (name, *_) in plan.collection.links.items():
             target = plan.grants.policy.collections[name]
-            visible = plan.grants.scope(target).rows
+            visible = linked_rows(plan.collection, path, plan.grants.scope(target))
             for holder, key in slots(plan.body, path):
                 old = [str(each) for each in listed(stored.get(key))] if len(path) == 1 else []
                 seen = set(old) if visible is not NO_ROWS else set()

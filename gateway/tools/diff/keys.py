@@ -165,6 +165,9 @@ class Keys:
                 )
             elif sorted(was) != sorted(now) if key == "write_only" else was != now:
                 yield self._change(Effect.UNPROVEN, (*at, key), f"has changed: {why}")
+        if old.joins == new.joins and old.relations == new.relations and old.inverses != new.inverses:
+            why = "a back-reference lists the rows on which the field that points back is readable"
+            yield self._change(Effect.UNPROVEN, (*at, "joins"), f"invert other fields: {why}")
         if unguarded := [path for path in old.identity_fields if path not in new.identity_fields]:
             names = listed(map(describe_path, unguarded))
             yield self._change(Effect.WIDER, at, f"no longer guards {names} as identity fields")

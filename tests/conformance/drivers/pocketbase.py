@@ -119,8 +119,8 @@ class PocketBaseDriver(Driver):
         kind = FIELDS[collection].get(filter.path.partition(".")[0])
         if kind is Kind.ROWS:
             raise NoSpelling
-        name = filter.path + ":each" * (kind is Kind.LIST)
-        operator = "?" * (kind in (Kind.LIST, Kind.TO_MANY)) + OPERATORS[filter.operator]
+        name = self.path(collection, filter.path) + ":each" * (kind is Kind.LIST)
+        operator = "?" * (kind in (Kind.LIST, Kind.TO_MANY, Kind.BACK)) + OPERATORS[filter.operator]
         value = self.value(collection, filter.path, filter.value)
         values = value if filter.operator == "in" else [value]
         return f"({' || '.join(f'{name} {operator} {json.dumps(v, ensure_ascii=False)}' for v in values)})"

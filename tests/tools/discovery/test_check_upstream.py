@@ -196,7 +196,7 @@ async def test_the_wrong_dialect(django, tmp_path):
 
 
 async def test_live_options_need_the_flag(tmp_path):
-    result = await command("check", "-c", tmp_path / "routes.yaml", "--strict")
+    result = await command("check", "-c", tmp_path / "routes.yaml", "--header", "X-Key: 1")
     assert result.exit_code == 2 and "--upstream" in result.stderr
 
 
