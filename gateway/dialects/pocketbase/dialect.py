@@ -26,16 +26,18 @@ from gateway.dialects.pocketbase.conventions import (
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing, records_path
 from gateway.dialects.pocketbase.lowering import Lowering
 from gateway.dialects.pocketbase.picking import picked
+from gateway.dialects.pocketbase.probe import PocketBaseRoute
 from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import Restatement, require_shown, tests_of
+from gateway.dialects.probe import FilterRoute
 from gateway.errors import Refusal
 from gateway.messages import Channel, Form, Reply, Request, UpstreamRequest
 from gateway.policy.conditions import ALL_ROWS, Test
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import FieldSet
-from gateway.policy.operation import SESSION, Kind, Operation
+from gateway.policy.operation import SESSION, Kind, Operation, View
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Embedded, KeyOf, Visit
 from gateway.policy.schema import Collection, Conventions, resolve
@@ -145,6 +147,9 @@ class PocketBase(Dialect):
             for row in await finder.rows(collection, both([chunk, where]), fields, look_up.limit)
         ]
 
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
+        return PocketBaseRoute(collection, Finder(channel, self.setup.limits))
+
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         if plan.kind is not Kind.LIST:
             collection = plan.operation.collection
@@ -186,6 +191,10 @@ class PocketBase(Dialect):
                 state.undecidable += gates.undecidable(row, plan.collection, plan.grants)
         state.marked = True
         return [Found(row, row.get("id", plan.id)) for row in rows]
+
+    def total(self, plan: Plan, reply: Reply) -> int | None:
+        total = reply.data.get("totalItems") if type(reply.data) is dict else None
+        return total if type(total) is int and total >= 0 else None
 
     def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
         envelopes.withhold(plan, reply, rows)
