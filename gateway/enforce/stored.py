@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from gateway.enforce.inquiry import Inquiry, all_done
 from gateway.errors import not_found, over_limit
-from gateway.policy.conditions import NO_ROWS, Condition
+from gateway.policy.conditions import NO_ROWS, Condition, implies
 from gateway.policy.facts import Found, LookUp
+from gateway.policy.guard import guarded
 from gateway.policy.operation import NO_FALLBACK, Stage, View
 from gateway.policy.plan import Plan
 from gateway.policy.values import Id
@@ -68,3 +69,14 @@ async def in_bulk(plan: Plan, most: int, inquiry: Inquiry) -> list[Stored]:
     if stage is Stage.DRAFT:
         return [Stored(key, others.get(key, row), row) for row, key, _ in found]
     return [Stored(key, row, others.get(key)) for row, key, _ in found]
+
+
+async def readable_in_bulk(plan: Plan, found: list[Stored], most: int, inquiry: Inquiry) -> set[str]:
+    """The ids that the caller's own filter matches. `found` are those among them that a write rule covers."""
+    assert plan.scope is not None and plan.action is not None
+    where = guarded(plan.operation.query, plan.scope, plan.grants)
+    if where is NO_ROWS or implies(plan.scope.rows, plan.grants.rows(plan.collection, plan.action)):
+        return {str(row.key) for row in found}
+    view = stored_view(plan, plan.view.stage)
+    look_up = LookUp(plan.collection, view, where, limit=most + 1, paged_as=plan.operation)
+    return {str(entry.key) for entry in await inquiry.find(look_up)}

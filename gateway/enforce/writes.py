@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace
 
 from gateway.enforce import stored
+from gateway.enforce.duplicates import require_whole
 from gateway.enforce.inquiry import Inquiry
 from gateway.enforce.pending import KeepsOmitted, has_pending_changes, restated
 from gateway.enforce.write_locks import WriteLocks, entered_tenants
@@ -32,6 +33,16 @@ class Checked:
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
     row_by_row: bool = False
+
+    @property
+    def is_demoted(self) -> bool:
+        """Whether a write that was meant for the live row is saved as a draft."""
+        return any(
+            plan.view.stage is Stage.DRAFT or plan.operation.kind is Kind.DUPLICATE
+            for plan in self.plans
+            if not plan.may_publish and plan.operation.view.stage is Stage.LIVE
+        )
+
     entered: list[Id] = field(default_factory=list)  # The tenants whose `one_per_tenant` place it takes.
 
     def note(self, key: Id | None, write: Write) -> None:
@@ -109,6 +120,7 @@ class WriteCheck:
     async def _duplicate(self) -> Checked:
         source = await stored.by_id(self.plan, self.plan.id, self.inquiry)
         write, exact = await self.inquiry.settle(lambda: CreateJudge(*self._case).duplicate(source))
+        await require_whole(Judge(*self._case), source, write, exact, self.inquiry)
         checked = self._one(None, write)
         if not exact:
             checked.plans[0].kind = Kind.CREATE
@@ -149,6 +161,9 @@ class WriteCheck:
             checked.entered += entered_tenants(self.plan.collection, write.after, row.states)
             assert row.key is not None
             checked.plans.append(replace(self._planned(write), id=row.key, where=one_of(id_path, [row.key])))
+        written = {str(row.key) for row, _ in judged}
+        matched = await stored.readable_in_bulk(self.plan, rows, self.limits.bulk_rows, self.inquiry)
+        self.plan.operation.skipped_rows = len(matched - written)
         if not checked.plans:
             checked.plans.append(replace(self.plan, where=NO_ROWS, body=None, files=(), may_publish=False))
         return checked

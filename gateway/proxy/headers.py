@@ -38,7 +38,7 @@ _FOR_SHARED_CACHES = frozenset(
 _OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped"})
 _LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
 _TRACE = ("traceparent", "tracestate")
-_EXPOSED = "X-Gateway-Reason, X-Gateway-Skipped, X-Gateway-Stripped, X-Request-Id"
+_EXPOSED = "X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, X-Request-Id"
 _SHARED_DIRECTIVES = ("public", "private", "s-maxage", "proxy-revalidate")
 
 

@@ -113,6 +113,8 @@ async def _remember_ticket(passage: Passage, identity: Identity, reply: Reply) -
 def _respond(passage: Passage, exchange: Exchange, reply: Reply) -> Whole:
     headers = passage.services.header_rules.returned(reply.headers, pruned=True, private=True)
     operation = exchange.plan.operation
+    if exchange.checked.is_demoted and reply.ok:
+        headers["X-Gateway-Saved-As"] = "draft"
     if operation.skipped_rows:
         headers["X-Gateway-Skipped"] = str(operation.skipped_rows)
     if stripped := exchange.checked.stripped | operation.left_out:

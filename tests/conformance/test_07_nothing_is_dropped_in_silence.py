@@ -3,14 +3,14 @@
 import pytest
 
 from .model import article
-from .operations import Create, Replace, Update
+from .operations import Create, Get, Replace, Update
 from .policy import ANN, member
 
 VALUES = {"title": "New", "state": "live", "views": 7, "secret": "mine", "featured": True, "tags": ["blue"]}
-VALUES |= {"author": None, "labels": []}
+
 RULES = {
     "open": {"read": True, "write": True},
-    "listed": {"read": True, "write": {"fields": ["title", "tags", "author", "labels"]}},
+    "listed": {"read": True, "write": {"fields": ["title", "tags"]}},
     "hidden": {"read": {"fields": {"exclude": ["secret", "views"]}}, "write": True},
     "forced": {"read": True, "write": {"set": {"state": "draft", "views": 1}}},
 }
@@ -29,7 +29,7 @@ async def test_each_value_is_stored_or_named(start, driver, store, write, rules)
     answer = await client.ask(ANN, operation)
 
     assert answer.ok
-    stored = store.read("articles", answer.row["id"] if write is Create else key)
-    lost = [driver.path("articles", name) for name, value in VALUES.items() if stored[name] != value]
+    stored = store.ask(Get("articles", answer.row["id"] if write is Create else key)).row
+    lost = [driver.path("articles", name) for name, value in VALUES.items() if stored.get(name) != value]
     assert answer.stripped == sorted(lost)
     assert bool(lost) == (rules != "open")

@@ -46,6 +46,7 @@ def read_query(operation: Operation, pairs: Pairs, from_json: dict[str, Any], li
     state.publishing = [(name, _text(given, name)) for name in _PUBLISHING if name in given]
     operation.ends_sessions |= kind is Kind.LOGOUT and ("allSessions", "true") in state.params
     state.populates = _text(given, "depth") != "0"
+    operation.selected_locales = tuple(text for name, text in state.params if name.startswith(_LISTS))
     if "uploadEdits" in given and operation.files:
         state.params += brackets.flatten("uploadEdits", given["uploadEdits"])
     if operation.locate and kind is Kind.FILE and "prefix" in given:

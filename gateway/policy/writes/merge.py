@@ -46,6 +46,7 @@ class Merge:
         # Only a rule that names such a key lets it through.
         if odd := [key for key in sent if not is_plain_name(key) and key not in writable.named]:
             writable &= field_set(True, dict.fromkeys(odd, NO_FIELDS))
+            self.stripped |= {(key,) for key in odd if key not in (stored or ())}
         return self._object(sent, stored, writable, readable, (), keep, carry=replaces, in_list=False)
 
     def strip(self, path: Path, value: Any = None) -> None:

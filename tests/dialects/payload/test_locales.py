@@ -127,10 +127,12 @@ async def test_the_relations_of_a_create_in_all_locales_are_judged_in_each(site,
     foreign.expect(403, "relation_denied")
 
 
-async def test_a_duplicate_that_leaves_something_out_copies_one_locale(site, payload, page, ids):
+async def test_a_duplicate_that_leaves_something_out_copies_one_locale_if_asked_to(site, payload, page, ids):
     await payload.update("pages", page, {"featured": None, "hero": {"post": None}}, locale="de")
 
-    reply = (await site.erin.post(f"/api/pages/{page}/duplicate", {}, locale="de")).expect(200)
+    path = f"/api/pages/{page}/duplicate"
+    (await site.erin.post(path, {}, locale="de")).expect(403, "unsupported")
+    reply = (await site.erin.post(path, {}, locale="de", selectedLocales=["de"])).expect(200)
 
     copy = await payload.stored("pages", reply.json["doc"]["id"], locale="all")
     assert copy["hero"]["de"]["headline"] == "Headline de"
