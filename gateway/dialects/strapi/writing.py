@@ -125,11 +125,14 @@ def _spelled_link(keys: list[str], stored: list[str] | None, link: Attribute) ->
     def targets(chosen: list[str]) -> list[Row]:
         return [{KEY: str(key)} for key in chosen]
 
+    if link.type == "media":
+        return targets(keys) if link.many else next(iter(targets(keys[-1:])), None)
+    # Early releases refuse a documentId that is not under `set`, `connect` or `disconnect`.
     if not link.many:
-        return {KEY: str(keys[-1])} if keys else None
+        return {"set": targets(keys[-1:])} if keys else None
     kept = [key for key in stored or () if key in keys]
-    if stored is None or link.type == "media" or keys[: len(kept)] != kept:
-        return targets(keys)
+    if stored is None or keys[: len(kept)] != kept:
+        return {"set": targets(keys)}
     dropped = [key for key in stored if key not in keys]
     return {"connect": targets(keys[len(kept) :]), "disconnect": targets(dropped)}
 

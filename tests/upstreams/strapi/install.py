@@ -37,7 +37,9 @@ def _install_other(release: str) -> Path:
     del packages["better-sqlite3"]  # It is compiled once, with the pinned release.
     with locked(home):
         if not (modules / ".installed").exists():
-            (home / "package.json").write_text(json.dumps(PACKAGE | {"dependencies": packages}))
+            # Before 0.33, sharp fetches its binaries from outside the npm registry.
+            package = PACKAGE | {"dependencies": packages, "overrides": {"sharp": "0.33.5"}}
+            (home / "package.json").write_text(json.dumps(package))
             _run(*NPM_INSTALL, "--legacy-peer-deps", cwd=home)
             (modules / "better-sqlite3").symlink_to((MODULES / "better-sqlite3").resolve())
             (modules / ".installed").touch()
