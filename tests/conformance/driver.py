@@ -31,6 +31,7 @@ class Driver(ABC):
     # A link to an unreadable row shows nothing, not even an id, so it cannot be asked for or overwritten.
     hides_unreadable_links: ClassVar[bool] = False
     omits_empty_back_references: ClassVar[bool] = False  # even when they are asked for
+    omits_unwritten_fields: ClassVar[bool] = False  # where others show null
     id_field: ClassVar[str] = "id"
     # Keys of a document that every caller may see. Any other key outside the model fails a comparison.
     bookkeeping: ClassVar[frozenset[str]] = frozenset()

@@ -26,6 +26,7 @@ class Feature(Enum):
     EMBED_NESTED = auto()  # author.org
     REPLACE = auto()  # a write that empties the fields it leaves out
     FILES = auto()
+    FILE_RANGES = auto()  # without it, a request for a range gets the whole file
     NULL_RELATION = auto()  # without it, every article has an author
     RELATION_IDS = auto()  # without it, a relation shows only when it is embedded and readable
     ROW_IDS = auto()  # array rows have ids

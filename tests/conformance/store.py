@@ -107,8 +107,9 @@ class Store:
         )
         if answer.status == 404:
             return None
-        plain = comparable(self.driver, collection, answer.row)
-        return {name: _as_keys(answer.row[name]) if name in relations else plain[name] for name in names}
+        row = dict.fromkeys(names) | answer.row if self.driver.omits_unwritten_fields else answer.row
+        plain = comparable(self.driver, collection, row)
+        return {name: _as_keys(row[name]) if name in relations else plain[name] for name in names}
 
     def added(self, collection: str) -> list[str]:
         return [key for key in self.ask(List(collection, size=100)).keys if key not in self.data[collection]]

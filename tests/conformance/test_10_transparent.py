@@ -10,7 +10,7 @@ from multidict import CIMultiDict
 
 from .client import is_read
 from .model import SECRET, article, file_content
-from .operations import Count, Create, Delete, Download, Get, List, Response, Update
+from .operations import Count, Create, Delete, Download, Feature, Get, List, Response, Update
 from .policy import ANN, GUEST, Caller, Policy, member
 
 ACTIONS = dict.fromkeys(("read", "create", "update", "delete"), True)
@@ -155,7 +155,9 @@ async def test_a_range_of_a_file_is_served(start, driver):
     client = await start(member(files={"read": True}))
     if await client.supports(ANN, Download("f1")):
         response = await client.send(ANN, driver.request(Download("f1")).with_headers({"Range": "bytes=3-9"}))
-        assert (response.status, response.body) == (206, file_content("f1")[3:10])
+        whole = file_content("f1")
+        expected = (200, whole) if Feature.FILE_RANGES in driver.lacks else (206, whole[3:10])
+        assert (response.status, response.body) == expected
 
 
 async def test_a_write_is_never_retried(start, store):

@@ -45,7 +45,9 @@ class Api:
         length = len(request.target)
         if method == "GET" and length > _LONG_TARGET:
             form = Form(query, multipart=False)
-            return UpstreamRequest("POST", segments, body=form, headers={OVERRIDE_HEADER: "GET"})
+            # Early releases know only the second, and would create a row.
+            headers = {OVERRIDE_HEADER: "GET", "X-HTTP-Method-Override": "GET"}
+            return UpstreamRequest("POST", segments, body=form, headers=headers)
         if length > _LONGEST_TARGET:
             raise over_limit("The query of this write", "of Payload's server", _LONGEST_TARGET, status=414)
         return request

@@ -16,7 +16,7 @@ from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, Reply
 from gateway.policy.conditions import ALL_ROWS, NO_ROWS, NOW, Condition, Op, Reference, Term, Test, exists
-from gateway.policy.facts import Found
+from gateway.policy.facts import WITH_TRASH, Found
 from gateway.policy.operation import ALL_LOCALES, Stage, View
 from gateway.policy.schema import Collection, Schema, resolve
 from gateway.policy.values import (
@@ -24,6 +24,7 @@ from gateway.policy.values import (
     Path,
     as_instant,
     as_integer,
+    dotted,
     format_instant,
     id_key,
     is_year_or_month,
@@ -134,6 +135,10 @@ class FieldTypes:
         self._in_doubt: dict[Field, FieldType] = {}
         self.is_lasting = True  # No answer so far depends on what rows hold.
 
+    async def of(self, collection: Collection, path: Path, view: View = WITH_TRASH) -> FieldType:
+        """The type of a field of the collection itself."""
+        return await self._type(Field(collection, path, replace(view, trash=True)))
+
     async def possible(self, collection: Collection, view: View, test: Test) -> Condition:
         """A test that means the same, or a constant."""
         if test.op is Op.EXISTS:
@@ -221,6 +226,8 @@ class FieldTypes:
         if reply.status in (400, 401, 403):
             return None
         rows = found_in(reply, collection, _view(field))
+        if rows and not members(rows[0].row, path):
+            rows = await self._fullest(field) or rows
         value = next(iter(members(rows[0].row, path)), None) if rows else None
         if value is not None:
             return await (self._type_of_id if is_id else self._type_of)(field, value)
@@ -240,6 +247,12 @@ class FieldTypes:
             if reply.status in (200, 400):
                 self._shapes.accepted_values[key] = known
         return known
+
+    async def _fullest(self, field: Field) -> list[Found]:
+        """On MongoDB an empty list exists too, but it sorts below any other."""
+        query = [("limit", "1"), ("sort", f"-{dotted(field.path)}")]
+        reply = await self._api.page(field.collection, _view(field), ALL_ROWS, query, self._channel)
+        return found_in(reply, field.collection, _view(field)) if reply.ok else []
 
     async def _type_of(self, field: Field, value: Any) -> FieldType:
         if type(value) is not str:

@@ -8,13 +8,15 @@ and its ids take its place.
 import logging
 from dataclasses import replace
 
-from gateway.dialects.filters import literal
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
+from gateway.dialects.payload.mongodb import MongoDB, points_at, survives_a_hop
+from gateway.dialects.payload.old_releases import OldReleases
 from gateway.dialects.payload.routes import ANY_SIZE
 from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.terms import native
 from gateway.errors import Reason, Refusal, malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel
@@ -26,9 +28,7 @@ from gateway.policy.conditions import (
     And,
     Condition,
     Leaf,
-    Op,
     Or,
-    Reference,
     Term,
     Test,
     all_of,
@@ -46,7 +46,6 @@ from gateway.policy.values import Id, Path, dotted
 
 log = logging.getLogger("gateway.alarm")
 
-_ORDER = {Op.GT: "greater_than", Op.GTE: "greater_than_equal", Op.LT: "less_than", Op.LTE: "less_than_equal"}
 _LINK_KEYS = (("relationTo",), ("value",))
 _NOT_IN_TRASH = exists((TRASH,), False)
 
@@ -64,7 +63,14 @@ class Lowering:
         self._channel = channel
         self._trusted = trusted
         self._types = FieldTypes(api, shapes, schema, channel)
-        self.is_lasting = True  # Nothing lowered so far depends on the time or on what rows hold.
+        self._mongodb = MongoDB(api, shapes, schema, self._types, channel)
+        self._old = OldReleases(api, shapes, schema, channel)
+        self._is_lasting = True
+
+    @property
+    def is_lasting(self) -> bool:
+        """Nothing lowered so far depends on the time or on what rows hold."""
+        return self._is_lasting and all(part.is_lasting for part in (self._types, self._mongodb, self._old))
 
     async def where(
         self, collection: Collection, view: View, condition: Condition, parent: Condition = ALL_ROWS
@@ -75,11 +81,15 @@ class Lowering:
         lowered = rewrite(lowered, _in_version)
         if collection.is_global:
             return lowered
-        today = await self._lower(collection, replace(view, stage=Stage.LIVE, trash=True), parent, (), ())
-        return all_of([lowered, prefixed(today, ("parent",))])
+        today = replace(view, stage=Stage.LIVE, trash=True)
+        return all_of([lowered, await self._to_one(collection, ("parent",), collection, today, parent)])
+
+    async def countable(self, collection: Collection, view: View, lowered: Condition) -> Condition:
+        """The same rows, in a form that every release counts rightly."""
+        return await self._old.countable(collection, view, lowered)
 
     async def ids(self, collection: Collection, view: View, condition: Condition) -> list[Id]:
-        most, self.is_lasting = self._limits.id_query_rows, False
+        most, self._is_lasting = self._limits.id_query_rows, False
         where = await self.where(collection, view, condition)
         if where is NO_ROWS:
             return []
@@ -144,7 +154,9 @@ class Lowering:
                     beside = (*beside, *leaves(part))
                 return all_of(lowered)
             case Test():
-                return await self._test(collection, view, condition, beside, certain)
+                await self._old.check_text(collection, condition)
+                lowered_test = await self._test(collection, view, condition, beside, certain)
+                return await self._old.without_lists(collection, lowered_test)
             case Across():
                 return await self._across(collection, view, condition)
             case Term(path) if path == ANY_SIZE:
@@ -153,6 +165,8 @@ class Lowering:
                 return any_of(replace(condition, path=("sizes", size, "filename")) for size in names)
             case Term(path) if len(path) > 1:
                 await self.check_path(collection, view, path)
+                await self._old.check_text(collection, condition)
+                return await self._old.without_lists(collection, condition)
         return condition
 
     async def _test(
@@ -164,13 +178,12 @@ class Lowering:
         certain: tuple[Test, ...],
     ) -> Condition:
         if NOW in test.operands:
-            self.is_lasting = False
+            self._is_lasting = False
         if test.path == _NOT_IN_TRASH.path and test == _NOT_IN_TRASH:
-            self.is_lasting = False
-            return _native(test) if await self._shapes.has_trash(collection, self._channel) else ALL_ROWS
+            self._is_lasting = False
+            return native(test) if await self._shapes.has_trash(collection, self._channel) else ALL_ROWS
         if self._shapes.given is None:
             possible = await self._types.possible(collection, view, test)
-            self.is_lasting &= self._types.is_lasting
             if not isinstance(possible, Test):
                 return possible
             test = possible
@@ -178,7 +191,9 @@ class Lowering:
         if not (test.negated or shares_join) or not await self._shapes.is_many(
             collection, test.path, self._channel
         ):
-            return any_of(map(_native, self._types.apart(collection, view, test)))
+            if await self._mongodb.reads_otherwise(collection, test):
+                return await self._mongodb.lower(collection, view, test)
+            return any_of(map(native, self._types.apart(collection, view, test)))
         narrowing = {other.path[0]: other for other in certain}
         narrowing[test.path[0]] = replace(test, negated=False)
         ids = await self.ids(collection, view, all_of(narrowing.values()))
@@ -204,40 +219,23 @@ class Lowering:
         if await self._shapes.is_many(collection, across.path, self._channel):
             # Only a query on the target makes sure that one and the same row passes filter and scope.
             ids = await self.ids(target, beyond, across.condition)
+            if await self._mongodb.is_in_use(collection):
+                return points_at(collection, across.path, ids)
             return Term(across.path, "in", ids) if ids else NO_ROWS
-        return prefixed(await self._lower(target, beyond, across.condition, (), ()), across.path)
+        return await self._to_one(collection, across.path, target, beyond, across.condition)
+
+    async def _to_one(
+        self, collection: Collection, relation: Path, target: Collection, view: View, condition: Condition
+    ) -> Condition:
+        lowered = await self._lower(target, view, condition, (), ())
+        if survives_a_hop(target, lowered) or not await self._mongodb.is_in_use(collection):
+            return prefixed(lowered, relation)
+        return await self._mongodb.across(collection, relation, target, view, lowered)
 
 
 def _asks_for_none(leaf: Leaf) -> bool:
     is_exists = isinstance(leaf, Term) and (leaf.path, leaf.operator) == (("id",), "exists")
     return is_exists and isinstance(leaf, Term) and leaf.value in (False, "false")
-
-
-def _native(test: Test) -> Condition:
-    path = test.path
-    if test.op is Op.EXISTS:
-        return Term(path, "exists", not test.negated)
-    if test.op is not Op.IN:
-        return Term(path, _ORDER[test.op], literal(test.value))
-    if isinstance(test.value[0], Reference):
-        return _references(path, test.value)
-    values = [literal(operand) for operand in test.value]
-    if test.negated:
-        # Whether a negation takes in null depends on the field's type.
-        differs = all_of(Term(path, "not_equals", value) for value in values)
-        return any_of([differs, Term(path, "exists", False)])
-    if len(values) == 1 or any(type(value) is bool for value in values):
-        return any_of(Term(path, "equals", value) for value in values)
-    return Term(path, "in", values)
-
-
-def _references(path: Path, references: tuple[Reference, ...]) -> Condition:
-    if len(references) == 1:
-        return Term(path, "equals", {"relationTo": references[0].collection, "value": references[0].id})
-    ids = [reference.id for reference in references]
-    return all_of(
-        [Term((*path, "relationTo"), "equals", references[0].collection), Term((*path, "value"), "in", ids)]
-    )
 
 
 def _in_version(leaf: Leaf) -> Condition:

@@ -32,6 +32,8 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
         lowered = await lowering.where(collection, plan.view, plan.where, plan.parent)
         if kind in BULK and lowered is ALL_ROWS:
             lowered = Term(("id",), "exists", True)
+        if kind not in BULK and not plan.grants.unrestricted:
+            lowered = await lowering.countable(collection, plan.view, lowered)
         query += await api.where(collection, plan.view, lowered, channel)
         for path in operation.query.sort:
             await lowering.check_path(collection, plan.view, path)

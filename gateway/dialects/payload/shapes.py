@@ -33,6 +33,8 @@ class Shapes:
         # Filled by `FieldTypes`. A migration may add an option to a select, so those answers expire.
         self.field_types: LRUCache[tuple[str, Path], Any] = LRUCache(10_000)
         self.accepted_values: TTLCache[tuple[str, Path, Any], bool] = TTLCache(10_000, 300)
+        self.is_mongodb: bool | None = None
+        self.counts_rows_once: bool | None = None  # Even where a filter joins a list.
         self._samples: dict[str, Row] = {}
         self._known: LRUCache[tuple[str, str, Path], bool] = LRUCache(10_000)
         self._refusals: LRUCache[tuple[str, Path], list[str]] = LRUCache(10_000)

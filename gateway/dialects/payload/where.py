@@ -71,7 +71,9 @@ def _parse(where: Any, budget: FilterBudget, history: bool, depth: int) -> Condi
             raise malformed(f"The condition on {dotted(path)} has no operator.")
         for operator, operand in value.items():
             budget.spend()
-            parts.append(_term(path, operator, operand, envelope))
+            # Given no list, Payload skips the condition or fails, by release and database.
+            if operand is not None or operator not in ("in", "not_in"):
+                parts.append(_term(path, operator, operand, envelope))
     return all_of(parts) if parts else None
 
 

@@ -42,6 +42,10 @@ class PayloadDriver(Driver):
     bookkeeping = frozenset({"createdAt", "updatedAt"})
 
     @property
+    def omits_unwritten_fields(self):
+        return self.install.database == "MongoDB"
+
+    @property
     def missing_id(self):
         return "f" * 24 if self.install.database == "MongoDB" else super().missing_id
 

@@ -1,0 +1,159 @@
+"""Spells tests for Payload on MongoDB, which reads some of them otherwise than the SQL adapters do.
+
+- Across a relation it drops `exists`, and a polymorphic `equals`, in silence. It follows a back-reference
+  only as the first step of a path.
+- A test across a relation never holds for a row that points nowhere.
+- To `exists`, an empty list is a value and an empty text is none.
+"""
+
+import sys
+from dataclasses import replace
+from typing import Any
+
+from gateway.dialects.filters import literal
+from gateway.dialects.payload.api import Api
+from gateway.dialects.payload.field_types import FieldType, FieldTypes
+from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.terms import native
+from gateway.messages import Channel
+from gateway.policy.conditions import (
+    NO_ROWS,
+    Condition,
+    Leaf,
+    Op,
+    Term,
+    Test,
+    all_of,
+    any_of,
+    leaves,
+    prefixed,
+)
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.operation import View
+from gateway.policy.schema import Collection, Hop, Schema
+from gateway.policy.values import Id, Path, members
+
+_ID = ("id",)
+# MongoDB compares a value only with those of its own type, so each of these finds every one.
+_LOWEST: dict[FieldType, Any] = {
+    FieldType.TEXT: "",
+    FieldType.TEXT_ID: "",
+    FieldType.NUMBER: -sys.float_info.max,
+    FieldType.INTEGER_ID: -sys.float_info.max,
+    FieldType.DATE: "0000-01-01T00:00:00.000Z",
+    FieldType.OBJECT_ID: "0" * 24,
+}
+
+
+class MongoDB:
+    """For one request."""
+
+    def __init__(self, api: Api, shapes: Shapes, schema: Schema, types: FieldTypes, channel: Channel) -> None:
+        self._api = api
+        self._shapes = shapes
+        self._schema = schema
+        self._types = types
+        self._channel = channel
+        self.is_lasting = True  # No answer so far depends on what rows hold.
+
+    async def reads_otherwise(self, collection: Collection, test: Test) -> bool:
+        differs = test.op is Op.EXISTS or test.negated or _crossing(collection, test.path) is not None
+        return differs and await self.is_in_use(collection)
+
+    async def is_in_use(self, collection: Collection) -> bool:
+        if self._shapes.given is not None:
+            return False
+        if collection.is_global:
+            others = (each for each in self._schema.values() if not each.is_global)
+            return any([await self.is_in_use(each) for each in others])
+        if self._shapes.is_mongodb is None:
+            self._shapes.is_mongodb = await self._detect(collection)
+        return bool(self._shapes.is_mongodb)
+
+    async def _detect(self, collection: Collection) -> bool | None:
+        """By its ids; or, as a collection may have ids of its own, by a contradiction that it drops."""
+        sample = await self._shapes.sample(collection, self._channel)
+        if not sample:
+            self.is_lasting = False
+            return None
+        if type(sample.get("id")) is str and await self._types.of(collection, _ID) is FieldType.OBJECT_ID:
+            return True
+        relation = next((path for path, targets in collection.relations.items() if len(targets) == 1), None)
+        if relation is None:
+            return None
+        both = all_of(Term((*relation, "id"), "exists", present) for present in (True, False))
+        reply = await self._api.count(collection, WITH_TRASH, both, self._channel)
+        self.is_lasting &= reply.ok
+        return bool(reply.data.get("totalDocs")) if reply.ok and type(reply.data) is dict else None
+
+    async def lower(self, collection: Collection, view: View, test: Test) -> Condition:
+        """A negation must be on a path that has one member at most."""
+        if hop := _crossing(collection, test.path):
+            target, beyond = self._schema[hop.targets[0]], View(trash=True, locale=view.locale)
+            there = await self.lower(target, beyond, replace(test, path=hop.rest or _ID))
+            found = await self.across(collection, hop.relation, target, beyond, there)
+            return any_of([found, Term(hop.relation, "exists", False)]) if test.negated else found
+        if test.op is not Op.EXISTS:
+            if test.negated:  # Here `not_equals` takes in null.
+                return all_of(Term(test.path, "not_equals", literal(value)) for value in test.value)
+            return native(test)
+        field_type = await self._types.of(collection, test.path, view)
+        if not test.negated:
+            return await self._has_member(collection, test.path, field_type)
+        if field_type is FieldType.TEXT:
+            return all_of([native(test), Term(test.path, "not_equals", "")])
+        return native(test)
+
+    async def _has_member(self, collection: Collection, path: Path, field_type: FieldType) -> Condition:
+        if field_type is FieldType.EMPTY:
+            return NO_ROWS
+        if field_type in _LOWEST:
+            return Term(path, "greater_than_equal", _LOWEST[field_type])
+        if field_type is FieldType.BOOLEAN:
+            return any_of(Term(path, "equals", value) for value in (True, False))
+        if path in collection.relations:
+            if await self._shapes.is_polymorphic(collection, path, self._channel):
+                return Term((*path, "relationTo"), "greater_than_equal", "")
+        elif await self._is_array(collection, path):
+            return Term((*path, "id"), "greater_than_equal", "")
+        return Term(path, "exists", True)
+
+    async def _is_array(self, collection: Collection, path: Path) -> bool:
+        """Whether the field holds rows or blocks, each of which has an id."""
+        values = members(await self._shapes.sample(collection, self._channel), path)
+        if values and not all(type(value) is dict and "id" in value for value in values):
+            return False
+        return await self._shapes.is_many(collection, path, self._channel) and not await self._shapes.is_json(
+            collection, path, self._channel
+        )
+
+    async def across(
+        self, collection: Collection, relation: Path, target: Collection, view: View, lowered: Condition
+    ) -> Condition:
+        """The rows that point at a row of `target` that passes `lowered`."""
+        if survives_a_hop(target, lowered):
+            return prefixed(lowered, relation)
+        self.is_lasting = False
+        return points_at(collection, relation, await self._api.ids(target, view, lowered, self._channel))
+
+
+def points_at(collection: Collection, relation: Path, ids: list[Id]) -> Condition:
+    path = (*relation, "id") if relation in collection.joins else relation
+    return Term(path, "in", ids) if ids else NO_ROWS
+
+
+def _crossing(collection: Collection, path: Path) -> Hop | None:
+    """The step at which a test on this path has to look into another collection."""
+    hop = collection.hop(path)
+    return hop if hop and len(hop.targets) == 1 and (hop.rest or hop.relation in collection.joins) else None
+
+
+def survives_a_hop(target: Collection, lowered: Condition) -> bool:
+    """Whether MongoDB still obeys the condition once its paths begin with a relation to `target`."""
+    return all(_is_obeyed(target, leaf) for leaf in leaves(lowered))
+
+
+def _is_obeyed(target: Collection, leaf: Leaf) -> bool:
+    if not isinstance(leaf, Term) or _crossing(target, leaf.path):
+        return False
+    return leaf.operator != "exists" and leaf.value is not None and type(leaf.value) is not dict

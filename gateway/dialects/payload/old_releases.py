@@ -1,0 +1,124 @@
+"""Works round two faults of the SQL adapters in early releases of Payload 3.
+
+Payload does not tell its release. Every one that reads `where` as JSON is free of both.
+"""
+
+from typing import Any
+
+from gateway.dialects.filters import literal
+from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.shapes import Shapes
+from gateway.errors import malformed
+from gateway.messages import Channel
+from gateway.policy.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    And,
+    Condition,
+    Or,
+    Term,
+    Test,
+    all_of,
+    any_of,
+    leaves,
+)
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.operation import View
+from gateway.policy.schema import Collection, Schema
+from gateway.policy.values import CONTAINERS, Path, dotted, members
+
+_SAMPLED_ROWS = 50
+_SQL_SYNTAX = frozenset("'\"\\\0")
+
+
+class OldReleases:
+    """For one request."""
+
+    def __init__(self, api: Api, shapes: Shapes, schema: Schema, channel: Channel) -> None:
+        self._api = api
+        self._shapes = shapes
+        self._schema = schema
+        self._channel = channel
+        self.is_lasting = True  # No answer so far depends on what rows hold.
+
+    async def _may_be_old(self, collection: Collection) -> bool:
+        asked = next(
+            (each for each in (collection, *self._schema.values()) if not each.is_global), collection
+        )
+        return self._shapes.given is None and not await self._api.reads_json(asked, self._channel)
+
+    async def _is_in_old_json(self, collection: Collection, path: Path) -> bool:
+        return (
+            len(path) > 1
+            and await self._may_be_old(collection)
+            and await self._shapes.is_json(collection, path, self._channel)
+        )
+
+    async def check_text(self, collection: Collection, leaf: Term | Test) -> None:
+        """Inside JSON or rich text, they paste a filter's values into their SQL unescaped."""
+        if isinstance(leaf, Test):
+            values = [literal(operand) for operand in leaf.operands]
+        else:
+            values = _listed(leaf) or [leaf.value]
+        if not all(map(_is_inert, values)) and await self._is_in_old_json(collection, leaf.path):
+            raise malformed(
+                f"Before 3.83, Payload cannot safely compare {dotted(leaf.path)} with a list or with a text "
+                "that holds a quote or a backslash."
+            )
+
+    async def without_lists(self, collection: Collection, lowered: Condition) -> Condition:
+        """There they do not even put quotes round the members of a list."""
+        match lowered:
+            case And(parts) | Or(parts):
+                join = all_of if isinstance(lowered, And) else any_of
+                return join([await self.without_lists(collection, part) for part in parts])
+            case Term(path, operator) if _listed(lowered) and await self._is_in_old_json(collection, path):
+                if operator == "in":
+                    return any_of(Term(path, "equals", value) for value in _listed(lowered))
+                return all_of(Term(path, "not_equals", value) for value in _listed(lowered))
+        return lowered
+
+    async def countable(self, collection: Collection, view: View, lowered: Condition) -> Condition:
+        """They count a row once for each member of a list that the filter joins. Ids join nothing."""
+        if collection.is_global or not await self._may_be_old(collection):
+            return lowered
+        paths = {leaf.path[1:] if view.is_history else leaf.path for leaf in leaves(lowered)} - {()}
+        if self._shapes.counts_rows_once or not (lists := await self._lists(collection, paths)):
+            return lowered
+        if self._shapes.counts_rows_once is None:
+            self._shapes.counts_rows_once = await self._counts_once(collection, lists)
+        if self._shapes.counts_rows_once:
+            return lowered
+        self.is_lasting = False
+        ids = await self._api.ids(collection, view, lowered, self._channel)
+        return Term(("id",), "in", ids) if ids else NO_ROWS
+
+    async def _lists(self, collection: Collection, paths: set[Path]) -> list[Path]:
+        return [path for path in sorted(paths) if await self._shapes.is_many(collection, path, self._channel)]
+
+    async def _counts_once(self, collection: Collection, lists: list[Path]) -> bool | None:
+        """None until a row has two members in one of the lists."""
+        query = [("limit", str(_SAMPLED_ROWS))]
+        reply = await self._api.page(collection, WITH_TRASH, ALL_ROWS, query, self._channel)
+        for found in found_in(reply, collection, WITH_TRASH):
+            for path in (*lists, *collection.relations):
+                if len(members(found.row, path)) < 2 or await self._shapes.is_json(
+                    collection, path, self._channel
+                ):
+                    continue
+                where = all_of([Term(("id",), "equals", found.key), Term(path, "exists", True)])
+                count = await self._api.count(collection, WITH_TRASH, where, self._channel)
+                return count.data.get("totalDocs") == 1 if count.ok and type(count.data) is dict else None
+        return None
+
+
+def _listed(term: Term) -> list[Any]:
+    if term.operator not in ("in", "not_in"):
+        return []
+    if type(term.value) is str:
+        return list(term.value.split(","))
+    return term.value if type(term.value) is list else []
+
+
+def _is_inert(value: Any) -> bool:
+    return type(value) not in CONTAINERS and (type(value) is not str or _SQL_SYNTAX.isdisjoint(value))
