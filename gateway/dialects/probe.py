@@ -50,6 +50,11 @@ class FilterRoute(ABC):
         self.view = view
         self.counts = counts
 
+    @property
+    def place(self) -> Hashable:
+        """What tells this route from the collection's others. Each needs its own proof."""
+        return self.view.stage, self.counts
+
     @abstractmethod
     async def any_id(self) -> Id | None:
         """None if the caller can list no row."""
@@ -100,7 +105,7 @@ class FilterProbe:
 
     async def confirm(self, route: FilterRoute, paths: Iterable[Path]) -> bool:
         """False if there is no row to try filters on. Raises 502 if one is not obeyed."""
-        name, place = route.collection.name, (route.view.stage, route.counts)
+        name, place = route.collection.name, route.place
         wanted: list[Path] = [(), *paths]  # The empty path stands for the operators and groups.
         if all(self.is_obeyed(name, (place, path)) for path in wanted):
             return True

@@ -10,6 +10,7 @@ from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import access, bodies, bulk, coercion, embedding, envelopes, query, routes
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.conventions import SECRETS, PayloadOptions, conventions_for
+from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import Lowering
 from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.requests import build_request
@@ -198,6 +199,12 @@ class Payload(Dialect):
         if is_shared and lowering.is_lasting and request.body is NO_BODY:
             self._built[operation.native, scope] = request.fixed()
         return request
+
+    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+        reply = await channel.send(request)
+        if plan.operation.native.filtered_joins and reply.ok and not plan.grants.unrestricted:
+            await confirm_joins(plan, reply, self.probe, self._api, channel)
+        return reply
 
     def _lowering(self, channel: Channel, trusted: bool) -> Lowering:
         return Lowering(self._api, self._shapes, self.setup.collections, self.setup.limits, channel, trusted)
