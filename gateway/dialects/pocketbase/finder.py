@@ -165,6 +165,8 @@ class Finder:
             if items is None:
                 raise self.failure(collection, reply)
             found += items
+            if type(granted := reply.data.get("perPage")) is int and granted > 0:
+                size = granted  # A page is the last only if it is shorter than PocketBase meant it to be.
             if len(found) > self._most_rows:
                 what = f"The number of {collection.name} that one condition matches"
                 raise over_limit(what, "id_query_rows", self._most_rows)
