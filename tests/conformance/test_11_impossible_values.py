@@ -6,7 +6,7 @@ from urllib.parse import quote
 import pytest
 
 from .model import AWKWARD, article
-from .operations import Count, Delete, Feature, Get, List, Update
+from .operations import Count, Create, Delete, Feature, Get, List, Update
 from .policy import ANN, Caller, Policy, member
 
 NORTH = 8  # Articles.
@@ -151,3 +151,14 @@ async def test_awkward_text_in_a_claim_matches_itself_alone(start, store):
                     operator,
                     claim,
                 )
+
+
+async def test_an_impossible_tenant_stores_no_row_in_another_or_in_none(start, driver):
+    client = await start(Policy({"member": {"admin": "tenant"}}))
+    for tenant in ["null", *near_misses(driver, "orgs", "north")]:
+        if driver.name == "json_server" and not tenant.isdigit() and tenant != "null":
+            continue  # It has no schema, and stores any other text as it is.
+        caller = Caller("ann", ("member",), claims={"orgs": [tenant]})
+        assert not (await client.ask(caller, Create("labels", {"name": "Stray"}))).ok, tenant
+    assert (await client.ask(ANN, Count("labels"))).total == 2
+    assert (await client.ask(ANN, Create("labels", {"name": "Ours"}))).ok

@@ -42,14 +42,15 @@ def _in_column(operand: Any, kind: str, ordered: bool) -> Any:
     if kind == "boolean":
         return operand if type(operand) is bool and not ordered else None
     if kind in _TEXT:
-        return str(operand) if type(operand) in (str, int) and not ordered and not instant else None
+        is_text = type(operand) in (str, int) and "\0" not in str(operand)  # PostgreSQL fails on a NUL.
+        return str(operand) if is_text and not ordered and not instant else None
     if kind == "datetime":
         return format_instant(instant) if instant and not instant.microsecond % 1000 else None
     if kind == "date":
         return operand if instant and len(operand) == 10 else None
     number = as_integer(operand) if type(operand) is str else operand
     if kind == "biginteger":  # It comes as text.
-        return number if type(number) is int and not ordered else None
+        return number if type(number) is int and abs(number) < 2**63 and not ordered else None
     if kind == "integer":
         return number if type(number) is int and abs(number) <= _LARGEST_INTEGER else None
     return number if kind in _NUMERIC and type(number) in NUMBERS else None

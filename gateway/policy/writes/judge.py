@@ -28,6 +28,7 @@ from gateway.policy.values import (
 from gateway.policy.writes.compare import same, unchanged
 from gateway.policy.writes.links import FindReferences, check_links, with_ids
 from gateway.policy.writes.merge import Merge
+from gateway.policy.writes.own_links import check_own_links
 from gateway.policy.writes.spelling import check_case, check_keys, is_doubtful
 from gateway.policy.writes.tenancy import Tenants, covered, tenants_in
 
@@ -196,6 +197,9 @@ class Judge:
             locale = self.plan.view.locale
             check_links(
                 collection, written, states, exempt, self.grants, self.facts, self._references, locale
+            )
+            check_own_links(
+                collection, write.after, states, exempt, self.grants.policy.collections, self.facts
             )
             if collection.one_per_tenant:
                 self._check_only_row(write.after, states)
