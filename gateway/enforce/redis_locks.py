@@ -2,9 +2,9 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self, TypeVar
 
 from redis.asyncio import Redis
 from redis.asyncio.lock import Lock
@@ -14,10 +14,13 @@ from redis.exceptions import RedisError
 
 from gateway.enforce.locks import Key
 
+T = TypeVar("T")
+
 PREFIX = "gateway:lock:"
 LEASE_SECONDS = 5.0  # How long a dead holder's lock lasts.
 RENEW_SECONDS = 0.5
-TIMEOUT_SECONDS = 0.5
+TIMEOUT_SECONDS = 2.0
+WAIT_STEPS = (0.1,) * 5  # A request's wait for Redis. A stall of this process uses up one step, not all.
 MAX_CALLS = 32
 
 DOWN = "Redis takes no locks: simultaneous writes on different replicas are not kept apart"
@@ -55,7 +58,7 @@ class RedisLocks:
         async with self._calls:
             if self._is_up:
                 try:
-                    if is_taken := await self._lock(name).acquire(token=token):
+                    if is_taken := bool(await _promptly(self._lock(name).acquire(token=token))):
                         self._tokens[name] = token
                     return is_taken
                 except _FAULTS:
@@ -65,10 +68,12 @@ class RedisLocks:
 
     async def unlock(self, keys: Sequence[Key]) -> None:
         tokens = {name: self._tokens.pop(name) for name in map(_name, keys) if name in self._tokens}
+        if not tokens:
+            return
         async with self._calls:
             if self._is_up:
                 try:
-                    if await self._run(Lock.LUA_RELEASE_SCRIPT, tokens):
+                    if await _promptly(self._run(Lock.LUA_RELEASE_SCRIPT, tokens)):
                         self._alarm(LOST)
                     return
                 except _FAULTS:
@@ -103,6 +108,17 @@ class RedisLocks:
         for name, token in tokens.items():
             pipeline.eval(script, 1, name, token, *arguments)
         return sum(not result for result in await pipeline.execute())
+
+
+async def _promptly(call: Coroutine[Any, Any, T]) -> T:
+    task = asyncio.create_task(call)
+    try:
+        for step in WAIT_STEPS:
+            if (await asyncio.wait([task], timeout=step))[0]:
+                return task.result()
+        raise TimeoutError
+    finally:
+        task.cancel()
 
 
 def _name(key: Key) -> str:

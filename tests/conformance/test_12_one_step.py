@@ -34,6 +34,13 @@ def replicas(start, tmp_path):
         yield start_two
 
 
+async def together(pair, first, second):
+    """Every other pair starts in the opposite order."""
+    if pair % 2:
+        return (await asyncio.gather(second, first))[::-1]
+    return await asyncio.gather(first, second)
+
+
 async def saving(client, key):
     """The clerk's write of the whole row, which has to carry the hidden values over."""
     row = (await client.ask(CLERK, Get("articles", key))).row
@@ -44,10 +51,10 @@ async def saving(client, key):
 
 async def test_a_value_that_is_carried_over_undoes_no_change(replicas, store):
     one, other = await replicas()
-    for _ in range(PAIRS):
+    for pair in range(PAIRS):
         key = store.add("articles", article())
         change = Update("articles", key, {"secret": "new", "meta": {"summary": "new", "secret": "new"}})
-        answers = await asyncio.gather(one.ask(CLERK, await saving(one, key)), other.ask(BOSS, change))
+        answers = await together(pair, one.ask(CLERK, await saving(one, key)), other.ask(BOSS, change))
         assert all(answer.ok for answer in answers)
         assert store.read("articles", key) == article(title="New", **change.values)
 

@@ -10,8 +10,8 @@ PAIRS = 30
 
 async def put_undoes_a_hidden_change(one, other, desk, ticket):
     replies = await asyncio.gather(
-        caller(one, "clerk").put(ticket, {"org": "a", "title": "New", "state": "open"}),
         caller(other, "boss").patch(ticket, {"notes": "new"}),
+        caller(one, "clerk").put(ticket, {"org": "a", "title": "New", "state": "open"}),
     )
     assert [reply.status for reply in replies] == [200, 200]
     stored = (await desk.get(ticket)).json
