@@ -1,4 +1,4 @@
-"""Lets a stand-in for Payload pass the filter probe, so that a test can make its own fault after that."""
+"""Lets a stand-in for Payload pass the gateway's probes, so that a test can make its own fault after them."""
 
 import json
 import operator
@@ -25,6 +25,8 @@ def answer_to_probe(target: str) -> tuple[int, bytes] | None:
     where = query.get("where", "")
     if "no_such_field" in where:
         return 400, b'{"errors":[{"message":"The following path cannot be queried: no_such_field"}]}'
+    if (where, query.get("limit")) == ('{"tenant":{"exists":true}}', "1"):  # To learn the field's type.
+        return 200, b'{"docs":[{"id":1,"tenant":1}]}'
     asks_for_any_id = not where and (query.get("select[id]"), query.get("limit")) == ("true", "1")
     if not asks_for_any_id and str(ROW) not in where:
         return None
