@@ -119,10 +119,10 @@ async def scripted(port: int = 0, tls: ssl.SSLContext | None = None) -> AsyncIte
             while True:
                 head = await reader.readuntil(b"\r\n\r\n")
                 if answer := answer_to_probe(head.split()[1].decode()):
-                    writer.write(response(answer[1], status=answer[0]))
-                    await writer.drain()
-                    writer.close()
-                    return
+                    # It leaves the connections as a test has made them.
+                    is_kept = any(call.writer is writer for call in upstream.calls)
+                    writer.write(response(answer[1], status=answer[0], keep_alive=is_kept))
+                    continue
                 upstream.calls.append(call := Call(head.split()[0].decode(), head, reader, writer))
                 await upstream.script(call)
         writer.transport.abort()

@@ -6,6 +6,7 @@ import operator
 from yarl import URL
 
 ROW = 424242
+_SAMPLE = {"id": 1, "tenant": 1, "status": "published", "_status": "published"}
 _OPERATORS = {
     "equals": operator.eq,
     "not_equals": operator.ne,
@@ -25,8 +26,8 @@ def answer_to_probe(target: str) -> tuple[int, bytes] | None:
     where = query.get("where", "")
     if "no_such_field" in where:
         return 400, b'{"errors":[{"message":"The following path cannot be queried: no_such_field"}]}'
-    if (where, query.get("limit")) == ('{"tenant":{"exists":true}}', "1"):  # To learn the field's type.
-        return 200, b'{"docs":[{"id":1,"tenant":1}]}'
+    if (query.get("trash"), query.get("limit")) == ("true", "1") and "select[id]" not in query:
+        return 200, json.dumps({"docs": [_SAMPLE]}).encode()  # It is after the type of a field.
     asks_for_any_id = not where and (query.get("select[id]"), query.get("limit")) == ("true", "1")
     if not asks_for_any_id and str(ROW) not in where:
         return None
