@@ -46,7 +46,9 @@ class Rest(Dialect):
         super().__init__(setup)
         self._api = api = described_api(setup.options)
         self._resources = {
-            name: Resource(collection, api, described_collection(api, setup.collection_options[name]), setup)
+            name: Resource(
+                collection, api, described_collection(api, setup.collection_options[name]), setup, self.probe
+            )
             for name, collection in setup.collections.items()
         }
         self._router = routes.Router(self._resources, api.nested_routes)

@@ -48,6 +48,8 @@ class Listing:
     async def _upstream_page(self) -> Reply | None:
         """None if the page or its total might hold rows that fail the rule."""
         resource, selection, state = self._resource, self._selection, self._state
+        if any([await self._pages.loses_rows(pushed) for pushed in selection.pushed]):
+            return None
         query = [*selection.query, *state.ordering, *self._passed]
         # A caller who wants only the total is sent no row, but the gateway needs one to test.
         only_counts = state.window.size == 0 and bool(selection.pushed)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from gateway.dialects.base import Setup
+from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.description import FIELD, NAME, RestCollectionOptions, RestOptions
 from gateway.errors import Reason, Refusal
 from gateway.policy.schema import Collection
@@ -45,8 +46,14 @@ class Resource:
     """Raises ValueError for a description that contradicts itself."""
 
     def __init__(
-        self, collection: Collection, api: RestOptions, style: RestCollectionOptions, setup: Setup
+        self,
+        collection: Collection,
+        api: RestOptions,
+        style: RestCollectionOptions,
+        setup: Setup,
+        probe: FilterProbe | None = None,
     ) -> None:
+        self.probe = probe or FilterProbe()
         self.collection = collection
         self.name = collection.name
         self.api = api

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from gateway.dialects.rest.paging import has_next, page_params, total_of, value_at
-from gateway.dialects.rest.pushdown import Selection
+from gateway.dialects.rest.pushdown import Pushed, Selection
 from gateway.dialects.rest.resource import Parents, Resource
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import NO_BODY, Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.values import Row, id_key
+from gateway.policy.values import Row, id_key, members
 
 # The same for every request, so that a look-up sees the representation that the caller is sent.
 _ACCEPT = {"Accept": "application/json"}
@@ -78,6 +78,8 @@ class Pages(NamedTuple):
 
     async def scan(self, selection: Selection, others: Pairs) -> Scanned:
         """At least the selected rows, in the API's order."""
+        kept = [pushed for pushed in selection.pushed if not await self.loses_rows(pushed)]
+        selection = selection._replace(pushed=tuple(kept))
         try:
             return await self._read([*selection.query, *others])
         except Failed as failure:
@@ -85,6 +87,38 @@ class Pages(NamedTuple):
             if failure.reply.status not in REJECTED or not selection.pushed:
                 raise
         return await self._read([*selection.filters, *others])
+
+    async def loses_rows(self, pushed: Pushed) -> bool:
+        """Whether the API overlooks the first or the last of a filter's values.
+
+        A row that is missing cannot be tested, and would pass for one that does not match.
+        """
+        resource, name = self.resource, pushed.pairs[0][0]
+        is_list = resource.filters_by_param.get(name, ((), ""))[1] == "in"
+        separator = resource.style.filtering.value_separator
+        values = pushed.pairs[0][1].split(separator) if is_list else [value for _, value in pushed.pairs]
+        if len(set(values)) < 2:
+            return False
+        spelling = ("several values", name)
+        if (obeyed := resource.probe.is_obeyed(resource.name, spelling)) is not None:
+            return not obeyed
+        try:
+            # A value that some row holds, beside any other, must find the same row in either order.
+            held = members(await self._first([]), pushed.test.path)
+            one = next(filter(None, map(id_key, held)), values[0])
+            other = next(value for value in values if value != one)
+            found = []
+            for pair in ((one, other), (other, one)):
+                texts = [separator.join(pair)] if is_list else pair
+                found.append([self._key(row) for row in await self._first([(name, text) for text in texts])])
+        except Failed:
+            return False  # The query itself will meet the same error.
+        if any(found):
+            resource.probe.record(resource.name, spelling, found[0] == found[1])
+        return found[0] != found[1]
+
+    async def _first(self, query: Pairs) -> list[Row]:
+        return rows_in(self.resource, await self._replace(look_up=True).start(query))[:1]
 
     async def _read(self, query: Pairs) -> Scanned:
         resource = self.resource
