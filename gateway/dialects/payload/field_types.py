@@ -22,6 +22,7 @@ from gateway.policy.schema import Collection, Schema, resolve
 from gateway.policy.values import (
     NUMBERS,
     Path,
+    Row,
     as_instant,
     as_integer,
     dotted,
@@ -219,6 +220,8 @@ class FieldTypes:
     async def _learn(self, field: Field) -> FieldType | None:
         """None if the rows that this caller may ask for do not tell."""
         collection, path = field.collection, field.path
+        if path[-1] == collection.conventions.block_type:
+            return FieldType.UNKNOWN  # It is no column: on SQL, Payload fails on any test but equality.
         is_id = path == _ID or collection.hop(path)
         if not is_id and await self._is_within_json(field):
             return FieldType.UNKNOWN
@@ -229,6 +232,8 @@ class FieldTypes:
         if rows and not members(rows[0].row, path):
             rows = await self._fullest(field) or rows
         value = next(iter(members(rows[0].row, path)), None) if rows else None
+        if rows and not is_id and _crosses_block(rows[0].row, path):
+            return FieldType.UNKNOWN  # Blocks of two kinds may each have a field of this name.
         if value is not None:
             return await (self._type_of_id if is_id else self._type_of)(field, value)
         if len(targets := collection.relations.get(path, ())) == 1:
@@ -279,6 +284,10 @@ class FieldTypes:
 
     async def _ask(self, field: Field, where: Condition) -> Reply:
         return await self._api.page(field.collection, _view(field), where, [("limit", "1")], self._channel)
+
+
+def _crosses_block(row: Row, path: Path) -> bool:
+    return any(members(row, (*path[:end], "blockType")) for end in range(1, len(path)))
 
 
 def _view(field: Field) -> View:
