@@ -38,6 +38,12 @@ async def test_an_edit_in_place_and_a_rename_are_picked_up(serve, payload):
     await gateway.logs("reloaded")
 
 
+async def test_a_reload_logs_the_files_warnings(serve, payload):
+    gateway = serve(payload.url)
+    gateway.file.write_text(gateway.text(reading("title", "now()")))
+    await gateway.logs("'now()' is only text here")
+
+
 async def test_a_swapped_symlink_is_picked_up(serve, payload):
     """As Kubernetes mounts a ConfigMap: the file is a link through a linked folder."""
     gateway = serve(payload.url)

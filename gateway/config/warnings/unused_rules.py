@@ -20,6 +20,7 @@ _READS = (Action.READ, Action.READ_VERSIONS)
 
 def warnings(file: RoutesFile, settings: Settings) -> Warnings:
     schema = settings.policy.collections
+    at: Location
     for name, written in file.roles.items():
         role = settings.policy.roles[name]
         yield from _flags(written, role, file, settings)
@@ -35,7 +36,7 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
                 cause = "callers always read all of their own document, so this narrows nothing"
                 yield (*at, "read"), f"{cause}; list what they must not see under `write_only`"
     for rule, place, name in rules_in(file):
-        action = Action(place[-2] if isinstance(place[-1], int) else str(place[-1]))
+        action = Action(str(place[-2] if isinstance(place[-1], int) else place[-1]))
         if action is Action.CREATE and rule.filter and rule.check:
             cause = "a create has no row before, so `filter` does nothing beside `check`"
             yield (*place, "filter"), f"{cause}; put its tests in `check`"

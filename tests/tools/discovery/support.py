@@ -10,6 +10,7 @@ from aiohttp.test_utils import TestServer
 from click.testing import Result
 from ruamel.yaml import YAML
 
+from gateway.tools.loading import load_policy
 from tests.support.gateways import ROOT
 from tests.support.relay import Received, relay_to
 from tests.tools.support import line_of, run, write
@@ -57,6 +58,8 @@ async def init(url: str, directory: Path, *options, suffix="", env=None) -> Outc
     path = directory / "generated.yaml"
     async with relay_to(url) as relay:
         result = await command("init", "--url", relay.url + suffix, "-o", path, *options, env=env)
+    if result.exit_code == 0:
+        assert load_policy(path, {}).settings.warnings == ()
     return Outcome(result, only_read(relay.requests), path)
 
 
