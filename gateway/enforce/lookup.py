@@ -17,7 +17,7 @@ _NOTHING_TO_TRY = "readiness"  # Kept like a proof, so that not every poll asks 
 async def find(dialect: Dialect, look_up: LookUp, channel: Channel) -> list[Found]:
     """The rows that match. Each is tested as far as it can be here; the rest needs the probe."""
     collection, found = look_up.collection, await dialect.find(look_up, channel)
-    if is_keyless(collection, look_up.view):
+    if is_keyless(collection, look_up.view) or look_up.populated:  # Any rows will do for a sample.
         return found
     passing = found
     if look_up.keys is not None:

@@ -78,7 +78,7 @@ async def test_payload_keeps_the_keys_of_json_and_rich_text_out(payload, tmp_pat
     assert posts["fields"]["extra"] == pages["fields"]["body"] == "json"
     assert not [path for path in [*pages["fields"], *pages["relations"]] if path.startswith("body.")]
     assert pages["relations"]["hero.post"] == "posts"
-    assert "related: categories  # guess" in made.text
+    assert "related: [categories]  # guess" in made.text
 
 
 async def test_pocketbase_schema(pocketbase, tmp_path, start_gateway):
