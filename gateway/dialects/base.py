@@ -177,6 +177,10 @@ class Dialect(ABC):
         """Whether a write to the object at the path leaves alone the keys that it omits."""
         return False
 
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        """Whether the keys of an object at the path are stored as data. None if the upstream cannot tell."""
+        return True
+
     def references(self, value: Any) -> Iterable[tuple[str, Id]]:
         """Links that name their own collection, such as those in rich text, anywhere in a written value."""
         return ()

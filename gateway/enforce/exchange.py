@@ -22,6 +22,7 @@ from gateway.policy.plan import Plan, make_plan
 from gateway.policy.reading import Reader, Survey, embedded_view
 from gateway.policy.schema import resolve
 from gateway.policy.writes.judge import Judge
+from gateway.policy.writes.names import check_nested_names
 
 
 class Exchange:
@@ -158,6 +159,9 @@ class Exchange:
         return await self.prune(reply)
 
     async def _check_write(self, plan: Plan) -> Checked:
+        if plan.body:
+            holds_json = partial(self.dialect.holds_json, plan.collection, channel=self.channel)
+            await check_nested_names(plan.body, plan.collection, holds_json)
         return await WriteCheck(
             plan,
             self.inquiry,

@@ -1,9 +1,10 @@
 """Reads a write's body into the one spelling that the policy judges."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from gateway import jsonio
+from gateway.dialects.payload import uploads
 from gateway.dialects.payload.routes import unsupported
 from gateway.dialects.payload.state import State
 from gateway.errors import malformed, over_limit
@@ -18,12 +19,12 @@ _DOCUMENT_WRITES = frozenset({Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.D
 _IGNORE_BODY = frozenset({Kind.RESTORE, Kind.ACCESS, Kind.CUSTOM, Kind.DELETE, Kind.BULK_DELETE})
 
 
-def read_body(operation: Operation, body: Any, limits: Limits) -> None:
+def read_body(operation: Operation, body: Any, file_parts: Mapping[str, str], limits: Limits) -> None:
     state: State = operation.native
     if operation.kind in _IGNORE_BODY or state.method in ("GET", "DELETE"):
         return
     if isinstance(body, Form):
-        body = _from_form(operation, body, limits)
+        body = _from_form(operation, body, file_parts, limits)
     if body is NO_BODY or body == []:
         body = {}
     if type(body) is not dict:
@@ -39,19 +40,18 @@ def read_body(operation: Operation, body: Any, limits: Limits) -> None:
     operation.body = body
 
 
-def _from_form(operation: Operation, form: Form, limits: Limits) -> Any:
+def _from_form(operation: Operation, form: Form, file_parts: Mapping[str, str], limits: Limits) -> Any:
     if not form.multipart:
         raise malformed("Payload takes a body as JSON or as multipart/form-data.")
     if any(name == "file" and value not in ("", "undefined", "null") for name, value in form.fields):
         raise unsupported("Client uploads")
     texts = [value for name, value in form.fields if name == DATA_PART]
-    files = [upload for upload in form.files if upload.name == "file"]
-    if len(texts) > 1 or len(files) > 1:
-        raise malformed(f"A body may hold one {DATA_PART} part and one file part.")
-    collection = operation.collection
-    if files and collection and collection.upload and operation.kind in _DOCUMENT_WRITES:
-        operation.files = collection.conventions.file_fields[:1]
-        operation.native.form = Form(files=files)
+    if len(texts) > 1:
+        raise malformed(f"A body may hold one {DATA_PART} part.")
+    if operation.kind in _DOCUMENT_WRITES:
+        uploads.read_files(operation, form.files, file_parts)
+    elif form.files:
+        raise malformed("This route takes no files.")
     if not texts or not texts[0]:
         return NO_BODY
     return jsonio.parse_input(texts[0].encode(), limits, f"The {DATA_PART} part")

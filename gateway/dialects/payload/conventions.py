@@ -45,6 +45,13 @@ class PayloadOptions(Options):
     ] = ()
 
 
+class PayloadCollectionOptions(Options):
+    file_parts: Annotated[
+        dict[str, Annotated[str, Field(pattern=r"^[\w-]+$")]],
+        Field(description="Files that a hook reads: each part's name, or `*`, with the field that it fills."),
+    ] = {}  # noqa: RUF012 (pydantic copies it)
+
+
 def conventions_for(traits: Traits) -> Conventions:
     if traits.is_global and (traits.auth or traits.upload):
         raise ValueError("a Payload global has no logins and no uploads")

@@ -7,9 +7,24 @@ from typing import Any
 from gateway import jsonio
 from gateway.cache import Cache
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.payload import access, bodies, bulk, coercion, embedding, envelopes, query, routes
+from gateway.dialects.payload import (
+    access,
+    bodies,
+    bulk,
+    coercion,
+    embedding,
+    envelopes,
+    query,
+    routes,
+    uploads,
+)
 from gateway.dialects.payload.api import Api, found_in
-from gateway.dialects.payload.conventions import SECRETS, PayloadOptions, conventions_for
+from gateway.dialects.payload.conventions import (
+    SECRETS,
+    PayloadCollectionOptions,
+    PayloadOptions,
+    conventions_for,
+)
 from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import Lowering
 from gateway.dialects.payload.probe import PayloadRoute
@@ -30,12 +45,14 @@ from gateway.policy.schema import Collection, Conventions
 from gateway.policy.scopes import ReadScope
 from gateway.policy.shortcut import PlainPage
 from gateway.policy.values import Id, Path, Row, as_integer, dotted, slots
+from gateway.policy.writes.judge import Stored
 
 _FILE_LINKS = (("url",), ("thumbnailURL",))
 
 
 class Payload(Dialect):
     upstream_options = PayloadOptions
+    collection_options = PayloadCollectionOptions
     unsupported = routes.UNSUPPORTED
     token_schemes = frozenset({"bearer", "jwt"})
     steering_headers = frozenset({routes.OVERRIDE_HEADER.lower()})
@@ -49,7 +66,7 @@ class Payload(Dialect):
         self.locales = frozenset(options.locales)
         self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
-        self._shapes = Shapes(self._api, setup.collections)
+        self._shapes = Shapes(self._api, setup.collections, self.locales)
         self._built: Cache[tuple[State, ReadScope | None], UpstreamRequest] = Cache(1024)
         self._embedding = embedding.Embedding(setup.collections, self.locales)
 
@@ -103,7 +120,8 @@ class Payload(Dialect):
             if type(body) is not dict:
                 raise malformed("The body of an overridden GET must be a form or a JSON object.")
             from_json = body
-        bodies.read_body(operation, body, self.setup.limits)
+        options = operation.collection and self.setup.collection_options.get(operation.collection.name)
+        bodies.read_body(operation, body, options.file_parts if options else {}, self.setup.limits)
         query.read_query(operation, pairs, from_json, self.setup.limits)
         if self.setup.privileged:
             _refuse_secrets(operation)
@@ -117,6 +135,13 @@ class Payload(Dialect):
 
     async def prepare(self, plan: Plan, channel: Channel) -> None:
         await coercion.check_containers(plan, self._shapes, channel)
+
+    async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
+        if stored:
+            uploads.note_stored_file(plan, stored.newest)
+
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        return await self._shapes.holds_json(collection, path, channel)
 
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         try:

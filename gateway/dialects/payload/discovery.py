@@ -10,6 +10,7 @@ from gateway.dialects.discovery import (
     PEOPLE,
     SAMPLE_ROWS,
     Discovery,
+    Fault,
     FoundCollection,
     FoundField,
     Survey,
@@ -24,6 +25,7 @@ from gateway.dialects.payload.block_discovery import find_block_relations
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.messages import Reply
+from gateway.policy.schema import Collection
 from gateway.policy.values import Path, Row, dotted, id_key, starts_with
 
 _MARK = "no_such_field_"
@@ -35,7 +37,19 @@ _OWN = "payload-"  # Preferences, locks, jobs and migrations.
 _NOT_FIELDS = (("collection",), ("globalType",))
 _SEVERAL = "it may have more targets than the sampled rows show"
 _UPLOAD = ("filename", "mimeType", "filesize")
-_TELLING = (STATUS, "email", "username", *_UPLOAD, "tenant", "parent", "related", "members", *PEOPLE)
+_FORM_UPLOADS = "submissionUploads"  # The form builder's, where its forms take files.
+_TELLING = (
+    STATUS,
+    _FORM_UPLOADS,
+    "email",
+    "username",
+    *_UPLOAD,
+    "tenant",
+    "parent",
+    "related",
+    "members",
+    *PEOPLE,
+)
 
 
 class Nature(Enum):
@@ -49,6 +63,7 @@ class Nature(Enum):
 class PayloadDiscovery(Discovery):
     _base: tuple[str, ...]
     _access: Row
+    _with_form_uploads: set[str]
     _sampled: dict[str, list[tuple[Row, Row | None]]]  # Each row at depth 0 and at depth 1.
 
     async def recognise(self) -> bool:
@@ -66,6 +81,7 @@ class PayloadDiscovery(Discovery):
     async def survey(self) -> Survey:
         survey = Survey(f"up to {SAMPLE_ROWS} rows of each collection, as Payload serves no schema")
         place_api(survey, self._base)
+        self._with_form_uploads = set()
         self._sampled = {}
         survey.notes.append(
             "Payload lists only what the credential may use. Required fields, and blocks and array rows "
@@ -103,6 +119,16 @@ class PayloadDiscovery(Discovery):
         reply = await self.reader.get((*self._base, found.name, key), [("depth", "0")])
         return as_object(reply.data) if reply.ok else None
 
+    async def faults(self, collection: Collection) -> list[Fault]:
+        assert self.setup is not None
+        if (
+            collection.name not in self._with_form_uploads
+            or self.setup.collection_options[collection.name].file_parts
+        ):
+            return []
+        cause = f'attachments are refused until you add `file_parts: {{"*": {_FORM_UPLOADS}}}`'
+        return [Fault((), cause, certain=False)]
+
     async def has_field(self, collection: FoundCollection, path: Path) -> bool | None:
         nature = (await self._natures(collection, [path])).get(path)
         return None if nature in (None, Nature.JSON) else nature is not Nature.MISSING
@@ -134,6 +160,9 @@ class PayloadDiscovery(Discovery):
         fields |= {(name,): FoundField() for name in likely if name in has and (name,) not in fields}
         found.drafts = STATUS in has if rows or telling else None
         found.upload = has >= set(_UPLOAD)
+        if _FORM_UPLOADS in has:
+            found.options["file_parts"] = {"*": _FORM_UPLOADS}
+            self._with_form_uploads.add(found.name)
         found.auth = (
             not found.is_global and bool(has & {"email", "username"}) and await self._has_logins(found)
         )

@@ -114,6 +114,10 @@ class Lowering:
             await self.check_path(self._schema[hop.targets[0]], WITH_TRASH, hop.rest)
         for length in range(1, 0 if hop else len(path)):
             if await self._shapes.leaves_collection(collection, path[:length], view, self._channel):
+                if length == len(path) - 1 and await self._shapes.ends_in_locale(
+                    collection, path, self._channel
+                ):
+                    return
                 name = dotted(path[:length])
                 log.warning(
                     "a query on %s goes past %s, which is no declared relation", collection.name, name

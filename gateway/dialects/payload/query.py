@@ -4,6 +4,7 @@ from typing import Any
 
 from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
+from gateway.dialects.payload import uploads
 from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import field_path, parse_where
 from gateway.errors import malformed
@@ -47,8 +48,7 @@ def read_query(operation: Operation, pairs: Pairs, from_json: dict[str, Any], li
     operation.ends_sessions |= kind is Kind.LOGOUT and ("allSessions", "true") in state.params
     state.populates = _text(given, "depth") != "0"
     operation.selected_locales = tuple(text for name, text in state.params if name.startswith(_LISTS))
-    if "uploadEdits" in given and operation.files:
-        state.params += brackets.flatten("uploadEdits", given["uploadEdits"])
+    uploads.read_edits(operation, given.get("uploadEdits"))
     if operation.locate and kind is Kind.FILE and "prefix" in given:
         operation.locate = all_of([operation.locate, one_of(("prefix",), [_text(given, "prefix")])])
 

@@ -2,6 +2,7 @@
 
 from gateway import jsonio
 from gateway.dialects import brackets
+from gateway.dialects.payload import uploads
 from gateway.dialects.payload.api import MOST_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
 from gateway.dialects.payload.lowering import Lowering
@@ -44,7 +45,7 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
         query.append(("draft", "false" if plan.may_publish else "true"))
     query += [
         pair
-        for pair in (*state.params, *(state.publishing if plan.may_publish else ()))
+        for pair in (*state.params, *_publishing(plan, state), *uploads.edit_parameters(plan))
         if kind not in BULK or pair[0] not in _IGNORED_IN_BULK
     ]
     if state.select or state.populate:
@@ -54,10 +55,17 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
 
     request = api.request(state.method, api.path(collection, *_tail(plan, state)), query)
     if plan.body is not None:
-        request.body = plan.body
-        if plan.files and state.form:
-            request.body = Form([(DATA_PART, jsonio.dumps(plan.body).decode())], state.form.files)
+        request.body = plan.body | state.stored_file
+        if files := uploads.allowed_files(plan):
+            request.body = Form([(DATA_PART, jsonio.dumps(request.body).decode())], files)
     return request
+
+
+def _publishing(plan: Plan, state: State) -> Pairs:
+    if plan.may_publish:
+        return state.publishing
+    plan.operation.left_out |= {(name,) for name, value in state.publishing if value not in ("", "false")}
+    return []
 
 
 def _tail(plan: Plan, state: State) -> tuple[str, ...]:

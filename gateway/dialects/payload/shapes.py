@@ -12,7 +12,7 @@ from cachetools import LRUCache, TTLCache
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import TRASH
-from gateway.errors import upstream_broken
+from gateway.errors import malformed, upstream_broken
 from gateway.messages import Channel
 from gateway.policy.conditions import ALL_ROWS, Condition, Term
 from gateway.policy.facts import WITH_TRASH
@@ -25,7 +25,8 @@ _NEVER_VALID = "no_such_field_either"
 
 
 class Shapes:
-    def __init__(self, api: Api, schema: Schema) -> None:
+    def __init__(self, api: Api, schema: Schema, locales: frozenset[str] = frozenset()) -> None:
+        self._locales = locales
         self._api = api
         self._schema = schema
         # Offline, these rows stand in for the upstream, and a field that they lack is taken for a plain one.
@@ -86,6 +87,8 @@ class Shapes:
                 if row is None:
                     return False  # Not a relation, or one that points nowhere in any row.
                 values = members(row, path)
+                if path[-1] in self._locales and members(row, path[:-1]) and not any(slots(row, path)):
+                    return False  # As in `faq.de.question`: the rows of faq have no field `de`.
             if not values:
                 return True
             self._known[key] = any(type(value) is not dict or is_join_page(value) for value in values)
@@ -148,6 +151,27 @@ class Shapes:
                 return None
             self._refusals[key] = [str(each) for each in paths if each != _NEVER_VALID]
         return self._refusals[key]
+
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        """The same, with None where Payload did not say."""
+        if not collection.is_global:
+            await self.is_json(collection, path, channel)
+        return self._known.get(("accepts", collection.name, (*path, _NO_SUCH_FIELD)))
+
+    async def ends_in_locale(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """As `title.de` does: Payload takes the path, but not `title.id`, so title is no relation."""
+        key = ("locale", collection.name, path)
+        if key not in self._known and self.given is None and not collection.is_global:
+            # Both are asked for the same caller, whose rights in the CMS may be the cause of a refusal.
+            as_link, as_given = [
+                await self._api.count(collection, LIVE, Term(each, "exists", True), channel)
+                for each in ((*path[:-1], "id"), path)
+            ]
+            if as_link.status == as_given.status == 400:
+                raise malformed(f"{collection.name} has no field {dotted(path)}.")
+            if as_given.ok and as_link.status in (200, 400):
+                self._known[key] = not as_link.ok
+        return self._known.get(key, False)
 
     async def _accepts(self, collection: Collection, path: Path, channel: Channel) -> bool:
         if self.given is not None:

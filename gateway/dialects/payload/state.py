@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.dialects.payload.selection import Surplus
-from gateway.messages import Form, Pairs
+from gateway.messages import Pairs, Upload
 from gateway.policy.values import Path, Row
 
 
@@ -20,7 +20,10 @@ class State:
     populate: dict[str, Any] | None = None
     joins: dict[Path, Any] = field(default_factory=dict)  # False, or the options but for `where`.
     populates: bool = True  # False at depth 0.
-    form: Form | None = None
+    uploads: list[tuple[str, Upload]] = field(default_factory=list)  # Each with the field that it writes.
+    edits: Pairs = field(default_factory=list)  # `uploadEdits`
+    edited: tuple[str, ...] = ()  # The fields that they write.
+    stored_file: Row = field(default_factory=dict)  # Where the image to edit is.
 
     # Set while the request is built and its reply is read.
     filtered_joins: set[Path] = field(default_factory=set)

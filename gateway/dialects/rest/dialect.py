@@ -167,6 +167,9 @@ class Rest(Dialect):
             plan.body = typed_form(plan, stored.live if stored else {})
         checks.refuse_undeclared_links(plan, resource, stored.live if stored else {})
 
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        return None
+
     async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
         return await Finder(self._resources, channel).find(look_up)
 

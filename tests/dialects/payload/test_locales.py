@@ -152,3 +152,10 @@ async def test_a_value_of_the_fallback_locale_is_not_taken_as_already_stored(sit
     stored = await payload.stored("pages", page["id"], locale="all")
     assert stored["faq"]["en"] == page["faq"]
     assert [row["question"] for row in stored["faq"]["de"]] == ["Warum?"]
+
+
+async def test_a_filter_may_name_the_locale_of_a_group_or_array(site, page):
+    for path, text in (("hero.de.headline", "Headline de"), ("faq.de.question", "Question de")):
+        assert [
+            row["id"] for row in docs(await site.vera.get("/api/pages", where={path: {"equals": text}}))
+        ] == [page]

@@ -1,0 +1,67 @@
+"""The files in a write, and `uploadEdits`, which crops an image or moves its focal point."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gateway.dialects import brackets
+from gateway.dialects.payload.state import State
+from gateway.errors import Reason, Refusal, malformed
+from gateway.messages import Pairs, Upload
+from gateway.policy.operation import Kind, Operation
+from gateway.policy.plan import Plan
+from gateway.policy.values import Row
+from gateway.policy.writes.judge import fields_denied
+
+FILE_PART = "file"
+_FILE = "filename"
+_FOCAL_POINT = ("focalX", "focalY")
+
+
+def read_files(operation: Operation, files: list[Upload], declared: Mapping[str, str]) -> None:
+    """`declared` has, for the name of each further part, the field that it fills."""
+    assert operation.collection is not None
+    state: State = operation.native
+    fields = {**declared, FILE_PART: _FILE} if operation.collection.upload else declared
+    if operation.collection.upload and sum(upload.name == FILE_PART for upload in files) > 1:
+        raise malformed(f"A body may hold one {FILE_PART} part.")
+    for upload in files:
+        field = fields.get(upload.name) or fields.get("*")
+        if field is None:
+            name = operation.collection.name
+            raise malformed(f"The file {upload.name!r} is not among the `file_parts` of {name}.")
+        state.uploads.append((field, upload))
+    operation.files = tuple(dict.fromkeys(field for field, _ in state.uploads))
+
+
+def allowed_files(plan: Plan) -> list[Upload]:
+    state: State = plan.operation.native
+    return [upload for field, upload in state.uploads if field in plan.files]
+
+
+def read_edits(operation: Operation, edits: Any) -> None:
+    """A crop is judged as a new file, and a focal point as a write of its two fields."""
+    state: State = operation.native
+    if not (operation.collection and operation.collection.upload and type(edits) is dict):
+        return  # Payload ignores them.
+    if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.DUPLICATE):
+        state.edits = list(brackets.flatten("uploadEdits", edits))
+        state.edited = (_FILE,) * bool(edits.keys() - {"focalPoint"}) + _FOCAL_POINT * ("focalPoint" in edits)
+        operation.files = tuple(dict.fromkeys((*operation.files, *state.edited)))
+
+
+def note_stored_file(plan: Plan, stored: Row) -> None:
+    """Some releases find the image to edit by the body's `filename` and `url`, which no caller may choose."""
+    state: State = plan.operation.native
+    if state.edits and not any(field == _FILE for field, _ in state.uploads):
+        state.stored_file = {name: stored[name] for name in (_FILE, "url") if name in stored}
+
+
+def edit_parameters(plan: Plan) -> Pairs:
+    state: State = plan.operation.native
+    if not state.edits or plan.grants.unrestricted:
+        return state.edits
+    if denied := {(name,) for name in state.edited if name not in plan.files}:
+        raise fields_denied(denied)
+    if not state.stored_file and not any(upload.name == FILE_PART for upload in allowed_files(plan)):
+        raise Refusal(Reason.UNSUPPORTED, "uploadEdits needs a file that you may write, or one row's id.")
+    return state.edits
