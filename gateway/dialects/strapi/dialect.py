@@ -119,7 +119,7 @@ class Strapi(Dialect):
             operation.ends_sessions = (operation.body or {}).get("scope") == "all"
 
     async def _store(self, channel: Channel) -> Store:
-        return Store(self._api, await self._api.catalog(channel), channel)
+        return Store(self._api, await self._api.catalog(channel), channel, self.probe)
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         """Users and files go by their number in a URL."""

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
+from gateway.dialects.probe import FilterProbe, rule_paths, unverified
 from gateway.dialects.strapi.api import MOST_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROLE, ROW_ID
 from gateway.dialects.strapi.lowering import Lowering
 from gateway.dialects.strapi.printing import filters_parameter
+from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import Channel
@@ -50,6 +52,7 @@ class Store:
     api: Api
     catalog: Catalog
     channel: Channel
+    probe: FilterProbe
 
     async def find(self, look_up: LookUp) -> list[Found]:
         collection, view, keys = look_up.collection, look_up.view, look_up.keys
@@ -127,7 +130,17 @@ class Store:
             raise over_limit(f"The number of {collection.name} in one look-up", "id_query_rows", most)
         if any(type(row.get(KEY)) is not str or type(row.get(ROW_ID)) is not int for row in rows):
             raise upstream_broken(f"A row of {collection.name} came without its ids.")
+        if where is not ALL_ROWS and not collection.is_global:
+            await self._require_proof(collection, view, where, bool(rows))
         return rows
+
+    async def _require_proof(
+        self, collection: Collection, view: View, where: Condition, has_rows: bool
+    ) -> None:
+        route = StrapiRoute(collection, view, False, self.api, self.channel)
+        paths = sorted(set(rule_paths(where)) - {(KEY,), (ROW_ID,)})
+        if not await self.probe.confirm(route, paths) and has_rows:
+            raise unverified(collection.name, "lists no row to try its filters on")
 
     def whole(self, collection: Collection) -> Selection:
         selection = self._whole(self.catalog.model(collection))
