@@ -61,15 +61,15 @@ INSTALLS = [
     ),
     Install(
         *("payload-3.16.0", "payload", "Payload", "3.16.0", "PostgreSQL", Run.CI),
-        note="The first release that runs without Next.js, as the tests need. It serves no ranges of a file.",
-        lacks=frozenset({Feature.FILE_RANGES}),
+        note="The first that runs without Next.js, as the tests need. No file ranges, no filters on joins.",
+        lacks=frozenset({Feature.FILE_RANGES, Feature.RULE_BACK}),
     ),
     Install("pocketbase", "pocketbase", "PocketBase", POCKETBASE, "SQLite", Run.TEST),
     Install("pocketbase-0.23.12", "pocketbase", "PocketBase", "0.23.12", "SQLite", Run.CI),
     Install("strapi", "strapi", "Strapi", STRAPI, "SQLite", Run.ALL),
     Install(
         *("strapi-5.0.0", "strapi", "Strapi", "5.0.0", "SQLite", Run.MATRIX),
-        note="It refuses a component's `id`, and so any write that must keep a hidden value in a component.",
+        note="It refuses a component's `id`, so a list of components with hidden values cannot be edited.",
         lacks=frozenset({Feature.ROW_IDS}),
     ),
     Install("json_server", "json_server", "json-server", "0.17.4", "JSON file", Run.TEST),

@@ -29,8 +29,9 @@ class Feature(Enum):
     FILE_RANGES = auto()  # without it, a request for a range gets the whole file
     NULL_RELATION = auto()  # without it, every article has an author
     RELATION_IDS = auto()  # without it, a relation shows only when it is embedded and readable
-    ROW_IDS = auto()  # array rows have ids
+    ROW_IDS = auto()  # array rows have ids that a write may name
     RULE_ACROSS = auto()  # a rule's filter may cross a relation; without it the routes file is refused
+    RULE_BACK = auto()  # it may cross a back-reference; without it the read fails
     RULE_ROWS = auto()  # the same for an array of rows
 
 

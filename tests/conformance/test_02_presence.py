@@ -29,5 +29,9 @@ async def test_a_rule_lists_and_counts_the_same_rows_on_every_install(start, dri
             await start(policy)
         return
     client = await start(policy)
+    if Feature.RULE_BACK in driver.lacks and next(iter(filter)).startswith("comments."):
+        for query in (List("articles"), Count("articles")):
+            assert (await client.ask(ANN, query)).status >= 400
+        return
     await read_like_the_reference(client, ANN, List("articles"))
     await read_like_the_reference(client, ANN, Count("articles"))

@@ -59,6 +59,8 @@ async def test_array_rows_keep_their_protected_values_when_edited_and_reordered(
     client = await start(POLICY)
     key = store.add("articles", article())
     home, docs = (await as_read(client, key))["links"]
+    if Feature.ROW_IDS in driver.lacks:
+        home, docs = ({name: row[name] for name in row if name != "id"} for row in (home, docs))
     answer = await client.ask(ANN, Update("articles", key, {"links": [docs | {"url": "/new"}, home]}))
     stored_home, stored_docs = article()["links"]
     if Feature.ROW_IDS in driver.lacks:

@@ -12,6 +12,7 @@ from gateway.dialects.strapi.stored import WITHHELD, Store, entries, listed
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.plan import Plan
 from gateway.policy.values import Path, Row, dotted
+from gateway.policy.writes.compare import same
 
 
 class Writer:
@@ -41,6 +42,7 @@ class Writer:
 
     def _object(self, holder: Row, stored: Row, model: Model, path: Path) -> Row:
         data: Row = {}
+        is_edit = bool(stored) and not path and not self._is_translation
         for name, value in holder.items():
             attribute, here = model.attributes.get(name), (*path, name)
             if value is WITHHELD:
@@ -49,12 +51,13 @@ class Writer:
             elif attribute is None or attribute.is_column or attribute.target == ROLES:
                 data[name] = value
             elif attribute.is_nested:
-                data[name] = self._components(value, stored.get(name), attribute, here)
+                # Unchanged components need not go, and early releases would refuse their ids.
+                if not (is_edit and value == stored.get(name) and same(value, stored.get(name))):
+                    data[name] = self._components(value, stored.get(name), attribute, here)
             else:
                 keys, old = listed(value), listed(stored.get(name))
                 if set(self._unseen(here, attribute, old)) - set(keys) and not self._is_forced(here, keys):
                     raise erases(here)
-                is_edit = bool(stored) and not path and not self._is_translation
                 if not is_edit or keys != old:
                     data[name] = _spelled_link(keys, old if is_edit else None, attribute)
         return data

@@ -45,12 +45,6 @@ class StrapiDriver(Driver):
     def upstream_settings(self):
         return {"dialect": "strapi", "headers": self.direct_headers()}
 
-    def body(self, collection, values):
-        body = super().body(collection, values)
-        if Feature.ROW_IDS in self.lacks:
-            body |= {name: _without_ids(body[name]) for name in PARTS if name in body}
-        return body
-
     def request(self, operation):
         collection = operation.collection
         if collection == "files":
@@ -184,9 +178,3 @@ def _populate(collection, embed):
 
 def _target(path, query):
     return f"{path}?{brackets(query)}".removesuffix("?")
-
-
-def _without_ids(value):
-    if isinstance(value, list):
-        return [_without_ids(each) for each in value]
-    return value and {name: each for name, each in value.items() if name != "id"}
