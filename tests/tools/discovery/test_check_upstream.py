@@ -44,7 +44,7 @@ async def test_payload_slips(payload, tmp_path):
         ),
         ("    relations: { tenant: tenants }\n", "    relations: { tenant: tenants }\n    joins: {}\n"),
         ("cover: media", "cover: tenants"),
-        ("joins: { posts: posts }", "shared: { tenant.slgu: a }"),
+        ("joins: { posts: posts.categories }", "shared: { tenant.slgu: a }"),
         ("write_only: [password]", "write_only: [password, unheardOf]"),
     )
     assert_errors(
