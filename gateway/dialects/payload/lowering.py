@@ -12,6 +12,7 @@ from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
+from gateway.dialects.payload.json_keys import JsonKeys
 from gateway.dialects.payload.mongodb import MongoDB, points_at, survives_a_hop
 from gateway.dialects.payload.old_releases import OldReleases
 from gateway.dialects.payload.routes import ANY_SIZE
@@ -36,6 +37,7 @@ from gateway.policy.conditions import (
     exists,
     leaves,
     none_of,
+    one_of,
     prefixed,
     rewrite,
 )
@@ -64,6 +66,7 @@ class Lowering:
         self._trusted = trusted
         self._types = FieldTypes(api, shapes, schema, channel)
         self._mongodb = MongoDB(api, shapes, schema, self._types, channel)
+        self._json = JsonKeys(api, shapes, schema, limits, channel)
         self._old = OldReleases(api, shapes, schema, channel)
         self._is_lasting = True
 
@@ -186,6 +189,8 @@ class Lowering:
         if test.path == _NOT_IN_TRASH.path and test == _NOT_IN_TRASH:
             self._is_lasting = False
             return native(test) if await self._shapes.has_trash(collection, self._channel) else ALL_ROWS
+        if await self._json.is_misread(collection, test):
+            return await self._json_test(collection, view, test, certain)
         if self._shapes.given is None:
             possible = await self._types.possible(collection, view, test)
             if not isinstance(possible, Test):
@@ -204,6 +209,18 @@ class Lowering:
         if not ids:
             return ALL_ROWS if test.negated else NO_ROWS
         return Term(("id",), "not_in" if test.negated else "in", ids, envelope=view.is_history)
+
+    async def _json_test(
+        self, collection: Collection, view: View, test: Test, certain: tuple[Test, ...]
+    ) -> Condition:
+        self._is_lasting = False
+        if hop := collection.hop(test.path):
+            beyond = replace(test, path=hop.rest, negated=False)
+            ids = await self.ids(self._schema[hop.targets[0]], View(trash=True, locale=view.locale), beyond)
+            pointing = (none_of if test.negated else one_of)(hop.relation, ids)
+            return await self._lower(collection, view, pointing, (test,), certain)
+        within = await self.where(collection, view, all_of(each for each in certain if len(each.path) == 1))
+        return await self._json.passing(collection, view, test, within)
 
     async def _across(self, collection: Collection, view: View, across: Across) -> Condition:
         target = self._schema[across.collection]
