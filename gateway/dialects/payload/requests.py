@@ -25,7 +25,8 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
     if collection is None:
         return api.request("GET", (*api.base, "access"), view_parameters(plan.view))
 
-    if kind in BULK and plan.where is NO_ROWS:  # A read, which can change nothing whatever its filter.
+    if kind in BULK and plan.where is NO_ROWS and not plan.grants.unrestricted:
+        # A read, which can change nothing whatever its filter.
         nothing = await api.where(collection, LIVE, NO_ROWS, channel)
         return api.request("GET", api.path(collection, "count"), nothing)
     query: Pairs = []

@@ -60,8 +60,8 @@ def edit_parameters(plan: Plan) -> Pairs:
     state: State = plan.operation.native
     if not state.edits or plan.grants.unrestricted:
         return state.edits
-    if denied := {(name,) for name in state.edited if name not in plan.files}:
-        raise fields_denied(denied)
+    if denied := [name for name in state.edited if name not in plan.files]:
+        raise fields_denied({(name,) for name in denied})
     if not state.stored_file and not any(upload.name == FILE_PART for upload in allowed_files(plan)):
         raise Refusal(Reason.UNSUPPORTED, "uploadEdits needs a file that you may write, or one row's id.")
     return state.edits

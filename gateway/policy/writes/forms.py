@@ -1,17 +1,18 @@
 """A form holds only text and files. This gives its values the types in which the rules test them."""
 
+import re
 from collections.abc import Iterator
-from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
-from gateway import jsonio
 from gateway.errors import Refusal, malformed
 from gateway.policy.conditions import Test, leaves
 from gateway.policy.plan import Plan
 from gateway.policy.rules import Action
 from gateway.policy.schema import FieldInfo
-from gateway.policy.values import NUMBERS, Row
+from gateway.policy.values import NUMBERS, Row, as_integer
 
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}")
 _FLAGS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
@@ -50,8 +51,8 @@ def _tests(plan: Plan) -> Iterator[Test]:
 def _kind(info: FieldInfo, examples: list[Any]) -> str:
     if info.kind != "any":
         return info.kind
-    first = next((type(value) for value in examples if value is not None), str)
-    return "boolean" if first is bool else "number" if first in NUMBERS else "text"
+    first: Any = next((value for value in examples if value is not None), "")
+    return "boolean" if type(first) is bool else "number" if type(first) in NUMBERS else "text"
 
 
 def _typed(value: Any, kind: str) -> Any:
@@ -61,9 +62,10 @@ def _typed(value: Any, kind: str) -> Any:
         return value
     if kind == "boolean" and value.lower() in _FLAGS:
         return _FLAGS[value.lower()]
-    if kind == "number" and value[-1:].isdigit():
-        with suppress(ValueError):
-            return jsonio.loads(value.encode())
+    if kind == "number" and (integer := as_integer(value)) is not None:
+        return integer
+    if kind == "number" and _DECIMAL.fullmatch(value):
+        return float(value) if repr(float(value)) == value else Decimal(value)
     return None if value == "" else value
 
 

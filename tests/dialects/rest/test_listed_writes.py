@@ -155,3 +155,15 @@ async def test_what_a_write_leaves_out_is_named(start_gateway, json_server, role
     changed = await client.patch("/posts/1?notify=1", {"user": {"id": 2}, "comments": [{"body": "new"}]})
     assert changed.expect(200).stripped == ["comments", "notify", "user"]
     assert (await client.delete("/posts/3", {"cascade": True})).expect(200).stripped == ["cascade"]
+
+
+async def test_an_operator_is_never_forwarded_and_json_stays_data(start_gateway, json_server):
+    editor = (await start_gateway(example("json-server"), json_server.url)).client(token("editor"))
+    schema = {"$ref": "#/a", "a.b": 1}
+
+    (await editor.patch("/posts/1", {"views": {"$inc": 1}})).expect(400, "malformed")
+    reply = await editor.patch("/posts/1", {"$set": {"notes": "x"}, "schema": schema})
+
+    assert reply.expect(200).stripped == ["%24set"]
+    stored = (await json_server.get("/posts/1")).json
+    assert ("$set" in stored, stored["views"], stored["schema"]) == (False, 1, schema)
