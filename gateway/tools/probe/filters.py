@@ -29,7 +29,16 @@ from gateway.policy.conditions import (
 from gateway.policy.facts import Facts, Found, LookUp
 from gateway.policy.operation import LIVE
 from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import Path, dotted, id_of, members
+from gateway.policy.values import (
+    NUMBERS,
+    Path,
+    as_instant,
+    as_integer,
+    dotted,
+    id_of,
+    is_year_or_month,
+    members,
+)
 from gateway.tools.probe.findings import Findings, Level
 
 _NOT_THE_FILTERS_FAULT = (Reason.UPSTREAM_DENIED, Reason.LIMIT_EXCEEDED, Reason.UNSUPPORTED)
@@ -104,6 +113,8 @@ class FilterCheck:
     async def _try(self, collection: Collection, condition: Condition) -> Remark | None:
         paths = dict.fromkeys(dotted(leaf.path) for leaf in leaves(condition))
         what, rows = f"the filter on {', '.join(paths)}", await self._sample(collection)
+        if isinstance(condition, Test) and await self._is_unordered(collection, condition):
+            return Level.ERROR, f"the API rejects {what}: the field holds no text to compare with its value"
         keys = tuple(found.key for found in rows if found.key is not None)
         try:
             asked = LookUp(collection, where=condition, keys=keys or None, limit=None if keys else 1)
@@ -138,6 +149,17 @@ class FilterCheck:
         if not expected and isinstance(condition, Test) and condition.op is Op.IN and not condition.negated:
             return Level.UNVERIFIED, f"{what}: no sampled row passes, so its value might be misspelt"
         return None
+
+    async def _is_unordered(self, collection: Collection, test: Test) -> bool:
+        """Whether dates or numbers are ordered by a text such as `soon`. The gateway never sends that."""
+        bound = test.value
+        if test.op is Op.IN or type(bound) is not str:
+            return False
+        if as_instant(bound) or is_year_or_month(bound) or as_integer(bound) is not None:
+            return False
+        owner, path = resolve(self._schema, collection, test.path)
+        values = [v for v in members([found.row for found in await self._sample(owner)], path) if v != ""]
+        return bool(values) and all(type(v) in NUMBERS or (as_instant(v) and v[-1] == "Z") for v in values)
 
     async def _passing(self, collection: Collection, condition: Condition, rows: list[Found]) -> set[str]:
         facts = Facts(self._schema)
