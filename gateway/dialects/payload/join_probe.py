@@ -47,14 +47,17 @@ async def confirm_joins(plan: Plan, reply: Reply, probe: FilterProbe, api: Api, 
         plan.operation.native.filtered_joins.clear()
     rows = [reply.data, *members(reply.data, ("docs",))]
     for path in plan.operation.native.filtered_joins:
-        key = next((id_of(row) for row in rows if any(map(_tells_of_more, members(row, path)))), None)
-        if key is None or plan.nested[path] is ALL_ROWS or len(plan.collection.joins[path]) > 1:
+        where, targets = plan.nested[path], plan.collection.joins[path]
+        if where is ALL_ROWS or len(targets) > 1:
             continue
-        join = JoinRoute(plan, key, path, api, channel)
-        listed = PayloadRoute(join.collection, join.view, False, api, channel)
-        paths = sorted(set(rule_paths(plan.nested[path])))
-        if not (await probe.confirm(join, ()) and await probe.confirm(listed, paths)):
-            raise unverified(join.collection.name, "lists no row to try its filters on")
+        target = plan.grants.policy.collections[targets[0]]
+        listed = PayloadRoute(target, embedded_view(plan.view), False, api, channel)
+        is_proven = await probe.confirm(listed, sorted(set(rule_paths(where))))
+        key = next((id_of(row) for row in rows if any(map(_tells_of_more, members(row, path)))), None)
+        if key is None:
+            continue
+        if not (is_proven and await probe.confirm(JoinRoute(plan, key, path, api, channel), ())):
+            raise unverified(target.name, "lists no row to try its filters on")
 
 
 def _tells_of_more(page: object) -> bool:

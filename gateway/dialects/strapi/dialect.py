@@ -19,6 +19,7 @@ from gateway.dialects.strapi.conventions import (
     StrapiOptions,
     conventions_for,
 )
+from gateway.dialects.strapi.count_probe import confirm_counts
 from gateway.dialects.strapi.offline import Samples
 from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.query import RESERVED, read_query
@@ -32,7 +33,7 @@ from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
 from gateway.policy.conditions import Op, Test, one_of
 from gateway.policy.facts import Found, LookUp
 from gateway.policy.fields import NO_FIELDS, FieldSet
-from gateway.policy.operation import LIVE, SESSION, Kind, Operation, View
+from gateway.policy.operation import LIVE, PLAIN_READS, SESSION, Kind, Operation, View
 from gateway.policy.plan import Plan
 from gateway.policy.reading import Embedded, Visit
 from gateway.policy.rules import Action
@@ -175,6 +176,8 @@ class Strapi(Dialect):
         is_missing = reply.status == 404 or (reply.ok and reply.data is NO_BODY)
         if plan.kind is Kind.GET and is_missing and not plan.grants.unrestricted:
             raise not_found()  # As for a hidden row. Of a missing user, Strapi says 204.
+        if plan.kind in PLAIN_READS and reply.ok and not plan.grants.unrestricted:
+            await confirm_counts(plan, request, reply, self.probe, channel)
         return reply
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
