@@ -94,7 +94,7 @@ async def test_only_the_stored_id_names_a_row(member, key):
 
 async def test_a_described_filter_costs_one_request_once_it_has_proved_itself(member):
     gateway, client = await member({"filter": {"owner": "$CURRENT_USER"}})
-    await client.get("/api/notes/")
+    await client.get("/api/notes/?body__icontains=note")  # A proof holds for one set of parameters.
     with gateway.recording() as seen:
         page = (await client.get("/api/notes/?page_size=4&page=2&body__icontains=NOTE")).json
     assert (ids(page["results"]), page["count"]) == ([9, 11, 13, 15], 15)
