@@ -10,7 +10,6 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any, TypeVar
 
 from aiohttp import BodyPartReader, MultipartReader, web
-from aiohttp.http_exceptions import HttpProcessingError
 
 from gateway import jsonio
 from gateway.errors import Reason, Refusal, malformed, over_limit
@@ -79,9 +78,9 @@ class BodyReader:
     async def _begin(self, limit_name: str) -> None:
         request = self._request
         self._check(request.content_length or 0, limit_name)
-        if request.headers.get("Expect", "").lower() == "100-continue" and self._content is request.content:
-            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-            request.writer.output_size = 0
+        is_waiting = request.headers.get("Expect", "").lower() == "100-continue"
+        if is_waiting and self._content is request.content and (transport := request.transport):
+            transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
 
     def _check(self, size: int, limit_name: str) -> None:
         limit = getattr(self._limits, limit_name)
@@ -97,7 +96,9 @@ class BodyReader:
         except TimeoutError:
             message = f"The request body stalled or trickled past the limit idle_timeout ({idle:g} s)."
             raise Refusal(Reason.CLIENT_TIMEOUT, message) from None
-        except (ValueError, AssertionError, RuntimeError, HttpProcessingError, web.RequestPayloadError):
+        except OSError:  # The client has left.
+            raise
+        except Exception:  # aiohttp's parsers raise many kinds, some of them private.
             raise malformed("The request body is cut off or not well-formed.") from None
 
     async def _multipart(self, spool: ExitStack) -> Form:

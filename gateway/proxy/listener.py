@@ -1,10 +1,10 @@
-"""An aiohttp server that lets the requests in flight finish before it ends."""
+"""Takes clients' connections, and lets the requests in flight finish before it ends."""
 
 import asyncio
+import socket
 import time
-from collections.abc import Callable
-
-from aiohttp import web
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 
 from gateway.proxy.connection import Connection, Handler
 from gateway.proxy.services import Services
@@ -13,26 +13,24 @@ _DRAIN_POLL = 0.01
 _GRACE_FOR_FIRST_REQUEST = 1.0
 
 
-class Listener(web.Server):
-    def __init__(self, handler: Handler, services: Callable[[], Services]) -> None:
-        super().__init__(handler)
-        self._services = services
-
-    def __call__(self) -> web.RequestHandler:
-        return Connection(self, self._services())
-
-    def pre_shutdown(self) -> None:
-        """aiohttp's own way stops reading at once, which would starve a request that is still being sent."""
-        self._services().capacity.draining.set()
-
-    async def shutdown(self, timeout: float | None = None) -> None:  # noqa: ASYNC109 (aiohttp's signature)
+@asynccontextmanager
+async def listening(
+    sock: socket.socket, handler: Handler, services: Callable[[], Services], drain_seconds: float
+) -> AsyncIterator[None]:
+    """aiohttp's own shutdown stops reading at once, which would starve a request that is still being sent."""
+    connections: set[Connection] = set()
+    server = await asyncio.get_running_loop().create_server(
+        lambda: Connection(handler, services(), connections), sock=sock, backlog=socket.SOMAXCONN
+    )
+    try:
+        yield
+    finally:
+        server.close()
+        services().capacity.draining.set()
         started = time.monotonic()
-        await asyncio.sleep(0)  # A connection that looks idle may have a response due in this turn.
-        while self.connections and (waited := time.monotonic() - started) < (timeout or 0):
-            for connection in self._ours():
-                connection.close_if_idle(even_unused=waited > _GRACE_FOR_FIRST_REQUEST)
+        await asyncio.sleep(0)  # A connection may have been accepted in this turn.
+        while connections and (waited := time.monotonic() - started) < drain_seconds:
+            for connection in list(connections):
+                connection.close_if_idle(even_unanswered=waited > _GRACE_FOR_FIRST_REQUEST)
             await asyncio.sleep(_DRAIN_POLL)
-        await asyncio.gather(*(connection.cut_off() for connection in self._ours()))
-
-    def _ours(self) -> list[Connection]:
-        return [connection for connection in self.connections if isinstance(connection, Connection)]
+        await asyncio.gather(*(connection.cut_off() for connection in connections))

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
-from aiohttp import ClientResponse, web
+from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway.enforce.exchange import Exchange
@@ -20,16 +20,18 @@ from gateway.observe.decision import Decision
 from gateway.policy.grants import Grants
 from gateway.policy.plan import Plan
 from gateway.proxy.body import IN_MEMORY, BodyReader
+from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.services import Services
 from gateway.upstream.capacity import Lease
-from gateway.upstream.client import Body
+from gateway.upstream.connection import Body
+from gateway.upstream.pool import UpstreamResponse
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
 class Passage:
     __slots__ = (
-        *("_spool", "arrived", "decision", "http", "id", "lease", "peeler", "services", "settings", "spent"),
+        *("_spool", "arrived", "decision", "http", "id", "lease", "peeler", "services", "settings", "begun"),
     )
 
     def __init__(self, services: Services, http: web.BaseRequest) -> None:
@@ -42,13 +44,21 @@ class Passage:
         self.decision = Decision(self.id, http.method)
         self.lease = Lease(services.capacity, self.settings.limits)
         self.peeler: Peeler | None = None
-        self.spent: Reply | None = None  # Freeing its values takes time, so the response goes first.
+        self.begun = False  # Whether the response's headers have been written.
         self._spool: ExitStack | None = None
 
     def close(self) -> None:
         self.lease.release()
         if self._spool:
             self._spool.close()
+
+    async def begin(self, response: web.StreamResponse) -> None:
+        """Every response starts here, be it whole, streamed or a WebSocket."""
+        response.headers[REQUEST_ID] = self.id
+        if self.services.capacity.draining.is_set():
+            response.force_close()
+        await response.prepare(self.http)
+        self.begun = True
 
     @property
     def client_has_left(self) -> bool:
@@ -57,7 +67,7 @@ class Passage:
 
     @property
     def spool(self) -> ExitStack:
-        """Holds temporary files until the request ends."""
+        """Holds temporary files and open replies until the request ends."""
         self._spool = self._spool or ExitStack()
         return self._spool
 
@@ -101,10 +111,12 @@ class Passage:
 
     async def open(
         self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
-    ) -> ClientResponse:
+    ) -> UpstreamResponse:
         started = time.perf_counter()
         try:
-            return await self.services.upstream.open(method, target, headers, body)
+            response = await self.services.upstream.open(method, target, headers, body)
+            self.spool.callback(response.close)
+            return response
         except Refusal:
             if self.client_has_left and not self.http.content.is_eof():  # The fault is not the upstream's.
                 raise ConnectionResetError from None

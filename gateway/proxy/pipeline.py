@@ -9,9 +9,8 @@ from gateway.enforce.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.messages import Request
 from gateway.proxy import own_routes, relay
-from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.passage import Passage
-from gateway.proxy.responses import Whole, deliver, refusal_response, reset, send_if_usual
+from gateway.proxy.responses import refusal_response, reset
 from gateway.proxy.services import Services
 from gateway.proxy.shadow import forward_untouched
 from gateway.proxy.stages import enforce, read_again
@@ -37,18 +36,12 @@ class Pipeline:
                 answer = await (read_again(passage, parsed) if parsed else _dispatch(passage))
             except Exception as error:
                 answer = await _refuse(passage, error)
-            if isinstance(answer, Whole) or not answer.prepared:
-                if http.transport is None:
-                    return web.Response()  # The client has left.
-                answer.headers[REQUEST_ID] = passage.id
-            status, closing = answer.status, self.services.capacity.draining.is_set()
-            if isinstance(answer, Whole):
-                sent = None if closing else send_if_usual(http, answer, alone=self.in_flight == 1)
-                passage.spent = None
-                answer = await deliver(http, answer, closing) if sent is None else sent
-            elif closing:
+            if not passage.begun:
+                await passage.begin(answer)
+                await answer.write_eof()  # Here, so that the body counts as held until it has gone out.
+            elif self.services.capacity.draining.is_set():
                 answer.force_close()
-            passage.decision.status = status
+            passage.decision.status = answer.status
             return answer
         finally:
             self.in_flight -= 1
@@ -70,7 +63,7 @@ async def _refuse(passage: Passage, error: Exception) -> web.Response:
         refusal = Refusal(Reason.INTERNAL_ERROR, "The gateway failed.")
     passage.decision.refusal, passage.decision.shadow = refusal, False
     http = passage.http
-    if http.writer.output_size:  # Too late for another answer.
+    if passage.begun:  # Too late for another answer.
         passage.decision.status = refusal.status
         reset(http.transport)
         raise ConnectionResetError
@@ -81,7 +74,7 @@ async def _refuse(passage: Passage, error: Exception) -> web.Response:
     return response
 
 
-async def _dispatch(passage: Passage) -> web.StreamResponse | Whole:
+async def _dispatch(passage: Passage) -> web.StreamResponse:
     http, settings = passage.http, passage.settings
     try:
         segments, query = parse_target(http.raw_path)

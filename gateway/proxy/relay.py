@@ -2,7 +2,7 @@
 
 from typing import IO
 
-from aiohttp import ClientResponse, web
+from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway.enforce.exchange import Exchange
@@ -13,6 +13,7 @@ from gateway.proxy.own_routes import PREFIX
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
 from gateway.proxy.websocket import is_websocket, tunnel
+from gateway.upstream.pool import UpstreamResponse
 
 
 async def download(passage: Passage, exchange: Exchange, credentials: CIMultiDict[str]) -> web.StreamResponse:
@@ -68,7 +69,7 @@ def _target(passage: Passage, routed: Routed) -> str:
 
 async def _send(
     passage: Passage, routed: Routed, headers: CIMultiDict[str], spooled: IO[bytes] | None = None
-) -> ClientResponse:
+) -> UpstreamResponse:
     http, method, body = passage.http, routed.request.method, None
     if http.body_exists and method != "GET":
         body = await passage.body_reader(spooled).chunks("upload")
@@ -78,6 +79,6 @@ async def _send(
     return await passage.open(method, _target(passage, routed), headers, body)
 
 
-async def _stream(passage: Passage, reply: ClientResponse, private: bool) -> web.StreamResponse:
+async def _stream(passage: Passage, reply: UpstreamResponse, private: bool) -> web.StreamResponse:
     headers = passage.services.header_rules.returned(reply.headers, pruned=False, private=private)
     return await streamed_response(passage, reply, headers)

@@ -7,7 +7,7 @@ from copy import copy, deepcopy
 from functools import partial
 from typing import IO, Any
 
-from aiohttp import ClientResponse, web
+from aiohttp import web
 
 from gateway import jsonio
 from gateway.enforce.exchange import Exchange
@@ -21,11 +21,11 @@ from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
 from gateway.proxy.session import as_authenticated_user
 from gateway.proxy.websocket import is_websocket, tunnel
-from gateway.upstream.whole import Received
+from gateway.upstream.pool import UpstreamResponse
 
 log = logging.getLogger("gateway")
 
-_Send = Callable[[], Awaitable[ClientResponse]]
+_Send = Callable[[], Awaitable[UpstreamResponse]]
 
 
 class Rehearsal:
@@ -140,7 +140,7 @@ async def forward_untouched(passage: Passage, request: Request | Refusal) -> web
 
 async def _send_watched(
     passage: Passage, request: Request, content: IO[bytes] | None, send: _Send
-) -> ClientResponse:
+) -> UpstreamResponse:
     """A token that ends in shadow mode must stay ended when enforcement begins.
 
     Whatever becomes of the watching, the request is sent exactly once and its reply is passed on.
@@ -148,7 +148,7 @@ async def _send_watched(
     callers, directory = passage.services.callers, passage.services.directory
     was_sent, reply = False, None
 
-    async def send_and_keep() -> ClientResponse:
+    async def send_and_keep() -> UpstreamResponse:
         nonlocal was_sent, reply
         was_sent = True
         reply = await send()
@@ -193,11 +193,10 @@ class _Copy:
         except Refusal as refusal:
             self._refusal, self._chunks = refusal, []
 
-    def as_reply(self, response: ClientResponse) -> Reply:
+    def as_reply(self, response: UpstreamResponse) -> Reply:
         if self._refusal:
             raise self._refusal
-        received = Received(response.status, response.headers, b"".join(self._chunks))
-        return self._passage.services.upstream.decode(received, self._passage.lease)
+        return self._passage.services.upstream.decode(response, b"".join(self._chunks), self._passage.lease)
 
 
 async def _chunks(content: IO[bytes]) -> AsyncIterator[bytes]:

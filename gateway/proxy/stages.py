@@ -15,14 +15,14 @@ from gateway.policy.operation import PLAIN_READS, SESSION, Kind
 from gateway.policy.values import dotted
 from gateway.proxy import relay, tickets
 from gateway.proxy.passage import Passage
-from gateway.proxy.responses import Whole, pruned_response
+from gateway.proxy.responses import pruned_response
 from gateway.proxy.session import as_authenticated_user
 from gateway.proxy.shadow import Rehearsal
 
 _LONGEST_STRIPPED_HEADER = 2000
 
 
-async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whole:
+async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse:
     """A step that every read must take belongs in `_read`, which `read_again` shares."""
     http, callers, route = passage.http, passage.services.callers, routed.custom
     kind, collection = routed.operation.kind, routed.operation.collection
@@ -78,7 +78,7 @@ async def enforce(passage: Passage, routed: Routed) -> web.StreamResponse | Whol
         await hold.release_all()
 
 
-async def read_again(passage: Passage, routed: Routed) -> Whole:
+async def read_again(passage: Passage, routed: Routed) -> web.Response:
     """The steps of `enforce` that a parsed read takes: it has no body and is not in shadow."""
     http, services, operation = passage.http, passage.services, routed.operation
     passage.lease.admit()
@@ -93,12 +93,12 @@ async def read_again(passage: Passage, routed: Routed) -> Whole:
         passage.note(exchange)
 
 
-async def _read(passage: Passage, exchange: Exchange) -> Whole:
+async def _read(passage: Passage, exchange: Exchange) -> web.Response:
     await exchange.check()
     plan, key, peeler = exchange.plan, exchange.dialect.list_key, None
     if key and plan.kind is Kind.LIST and not plan.grants.unrestricted:
         passage.peeler = peeler = Peeler(plan, exchange.dialect, key, exchange.hidden)
-    passage.spent = reply = await exchange.prune(await exchange.forward())
+    reply = await exchange.prune(await exchange.forward())
     if peeler:
         peeler.put_back(reply)
     return _respond(passage, exchange, reply)
@@ -110,7 +110,7 @@ async def _remember_ticket(passage: Passage, identity: Identity, reply: Reply) -
         await tickets.remember(passage.services.directory, ticket, identity.credential)
 
 
-def _respond(passage: Passage, exchange: Exchange, reply: Reply) -> Whole:
+def _respond(passage: Passage, exchange: Exchange, reply: Reply) -> web.Response:
     headers = passage.services.header_rules.returned(reply.headers, pruned=True, private=True)
     operation = exchange.plan.operation
     if exchange.checked.is_demoted and reply.ok:

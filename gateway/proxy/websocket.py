@@ -2,17 +2,17 @@
 
 import asyncio
 import time
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import TypeAlias
 
 from aiohttp import ClientWebSocketResponse, WebSocketError, WSCloseCode, WSMsgType, web
 from multidict import CIMultiDict
 
 from gateway.errors import malformed
-from gateway.proxy.headers import REQUEST_ID
 from gateway.proxy.passage import Passage
 from gateway.proxy.responses import streamed_response
-from gateway.upstream.client import UpgradeDeclined
+from gateway.upstream.pool import UpstreamResponse
+from gateway.upstream.websocket import open_websocket
 
 Socket: TypeAlias = web.WebSocketResponse | ClientWebSocketResponse
 
@@ -30,22 +30,21 @@ async def tunnel(
     if not web.WebSocketResponse(protocols=offered).can_prepare(http):
         raise malformed("The WebSocket handshake is incomplete.")
     headers = CIMultiDict((k, v) for k, v in headers.items() if not k.lower().startswith("sec-websocket-"))
-    started = time.perf_counter()
-    try:
-        upstream = await services.upstream.open_websocket(target, headers, offered)
-    except UpgradeDeclined as declined:
-        returned = services.header_rules.returned(declined.response.headers, pruned=False, private=private)
-        return await streamed_response(passage, declined.response, returned)
-    finally:
-        passage.count_upstream_request(started)
-    async with upstream:
+    async with AsyncExitStack() as stack:
+        started = time.perf_counter()
+        try:
+            upstream = await open_websocket(services.upstream.url + target, headers, offered, limits, stack)
+        finally:
+            passage.count_upstream_request(started)
+        if isinstance(upstream, UpstreamResponse):
+            returned = services.header_rules.returned(upstream.headers, pruned=False, private=private)
+            return await streamed_response(passage, upstream, returned)
         client = web.WebSocketResponse(
             protocols=[upstream.protocol] if upstream.protocol else [],
             max_msg_size=limits.json_body,
             heartbeat=limits.idle_timeout,
         )
-        client.headers[REQUEST_ID] = passage.id
-        await client.prepare(http)
+        await passage.begin(client)
         async with asyncio.TaskGroup() as group:
             farewell = group.create_task(_close_on(services.capacity.draining, client))
             group.create_task(_copy(client, upstream))

@@ -18,7 +18,7 @@ from gateway.observe.recorder import Recorder
 from gateway.proxy.callers import Callers
 from gateway.proxy.cors import CorsMirror
 from gateway.proxy.headers import HeaderRules
-from gateway.proxy.listener import Listener
+from gateway.proxy.listener import listening
 from gateway.proxy.parsed_reads import ParsedReads
 from gateway.proxy.pipeline import Pipeline
 from gateway.proxy.services import Services
@@ -157,23 +157,19 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         if admin:
             from gateway.admin.app import make_app  # Most deployments never need its imports.
 
-            app = make_app(lambda: gateway.pipeline)
-            gateway.admin_url = await _serve(
-                web.AppRunner(app, access_log=None, shutdown_timeout=1), admin, stack
-            )
-        listener = Listener(gateway.handle, lambda: gateway.pipeline.services)
-        gateway.url = await _serve(web.ServerRunner(listener, shutdown_timeout=DRAIN_SECONDS), proxy, stack)
+            runner = web.AppRunner(make_app(lambda: gateway.pipeline), access_log=None, shutdown_timeout=1)
+            await runner.setup()
+            stack.push_async_callback(runner.cleanup)
+            await web.SockSite(runner, admin, backlog=socket.SOMAXCONN).start()
+            gateway.admin_url = url_of(admin)
+        await stack.enter_async_context(
+            listening(proxy, gateway.handle, lambda: gateway.pipeline.services, DRAIN_SECONDS)
+        )
+        gateway.url = url_of(proxy)
         if not inherited:
             gateway.metrics.loaded(good=True, is_reload=False)
             log_warnings(settings)
         yield gateway
-
-
-async def _serve(runner: web.BaseRunner, listening: socket.socket, stack: AsyncExitStack) -> str:
-    await runner.setup()
-    stack.push_async_callback(runner.cleanup)
-    await web.SockSite(runner, listening, backlog=socket.SOMAXCONN).start()
-    return url_of(listening)
 
 
 def log_warnings(settings: Settings) -> None:

@@ -1,101 +1,138 @@
-"""Kept-alive connections for requests whose whole body is at hand and whose reply is read whole.
+"""Sends requests over kept-alive connections.
 
-That is nearly every request, and `ClientSession` spends more on each than the policy does. This uses
-aiohttp's parser directly, without sessions, cookies, redirects or tracing.
+aiohttp's client is not used: it takes stray bytes for the next reply, sends a PUT or DELETE twice, and
+takes a reset for the end of a body.
 """
 
 import asyncio
 import ssl
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Self
 
-from aiohttp import ClientConnectionError, ConnectionTimeoutError, ServerDisconnectedError, hdrs
-from aiohttp.http_writer import _serialize_headers
 from multidict import CIMultiDict
 from yarl import URL
 
+from gateway.errors import Refusal, upstream_broken
 from gateway.limits import Limits
-from gateway.upstream.connections import KEEP_ALIVE
-from gateway.upstream.whole import Grow, Received, WholeConnection
+from gateway.upstream.connection import CONTROL_CHARACTER, Body, Connection, broke_off, timed_out
+
+# Below Node's 5 s, so that a write is not sent down a connection that the upstream is closing.
+KEEP_ALIVE = 4.0
 
 
-class Unreachable(ClientConnectionError):
-    pass
+class UpstreamResponse:
+    """A reply whose body is still to be read. Whoever gets one closes it."""
+
+    def __init__(
+        self,
+        status: int,
+        headers: CIMultiDict[str],
+        read: Callable[[], Awaitable[bytes]],
+        release: Callable[[], object],
+    ) -> None:
+        self.status, self.headers = status, headers
+        self._read, self._release = read, release
+        self._is_closed = False
+
+    async def read(self) -> bytes:
+        """The next piece of the body; empty at its end. Raises Refusal."""
+        if self._is_closed:  # The connection may be another caller's by now.
+            raise broke_off()
+        return await self._read()
+
+    def close(self) -> None:
+        if not self._is_closed:
+            self._is_closed = True
+            self._release()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.close()
 
 
 class Pool:
     def __init__(self, url: str, limits: Limits) -> None:
-        base = URL(url)
-        self._address = (base.raw_host, base.port)
-        self._host = base.host_port_subcomponent or ""
-        self._prefix = base.raw_path.rstrip("/")
-        self._tls = ssl.create_default_context() if base.scheme == "https" else None
+        self._url = URL(url)
+        self._prefix = self._url.raw_path.rstrip("/")
+        self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
         self._limits = limits
         self._loop = asyncio.get_running_loop()
-        self._idle: list[WholeConnection] = []  # Oldest first.
-        self._busy = 0
-        self._sweep: asyncio.TimerHandle | None = None
+        self._idle: dict[Connection, asyncio.TimerHandle] = {}  # Oldest first.
 
     def close(self) -> None:
-        if self._sweep:
-            self._sweep.cancel()
-        while self._idle:
-            self._idle.pop().close()
+        for connection in list(self._idle):
+            self._close_idle(connection)
 
     async def request(
-        self, method: str, target: str, headers: CIMultiDict[str], body: bytes | None, grow: Grow
-    ) -> Received:
+        self, method: str, target: str, headers: CIMultiDict[str], body: Body
+    ) -> UpstreamResponse:
         headers = headers.copy()
-        headers[hdrs.HOST] = self._host
-        if body is not None or method != "GET":
+        headers["Host"] = self._url.host_port_subcomponent or ""
+        if isinstance(body, bytes) or (body is None and method not in ("GET", "HEAD", "OPTIONS")):
             headers["Content-Length"] = str(len(body or b""))
-        message = _serialize_headers(f"{method} {self._prefix}{target} HTTP/1.1", headers) + (body or b"")
-        kept = self._take_idle()
-        while True:
-            connection = kept or await self._connect()
-            self._busy += 1
+        if is_chunked := body is not None and "Content-Length" not in headers:
+            headers["Transfer-Encoding"] = "chunked"
+        head = _serialize(f"{method} {self._prefix}{target} HTTP/1.1", headers)
+        if kept := self._take_idle():
             try:
-                received = await connection.exchange(message, grow, alone=self._busy == 1)
-            except BaseException as error:
-                connection.abort()
+                return await self._send(kept, head, body, is_chunked)
+            except Refusal:
                 # The upstream may have closed it just then. Only a read can safely be sent again.
-                if not (kept and method == "GET" and isinstance(error, ServerDisconnectedError)):
+                if not (kept.closed_unanswered and method == "GET" and body is None):
                     raise
-                kept = None
-            else:
-                self._release(connection)
-                return received
-            finally:
-                self._busy -= 1
+        return await self._send(await self._connect(), head, body, is_chunked)
 
-    def _take_idle(self) -> WholeConnection | None:
+    async def _send(self, connection: Connection, head: bytes, body: Body, chunked: bool) -> UpstreamResponse:
+        try:
+            await connection.send(head, body, chunked)
+        except BaseException:
+            connection.abort(broke_off())
+            raise
+        release = partial(self._release, connection)
+        return UpstreamResponse(connection.status, connection.headers, connection.read, release)
+
+    def _take_idle(self) -> Connection | None:
         while self._idle:
-            connection = self._idle.pop()
-            transport = connection.transport
-            if transport and not transport.is_closing() and not self._is_stale(connection):
+            connection, expiry = self._idle.popitem()
+            expiry.cancel()
+            if not connection.transport.is_closing():
                 return connection
-            connection.close()
         return None
 
-    def _is_stale(self, connection: WholeConnection) -> bool:
-        return self._loop.time() - connection.active_at >= KEEP_ALIVE
+    def _release(self, connection: Connection) -> None:
+        if connection.is_reusable:
+            self._idle[connection] = self._loop.call_later(KEEP_ALIVE, self._close_idle, connection)
+        else:
+            connection.abort(broke_off())
 
-    def _release(self, connection: WholeConnection) -> None:
-        if connection.transport:
-            self._idle.append(connection)
-            if self._sweep is None:
-                self._sweep = self._loop.call_later(KEEP_ALIVE, self._close_stale)
+    def _close_idle(self, connection: Connection) -> None:
+        self._idle.pop(connection).cancel()
+        connection.transport.close()
 
-    def _close_stale(self) -> None:
-        while self._idle and self._is_stale(self._idle[0]):
-            self._idle.pop(0).close()
-        self._sweep = self._loop.call_later(KEEP_ALIVE, self._close_stale) if self._idle else None
-
-    async def _connect(self) -> WholeConnection:
-        connection, (host, port) = WholeConnection(self._loop, self._limits), self._address
+    async def _connect(self) -> Connection:
+        connection, host, port = Connection(self._limits), self._url.raw_host, self._url.port
         try:
             async with asyncio.timeout(self._limits.connect_timeout):
                 await self._loop.create_connection(lambda: connection, host or "", port or 0, ssl=self._tls)
-        except TimeoutError:
-            raise ConnectionTimeoutError from None
         except OSError as error:
-            raise Unreachable from error
+            raise cannot_connect(error, self._limits) from None
         return connection
+
+
+def cannot_connect(error: OSError, limits: Limits) -> Refusal:
+    """The error's own message names the upstream's address, so it is not passed on."""
+    if isinstance(error, TimeoutError):
+        return timed_out("connect_timeout", limits.connect_timeout)
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return upstream_broken("The upstream's certificate is not trusted, or is for another host.")
+    return upstream_broken("The upstream cannot be reached.")
+
+
+def _serialize(request_line: str, headers: CIMultiDict[str]) -> bytes:
+    lines = [request_line, *(f"{name}: {value}" for name, value in headers.items()), "", ""]
+    if CONTROL_CHARACTER.search("".join(lines)):  # A line break would start a header of the caller's choice.
+        raise ValueError("A header holds a control character.")
+    return "\r\n".join(lines).encode(errors="surrogateescape")

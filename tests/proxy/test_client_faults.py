@@ -227,3 +227,25 @@ async def test_bodies_past_the_limit_are_503_and_memory_stays_bounded(serve, ups
     await until(lambda: gateway.descriptors() <= before)
     upstream.answer(response(page(OWN | {"name": "x" * 12 * MB})))
     (await gateway.client(token("viewer")).get("/api/categories")).expect(200)
+
+
+@pytest.mark.parametrize(
+    ("sent", "status", "named"),
+    [
+        (head("GET", "/api/posts?x=" + "x" * 40 * KB), b"414", b"length of the URL"),
+        (head("GET", "/api/posts", "X-Long: " + "x" * 40 * KB), b"431", b"size of the headers"),
+        (head("GET", "/api/posts", *(f"X-{n}: x" for n in range(200))), b"431", b"number of headers"),
+    ],
+    ids=["URL", "header", "many headers"],
+)
+async def test_what_is_too_long_to_parse_is_refused_by_name(gateway, sent, status, named):
+    reader, writer = await gateway.connect()
+    writer.write(sent)
+
+    answer = await hung_up_on(reader)
+
+    assert answer.split()[1] == status
+    assert named in answer.partition(b'{"errors":')[2]
+    id = answer.partition(b"X-Request-Id: ")[2].split()[0].decode()
+    assert (await gateway.decision(id))["reason"] == "limit_exceeded"
+    writer.close()

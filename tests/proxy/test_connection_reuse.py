@@ -182,3 +182,27 @@ async def test_an_https_upstream_with_the_wrong_certificate_gets_nothing(serve, 
             assert "certificate" in reply.expect(502, "upstream_broken").text
 
         assert upstream.calls == []
+
+
+@pytest.mark.parametrize("status", [204, 304])
+async def test_a_status_without_a_body_is_whole_whatever_its_length(impatient, upstream, status):
+    upstream.answer(response(b"12345", status=status, keep_alive=True)[:-5])
+
+    for _ in range(2):
+        assert (await impatient.client().get("/open")).expect(status).body == b""
+
+    assert upstream.connections == 1
+    upstream.calls[-1].writer.close()
+
+
+async def test_a_relayed_body_of_no_stated_length_goes_in_chunks(gateway, upstream):
+    async def echo(call):
+        await call.send(response(await call.reader.readuntil(b"0\r\n\r\n")))
+
+    async def body():
+        yield b"a piece"
+
+    upstream.script = echo
+
+    assert (await gateway.client().post("/open", data=body())).body == b"7\r\na piece\r\n0\r\n\r\n"
+    assert b"Transfer-Encoding: chunked" in upstream.calls[0].head

@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+from socket import SHUT_RDWR
 
 import aiohttp
 import pytest
@@ -114,7 +115,7 @@ async def test_a_fault_at_one_end_closes_the_other(serve, rooms, viewer):
     url, before = f"{gateway.server.url}/live/a", gateway.descriptors()
 
     async with viewer.ws_connect(url) as socket:
-        socket._response.connection.transport.abort()
+        socket.get_extra_info("socket").shutdown(SHUT_RDWR)
         assert (await until(lambda: rooms.endings))[0][0] == WSCloseCode.GOING_AWAY
     for message, code in [("vanish", WSCloseCode.GOING_AWAY), ("x" * 101 * KB, WSCloseCode.MESSAGE_TOO_BIG)]:
         async with viewer.ws_connect(url) as socket:
