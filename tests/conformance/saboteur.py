@@ -148,7 +148,8 @@ class PayloadSaboteur(Nested):
     filter_key = "where"
     selections = r"(select|populate)\[.*"
     limits = r"limit|joins\[.*\]\[limit\]"
-    all_rows = {"id": {"exists": ("true",)}}  # noqa: RUF012
+    # Not `id`, for which MongoDB takes "true" for a malformed ObjectId and finds nothing.
+    all_rows = {"createdAt": {"exists": ("true",)}}  # noqa: RUF012
 
     def is_operator(self, key, path):
         return bool(path)
