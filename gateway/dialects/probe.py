@@ -10,6 +10,7 @@ import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import NamedTuple
 
 from cachetools import TTLCache
@@ -109,12 +110,13 @@ class FilterProbe:
         wanted: list[Path] = [(), *paths]  # The empty path stands for the operators and groups.
         if all(self.is_obeyed(name, (place, path)) for path in wanted):
             return True
-        async with self._turns[name]:  # Requests that wait here find the proof made.
+        if (key := await route.any_id()) is None:
+            return False
+        # Requests that wait here find the proof made. After a failure there is none to wait for.
+        async with nullcontext() if self.is_obeyed(name, place) is False else self._turns[name]:
             open_paths = [path for path in wanted if not self.is_obeyed(name, (place, path))]
             if not open_paths:
                 return True
-            if (key := await route.any_id()) is None:
-                return False
             ignored = await _disobeyed(route, key, open_paths)
             if ignored and (other := await route.any_id()) != key:  # The row was deleted meanwhile.
                 if other is None:

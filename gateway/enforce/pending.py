@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal
+from gateway.policy.evaluate import compile_condition
 from gateway.policy.schema import Collection
 from gateway.policy.values import Path, Row, is_empty
 from gateway.policy.writes.compare import row_id
@@ -16,8 +17,10 @@ KeepsOmitted: TypeAlias = Callable[[Collection, Path], Awaitable[bool]]
 States: TypeAlias = tuple[Row, Row]  # The live row and its newest draft.
 
 
-def has_pending_changes(collection: Collection, states: States) -> bool:
-    return _count_differences(*(_content(collection, row) for row in states)) > 0
+def has_pending_draft(collection: Collection, draft: Row | None) -> bool:
+    """Going by the status, since the draft may differ only in a locale that was not fetched."""
+    is_published = compile_condition(collection.conventions.published, collection, True)
+    return draft is not None and not is_published(draft)
 
 
 async def restated(

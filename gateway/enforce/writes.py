@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from gateway.enforce import stored
 from gateway.enforce.duplicates import require_whole
 from gateway.enforce.inquiry import Inquiry
-from gateway.enforce.pending import KeepsOmitted, has_pending_changes, restated
+from gateway.enforce.pending import KeepsOmitted, has_pending_draft, restated
 from gateway.enforce.write_locks import WriteLocks, entered_tenants
 from gateway.errors import Reason, Refusal, not_found
 from gateway.limits import Limits
@@ -175,9 +175,7 @@ class WriteCheck:
         pending = [
             (row, write)
             for row, write in judged
-            if write.body is not None
-            and not write.as_draft
-            and has_pending_changes(collection, (row.live, row.newest))
+            if write.body is not None and not write.as_draft and has_pending_draft(collection, row.draft)
         ]
         views = [View(stage, trash=True, locale=ALL_LOCALES) for stage in (Stage.LIVE, Stage.DRAFT)]
         facts = self.inquiry.facts

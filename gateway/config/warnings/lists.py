@@ -21,7 +21,9 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
         for first, second in _both_required(written.written, written.at):
             for shared in _shared_prefixes(first, second):
                 is_list = _is_list(shared, written, file, settings)
-                if shared not in named and (is_list or (is_list is None and _is_plural(shared[-1]))):
+                if shared not in named and (
+                    is_list or (is_list is None and _looks_like_list(shared, written, settings))
+                ):
                     named.add(shared)
                     yield second.at, _cause(first, second, shared, is_certain=bool(is_list))
                     break
@@ -77,8 +79,12 @@ def _is_list(path: Path, written: Filter, file: RoutesFile, settings: Settings) 
     return False if declared and declared.kind not in ("any", "json") else None
 
 
-def _is_plural(name: str) -> bool:
-    return name.endswith("s") and not name.lower().endswith(_SINGULAR)
+def _looks_like_list(path: Path, written: Filter, settings: Settings) -> bool:
+    """By a plural name, or by a relation inside it, as in `staff.user`."""
+    schema = settings.policy.collections
+    owner, within = resolve(schema, schema[written.collection], written.holder + path)
+    is_plural = path[-1].endswith("s") and not path[-1].lower().endswith(_SINGULAR)
+    return is_plural or any(link[:-1] == within for link in owner.relations)
 
 
 def _cause(first: Comparison, second: Comparison, shared: Path, is_certain: bool) -> str:

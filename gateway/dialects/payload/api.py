@@ -12,7 +12,7 @@ from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets, 
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term
+from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term, all_of
 from gateway.policy.facts import Found, is_keyless
 from gateway.policy.operation import ALL_LOCALES, Stage, View
 from gateway.policy.schema import Collection
@@ -78,19 +78,35 @@ class Api:
             return []
         if await self.reads_json(collection, channel):
             return [("where", jsonio.dumps(print_where(lowered)).decode())]
-        return in_brackets("where", await self._within(MAX_BRACKETS, collection, view, lowered, channel))
+        return in_brackets("where", await self._shallow(collection, view, lowered, channel))
 
-    async def _within(
-        self, depth: int, collection: Collection, view: View, lowered: Condition, channel: Channel
+    async def _shallow(
+        self, collection: Collection, view: View, lowered: Condition, channel: Channel
     ) -> Condition:
-        """A group that needs more than `depth` brackets gives way to the ids of its rows."""
-        if not isinstance(lowered, And | Or) or depth_of(in_brackets("", lowered)) <= depth:
+        """Groups that lie too deep for the brackets give way to the ids of their rows.
+
+        Each query for ids carries the other top-level conditions, the caller's scope among them. Without
+        that, whether it hits its limit would tell of hidden rows.
+        """
+        if _fits(lowered, MAX_BRACKETS):
             return lowered
-        if depth >= 6:  # Two for the group, and up to four for a term.
-            parts = [await self._within(depth - 2, collection, view, p, channel) for p in lowered.parts]
-            return type(lowered)(tuple(parts))
-        ids = await self.ids(collection, view, lowered, channel)
-        return Term(("id",), "in", ids) if ids else NO_ROWS
+        parts = lowered.parts if isinstance(lowered, And) else (lowered,)
+        deep = [part for part in parts if not _fits(part, MAX_BRACKETS - 2)]
+        if len(deep) > 1:
+            raise over_limit(
+                "The nesting of the filter", "of this Payload's parser", MAX_BRACKETS, status=414
+            )
+        others = [part for part in parts if part is not deep[0]]
+
+        async def within(depth: int, condition: Condition) -> Condition:
+            if not isinstance(condition, And | Or) or _fits(condition, depth):
+                return condition
+            if depth >= 6:  # Two for the group, and up to four for a term.
+                return type(condition)(tuple([await within(depth - 2, part) for part in condition.parts]))
+            ids = await self.ids(collection, view, all_of([condition, *others]), channel)
+            return Term(("id",), "in", ids) if ids else NO_ROWS
+
+        return And((await within(MAX_BRACKETS - 2, deep[0]), *others))
 
     async def ids(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> list[Id]:
         most = self._limits.id_query_rows
@@ -123,6 +139,10 @@ class Api:
             *query,
         ]
         return await self.ask(self.path(collection, *tail), query, channel)
+
+
+def _fits(lowered: Condition, depth: int) -> bool:
+    return depth_of(in_brackets("", lowered)) <= depth
 
 
 def found_in(reply: Reply, collection: Collection, view: View) -> list[Found]:

@@ -12,6 +12,7 @@ from gateway.policy.operation import View
 from gateway.policy.schema import Collection
 from gateway.policy.values import Id, Path
 
+_MARK = "gateway_probe_5f1c"  # No row has this key or value.
 _FIRST_ID = [("select[id]", "true"), ("limit", "1")]
 
 
@@ -71,6 +72,9 @@ class PayloadRoute(FilterRoute):
             return [_made_in_the_far_future(("parent",))]
         if hop and (hop.rest or hop.relation in self.collection.joins):
             return [_made_in_the_far_future(start + hop.relation)]
+        if len(path) > 1 and await self.matches(Term((*start, *path, _MARK), "exists", True)) is not None:
+            # Only inside a JSON field does Payload take any name. There a missing key passes both `exists`.
+            return [Term(start + path, "equals", _MARK)]
         return [Term(start + path, "exists", present) for present in (True, False)]
 
 

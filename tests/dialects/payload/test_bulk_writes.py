@@ -160,6 +160,16 @@ async def test_a_draft_in_another_locale_is_not_published_along_the_way(site, pa
     assert (stored["subtitle"], stored["summary"].get("de")) == ("Seen", before["summary"].get("de"))
 
 
+async def test_nor_is_one_of_a_row_that_was_never_published(site, payload, ids):
+    await payload.update("posts", ids.a_unpublished, {"summary": "Entwurf"}, draft=True, locale="de")
+    before = await payload.stored("posts", ids.a_unpublished, locale="all")
+
+    reply = await site.tara.patch("/api/posts", {"_status": "published"}, where=by_id(ids.a_unpublished))
+
+    reply.expect(403, "unsupported")
+    assert await payload.stored("posts", ids.a_unpublished, locale="all") == before
+
+
 async def test_the_hidden_values_of_one_row_are_not_carried_into_another(extend, payload, ids):
     site = await extend("""
         roles:

@@ -126,7 +126,12 @@ async def test_replies_are_private_and_do_not_name_the_upstream(site):
 async def test_the_callers_credential_and_language_go_upstream(site):
     await site.vera.get("/api/categories", depth=0, headers={"Accept-Language": "de"})
 
-    assert site.gateway.upstream_requests[0].headers["Accept-Language"] == "de"
+    (own,) = (
+        each
+        for each in site.gateway.upstream_requests
+        if "pagination" not in each.url.query and "depth" in each.url.query
+    )
+    assert own.headers["Accept-Language"] == "de"
     assert {request.headers["Authorization"] for request in site.gateway.upstream_requests} == {
         site.vera.headers["Authorization"]
     }

@@ -196,6 +196,8 @@ async def test_passed_parameters_join_a_query_that_goes_upstream_as_a_body(exten
     site = await extend("upstream: { params: [preview] }")
     where = {"title": {"not_equals": "x" * 8000}}
 
+    (await site.vera.get("/api/posts", depth=0)).expect(200)  # The probes come with the first list.
+
     with site.gateway.recording() as received:
         reply = await site.vera.get("/api/posts", preview="a&where={}", other=1, where=where, depth=0)
 

@@ -63,3 +63,19 @@ async def test_null_in_a_callers_filter_stays_null(site, payload, ids):
     found = docs(await site.tara.get("/api/posts", where=json.dumps({"subtitle": {"equals": None}})))
 
     assert found and {post["subtitle"] for post in found} == {None}
+
+
+async def test_a_deep_filter_tells_nothing_of_other_tenants_rows(extend, ids):
+    site = await extend("limits: { id_query_rows: 1 }")
+
+    async def count(title):
+        where = {"or": [by_id(ids.b_public), {"and": [by_id(ids.a_public), {"title": {"equals": title}}]}]}
+        for n in range(2):
+            where = {"and": [{"views": {"not_equals": -1 - n}}, {"or": [by_id(900 + n), where]}]}
+        return await site.holding("tenant-admin", tenant=ids.b).get(
+            "/api/posts/count", where=json.dumps(where)
+        )
+
+    assert [(await count(guess)).expect(200).json for guess in ("a_public", "wrong")] == [
+        {"totalDocs": 1}
+    ] * 2

@@ -59,3 +59,12 @@ async def test_a_field_that_no_row_fills_matches_nothing_until_one_does(serve, p
     post = {"tenant": ids.a, "title": "first", "seo": {"canonical": "/a"}, "_status": "published"}
     await payload.create("posts", post)
     assert await count(reader) == 1
+
+
+async def test_a_row_without_a_json_key_does_not_fail_the_probe(serve, payload, ids):
+    await payload.update("posts", ids.a_public, {"extra": {"k": "v"}})
+    site = await serve("roles: { reader: { permissions: { posts: { read: { filter: { extra.k: v } } } } } }")
+
+    reply = await site.holding("reader", tenant=ids.a).get("/api/posts/count")
+
+    assert reply.expect(200).json == {"totalDocs": 1}
