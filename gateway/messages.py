@@ -13,7 +13,7 @@ from gateway.errors import malformed
 Pairs: TypeAlias = list[tuple[str, str]]
 
 NO_BODY: Final = object()
-_LONGEST_REMEMBERED = 1000
+_MAX_CACHED_LENGTH = 1000
 
 
 class Headers(Protocol):
@@ -100,7 +100,7 @@ def encode(text: str) -> str:
     if text.isalnum() and text.isascii():
         return text
     try:
-        return _quote_again(text) if len(text) < _LONGEST_REMEMBERED else quote(text, safe="")
+        return _quote_again(text) if len(text) < _MAX_CACHED_LENGTH else quote(text, safe="")
     except UnicodeEncodeError:
         raise malformed("Half of a surrogate pair cannot go into a URL.") from None
 

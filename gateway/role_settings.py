@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gateway.dialects.base import Dialect
-from gateway.policy.schema import Collection
+from gateway.policy.model.schema import Collection
 
 DEFAULT_TTL = 30.0
-LONGEST_TTL = 3600.0
+MAX_TTL = 3600.0
 PROVIDER_MARK = "@"
 SQLITE = "sqlite:///"
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from gateway.policy.rules import Action, Origin
+from gateway.policy.model.rules import Action, Origin
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from gateway.dialects.base import Dialect
 from gateway.identity.hosts import HostTenants
 from gateway.identity.provider import Provider
 from gateway.limits import Limits
-from gateway.policy.rules import Policy
+from gateway.policy.model.rules import Policy
 from gateway.role_settings import RoleSettings
 from gateway.routes import Route
 

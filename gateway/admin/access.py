@@ -7,10 +7,10 @@ from multidict import CIMultiDict
 
 from gateway.admin.web import services_of
 from gateway.errors import Reason, Refusal
+from gateway.http.server.services import Services
 from gateway.identity.authenticator import Identity
-from gateway.policy.holdings import holdings_of
-from gateway.proxy.services import Services
-from gateway.roles.service import RoleService, checked_tenant
+from gateway.policy.bind.role_bindings import bindings_of
+from gateway.roles.store.service import RoleService, checked_tenant
 from gateway.roles.users import user_of
 
 NO_TENANT = "-"  # In a URL, the roles and members that belong to no tenant.
@@ -26,7 +26,7 @@ class Admin:
 
     @property
     def roles(self) -> RoleService:
-        return self.services.directory.service
+        return self.services.resolver.service
 
     @property
     def user(self) -> str | None:
@@ -50,14 +50,14 @@ async def identify_admin(services: Services, headers: CIMultiDict[str]) -> Admin
     if not identity.caller.authenticated:
         raise Refusal(Reason.CREDENTIAL_REQUIRED, "Send a credential in a header.")
     held = [
-        holding for holding in holdings_of(services.settings.policy, identity.caller) if holding.role.admin
+        binding for binding in bindings_of(services.settings.policy, identity.caller) if binding.role.admin
     ]
     admin = Admin(
         services,
         identity,
-        is_full=any(holding.full_admin for holding in held),
-        everywhere=any(holding.everywhere for holding in held),
-        tenants=tuple(dict.fromkeys(str(tenant) for holding in held for tenant in holding.tenants)),
+        is_full=any(binding.full_admin for binding in held),
+        everywhere=any(binding.everywhere for binding in held),
+        tenants=tuple(dict.fromkeys(str(tenant) for binding in held for tenant in binding.tenants)),
     )
     if not admin.everywhere and not admin.tenants:
         raise Refusal(Reason.ACTION_DENIED, "Only an admin, or a tenant's admin, may manage roles.")

@@ -7,13 +7,13 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from gateway.admin import assets, catalog, drafts, role_api, sign_in
-from gateway.admin.web import CURRENT, LARGEST_BODY, guarded, services_of
-from gateway.proxy.pipeline import Pipeline
+from gateway.admin.web import CURRENT, MAX_BODY_SIZE, guarded, services_of
+from gateway.http.server.pipeline import Pipeline
 
 
 def make_app(current: Callable[[], Pipeline]) -> web.Application:
     """`current` gives the pipeline in force, which a reload replaces."""
-    app = web.Application(middlewares=[guarded], client_max_size=LARGEST_BODY)
+    app = web.Application(middlewares=[guarded], client_max_size=MAX_BODY_SIZE)
     app[CURRENT] = current
     app.router.add_get("/metrics", _metrics)
     for routes in (role_api.routes, sign_in.routes, catalog.routes, drafts.routes, assets.routes()):

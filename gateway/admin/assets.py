@@ -17,8 +17,8 @@ def routes() -> Iterator[web.RouteDef]:
     yield from _files(root, "/static")
 
 
-def _files(directory: Traversable, url: str) -> Iterator[web.RouteDef]:
-    for entry in directory.iterdir():
+def _files(resolver: Traversable, url: str) -> Iterator[web.RouteDef]:
+    for entry in resolver.iterdir():
         if entry.is_dir():
             yield from _files(entry, f"{url}/{entry.name}")
         elif entry.name.endswith((".css", ".js", ".svg")):

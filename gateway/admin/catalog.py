@@ -12,20 +12,20 @@ from gateway.admin.field_tree import describe_collection
 from gateway.admin.relay import Rows, key_of, label_of, passage_for
 from gateway.admin.spelling import spell_role
 from gateway.admin.web import answer
-from gateway.enforce.inquiry import all_done
+from gateway.engine.fact_loader import all_done
 from gateway.errors import Refusal
-from gateway.policy.conditions import ALL_ROWS, one_of
-from gateway.policy.rules import Role
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.conditions import ALL_ROWS, one_of
+from gateway.policy.model.rules import Role
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 from gateway.roles.users import User
 
 EDITOR = "/api/editor/tenants/{tenant:[^/]+}"
 
 _SAMPLES = 20
 _SAMPLED_AT_ONCE = 6
-_MOST_TENANTS = 1000
-_MOST_USERS = 200
+_MAX_TENANTS = 1000
+_MAX_USERS = 200
 _KEYS_AT_ONCE = 50
 
 routes = web.RouteTableDef()
@@ -36,8 +36,8 @@ async def me(request: web.Request) -> web.Response:
     admin = await admin_of(request)
     caller, schema = admin.identity.caller, admin.services.settings.policy.collections
     name = str(caller.id)
-    with passage_for(request) as passage:
-        rows = Rows(passage, admin, None)
+    with passage_for(request) as context:
+        rows = Rows(context, admin, None)
         tenants = await _tenants(admin, rows)
         with suppress(Refusal):
             if (home := schema.get(caller.collection or "")) and (own := await rows.by_key(home, name)):
@@ -62,7 +62,7 @@ async def _tenants(admin: Admin, rows: Rows) -> list[dict[str, str]]:
     for collection in rows.settings.policy.collections.values():
         if collection.is_tenant_itself:
             with suppress(Refusal):
-                found = await rows.read(collection, _MOST_TENANTS)
+                found = await rows.read(collection, _MAX_TENANTS)
                 names |= {key_of(row, collection): label_of(row, collection) for row in found}
     listed = [{"id": key, "name": name} for key, name in names.items() if admin.manages(key)]
     listed.sort(key=lambda tenant: tenant["name"].casefold())
@@ -84,8 +84,8 @@ async def collections(request: web.Request) -> web.Response:
                 problem = refusal.message
         return describe_collection(collection, policy, samples) | {"problem": problem}
 
-    with passage_for(request) as passage:
-        rows = Rows(passage, admin, tenant)
+    with passage_for(request) as context:
+        rows = Rows(context, admin, tenant)
         found = await all_done([described(c, rows) for c in policy.collections.values() if not c.excluded])
     return answer({"collections": found})
 
@@ -151,13 +151,13 @@ async def users(request: web.Request) -> web.Response:
     where = one_of(("email",), [email]) if email else ALL_ROWS
     found: list[dict[str, Any]] = []
     has_more, problem = False, None
-    with passage_for(request) as passage:
+    with passage_for(request) as context:
         # Not narrowed: an admin of two tenants may give a user of one a role in the other.
-        rows = Rows(passage, admin, None)
+        rows = Rows(context, admin, None)
         for home in filter(None, map(settings.policy.collections.get, settings.roles.realms)):
             try:
-                page = [] if named else await rows.read(home, _MOST_USERS, where)
-                has_more |= len(page) == _MOST_USERS
+                page = [] if named else await rows.read(home, _MAX_USERS, where)
+                has_more |= len(page) == _MAX_USERS
                 wanted = {user.id for user in members if user.realm == home.name}
                 page += await _by_keys(rows, home, sorted(wanted - {key_of(row, home) for row in page}))
             except Refusal as refusal:

@@ -3,13 +3,13 @@
 from typing import Any, Final
 
 from gateway import jsonio
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, Row, dotted, id_key
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row, dotted, id_key
 
 _ABSENT: Final = object()
-_LONGEST_TEXT = 300
-_LONGEST_LIST = 20
-_DEEPEST = 10
+_MAX_TEXT_LENGTH = 300
+_MAX_LIST_LENGTH = 20
+_MAX_DEPTH = 10
 
 
 def compare(document: Row, seen: Row | None, collection: Collection) -> list[dict[str, Any]]:
@@ -31,7 +31,7 @@ def _entry(name: str, path: Path, value: Any, seen: Any, collection: Collection)
         if kept and not kept.issuperset(ids):
             rows = [
                 entry | {"name": str(number), "hidden": key not in kept, "value": f"#{key}"}
-                for number, key in enumerate(ids[:_LONGEST_LIST], 1)
+                for number, key in enumerate(ids[:_MAX_LIST_LENGTH], 1)
             ]
             return entry | {"children": rows}
         is_hidden = seen is _ABSENT or (bool(ids) and not kept)
@@ -43,10 +43,10 @@ def _entry(name: str, path: Path, value: Any, seen: Any, collection: Collection)
         # Pruning keeps the rows of a list in their order, and may drop the plain values between them.
         others = iter(seen if type(seen) is list else ())
         is_whole = type(seen) is list and len(seen) == len(value)
-        for number, member in enumerate(value[:_LONGEST_LIST], 1):
+        for number, member in enumerate(value[:_MAX_LIST_LENGTH], 1):
             stays = is_whole or member is None or type(member) in (dict, list)
             parts.append((str(number), path, member, next(others, _ABSENT) if stays else _ABSENT))
-    if parts and len(path) < _DEEPEST:
+    if parts and len(path) < _MAX_DEPTH:
         return entry | {"children": [_entry(*part, collection) for part in parts]}
     return entry | {"hidden": seen is _ABSENT or bool(value and not seen), "value": _text(value)}
 
@@ -70,4 +70,4 @@ def _text(value: Any) -> str:
         text = ", ".join(map(_text, value))
     else:
         text = "" if value in (None, {}) else value if type(value) is str else jsonio.dumps(value).decode()
-    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+    return text if len(text) <= _MAX_TEXT_LENGTH else text[:_MAX_TEXT_LENGTH] + "…"

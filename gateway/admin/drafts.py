@@ -12,17 +12,17 @@ from gateway.admin.stand_in import require_stand_in
 from gateway.admin.web import answer, problem_json, read_object, text_in
 from gateway.config import ConfigError, compile_permissions
 from gateway.errors import malformed
-from gateway.policy.caller import ANONYMOUS, Caller, Membership
-from gateway.policy.describe import describe_rule
-from gateway.policy.grants import Grants
-from gateway.policy.rules import Action, Role
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row, id_of, members
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.caller import ANONYMOUS, Caller, Membership
+from gateway.policy.model.describe import describe_rule
+from gateway.policy.model.rules import Action, Role
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row, id_of, members
 from gateway.role_settings import PROVIDER_MARK
-from gateway.roles.coherence import validated
-from gateway.roles.confinement import confined
 from gateway.roles.records import Missing
-from gateway.roles.service import checked_name
+from gateway.roles.store.service import checked_name
+from gateway.roles.store.tenant_limits import confined
+from gateway.roles.store.validation import validated
 from gateway.roles.users import User, user_of
 
 _CHOICES = 25
@@ -60,28 +60,35 @@ async def describe(request: web.Request) -> web.Response:
 async def preview(request: web.Request) -> web.Response:
     """Every value comes from the admin's own read. The role's read only says which are struck out."""
     admin, tenant = await admin_in_tenant(request)
-    with passage_for(request) as passage:
+    with passage_for(request) as context:
         keys = ("permissions", "source", "document", "user")
         body = await read_object(request, "collection", "role", optional=keys)
-        policy = passage.settings.policy
+        policy = context.settings.policy
         collection = policy.collections.get(text_in(body, "collection") or "")
         if collection is None or collection.excluded:
             raise Missing("There is no such collection.")
-        role, rows = await _role(admin, tenant, body), Rows(passage, admin, tenant)
+        role, rows = await _role(admin, tenant, body), Rows(context, admin, tenant)
         choices = await rows.read(collection, _CHOICES)
         if not choices:
             return answer({"documents": [], "document": None})
         user = admin.roles.user(body["user"]) if "user" in body else user_of(admin.identity.caller)
-        grants = _grants(role, user, rows, collection, choices)
-        await require_stand_in(admin, user, grants, collection, Rows(passage, admin, None))
+        permissions = _permissions(role, user, rows, collection, choices)
+        await require_stand_in(admin, user, permissions, collection, Rows(context, admin, None))
         by_key = {key_of(row, collection): row for row in choices}
-        seen = {key_of(row, collection): row for row in await rows.read(collection, _CHOICES, grants=grants)}
+        seen = {
+            key_of(row, collection): row
+            for row in await rows.read(collection, _CHOICES, permissions=permissions)
+        }
         # Unless one is asked for, a row that the role can see: it says more about fields.
         key = next(each for each in (text_in(body, "document"), *seen, *by_key) if each in by_key) or ""
-        if key not in seen and len(seen) == _CHOICES and (row := await rows.by_key(collection, key, grants)):
+        if (
+            key not in seen
+            and len(seen) == _CHOICES
+            and (row := await rows.by_key(collection, key, permissions))
+        ):
             seen[key] = row
     own_names = {each.name for each in role.lineage}
-    others = [held.role for held in grants.holdings if held.role.name not in own_names]
+    others = [held.role for held in permissions.bindings if held.role.name not in own_names]
     return answer(
         {
             "documents": [
@@ -118,18 +125,20 @@ async def _role(admin: Admin, tenant: str | None, body: dict[str, Any]) -> Role:
     return role if tenant is None else confined(role, schema)
 
 
-def _grants(role: Role, user: User | None, rows: Rows, collection: Collection, shown: list[Row]) -> Grants:
+def _permissions(
+    role: Role, user: User | None, rows: Rows, collection: Collection, shown: list[Row]
+) -> Permissions:
     """Of a user who holds this role and no other, beside those that every signed-in user holds."""
     policy, dialect = rows.settings.policy, rows.settings.dialect
     if role.public and not role.authenticated:
-        return Grants(policy, ANONYMOUS, rows.tenant)
+        return Permissions(policy, ANONYMOUS, rows.tenant)
     key = dialect.native_id(user.id) if user else None
     home = user.realm if user and not user.realm.startswith(PROVIDER_MARK) else None
     if rows.tenant is not None:
         membership = Membership(rows.tenant, (role,), assigned=True)
-        return Grants(policy, Caller(key, home, "preview", memberships=(membership,)), rows.tenant)
+        return Permissions(policy, Caller(key, home, "preview", memberships=(membership,)), rows.tenant)
     # A role of no tenant applies in each of its holder's tenants, so the holder is put in those of the rows.
     linked = members(shown, collection.tenant) if collection.tenant else []
     found = (id_of(each, collection.conventions.id_field) for each in linked)
     tenants = tuple(dict.fromkeys(tenant for tenant in found if tenant is not None))
-    return Grants(policy, Caller(key, home, "preview", roles=(role,), tenants=tenants))
+    return Permissions(policy, Caller(key, home, "preview", roles=(role,), tenants=tenants))

@@ -7,13 +7,13 @@ from typing import Any
 
 from gateway.config.paths import field_path
 from gateway.config.problems import Report
-from gateway.policy.conditions import leaves
-from gateway.policy.rules import Policy
-from gateway.policy.schema import Collection, FieldInfo
-from gateway.policy.values import Path, Row, as_instant, dotted, starts_with
+from gateway.policy.model.conditions import leaves
+from gateway.policy.model.rules import Policy
+from gateway.policy.model.schema import Collection, FieldInfo
+from gateway.policy.model.values import Path, Row, as_instant, dotted, starts_with
 
-_DEEPEST = 6
-_MOST_SAMPLED = 500
+_MAX_DEPTH = 6
+_MAX_SAMPLED = 500
 _KINDS = {bool: "boolean", int: "number", float: "number", Decimal: "number", str: "text", dict: "object"}
 
 
@@ -69,7 +69,7 @@ def _first(found: Iterable[tuple[Path, FieldInfo]]) -> Iterator[tuple[Path, Fiel
     nested: set[Path] = set()
     for path, info in found:
         if len(path) > 1 and path not in nested:
-            if len(nested) >= _MOST_SAMPLED:
+            if len(nested) >= _MAX_SAMPLED:
                 continue
             nested.add(path)
         yield path, info
@@ -86,7 +86,7 @@ def _sampled(collection: Collection, holder: Row, parent: Path) -> Iterator[tupl
         )
         is_link = path in collection.links
         yield path, FieldInfo("relation" if is_link else kind, many=type(value) is list)
-        for each in values if not is_link and len(path) < _DEEPEST else ():
+        for each in values if not is_link and len(path) < _MAX_DEPTH else ():
             if type(each) is dict:
                 yield from _sampled(collection, each, path)
 

@@ -8,62 +8,68 @@ from aiohttp import web
 
 from gateway.admin.access import Admin
 from gateway.admin.web import services_of
-from gateway.enforce.routing import Routed
+from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, upstream_broken
+from gateway.http.server.context import RequestContext
 from gateway.messages import Request, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, Condition, one_of
-from gateway.policy.grants import Grants
-from gateway.policy.operation import Kind, Query
-from gateway.policy.plan import make_plan
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Row, id_key
-from gateway.proxy.passage import Passage
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.conditions import ALL_ROWS, Condition, one_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Row, id_key
+from gateway.policy.query.operation import Kind, Query
+from gateway.policy.query.plan import make_plan
 
 _KEPT_HEADERS = ("X-Forwarded-For", "X-Forwarded-Proto", "User-Agent")
 
 
 @contextmanager
-def passage_for(request: web.Request) -> Iterator[Passage]:
+def passage_for(request: web.Request) -> Iterator[RequestContext]:
     """Call before the body is read. The admin listener's cookies and host mean nothing to the CMS."""
     headers = {name: request.headers[name] for name in _KEPT_HEADERS if name in request.headers}
-    passage = Passage(services_of(request), request.clone(headers=headers))
+    context = RequestContext(services_of(request), request.clone(headers=headers))
     try:
-        passage.lease.admit()
-        yield passage
+        context.quota.admit()
+        yield context
     finally:
-        passage.close()
+        context.close()
 
 
-def routed(passage: Passage, call: UpstreamRequest) -> Routed:
-    request = Request(call.method, tuple(filter(None, call.segments)), call.query, passage.http.headers)
-    return Routed(request, passage.settings.dialect.route(request), None)
+def routed(context: RequestContext, call: UpstreamRequest) -> Routed:
+    request = Request(call.method, tuple(filter(None, call.segments)), call.query, context.http.headers)
+    return Routed(request, context.settings.dialect.route(request), None)
 
 
 class Rows:
     """What the signed-in admin may read, within one tenant if one is given."""
 
-    def __init__(self, passage: Passage, admin: Admin, tenant: str | None) -> None:
-        self._passage = passage
-        self._credentials = passage.credentials(admin.identity.credential, own=False)
-        self.settings = settings = passage.settings
+    def __init__(self, context: RequestContext, admin: Admin, tenant: str | None) -> None:
+        self._context = context
+        self._credentials = context.credentials(admin.identity.credential, own=False)
+        self.settings = settings = context.settings
         self.tenant: Id | None = None if tenant is None else settings.dialect.native_id(tenant)
-        self.grants = Grants(settings.policy, admin.identity.caller, self.tenant)
+        self.permissions = Permissions(settings.policy, admin.identity.caller, self.tenant)
 
     async def read(
-        self, collection: Collection, limit: int, where: Condition = ALL_ROWS, grants: Grants | None = None
+        self,
+        collection: Collection,
+        limit: int,
+        where: Condition = ALL_ROWS,
+        permissions: Permissions | None = None,
     ) -> list[Row]:
-        """With other `grants` the admin's credential still goes upstream: show none of those rows."""
-        grants, dialect = grants or self.grants, self.settings.dialect
-        if not grants.rules(collection, Action.READ):
+        """With other `permissions` the admin's credential still goes upstream: show none of those rows."""
+        permissions, dialect = permissions or self.permissions, self.settings.dialect
+        if not permissions.rules(collection, Action.READ):
             return []
         call = dialect.list_call(collection, limit)
-        exchange = self._passage.exchange(routed(self._passage, call), grants, self._credentials, call.body)
-        if where is not ALL_ROWS and exchange.plan.kind is Kind.LIST:
-            plan = make_plan(replace(exchange.plan.operation, query=Query(where)), grants)
-            exchange.plan, exchange.checked.plans = plan, [plan]
+        enforcer = self._context.enforcer(
+            routed(self._context, call), permissions, self._credentials, call.body
+        )
+        if where is not ALL_ROWS and enforcer.plan.kind is Kind.LIST:
+            plan = make_plan(replace(enforcer.plan.operation, query=Query(where)), permissions)
+            enforcer.plan, enforcer.checked.plans = plan, [plan]
         try:
-            reply = await exchange.run()
+            reply = await enforcer.run()
         except Refusal as refusal:
             if refusal.reason is Reason.NOT_FOUND:
                 return []
@@ -74,11 +80,13 @@ class Rows:
             return []
         if not reply.ok:
             raise upstream_broken(f"Reading {collection.name} failed with status {reply.status}.")
-        return [found.row for found in dialect.documents(exchange.plan, reply)][:limit]
+        return [found.row for found in dialect.documents(enforcer.plan, reply)][:limit]
 
-    async def by_key(self, collection: Collection, key: str, grants: Grants | None = None) -> Row | None:
+    async def by_key(
+        self, collection: Collection, key: str, permissions: Permissions | None = None
+    ) -> Row | None:
         where = one_of((collection.conventions.id_field,), [self.settings.dialect.native_id(key)])
-        rows = await self.read(collection, 1, where, grants)
+        rows = await self.read(collection, 1, where, permissions)
         return next((row for row in rows if collection.is_global or key_of(row, collection) == key), None)
 
 

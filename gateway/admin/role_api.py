@@ -6,9 +6,9 @@ from aiohttp import web
 
 from gateway.admin.access import NO_TENANT, admin_in_tenant, admin_of
 from gateway.admin.web import answer, precondition_of, read_object
-from gateway.roles.coherence import validated
 from gateway.roles.records import Member, StoredRole
-from gateway.roles.service import RoleService
+from gateway.roles.store.service import RoleService
+from gateway.roles.store.validation import validated
 
 # aiohttp's own pattern for a segment leaves out braces, which a name may hold.
 TENANT = "/api/tenants/{tenant:[^/]+}"

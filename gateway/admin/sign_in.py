@@ -10,11 +10,11 @@ from gateway.admin.access import admin_of, identify_admin
 from gateway.admin.relay import passage_for, routed
 from gateway.admin.web import answer, read_object, services_of, text_in
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
+from gateway.http.server.context import RequestContext
 from gateway.identity.authenticator import NO_CREDENTIAL, Identity
 from gateway.messages import Reply, UpstreamRequest
-from gateway.policy.grants import Grants
-from gateway.policy.schema import Collection
-from gateway.proxy.passage import Passage
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.schema import Collection
 from gateway.settings import Settings
 
 routes = web.RouteTableDef()
@@ -41,36 +41,36 @@ async def ways_to_sign_in(request: web.Request) -> web.Response:
 @routes.post("/api/editor/sign-in")
 async def sign_in(request: web.Request) -> web.Response:
     """Answers with the headers that later requests must carry."""
-    with passage_for(request) as passage:
+    with passage_for(request) as context:
         body = await read_object(request, optional=("email", "password", "collection", "token"))
         if token := (text_in(body, "token") or "").strip():
-            return await _session_for_token(passage, token)
+            return await _session_for_token(context, token)
         email, password = (text_in(body, "email") or "").strip(), body.get("password")
         if not email or not isinstance(password, str) or not password:
             raise malformed("Give an email and a password, or a token.")
-        token = await _log_in(passage, text_in(body, "collection"), email, password)
-        return await _session(passage, {"Authorization": passage.settings.dialect.authorization(token)})
+        token = await _log_in(context, text_in(body, "collection"), email, password)
+        return await _session(context, {"Authorization": context.settings.dialect.authorization(token)})
 
 
 @routes.post("/api/editor/sign-out")
 async def sign_out(request: web.Request) -> web.Response:
     """Ends the token, where the CMS has a logout."""
     admin = await admin_of(request)
-    with passage_for(request) as passage:
-        home = passage.settings.policy.collections.get(admin.identity.caller.collection or "")
-        if home and home.auth and (call := passage.settings.dialect.logout_call(home)):
+    with passage_for(request) as context:
+        home = context.settings.policy.collections.get(admin.identity.caller.collection or "")
+        if home and home.auth and (call := context.settings.dialect.logout_call(home)):
             with suppress(Refusal):  # The gateway has ended it, whatever the CMS answers.
-                await _send(passage, call, admin.identity)
+                await _send(context, call, admin.identity)
     return web.Response(status=204)
 
 
-async def _log_in(passage: Passage, wanted: str | None, email: str, password: str) -> str:
-    dialect = passage.settings.dialect
-    homes = [each for each in _account_collections(passage.settings) if wanted in (None, each.name)]
+async def _log_in(context: RequestContext, wanted: str | None, email: str, password: str) -> str:
+    dialect = context.settings.dialect
+    homes = [each for each in _account_collections(context.settings) if wanted in (None, each.name)]
     call = dialect.login_call(homes[0], email, password) if homes else None
     if call is None:
         raise malformed("There is no such collection with a password login. Sign in with a token.")
-    reply = await _send(passage, call, NO_CREDENTIAL)
+    reply = await _send(context, call, NO_CREDENTIAL)
     if reply.status == 429:
         raise Refusal(Reason.LIMIT_EXCEEDED, "The CMS has seen too many attempts. Wait a while.", status=429)
     if reply.status >= 500:
@@ -78,34 +78,34 @@ async def _log_in(passage: Passage, wanted: str | None, email: str, password: st
     token = dialect.issued_token(reply) if reply.ok else None
     if token is None:
         raise Refusal(Reason.CREDENTIAL_INVALID, "The CMS does not accept this email and password.")
-    await passage.services.callers.owner_of(token, passage.arrived, ends_earlier=False)
+    await context.services.callers.owner_of(token, context.arrived, ends_earlier=False)
     return token
 
 
-async def _send(passage: Passage, call: UpstreamRequest, identity: Identity) -> Reply:
+async def _send(context: RequestContext, call: UpstreamRequest, identity: Identity) -> Reply:
     """The reply is not pruned. Nothing of it but its token may reach the browser."""
-    route, decision = routed(passage, call), passage.decision
+    route, decision = routed(context, call), context.decision
     decision.note_route(route.operation, None)
-    decision.grants = grants = Grants(passage.settings.policy, identity.caller)
-    credentials = passage.credentials(identity.credential, own=True)
-    exchange = passage.exchange(route, grants, credentials, call.body)
-    await exchange.check()
-    reply = await passage.services.directory.forward(exchange, identity, credentials)
+    decision.permissions = permissions = Permissions(context.settings.policy, identity.caller)
+    credentials = context.credentials(identity.credential, own=True)
+    enforcer = context.enforcer(route, permissions, credentials, call.body)
+    await enforcer.check()
+    reply = await context.services.resolver.forward(enforcer, identity, credentials)
     decision.status = reply.status
-    passage.services.recorder.record(decision)
+    context.services.recorder.record(decision)
     return reply
 
 
-async def _session(passage: Passage, headers: dict[str, str]) -> web.Response:
-    admin = await identify_admin(passage.services, CIMultiDict(headers))
+async def _session(context: RequestContext, headers: dict[str, str]) -> web.Response:
+    admin = await identify_admin(context.services, CIMultiDict(headers))
     return answer({"headers": headers, "user": admin.user})
 
 
-async def _session_for_token(passage: Passage, token: str) -> web.Response:
+async def _session_for_token(context: RequestContext, token: str) -> web.Response:
     rejection = Refusal(Reason.CREDENTIAL_INVALID, "The token is malformed.")
-    for index, headers in enumerate(_spellings(passage.settings, token) if token.isascii() else ()):
+    for index, headers in enumerate(_spellings(context.settings, token) if token.isascii() else ()):
         try:
-            return await _session(passage, headers)
+            return await _session(context, headers)
         except Refusal as refusal:
             if refusal.status != 401:
                 raise

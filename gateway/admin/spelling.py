@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.policy.conditions import ALL_ROWS, And, Condition, Constant, Op, Or, Test, Variable
-from gateway.policy.fields import ALL_FIELDS
-from gateway.policy.rules import Action, Role, Rule
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import dotted
+from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Constant, Op, Or, Predicate, Variable
+from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.rules import Action, Role, Rule
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import dotted
 
 
 def spell_role(role: Role, schema: Schema) -> dict[str, Any]:
@@ -62,16 +62,19 @@ def _rule(rule: Rule, collection: Collection) -> dict[str, Any]:
 def _fields(rule: Rule, collection: Collection) -> Any:
     fields = rule.fields
     # `when` grants its own path. Naming it as well would grant an identity field.
-    gates = dict(fields.gates())
+    field_conditions = dict(fields.field_conditions())
     named = [path for path in rule.named if fields.touches(path)]
     include = [
         dotted(path) or "*"
         for path in dict.fromkeys([*named, *fields.included()])
-        if path in named or path not in gates
+        if path in named or path not in field_conditions
     ]
     rest = {
         "exclude": [dotted(path) for path in fields.excluded()],
-        "when": {dotted(path): _filter(gate, collection) for path, gate in gates.items()},
+        "when": {
+            dotted(path): _filter(field_condition, collection)
+            for path, field_condition in field_conditions.items()
+        },
     }
     rest = {key: value for key, value in rest.items() if value}
     return include if not rest else rest if include == ["*"] else {"include": include, **rest}
@@ -83,11 +86,11 @@ def _filter(condition: Condition, collection: Collection) -> dict[str, Any]:
             return {collection.conventions.id_field: {"$nin" if condition.value else "$in": []}}
         case And(parts) | Or(parts):
             return {"$and" if isinstance(condition, And) else "$or": [_filter(p, collection) for p in parts]}
-    assert isinstance(condition, Test)  # A rule holds nothing else.
+    assert isinstance(condition, Predicate)  # A rule holds nothing else.
     return {dotted(condition.path): _test(condition)}
 
 
-def _test(test: Test) -> Any:
+def _test(test: Predicate) -> Any:
     values = [_value(operand) for operand in test.operands]
     if test.op is Op.EXISTS:
         return {"$exists": not test.negated}

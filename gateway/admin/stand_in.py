@@ -9,16 +9,16 @@ from itertools import chain
 from gateway.admin.access import Admin
 from gateway.admin.relay import Rows
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import CURRENT_USER, Test, leaves, prefixed
-from gateway.policy.grants import Grants
-from gateway.policy.rules import Rule
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, dotted
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.conditions import CURRENT_USER, Predicate, leaves, prefixed
+from gateway.policy.model.rules import Rule
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, dotted
 from gateway.roles.users import User, user_of
 
 
 async def require_stand_in(
-    admin: Admin, user: User | None, grants: Grants, collection: Collection, rows: Rows
+    admin: Admin, user: User | None, permissions: Permissions, collection: Collection, rows: Rows
 ) -> None:
     """Where a rule looks past the tenant's rows, only a user whom the admin may read."""
     if user is None or admin.is_full or user == user_of(admin.identity.caller):
@@ -29,7 +29,7 @@ async def require_stand_in(
     outside = [
         path
         for name in shown
-        for held in grants.holdings
+        for held in permissions.bindings
         for rule in chain.from_iterable(held.role.permissions.get(name, {}).values())
         for path in _compared_with_user(rule)
         if _may_lie_outside(path, schema[name])
@@ -43,9 +43,11 @@ async def require_stand_in(
 
 
 def _compared_with_user(rule: Rule) -> Iterator[Path]:
-    gates = (prefixed(gate, path[:-1]) for path, gate in rule.fields.gates())
-    for leaf in chain.from_iterable(map(leaves, (rule.filter, *gates))):
-        if isinstance(leaf, Test) and CURRENT_USER in leaf.operands:
+    field_conditions = (
+        prefixed(field_condition, path[:-1]) for path, field_condition in rule.fields.field_conditions()
+    )
+    for leaf in chain.from_iterable(map(leaves, (rule.filter, *field_conditions))):
+        if isinstance(leaf, Predicate) and CURRENT_USER in leaf.operands:
             yield leaf.path
 
 

@@ -12,16 +12,16 @@ from aiohttp.typedefs import Handler
 from gateway import jsonio
 from gateway.config import ConfigError, Problem
 from gateway.errors import Reason, Refusal, malformed, over_limit
+from gateway.http.server.pipeline import Pipeline
+from gateway.http.server.services import Services
 from gateway.identity.origins import origin_allowed
 from gateway.limits import Limits
-from gateway.proxy.pipeline import Pipeline
-from gateway.proxy.services import Services
 from gateway.roles.records import Missing, Precondition, PreconditionFailed, Shadowing
 
 log = logging.getLogger("gateway")
 
 CURRENT = web.AppKey[Callable[[], Pipeline]]("current")
-LARGEST_BODY = 1024 * 1024
+MAX_BODY_SIZE = 1024 * 1024
 
 _SERVICES = web.RequestKey("services", Services)
 _BODY_LIMITS = Limits()
@@ -123,7 +123,7 @@ async def read_object(request: web.Request, *required: str, optional: tuple[str,
     try:
         text = await request.read()
     except web.HTTPRequestEntityTooLarge:
-        raise over_limit("The body", "of the role API", LARGEST_BODY) from None
+        raise over_limit("The body", "of the role API", MAX_BODY_SIZE) from None
     except web.RequestPayloadError:
         raise malformed("The body cannot be decoded.") from None
     body = jsonio.parse_input(text, _BODY_LIMITS, "The body")

@@ -10,10 +10,10 @@ from gateway import jsonio
 from gateway.cli._config import config_option, load_or_exit
 from gateway.config.problems import ConfigError, Report
 from gateway.errors import Refusal
-from gateway.roles.backing import open_backing
+from gateway.roles.backend import open_backend
 from gateway.roles.records import StoreError
-from gateway.roles.service import RoleService
-from gateway.roles.transfer import export_store, import_store
+from gateway.roles.store.service import RoleService
+from gateway.roles.store.transfer import export_store, import_store
 
 T = TypeVar("T")
 
@@ -60,8 +60,8 @@ def _with_service(config: Path, work: Callable[[RoleService], Awaitable[T]]) -> 
         raise click.ClickException(f"{config} has no `store` under `role_sources`")
 
     async def run() -> T:
-        async with open_backing(settings.roles) as backing:
-            return await work(RoleService(settings, backing.store, backing.journal))
+        async with open_backend(settings.roles) as backend:
+            return await work(RoleService(settings, backend.store, backend.invalidations))
 
     try:
         return asyncio.run(run())

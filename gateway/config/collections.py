@@ -9,9 +9,9 @@ from gateway.config.paths import field_path, own_path
 from gateway.config.problems import Location, Report, did_you_mean
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect, Options, Traits
-from gateway.policy.rules import Permissions
-from gateway.policy.schema import Collection, Conventions, FieldInfo, Schema
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.rules import ActionRules
+from gateway.policy.model.schema import Collection, Conventions, FieldInfo, Schema
+from gateway.policy.model.values import Path, dotted, parse_path
 
 _WITHOUT_BLOCKS = "only Payload leaves a block's schema unknown, so declare these by path, under `relations`"
 
@@ -120,7 +120,7 @@ def with_shared_rows(
 
 def compile_own_document(
     file: RoutesFile, schema: Schema, dialect: Dialect | None, report: Report
-) -> dict[str, Permissions]:
+) -> dict[str, ActionRules]:
     homes = {provider.collection for provider in file.auth}
     compiled = {}
     for name, written in file.collections.items():

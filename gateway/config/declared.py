@@ -8,11 +8,11 @@ from gateway.config.filters import GROUPS, MAX_NESTING
 from gateway.config.models import CollectionSection, OwnActions, RoutesFile, RuleSection
 from gateway.config.problems import Location, Report
 from gateway.dialects.base import Dialect
-from gateway.policy.caller import ANONYMOUS, Caller
-from gateway.policy.grants import Grants
-from gateway.policy.rules import Action, Policy, Role
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, dotted, parse_path, starts_with
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.caller import ANONYMOUS, Caller
+from gateway.policy.model.rules import Action, Policy, Role
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, dotted, parse_path, starts_with
 
 _MAY_HOLD_KEYS = ("any", "object")
 
@@ -197,8 +197,8 @@ def _in_rule(rule: RuleSection, at: Location, name: str) -> Iterator[Mention]:
     elif rule.fields:
         for key in ("include", "exclude", "when"):
             yield from _in_names(getattr(rule.fields, key), (*at, "fields", key), name)
-        for text, gate in (rule.fields.when or {}).items():
-            yield from _in_filter(gate, (*at, "fields", "when", text), name, parse_path(text)[:-1])
+        for text, field_condition in (rule.fields.when or {}).items():
+            yield from _in_filter(field_condition, (*at, "fields", "when", text), name, parse_path(text)[:-1])
 
 
 def _in_names(written: Any, at: Location, name: str) -> Iterator[Mention]:
@@ -257,15 +257,15 @@ def _required(collection: Collection) -> list[Path]:
 
 def _unwritable(required: list[Path], role: Role, collection: Collection, policy: Policy) -> list[Path]:
     caller = ANONYMOUS if role.public else Caller(1, provider="check", roles=(role,), tenants=(1,))
-    grants = Grants(policy, caller)
-    creates, reads = grants.rules(collection, Action.CREATE), grants.rules(collection, Action.READ)
+    permissions = Permissions(policy, caller)
+    creates, reads = permissions.rules(collection, Action.CREATE), permissions.rules(collection, Action.READ)
     status = collection.conventions.status_field
     if collection.drafts and status and not any(grant.fields.grants((status,)) for grant in creates):
         return []  # Its creates are drafts, which may be incomplete.
     # From the rules as written: a `set` of a claim has no value for this made-up caller.
     forced = [
         path
-        for held in (*role.lineage, *(holding.role for holding in grants.holdings))
+        for held in (*role.lineage, *(binding.role for binding in permissions.bindings))
         for rule in held.permissions.get(collection.name, {}).get(Action.CREATE, ())
         for path, _ in rule.set
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 from gateway.config.paths import field_path
 from gateway.config.problems import Location, Report, did_you_mean
-from gateway.policy.conditions import (
+from gateway.policy.model.conditions import (
     CURRENT_ROLE,
     CURRENT_TENANT,
     CURRENT_USER,
@@ -16,7 +16,7 @@ from gateway.policy.conditions import (
     NOW,
     Condition,
     Op,
-    Test,
+    Predicate,
     Variable,
     all_of,
     any_of,
@@ -25,8 +25,8 @@ from gateway.policy.conditions import (
     none_of,
     one_of,
 )
-from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import NUMBERS, Path, dotted, parse_path
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import NUMBERS, Path, dotted, parse_path
 
 VALUE_OPERATORS = {"$eq": one_of, "$ne": none_of, "$contains": one_of}
 LIST_OPERATORS = {"$in": one_of, "$nin": none_of}
@@ -57,7 +57,7 @@ def is_scalar(value: Any) -> bool:
     return value is None or isinstance(value, str | int) or (type(value) in NUMBERS and math.isfinite(value))
 
 
-def relation_objection(schema: Schema, collection: Collection, test: Test) -> str | None:
+def relation_objection(schema: Schema, collection: Collection, test: Predicate) -> str | None:
     """An id alone does not say which of a relation's several targets it belongs to."""
     holder, path = resolve(schema, collection, test.path)
     hop = holder.hop(path)
@@ -77,7 +77,7 @@ class FilterCompiler:
     """A part with a problem is reported and matches no rows."""
 
     report: Report
-    objection: Callable[[Test], str | None]
+    unsupported_reason: Callable[[Predicate], str | None]
 
     def compile(self, written: Any, at: Location, depth: int = 0) -> Condition:
         if not isinstance(written, dict):
@@ -103,7 +103,7 @@ class FilterCompiler:
             return NO_ROWS
         condition = self._field(path, value, at)
         for leaf in leaves(condition):
-            if isinstance(leaf, Test) and (cause := self.objection(leaf)):
+            if isinstance(leaf, Predicate) and (cause := self.unsupported_reason(leaf)):
                 self.report.add(at, cause)
         return condition
 
@@ -131,7 +131,7 @@ class FilterCompiler:
         if operator in COMPARISONS:
             if value is None or isinstance(value, bool) or not is_scalar(value):
                 return self._refuse(at, f"{operator} takes a number, text or a variable")
-            return Test(path, COMPARISONS[operator], self._operand(value, at))
+            return Predicate(path, COMPARISONS[operator], self._operand(value, at))
         if operator == "$exists":
             if not isinstance(value, bool):
                 return self._refuse(at, "$exists takes true or false")

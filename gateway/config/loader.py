@@ -28,7 +28,7 @@ from gateway.config.warnings import find_warnings
 from gateway.dialects import dialect_class, dialect_names
 from gateway.dialects.base import Dialect, Setup
 from gateway.limits import Limits
-from gateway.policy.rules import Policy
+from gateway.policy.model.rules import Policy
 from gateway.settings import Settings, TenantSelection, UpstreamSettings
 
 VERSION = 1

@@ -3,8 +3,8 @@
 import re
 
 from gateway.config.problems import Location, Report
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, dotted, parse_path
 
 _INDEX = re.compile(r"\[.*\]|(^|\.)-?[0-9]+(\.|$)")
 _STRAY = re.compile("[][,\"'\u2018\u2019\u201c\u201d]")

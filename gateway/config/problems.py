@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import TypeAlias
 
-from gateway.policy.rules import Origin
+from gateway.policy.model.rules import Origin
 
 Location: TypeAlias = tuple[str | int, ...]
 

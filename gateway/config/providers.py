@@ -15,8 +15,8 @@ from gateway.identity.key_set import COOLDOWN, KeySet, is_web_url
 from gateway.identity.keys import PUBLIC_ALGORITHMS, payload_key, public_key, shared_key
 from gateway.identity.provider import Provider
 from gateway.identity.upstream import UpstreamProvider
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, starts_with
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, starts_with
 
 MAX_LEEWAY = 300
 

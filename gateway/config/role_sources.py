@@ -10,8 +10,8 @@ from gateway.config.problems import Location, Report
 from gateway.config.role_source_models import CmsRolesSection
 from gateway.dialects.base import Dialect, Traits
 from gateway.identity.provider import Provider
-from gateway.policy.schema import Collection, Schema
-from gateway.role_settings import DEFAULT_TTL, LONGEST_TTL, PROVIDER_MARK, SQLITE, CmsSettings, RoleSettings
+from gateway.policy.model.schema import Collection, Schema
+from gateway.role_settings import DEFAULT_TTL, MAX_TTL, PROVIDER_MARK, SQLITE, CmsSettings, RoleSettings
 
 
 def compile_role_settings(
@@ -22,8 +22,8 @@ def compile_role_settings(
     store, cms = None, None
     for index, source in enumerate(file.role_sources):
         at: Location = ("role_sources", index)
-        if source.ttl > LONGEST_TTL:
-            report.add((*at, "ttl"), f"the ttl can be at most {LONGEST_TTL:g}s")
+        if source.ttl > MAX_TTL:
+            report.add((*at, "ttl"), f"the ttl can be at most {MAX_TTL:g}s")
         if (source.store is None) == (source.upstream is None):
             report.add(at, "a role source needs exactly one of: store, upstream")
         elif store if source.store else cms:

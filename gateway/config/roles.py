@@ -10,8 +10,8 @@ from gateway.config.problems import Location, Report
 from gateway.config.rules import RuleCompiler
 from gateway.config.shapes import validate
 from gateway.dialects.base import Dialect
-from gateway.policy.rules import Action, Permissions, Role
-from gateway.policy.schema import Collection, Schema
+from gateway.policy.model.rules import Action, ActionRules, Role
+from gateway.policy.model.schema import Collection, Schema
 
 _NEED_READ = (Action.CREATE, Action.UPDATE, Action.DELETE, Action.READ_VERSIONS)
 
@@ -23,7 +23,7 @@ def compile_permissions(
     role: str,
     inherits: Iterable[Role] = (),
     dialect: Dialect | None = None,
-) -> Mapping[str, Permissions]:
+) -> Mapping[str, ActionRules]:
     """One role's `permissions`, from parsed JSON. `${VAR}` is not expanded.
 
     Raises ConfigError; each of its problems has a path within `permissions` and a cause.
@@ -88,7 +88,7 @@ def _permissions(
     dialect: Dialect | None,
     at: Location,
     report: Report,
-) -> dict[str, Permissions]:
+) -> dict[str, ActionRules]:
     compiled = {}
     for name, actions in written.items():
         if name not in schema:

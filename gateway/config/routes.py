@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 from gateway.config.models import RouteSection, RoutesFile
 from gateway.config.problems import Location, Report, did_you_mean
-from gateway.policy.rules import Action
+from gateway.policy.model.rules import Action
 from gateway.routes import Placeholder, Route
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "*")

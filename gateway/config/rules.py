@@ -15,11 +15,11 @@ from gateway.config.models import FieldsSection, OwnActions, RuleSection
 from gateway.config.paths import own_path, stays_inside
 from gateway.config.problems import Location, Report, did_you_mean
 from gateway.dialects.base import Dialect
-from gateway.policy.conditions import ALL_ROWS, Condition, Test, Variable, leaves, prefixed
-from gateway.policy.fields import ALL_FIELDS, FieldSet, only
-from gateway.policy.rules import Action, Permissions, Rule
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, dotted, starts_with
+from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate, Variable, leaves, prefixed
+from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
+from gateway.policy.model.rules import Action, ActionRules, Rule
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, dotted, starts_with
 
 # The keys of a rule that mean something for some actions only.
 _APPLIES_TO = {
@@ -38,7 +38,7 @@ class RuleCompiler:
     dialect: Dialect | None
     report: Report
 
-    def permissions(self, written: OwnActions, at: Location, label: str) -> Permissions:
+    def permissions(self, written: OwnActions, at: Location, label: str) -> ActionRules:
         """Holds only the actions that grant something."""
         found = {
             action: self._rules(action, getattr(written, action, False), (*at, action.value), label)
@@ -49,9 +49,9 @@ class RuleCompiler:
     def filter(self, written: Mapping[str, Any], at: Location) -> Condition:
         return FilterCompiler(self.report, self._objection).compile(written, at)
 
-    def _objection(self, test: Test) -> str | None:
+    def _objection(self, test: Predicate) -> str | None:
         found = relation_objection(self.schema, self.collection, test)
-        return found or (self.dialect.objection(self.collection, test) if self.dialect else None)
+        return found or (self.dialect.unsupported_reason(self.collection, test) if self.dialect else None)
 
     def _rules(
         self, action: Action, written: bool | RuleSection | list[RuleSection], at: Location, label: str
@@ -101,9 +101,9 @@ class RuleCompiler:
         include = ["*"] if written.include is None else written.include
         fields, named = self._included(include, (*at, "include"))
         excluded = self._paths(enumerate(written.exclude or ()), (*at, "exclude"))
-        gates = self._gates(written.when or {}, excluded, (*at, "when"))
-        fields = (fields | only(gates)).without(excluded)
-        for path, condition in gates.items():
+        field_conditions = self._field_conditions(written.when or {}, excluded, (*at, "when"))
+        fields = (fields | only(field_conditions)).without(excluded)
+        for path, condition in field_conditions.items():
             fields = fields.when(path, condition)
         return fields, named
 
@@ -115,24 +115,24 @@ class RuleCompiler:
         paths = (own_path(text, self.collection, (*at, index), self.report) for index, text in written)
         return tuple(path for path in paths if path)
 
-    def _gates(
+    def _field_conditions(
         self, written: Mapping[str, Any], excluded: tuple[Path, ...], at: Location
     ) -> dict[Path, Condition]:
-        gates = {}
+        field_conditions = {}
         for text, condition in written.items():
             here = (*at, text)
             if path := own_path(text, self.collection, here, self.report):
                 if any(starts_with(path, hidden) for hidden in excluded):
                     self.report.add(here, f"{text!r} is excluded, so `when` could never grant it")
-                gates[path] = self._gate(path[:-1], condition, here)
-        return gates
+                field_conditions[path] = self._gate(path[:-1], condition, here)
+        return field_conditions
 
     def _gate(self, holder: Path, written: Any, at: Location) -> Condition:
         """The gateway tests a `when` on the object in hand, so the dialect has no say."""
         condition = FilterCompiler(self.report, lambda _test: None).compile(written, at)
         for leaf in leaves(prefixed(condition, holder)):
             if (
-                isinstance(leaf, Test)
+                isinstance(leaf, Predicate)
                 and stays_inside(leaf.path, self.collection, at, self.report)
                 and (cause := relation_objection(self.schema, self.collection, leaf))
             ):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import aiohttp
 
-from gateway.roles.service import RoleService
+from gateway.roles.store.service import RoleService
 
 PASSWORD = "demo-password"
 _OPEN = {f"{action}Rule": "" for action in ("list", "view", "create", "update", "delete")}

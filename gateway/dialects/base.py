@@ -12,16 +12,16 @@ from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
-from gateway.policy.conditions import Test
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.fields import FieldSet
-from gateway.policy.operation import Operation, View
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Column, Embedded, KeyOf, Visit
-from gateway.policy.schema import Collection, Conventions, Schema
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import Predicate
+from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.schema import Collection, Conventions, Schema
+from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.query.operation import Operation, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.shortcut import PlainPage, Shortcut
-from gateway.policy.values import Id, Path, Row
-from gateway.policy.writes.judge import Stored
+from gateway.policy.write.authorizer import Stored
 
 
 class Options(BaseModel):
@@ -86,7 +86,7 @@ class Dialect(ABC):
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
         """Raises ValueError for a collection that this upstream cannot have."""
 
-    def objection(self, collection: Collection, test: Test) -> str | None:
+    def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         """Why a rule's test cannot be enforced on this upstream, if it cannot."""
         return None
 
@@ -164,7 +164,7 @@ class Dialect(ABC):
         return None
 
     @abstractmethod
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         """The rows that match, with relations as ids. `look_up.where` is never NO_ROWS."""
 
     def filter_route(
@@ -206,7 +206,7 @@ class Dialect(ABC):
     # Prune
 
     @abstractmethod
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         """The top-level rows in a reply, whatever its status. A shape that is not known is a 502."""
 
     def total(self, plan: Plan, reply: Reply) -> int | None:

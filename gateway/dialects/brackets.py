@@ -11,7 +11,7 @@ from gateway.errors import malformed, over_limit
 from gateway.messages import Pairs
 
 _KEY = re.compile(r"([^\[\]]*)((?:\[[^\[\]]*\])*)")
-_MOST_BRACKETS = 64
+_MAX_BRACKETS = 64
 
 
 def root_of(key: str) -> str:
@@ -62,8 +62,8 @@ def _segments(key: str) -> list[str]:
         raise malformed(f"The brackets of the parameter {root_of(key)} do not pair up.")
     name, brackets = match.groups()
     segments = ([name] if name or not brackets else []) + (brackets[1:-1].split("][") if brackets else [])
-    if len(segments) > _MOST_BRACKETS:
-        raise over_limit(f"The nesting of {root_of(key)}", "filter_depth", _MOST_BRACKETS, status=414)
+    if len(segments) > _MAX_BRACKETS:
+        raise over_limit(f"The nesting of {root_of(key)}", "filter_depth", _MAX_BRACKETS, status=414)
     return segments
 
 

@@ -14,14 +14,14 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from gateway.dialects import dialect_names
 from gateway.dialects.base import Setup
 from gateway.messages import Pairs, Reply, UpstreamRequest
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection
-from gateway.policy.values import NUMBERS, Path, Row, as_instant
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import NUMBERS, Path, Row, as_instant
+from gateway.policy.query.plan import Plan
 
 SAMPLE_ROWS = 50
-MOST_COLLECTIONS = 300
-MOST_FIELDS = 1000  # Of one collection.
-MOST_DEPTH = 6
+MAX_COLLECTIONS = 300
+MAX_FIELDS = 1000  # Of one collection.
+MAX_DEPTH = 6
 
 # Fields that usually point at a user.
 PEOPLE = ("author", "owner", "creator", "editor", "member", "assignee", "reviewer", "createdBy", "updatedBy")
@@ -203,8 +203,8 @@ def place_api(survey: Survey, base: tuple[str, ...]) -> None:
 
 def bounded(names: Iterable[str]) -> list[str]:
     listed = list(dict.fromkeys(names))
-    if len(listed) > MOST_COLLECTIONS:
-        raise DiscoveryError(f"The API has {len(listed)} collections; the most is {MOST_COLLECTIONS}.")
+    if len(listed) > MAX_COLLECTIONS:
+        raise DiscoveryError(f"The API has {len(listed)} collections; the most is {MAX_COLLECTIONS}.")
     return listed
 
 
@@ -227,7 +227,7 @@ def fields_of(rows: Iterable[Row]) -> dict[Path, FoundField]:
     lists: set[Path] = set()
     for row in rows:
         for path, value in _values(row, ()):
-            if path in kinds or len(kinds) < MOST_FIELDS:
+            if path in kinds or len(kinds) < MAX_FIELDS:
                 listed = value if type(value) is list else [value]
                 kinds.setdefault(path, set()).update(_kind(each) for each in listed if _is_filled(each))
                 lists.update([path] if type(value) is list else [])
@@ -237,7 +237,7 @@ def fields_of(rows: Iterable[Row]) -> dict[Path, FoundField]:
 def _values(holder: Row, prefix: Path) -> Iterator[tuple[Path, Any]]:
     for key, value in holder.items():
         yield (*prefix, key), value
-        if len(prefix) < MOST_DEPTH:
+        if len(prefix) < MAX_DEPTH:
             for inner in objects_in(value if type(value) is list else [value])[:SAMPLE_ROWS]:
                 yield from _values(inner, (*prefix, key))
 

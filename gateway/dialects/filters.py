@@ -5,8 +5,8 @@ from typing import Any
 
 from gateway.errors import over_limit
 from gateway.limits import Limits
-from gateway.policy.conditions import NOW
-from gateway.policy.values import format_instant
+from gateway.policy.model.conditions import NOW
+from gateway.policy.model.values import format_instant
 
 
 class FilterBudget:

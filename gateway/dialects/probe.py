@@ -16,10 +16,10 @@ from typing import NamedTuple
 from cachetools import TTLCache
 
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import Across, And, Condition, Or, Test, leaves
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, dotted
+from gateway.policy.model.conditions import And, Condition, Or, Predicate, RelationMatch, leaves
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, dotted
+from gateway.policy.query.operation import View
 
 PROOF_SECONDS = 60
 OF_PARENT = "^"  # Starts a path in the row that a version belongs to.
@@ -138,9 +138,9 @@ def unverified(collection: str, what_it_does: str) -> Refusal:
 def rule_paths(condition: Condition, prefix: Path = ()) -> Iterator[Path]:
     """What the rules in a condition test. A caller's own terms only narrow, so they need no proof."""
     for leaf in leaves(condition):
-        if isinstance(leaf, Test):
+        if isinstance(leaf, Predicate):
             yield prefix + leaf.path
-        elif isinstance(leaf, Across):
+        elif isinstance(leaf, RelationMatch):
             yield from rule_paths(leaf.condition, prefix + leaf.path)
 
 

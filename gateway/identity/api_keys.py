@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.provider import Credential, Link, Provider, Rejected
-from gateway.policy.caller import Caller, Membership
-from gateway.policy.values import Id
+from gateway.policy.model.caller import Caller, Membership
+from gateway.policy.model.values import Id
 
 DEFAULT_HEADER = "X-API-Key"
 

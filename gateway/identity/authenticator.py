@@ -10,7 +10,7 @@ from gateway.errors import malformed
 from gateway.identity.cookies import cookie_value
 from gateway.identity.provider import Credential, Provider, Rejected
 from gateway.messages import Headers
-from gateway.policy.caller import ANONYMOUS, Caller
+from gateway.policy.model.caller import ANONYMOUS, Caller
 
 # A token goes upstream inside a header, where it must not be able to start another cookie or line.
 _TOKEN = re.compile(r"[A-Za-z0-9._~+/=|:-]+")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gateway.identity.provider import Rejected
-from gateway.policy.caller import Caller, Membership
-from gateway.policy.values import Id, Path, dotted, id_of
+from gateway.policy.model.caller import Caller, Membership
+from gateway.policy.model.values import Id, Path, dotted, id_of
 
 
 class MembershipClaims(NamedTuple):

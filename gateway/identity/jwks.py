@@ -16,7 +16,7 @@ from gateway.identity.key_set import KeySet
 from gateway.identity.keys import PUBLIC_ALGORITHMS
 from gateway.identity.provider import Credential, Link, Rejected
 from gateway.identity.tokens import unverified_parts
-from gateway.policy.caller import Caller
+from gateway.policy.model.caller import Caller
 
 
 class JwksProvider(TokenProvider):

@@ -11,7 +11,7 @@ from gateway.cache import Cache
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.keys import Key
 from gateway.identity.provider import Credential, Provider, Rejected
-from gateway.policy.caller import Caller
+from gateway.policy.model.caller import Caller
 
 DEFAULT_LEEWAY = 10.0
 CACHED_TOKENS = 20_000

@@ -20,7 +20,7 @@ DEFAULT_REFRESH = 300.0
 DEFAULT_MAX_AGE = 3600.0
 COOLDOWN = 2.0  # Between fetches, however many unknown keys are asked for.
 FETCH_TIMEOUT = 5.0
-LARGEST_DOCUMENT = 1 << 20
+MAX_DOCUMENT_SIZE = 1 << 20
 _RETRY = 15.0
 _DISCOVERY = "/.well-known/openid-configuration"
 
@@ -143,8 +143,8 @@ async def _get(session: aiohttp.ClientSession, url: str, what: str) -> dict[str,
         body = bytearray()
         async for chunk in response.content.iter_any():
             body += chunk
-            if len(body) > LARGEST_DOCUMENT:
-                raise _Unusable(f"{what} is over {LARGEST_DOCUMENT} bytes")
+            if len(body) > MAX_DOCUMENT_SIZE:
+                raise _Unusable(f"{what} is over {MAX_DOCUMENT_SIZE} bytes")
     try:
         document = jsonio.loads(bytes(body))
     except (ValueError, RecursionError):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gateway.dialects.base import Dialect
 from gateway.messages import Channel
-from gateway.policy.caller import Caller
+from gateway.policy.model.caller import Caller
 
 
 @dataclass(slots=True, unsafe_hash=True)  # Never changed, but a frozen one is slow to make.

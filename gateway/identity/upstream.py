@@ -13,15 +13,15 @@ from gateway.identity.claims import ClaimMapping
 from gateway.identity.provider import Credential, Link, Provider, Rejected
 from gateway.identity.tokens import unverified_parts
 from gateway.messages import Channel, Reply, UpstreamRequest
-from gateway.policy.caller import Caller
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row, id_of
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row, id_of
 
 DEFAULT_TTL = 30.0
 REJECTION_TTL = 2.0
 CACHED_CALLERS = 10_000
 CACHED_REJECTIONS = 1_000
-MOST_LOOK_UPS = 1_000
+MAX_LOOK_UPS = 1_000
 
 _NOT_ACCEPTED = "The upstream does not accept the credential."
 
@@ -108,7 +108,7 @@ class UpstreamProvider(Provider):
             raise Rejected("The credential is malformed.")
         if self._link is None:
             raise Refusal(Reason.UNAVAILABLE, "Only a running gateway can ask the upstream about a token.")
-        if len(self._running) >= MOST_LOOK_UPS:
+        if len(self._running) >= MAX_LOOK_UPS:
             raise Refusal(Reason.OVERLOADED, "Too many credentials are waiting for the upstream's check.")
 
         def finished(task: asyncio.Task[Caller]) -> None:

@@ -6,20 +6,20 @@ from functools import lru_cache
 from typing import Any
 
 from gateway.errors import Refusal
-from gateway.policy.grants import Grants
-from gateway.policy.operation import Operation
-from gateway.policy.rules import Action, Origin
-from gateway.policy.values import Path, dotted
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.rules import Action, Origin
+from gateway.policy.model.values import Path, dotted
+from gateway.policy.query.operation import Operation
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 _NONE: frozenset[str] = frozenset()
-_MOST_NAMES = 100
-_LONGEST_NAME = 120
+_MAX_NAMES = 100
+_MAX_NAME_LENGTH = 120
 
 
 class Decision:
     __slots__ = (
-        *("action", "collection", "grants", "hidden", "hidden_rows", "id", "method", "refusal", "route"),
+        *("action", "collection", "permissions", "hidden", "hidden_rows", "id", "method", "refusal", "route"),
         *("rules", "shadow", "started", "status", "stripped", "upstream_requests", "upstream_seconds"),
         "hidden_embedded",
     )
@@ -31,7 +31,7 @@ class Decision:
         self.route = "unknown"  # An operation's kind, or a pattern from the routes file.
         self.collection: str | None = None
         self.action: Action | None = None
-        self.grants: Grants | None = None
+        self.permissions: Permissions | None = None
         self.shadow = False  # The verdict is what enforcement would have done.
         self.refusal: Refusal | None = None
         self.status = 499  # Until there is an answer: the client went away.
@@ -56,8 +56,8 @@ class Decision:
         return "allow" if self.refusal is None else "error" if self.refusal.status >= 500 else "deny"
 
     def as_record(self, now: str, seconds: float) -> dict[str, Any]:
-        grants, refusal = self.grants, self.refusal
-        caller = grants.caller if grants else None
+        permissions, refusal = self.permissions, self.refusal
+        caller = permissions.caller if permissions else None
         return {
             "time": now,
             "request_id": self.id,
@@ -69,8 +69,8 @@ class Decision:
             "caller": caller and caller.id,
             "caller_collection": caller and caller.collection,
             "provider": caller and caller.provider,
-            "roles": grants.role_names if grants else (),
-            "tenant": grants and grants.acting_tenant,
+            "roles": permissions.role_names if permissions else (),
+            "tenant": permissions and permissions.acting_tenant,
             "verdict": self.verdict,
             "reason": refusal and refusal.reason.code,
             "status": self.status,
@@ -88,7 +88,7 @@ class Decision:
 
 def _names(names: Collection[str]) -> list[str]:
     """A caller chooses the keys of a body, so they are capped and made valid Unicode."""
-    return [name[:_LONGEST_NAME].encode(errors="replace").decode() for name in sorted(names)[:_MOST_NAMES]]
+    return [name[:_MAX_NAME_LENGTH].encode(errors="replace").decode() for name in sorted(names)[:_MAX_NAMES]]
 
 
 @lru_cache(maxsize=16)  # Few, as each is as large as a reply's keys may be.

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 STDOUT = "stdout"
 STDERR = "stderr"
 _DESCRIPTORS = {STDOUT: 1, STDERR: 2}
-_MOST_WAITING = 20_000
+_MAX_WAITING = 20_000
 _INTERVAL = 0.1
 _PATIENCE_AT_CLOSE = 2.0
 _WHOLE_WRITE = getattr(select, "PIPE_BUF", 512)  # Workers share a pipe; longer writes could interleave.
@@ -32,7 +32,7 @@ class Sink:
         self._thread.start()
 
     def write(self, line: bytes) -> None:
-        if len(self._lines) < _MOST_WAITING:
+        if len(self._lines) < _MAX_WAITING:
             self._lines.append(line)
         else:
             self._on_drop(1)

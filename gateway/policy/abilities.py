@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, any_of
-from gateway.policy.fields import NO_FIELDS, FieldSet, only, union_of
-from gateway.policy.grant import Grant
-from gateway.policy.grants import Grants
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.writes.judge import Judge, Stored
-from gateway.policy.writes.tenancy import covered, fields_in
+from gateway.policy.bind.bound_rule import BoundRule
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, any_of
+from gateway.policy.model.fields import NO_FIELDS, FieldSet, only, union_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.write.authorizer import Stored, WriteAuthorizer
+from gateway.policy.write.tenancy import covered, fields_in
 
 
 class Ability(NamedTuple):
@@ -21,27 +21,27 @@ class Ability(NamedTuple):
 Abilities: TypeAlias = Mapping[str, Mapping[Action, Ability]]
 
 
-def abilities_of(grants: Grants) -> Abilities:
+def abilities_of(permissions: Permissions) -> Abilities:
     """Only the collections and actions that can reach a row."""
     found = {}
-    for name, collection in grants.policy.collections.items():
-        rules = {action: grants.rules(collection, action) for action in actions_of(collection)}
-        if actions := summarise(collection, rules, grants.written_scope(collection).any_fields):
+    for name, collection in permissions.policy.collections.items():
+        rules = {action: permissions.rules(collection, action) for action in actions_of(collection)}
+        if actions := summarise(collection, rules, permissions.written_scope(collection).any_fields):
             found[name] = actions
     return found
 
 
-def abilities_on(stored: Stored, judge: Judge) -> Abilities:
+def abilities_on(stored: Stored, authorizer: WriteAuthorizer) -> Abilities:
     """The same for one row. Raises the Refusal for a row that is not found."""
-    judge.require_visible(stored)
-    collection, tenants = judge.collection, judge.tenants(stored.states)
-    readable = judge.readable_after(stored.live) or NO_FIELDS
-    rules = {Action.CREATE: judge.grants.rules(collection, Action.CREATE)}
+    authorizer.require_visible(stored)
+    collection, tenants = authorizer.collection, authorizer.tenants(stored.states)
+    readable = authorizer.readable_after(stored.live) or NO_FIELDS
+    rules = {Action.CREATE: authorizer.permissions.rules(collection, Action.CREATE)}
     for action in set(actions_of(collection)) - {Action.CREATE, Action.READ}:
-        matching = judge.matching(action, stored)
+        matching = authorizer.matching(action, stored)
         if covered(matching, tenants):
             fields = fields_in(matching, tenants)
-            rules[action] = (Grant(matching[0].origin, ALL_ROWS, fields),)
+            rules[action] = (BoundRule(matching[0].origin, ALL_ROWS, fields),)
     found = summarise(collection, rules, readable)
     return {collection.name: {Action.READ: Ability(True, readable), **found}}
 
@@ -53,7 +53,7 @@ def actions_of(collection: Collection) -> list[Action]:
 
 
 def summarise(
-    collection: Collection, rules: Mapping[Action, tuple[Grant, ...]], readable: FieldSet
+    collection: Collection, rules: Mapping[Action, tuple[BoundRule, ...]], readable: FieldSet
 ) -> dict[Action, Ability]:
     known = readable | only(collection.unreadable)
     summary = {}

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Test
-from gateway.policy.evaluate import Verdict, combine, compile_condition
-from gateway.policy.operation import LIVE, Operation, View
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Id, Row, id_of, members
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Predicate
+from gateway.policy.model.evaluate import Verdict, combine, compile_condition
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Id, Row, id_of, members
+from gateway.policy.query.operation import LIVE, Operation, View
 
 WITH_TRASH = View(trash=True)
 
 
-class Found(NamedTuple):
+class Record(NamedTuple):
     row: Row
     key: Id | None  # What a look-up in the same view finds it by: its id, or its version's.
     parent: Id | None = None  # For a version, the id of the row.
@@ -41,7 +41,7 @@ class Facts:
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
         self._answers: dict[LookUp, dict[str, Row | None]] = {}
-        self._scans: dict[LookUp, list[Found]] = {}
+        self._scans: dict[LookUp, list[Record]] = {}
         self._open: dict[LookUp, dict[str, Id]] = {}
 
     @property
@@ -56,7 +56,7 @@ class Facts:
         self._open = {}
         return questions
 
-    def answer(self, question: LookUp, found: Iterable[Found]) -> None:
+    def answer(self, question: LookUp, found: Iterable[Record]) -> None:
         if question.is_scan:
             self._scans[question] = list(found)
             return
@@ -68,7 +68,7 @@ class Facts:
         rows = {"" if keyless else str(entry.key): entry.row for entry in found}
         known.update({str(key): rows.get(str(key)) for key in question.keys})
 
-    def remember(self, collection: Collection, view: View, found: Found) -> None:
+    def remember(self, collection: Collection, view: View, found: Record) -> None:
         key = "" if found.key is None or is_keyless(collection, view) else found.key
         self.answer(LookUp(collection, view, keys=(key,)), [found])
 
@@ -78,7 +78,7 @@ class Facts:
             key = ""
         return None if key is None else self._ask(LookUp(collection, view), key)[1]
 
-    def rows(self, scan: LookUp) -> list[Found] | None:
+    def rows(self, scan: LookUp) -> list[Record] | None:
         """None while unknown."""
         if scan not in self._scans:
             self._open.setdefault(scan, {})
@@ -105,7 +105,7 @@ class Facts:
             return local
         return combine(condition, lambda test: self._test_one(test, collection, row, stored))
 
-    def _test_one(self, test: Test, collection: Collection, row: Row, stored: View | None) -> Verdict:
+    def _test_one(self, test: Predicate, collection: Collection, row: Row, stored: View | None) -> Verdict:
         local = compile_condition(test, collection, True)(row)
         hop = collection.hop(test.path)
         if local is not None:

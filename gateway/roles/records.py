@@ -44,7 +44,7 @@ class CmsRole(NamedTuple):
     problem: str | None = None  # Why it grants nothing.
 
 
-class Notice(NamedTuple):
+class Event(NamedTuple):
     """A fact that every replica must learn. Of two with one key, the higher value stands."""
 
     key: str

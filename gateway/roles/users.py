@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import quote, unquote
 
-from gateway.policy.caller import Caller
+from gateway.policy.model.caller import Caller
 from gateway.role_settings import PROVIDER_MARK
 
 

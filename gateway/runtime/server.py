@@ -10,25 +10,25 @@ from typing import NamedTuple
 from aiohttp import web
 from multidict import CIMultiDict
 
-from gateway.enforce.file_locks import FileLocks
-from gateway.enforce.locks import Backend, Locks
+from gateway.engine.locks.file_locks import FileLocks
+from gateway.engine.locks.table import Backend, Locks
+from gateway.http.client.capacity import Capacity
+from gateway.http.client.client import Upstream, UpstreamChannel
+from gateway.http.server.callers import Callers
+from gateway.http.server.cors import CorsMirror
+from gateway.http.server.headers import HeaderRules
+from gateway.http.server.listener import listening
+from gateway.http.server.parsed_reads import ParsedReads
+from gateway.http.server.pipeline import Pipeline
+from gateway.http.server.services import Services
 from gateway.identity.provider import Link
 from gateway.observe.metrics import Metrics
 from gateway.observe.recorder import Recorder
-from gateway.proxy.callers import Callers
-from gateway.proxy.cors import CorsMirror
-from gateway.proxy.headers import HeaderRules
-from gateway.proxy.listener import listening
-from gateway.proxy.parsed_reads import ParsedReads
-from gateway.proxy.pipeline import Pipeline
-from gateway.proxy.services import Services
-from gateway.roles.backing import Backing, open_backing
-from gateway.roles.directory import Directory
+from gateway.roles.backend import RoleBackend, open_backend
 from gateway.roles.records import StoreError
+from gateway.roles.resolver import RoleResolver
 from gateway.runtime.sockets import StartError, bind, url_of
 from gateway.settings import Settings
-from gateway.upstream.capacity import Capacity
-from gateway.upstream.client import Upstream, UpstreamChannel
 
 log = logging.getLogger("gateway")
 
@@ -50,8 +50,8 @@ class Gateway:
     url: str
     admin_url: str | None = None
 
-    def __init__(self, backing: Backing) -> None:
-        self._backing = backing
+    def __init__(self, backend: RoleBackend) -> None:
+        self._backend = backend
         self.metrics = Metrics()
         self._recorder = Recorder(self.metrics)
         self._capacity = Capacity()
@@ -70,7 +70,7 @@ class Gateway:
         """Before the first `adopt`. Workers use the file even with Redis, which may fail."""
         backends: list[Backend] = [] if lock_file is None else [FileLocks(lock_file)]
         if redis:
-            from gateway.enforce.redis_locks import RedisLocks  # redis-py takes memory.
+            from gateway.engine.locks.redis_locks import RedisLocks  # redis-py takes memory.
 
             backends.append(await stack.enter_async_context(RedisLocks(redis, self._recorder.alarm)))
         self._locks = Locks(backends)
@@ -106,14 +106,14 @@ class Gateway:
         for provider in settings.providers:
             provider.start(link)
             resources.push_async_callback(provider.stop)
-        directory = Directory(settings, upstream, self._backing)
-        resources.push_async_callback(directory.close)
-        callers = Callers(settings, directory)
+        resolver = RoleResolver(settings, upstream, self._backend)
+        resources.push_async_callback(resolver.close)
+        callers = Callers(settings, resolver)
         cors = CorsMirror(upstream, settings.dialect.health_path)
         return Services(
             settings,
             upstream,
-            directory,
+            resolver,
             callers,
             HeaderRules(settings),
             cors,
@@ -147,8 +147,8 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         if settings.admin_listen and not inherited:
             admin = stack.enter_context(bind(settings.admin_listen))
         try:
-            backing = open_backing(settings.roles, inherited.shared_store if inherited else None)
-            gateway = Gateway(await stack.enter_async_context(backing))
+            backend = open_backend(settings.roles, inherited.shared_store if inherited else None)
+            gateway = Gateway(await stack.enter_async_context(backend))
         except StoreError as error:
             raise StartError(str(error)) from None
         await gateway.share_locks(inherited.lock_file if inherited else None, settings.roles.redis, stack)

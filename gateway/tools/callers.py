@@ -10,8 +10,8 @@ from pydantic import PlainValidator
 from gateway.config.problems import Location, Report
 from gateway.config.scalars import Text, Texts
 from gateway.config.shapes import Section
-from gateway.policy.caller import Caller, Membership
-from gateway.policy.values import Id
+from gateway.policy.model.caller import Caller, Membership
+from gateway.policy.model.values import Id
 from gateway.tools.loading import PolicyFile
 
 SOMEONE = "someone"  # The id of a caller who is given none.
@@ -69,8 +69,10 @@ def described_caller(written: CallerSection, file: PolicyFile, at: Location, rep
 
 def _always_granted(file: PolicyFile, collection: str | None) -> list[str]:
     """The roles that a caller from this collection holds whichever provider accepts the credential."""
-    grants = [each.get("grant", ()) for each in file.values.get("auth", ()) if _may_name(each, collection)]
-    return [role for role in next(iter(grants), ()) if all(role in granted for granted in grants)]
+    permissions = [
+        each.get("grant", ()) for each in file.values.get("auth", ()) if _may_name(each, collection)
+    ]
+    return [role for role in next(iter(permissions), ()) if all(role in granted for granted in permissions)]
 
 
 def _may_name(provider: dict[str, Any], collection: str | None) -> bool:

@@ -9,9 +9,9 @@ from gateway.config.problems import Location, Report, did_you_mean
 from gateway.config.scalars import Text
 from gateway.config.shapes import Section
 from gateway.errors import Reason
-from gateway.policy.describe import describe_value
-from gateway.policy.operation import BULK, Kind, Stage
-from gateway.policy.values import Path, dotted, parse_path, slots
+from gateway.policy.model.describe import describe_value
+from gateway.policy.model.values import Path, dotted, parse_path, slots
+from gateway.policy.query.operation import BULK, Kind, Stage
 from gateway.tools.callers import AnId
 from gateway.tools.rehearsal import Outcome, Seen
 

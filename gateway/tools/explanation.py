@@ -5,8 +5,12 @@ from typing import Any
 
 from gateway.errors import Refusal
 from gateway.messages import NO_BODY, Form, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, any_of, implies
-from gateway.policy.describe import (
+from gateway.policy.bind.bound_rule import BoundRule
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.bind.scopes import Part
+from gateway.policy.facts import LookUp
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, any_of, implies
+from gateway.policy.model.describe import (
     describe_condition,
     describe_fields,
     describe_referrers,
@@ -15,17 +19,13 @@ from gateway.policy.describe import (
     describe_value,
     listed,
 )
-from gateway.policy.facts import LookUp
-from gateway.policy.fields import ALL_FIELDS, only, union_of
-from gateway.policy.grant import Grant
-from gateway.policy.grants import Grants
-from gateway.policy.operation import Kind, Stage
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Action
-from gateway.policy.scopes import Part
-from gateway.policy.simplify import simplified
-from gateway.policy.values import Path, Row, dotted
-from gateway.policy.writes.merge import Merge
+from gateway.policy.model.fields import ALL_FIELDS, only, union_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.simplify import simplified
+from gateway.policy.model.values import Path, Row, dotted
+from gateway.policy.query.operation import Kind, Stage
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.merge import Merge
 from gateway.tools.layout import place
 from gateway.tools.loading import PolicyFile
 from gateway.tools.rehearsal import Outcome
@@ -47,7 +47,7 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
         "collection": collection.name if collection else None,
         "action": plan.action.value if plan and plan.action else None,
         "shadow": collection.shadow if collection else file.settings.enforces_nothing,
-        "caller": _caller(outcome.grants) if outcome.grants else None,
+        "caller": _caller(outcome.permissions) if outcome.permissions else None,
         "rules": _rules(outcome, file),
         "look_ups": list(dict.fromkeys(map(_look_up, outcome.look_ups))),
         "upstream": [_request(request) for request in outcome.requests],
@@ -68,8 +68,13 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
 
 def _caveats(outcome: Outcome, file: PolicyFile) -> Iterator[str]:
     """Where the running gateway knows more than the routes file."""
-    grants, roles = outcome.grants, file.settings.roles
-    if grants and grants.caller.authenticated and not grants.is_admin and (roles.store or roles.cms):
+    permissions, roles = outcome.permissions, file.settings.roles
+    if (
+        permissions
+        and permissions.caller.authenticated
+        and not permissions.is_admin
+        and (roles.store or roles.cms)
+    ):
         yield "The role sources are not asked. A role from one of them may allow more."
     if outcome.refusal:
         return
@@ -81,16 +86,16 @@ def _caveats(outcome: Outcome, file: PolicyFile) -> Iterator[str]:
         yield f"To see the request, declare the `fields` of {outcome.plan.collection.name}, as `init` does."
 
 
-def _caller(grants: Grants) -> Row:
-    caller = grants.caller
+def _caller(permissions: Permissions) -> Row:
+    caller = permissions.caller
     return {
         "authenticated": caller.authenticated,
         "id": caller.id,
         "collection": caller.collection,
-        "selected_tenant": grants.selected,
+        "selected_tenant": permissions.selected,
         "roles": [
             {"name": held.role.name, "tenants": None if held.everywhere else list(held.tenants)}
-            for held in grants.holdings
+            for held in permissions.bindings
         ],
     }
 
@@ -111,7 +116,7 @@ def _rules(outcome: Outcome, file: PolicyFile) -> list[Row]:
     return rules
 
 
-def _grant(grant: Grant, action: Action) -> dict[str, str]:
+def _grant(grant: BoundRule, action: Action) -> dict[str, str]:
     says = {"rows": describe_rows(grant.rows)}
     if action not in (Action.DELETE, Action.UNLOCK):
         says["fields"] = describe_fields(grant.fields)
@@ -150,10 +155,10 @@ def _unwritable(plan: Plan) -> list[str]:
     exempt: list[Path] = [(name,) for name in (*conventions.self_updating, conventions.trash_field) if name]
     if plan.collection.memberships and any(rule.tenant_admin for rule in plan.rules):
         exempt.append(plan.collection.memberships[0])
-    known = plan.grants.written_scope(plan.collection).any_fields | only(plan.collection.unreadable)
+    known = plan.permissions.written_scope(plan.collection).any_fields | only(plan.collection.unreadable)
     writable = union_of(rule.fields for rule in plan.rules) & known
     exempt += [path for rule in plan.rules for path, _ in rule.set]
-    exempt += [path for path, _ in writable.gates()]
+    exempt += [path for path, _ in writable.field_conditions()]
     merge = Merge(conventions, ())
     try:
         merge.row(plan.body, None, writable | only(exempt), ALL_FIELDS, replaces=False)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import click
 
 from gateway import jsonio
-from gateway.policy.describe import describe_value, listed
-from gateway.policy.values import Row
+from gateway.policy.model.describe import describe_value, listed
+from gateway.policy.model.values import Row
 from gateway.tools.layout import dim, section, wrapped
 
 _COLOURS = {"allow": "green", "deny": "red", "depends": "yellow"}

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gateway.policy.caller import Caller
-from gateway.policy.grant import Granter
-from gateway.policy.holdings import Holding
-from gateway.policy.rules import Action, Origin, Policy, Rule
-from gateway.policy.schema import Collection
+from gateway.policy.bind.bound_rule import RuleBinder
+from gateway.policy.bind.role_bindings import RoleBinding
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.rules import Action, Origin, Policy, Rule
+from gateway.policy.model.schema import Collection
 
 
 class Held(NamedTuple):
@@ -17,11 +17,13 @@ class Held(NamedTuple):
     admin: bool = False  # It stands for `admin: true` or `admin: tenant`.
 
 
-def held_rules(policy: Policy, holding: Holding, collection: Collection, action: Action) -> Iterator[Held]:
-    role = holding.role
-    scoped = collection.tenant is not None and not holding.everywhere
-    grants = Granter(policy, Caller(), None, collection, action).from_holding(holding)
-    if holding.full_admin or any(grant.tenant_admin for grant in grants):
+def held_rules(
+    policy: Policy, binding: RoleBinding, collection: Collection, action: Action
+) -> Iterator[Held]:
+    role = binding.role
+    scoped = collection.tenant is not None and not binding.everywhere
+    permissions = RuleBinder(policy, Caller(), None, collection, action).from_binding(binding)
+    if binding.full_admin or any(grant.tenant_admin for grant in permissions):
         yield Held(Rule(Origin(f"{role.name}.admin")), role.name, scoped, admin=True)
     for rule in role.permissions.get(collection.name, {}).get(action, ()):
         yield Held(rule, role.name, scoped)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import click
 
-from gateway.policy.rules import Origin
+from gateway.policy.model.rules import Origin
 from gateway.tools.loading import PolicyFile
 
 

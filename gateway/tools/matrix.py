@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import click
 
 from gateway.policy.abilities import actions_of
-from gateway.policy.caller import Caller
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.describe import describe_rule
-from gateway.policy.fields import ALL_FIELDS, union_of
-from gateway.policy.holdings import holdings_of
-from gateway.policy.rules import Action, Policy
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.bind.role_bindings import bindings_of
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
+from gateway.policy.model.describe import describe_rule
+from gateway.policy.model.fields import ALL_FIELDS, union_of
+from gateway.policy.model.rules import Action, Policy
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 from gateway.tools.held import Held, held_rules
 from gateway.tools.layout import dim, place, table, wrapped
 from gateway.tools.loading import PolicyFile
@@ -69,8 +69,8 @@ def _actions(file: PolicyFile, role: str, collection: Collection) -> Row:
 
 def _held(policy: Policy, name: str, collection: Collection, action: Action) -> list[Held]:
     lineage = policy.roles[name].lineage
-    holdings = holdings_of(Policy(policy.collections, {}), Caller(roles=(lineage[0],)))
-    entries = [entry for holding in holdings for entry in held_rules(policy, holding, collection, action)]
+    bindings = bindings_of(Policy(policy.collections, {}), Caller(roles=(lineage[0],)))
+    entries = [entry for binding in bindings for entry in held_rules(policy, binding, collection, action)]
     return [entry for entry in entries if entry.rule.filter is not NO_ROWS]
 
 
@@ -122,7 +122,7 @@ def matrix_rules_text(found: Row) -> str:
             lines.append(f"  {click.style(role, fg='cyan')}")
             for action, cell in actions.items():
                 for rule in cell["rules"]:
-                    words = f"{'in own tenants, ' * rule['own_tenants']}{rule['grants']}  ({rule['at']})"
+                    words = f"{'in own tenants, ' * rule['own_tenants']}{rule['permissions']}  ({rule['at']})"
                     lines += wrapped(words, f"    {action:<15}", " " * 21)
     return "\n".join(lines[1:])
 

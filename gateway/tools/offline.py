@@ -12,12 +12,12 @@ from gateway.dialects.base import Dialect, Setup
 from gateway.dialects.discovery import Discovery, discoveries
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, UpstreamRequest
-from gateway.policy.conditions import NO_ROWS
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.operation import BULK, Kind, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, Row, overlay
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import NO_ROWS
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row, overlay
+from gateway.policy.query.operation import BULK, Kind, Stage, View
+from gateway.policy.query.plan import Plan
 from gateway.tools.store import Store
 
 NEW_ID = "(new)"
@@ -61,11 +61,11 @@ class Offline(Dialect):
     look_ups: list[LookUp]
     requests: list[UpstreamRequest]
     questions: list[UpstreamRequest]  # Asked before a request could be built.
-    answered: list[Found]  # The last reply's rows, before they were pruned.
+    answered: list[Record]  # The last reply's rows, before they were pruned.
     presumed: PresumedUpstream
     after_pruning: Sequence[Callable[[], object]]
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         self.look_ups.append(look_up)
         return self.store.find(look_up, hoped_for=self.is_download)
 
@@ -116,7 +116,7 @@ class Offline(Dialect):
     def plain_page(self, plan: Plan, reply: Reply) -> None:
         """The shortcut reads the dialect's envelope and raw text, and these replies have neither."""
 
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = [found.row for found in reply.data]
         self.after_pruning = self.presumed.discovery.ready_rows(self.setup, plan, rows)
         return list(reply.data)
@@ -128,16 +128,16 @@ class Offline(Dialect):
         for touch in self.after_pruning:
             touch()
 
-    def _affected(self, plan: Plan) -> list[Found]:
+    def _affected(self, plan: Plan) -> list[Record]:
         """The rows that the upstream would answer with."""
         collection, view, kind = plan.collection, plan.view, plan.kind
         conventions = collection.conventions
         if kind is Kind.CREATE:
-            return [Found({conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}, NEW_ID)]
+            return [Record({conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}, NEW_ID)]
         if kind is Kind.LIST or kind is Kind.COUNT or kind in BULK:
             look_up = LookUp(collection, view, plan.where, parent=plan.parent)
         else:
-            key = plan.grants.caller.id if kind is Kind.ME else plan.id
+            key = plan.permissions.caller.id if kind is Kind.ME else plan.id
             look_up = LookUp(collection, view, keys=None if key is None else (key,))
         found = [] if look_up.where is NO_ROWS else self.store.find(look_up)
         if kind not in (Kind.UPDATE, Kind.BULK_UPDATE):
@@ -146,8 +146,8 @@ class Offline(Dialect):
         if collection.drafts and conventions.status_field and view.stage is Stage.DRAFT:
             changes.setdefault(conventions.status_field, conventions.draft_value)
         if plan.operation.replaces:
-            return [Found({conventions.id_field: entry.key, **changes}, entry.key) for entry in found]
-        return [Found(overlay(entry.row, deepcopy(changes)), entry.key) for entry in found]
+            return [Record({conventions.id_field: entry.key, **changes}, entry.key) for entry in found]
+        return [Record(overlay(entry.row, deepcopy(changes)), entry.key) for entry in found]
 
 
 @cache

@@ -12,7 +12,7 @@ from gateway.config.scalars import HeaderName, Text
 from gateway.config.shapes import Section, branch, by_type, validate
 from gateway.config.source import read_source
 from gateway.messages import NO_BODY
-from gateway.policy.caller import ANONYMOUS, Caller
+from gateway.policy.model.caller import ANONYMOUS, Caller
 from gateway.tools.callers import AnId, CallerSection, described_caller
 from gateway.tools.expectations import Expectation, check_expectation
 from gateway.tools.loading import PolicyFile, load_policy

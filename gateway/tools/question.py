@@ -13,12 +13,12 @@ from multidict import CIMultiDict
 from gateway import jsonio
 from gateway.config.problems import Report
 from gateway.config.shapes import validate
-from gateway.enforce.routing import route_request
+from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal
+from gateway.http.server.target import parse_target
 from gateway.messages import NO_BODY, Pairs, Request
-from gateway.policy.caller import Caller
-from gateway.policy.values import Row, nest, overlay, parse_path
-from gateway.proxy.target import parse_target
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.values import Row, nest, overlay, parse_path
 from gateway.tools.callers import CallerSection, described_caller
 from gateway.tools.explanation import explanation
 from gateway.tools.loading import PolicyFile, load_policy
@@ -56,7 +56,7 @@ class Question:
         attempt = Attempt(method, target, self._caller(file), self._headers(file), body)
         store = Store(file.settings.policy.collections, self._stored(file, attempt), complete=False)
         outcome = asyncio.run(rehearse(file.settings, attempt, store))
-        if outcome.refusal and outcome.refusal.reason is Reason.UNAVAILABLE and outcome.grants is None:
+        if outcome.refusal and outcome.refusal.reason is Reason.UNAVAILABLE and outcome.permissions is None:
             raise click.UsageError(
                 f"{outcome.refusal.message} Describe the caller with --role, --tenant and --user."
             )

@@ -8,26 +8,26 @@ from urllib.parse import urlsplit
 from multidict import CIMultiDict
 
 from gateway import jsonio
-from gateway.enforce.exchange import Exchange
-from gateway.enforce.routing import Routed, route_request
+from gateway.engine.enforcer import Enforcer
+from gateway.engine.routing import Routed, route_request
 from gateway.errors import Refusal, not_found, over_limit
+from gateway.http.server.callers import Callers
+from gateway.http.server.target import parse_target
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Pairs, Request, UpstreamRequest
-from gateway.policy.caller import Caller
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.describe import describe_condition
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.grants import Grants
-from gateway.policy.operation import BULK, Kind
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Origin
-from gateway.policy.simplify import simplified
-from gateway.policy.values import Id, Path, Row
-from gateway.proxy.callers import Callers
-from gateway.proxy.target import parse_target
-from gateway.roles.changes import WRITES
-from gateway.roles.cms import CmsRoles
-from gateway.roles.escalation import check_role_write
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
+from gateway.policy.model.describe import describe_condition
+from gateway.policy.model.rules import Origin
+from gateway.policy.model.simplify import simplified
+from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.query.operation import BULK, Kind
+from gateway.policy.query.plan import Plan
+from gateway.roles.lifecycle.changes import WRITES
+from gateway.roles.lifecycle.escalation import check_role_write
+from gateway.roles.sources.cms import CmsRoles
 from gateway.settings import Settings
 from gateway.tools.offline import NoUpstream, Offline, UpstreamNeeded, offline
 from gateway.tools.store import RowsUnknown, Store
@@ -64,7 +64,7 @@ class Outcome:
     attempt: Attempt
     store: Store
     routed: Routed | None = None
-    grants: Grants | None = None
+    permissions: Permissions | None = None
     plan: Plan | None = None
     refusal: Refusal | None = None
     needs_rows: bool = False
@@ -125,34 +125,34 @@ async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
     routed = outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
     kind, callers = routed.operation.kind, Callers(settings)
     caller = attempt.caller or (await callers.identify(headers, routed)).caller
-    grants = outcome.grants = callers.grants(caller, headers, kind)
-    routed.admit(grants)
+    permissions = outcome.permissions = callers.permissions(caller, headers, kind)
+    routed.admit(permissions)
     dialect.is_download = kind is Kind.FILE
     body = NO_BODY if method == "GET" or routed.custom else _as_read(attempt.body, settings.limits)
-    plan = outcome.plan = routed.plan(settings, grants, body)
+    plan = outcome.plan = routed.plan(settings, permissions, body)
 
-    exchange = Exchange(plan, dialect, NoUpstream(), routed.passed(settings))
+    enforcer = Enforcer(plan, dialect, NoUpstream(), routed.passed(settings))
     if routed.custom is None or routed.custom.action:
-        await exchange.check()
-    if settings.roles.cms and exchange.plan.kind in WRITES:
+        await enforcer.check()
+    if settings.roles.cms and enforcer.plan.kind in WRITES:
         source, schema = replace(settings.roles.cms, dialect=dialect), settings.policy.collections
-        await check_role_write(exchange, CmsRoles(source, schema, settings.roles.realms, NoUpstream()))
-    checked = exchange.checked
+        await check_role_write(enforcer, CmsRoles(source, schema, settings.roles.realms, NoUpstream()))
+    checked = enforcer.checked
     outcome.allowed_by, outcome.stripped = checked.rules, sorted(checked.stripped)
     outcome.writes = [written for written in checked.plans if written.body is not None]
     if routed.custom:
         outcome.requests.append(
-            UpstreamRequest(method, routed.request.segments, exchange.passed, attempt.body)
+            UpstreamRequest(method, routed.request.segments, enforcer.passed, attempt.body)
         )
-    elif _has_rows(exchange.plan, outcome.store):
+    elif _has_rows(enforcer.plan, outcome.store):
         try:
-            reply = await exchange.prune(await exchange.forward())
+            reply = await enforcer.prune(await enforcer.forward())
         finally:
-            outcome.alarms = sorted(exchange.survey.alarms) if exchange.survey else []
+            outcome.alarms = sorted(enforcer.survey.alarms) if enforcer.survey else []
         outcome.rows = [_seen(found, dialect.answered) for found in reply.data]
     else:
         for part in checked.plans:
-            await exchange.request(part)
+            await enforcer.request(part)
         if kind is Kind.GET:
             _hope_for_row(plan, outcome.store)
     outcome.stripped = sorted(checked.stripped | plan.operation.left_out)
@@ -171,7 +171,7 @@ def _as_read(body: Any, limits: Limits) -> Any:
 def _has_rows(plan: Plan, store: Store) -> bool:
     if plan.kind not in _ANSWERED_WITH_ROWS or plan.operation.collection is None:
         return False
-    if plan.kind is Kind.ME and plan.grants.caller.collection != plan.collection.name:
+    if plan.kind is Kind.ME and plan.permissions.caller.collection != plan.collection.name:
         return False
     return plan.kind is Kind.CREATE or store.knows(plan.collection)
 
@@ -184,7 +184,7 @@ def _hope_for_row(plan: Plan, store: Store) -> None:
         store.assume(f"on the stored row, {describe_condition(simplified(plan.scope.rows))}")
 
 
-def _seen(found: Found, answered: list[Found]) -> Seen:
+def _seen(found: Record, answered: list[Record]) -> Seen:
     return Seen(found.key, next(whole.row for whole in answered if whole.key == found.key), found.row)
 
 

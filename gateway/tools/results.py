@@ -2,7 +2,7 @@
 
 import click
 
-from gateway.policy.values import Row
+from gateway.policy.model.values import Row
 from gateway.tools.expectations import differences
 from gateway.tools.explanation import explanation
 from gateway.tools.layout import count, dim, wrapped

@@ -8,8 +8,8 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 from gateway.config.problems import Location, Report
 from gateway.config.shapes import branch, by_type, validate
 from gateway.config.source import read_source
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Id, Row, id_of, overlay
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Id, Row, id_of, overlay
 
 DRAFT = "$draft"
 VERSIONS = "$versions"
@@ -23,7 +23,7 @@ WrittenRows = dict[
 ]
 
 
-class Record(NamedTuple):
+class SampleRow(NamedTuple):
     """One row in all its states."""
 
     key: Id | None
@@ -32,7 +32,7 @@ class Record(NamedTuple):
     versions: Mapping[str, Row]
 
 
-Rows: TypeAlias = Mapping[str, list[Record]]
+Rows: TypeAlias = Mapping[str, list[SampleRow]]
 
 
 def load_rows(path: Path, schema: Schema) -> Rows:
@@ -44,7 +44,7 @@ def load_rows(path: Path, schema: Schema) -> Rows:
 
 
 def compile_rows(written: WrittenRows, schema: Schema, at: Location, report: Report) -> Rows:
-    rows: dict[str, list[Record]] = {}
+    rows: dict[str, list[SampleRow]] = {}
     for name, listed in written.items():
         if name not in schema:
             report.unknown((*at, name), "collection", name, schema)
@@ -61,7 +61,7 @@ def compile_rows(written: WrittenRows, schema: Schema, at: Location, report: Rep
     return rows
 
 
-def compile_row(written: Row, collection: Collection, at: Location, report: Report) -> Record:
+def compile_row(written: Row, collection: Collection, at: Location, report: Report) -> SampleRow:
     """A row that does not say otherwise is published, and its `$draft` is not."""
     conventions = collection.conventions
     live = {key: value for key, value in written.items() if key not in (DRAFT, VERSIONS)}
@@ -93,7 +93,7 @@ def compile_row(written: Row, collection: Collection, at: Location, report: Repo
         version: overlay(live, changed(changes, VERSIONS, version))
         for version, changes in changed(written.get(VERSIONS, {}), VERSIONS).items()
     }
-    return Record(found, live, newest, versions)
+    return SampleRow(found, live, newest, versions)
 
 
 def _check_spelling(row: Row, collection: Collection, at: Location, report: Report) -> None:

@@ -3,25 +3,25 @@
 from collections.abc import Iterator
 from copy import deepcopy
 
-from gateway.policy.conditions import (
+from gateway.policy.facts import LookUp, Record, is_keyless
+from gateway.policy.model.conditions import (
     ALL_ROWS,
-    Across,
     And,
     Condition,
     Constant,
+    NativeFilter,
     Not,
     Or,
-    Term,
-    Test,
+    Predicate,
+    RelationMatch,
     one_of,
 )
-from gateway.policy.describe import describe_condition, describe_value, listed
-from gateway.policy.evaluate import compile_condition
-from gateway.policy.facts import Found, LookUp, is_keyless
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection, Hop, Schema
-from gateway.policy.simplify import simplified
-from gateway.policy.values import Row, dotted, id_key, members
+from gateway.policy.model.describe import describe_condition, describe_value, listed
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.simplify import simplified
+from gateway.policy.model.values import Row, dotted, id_key, members
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.tools.rows import Rows
 
 # A caller's own comparison is the CMS's to make. These spellings mean the same everywhere.
@@ -48,7 +48,7 @@ class Store:
     def assume(self, words: str) -> None:
         self.assumptions[words] = None
 
-    def find(self, look_up: LookUp, hoped_for: bool = False) -> list[Found]:
+    def find(self, look_up: LookUp, hoped_for: bool = False) -> list[Record]:
         """`hoped_for`: finding a row lets the request go on, as finding a file does."""
         collection = look_up.collection
         if look_up.populated:
@@ -64,18 +64,18 @@ class Store:
         ]
         return deepcopy(found[: look_up.limit])
 
-    def in_view(self, collection: Collection, view: View, parent: Condition = ALL_ROWS) -> Iterator[Found]:
+    def in_view(self, collection: Collection, view: View, parent: Condition = ALL_ROWS) -> Iterator[Record]:
         trash_field = None if view.trash else collection.conventions.trash_field
         for record in self.rows.get(collection.name, ()):
             if not view.is_history:
-                states = [Found(record.newest if view.stage is Stage.DRAFT else record.live, record.key)]
+                states = [Record(record.newest if view.stage is Stage.DRAFT else record.live, record.key)]
             elif collection.is_global or self._passes(parent, collection, record.live):
-                states = [Found(row, key, record.key) for key, row in record.versions.items()]
+                states = [Record(row, key, record.key) for key, row in record.versions.items()]
             else:
                 continue
             yield from (state for state in states if not trash_field or state.row.get(trash_field) is None)
 
-    def _guess(self, look_up: LookUp, hoped_for: bool) -> list[Found]:
+    def _guess(self, look_up: LookUp, hoped_for: bool) -> list[Record]:
         """A yes-or-no question gets the answer that lets the request go on."""
         if look_up.is_scan:
             if look_up.view.locale == ALL_LOCALES:  # The search itself, not a look at the rows' shape.
@@ -87,10 +87,10 @@ class Store:
         where = "" if look_up.where is ALL_ROWS else f" where {describe_condition(simplified(look_up.where))}"
         if look_up.keys is None:
             self.assume(f"{name} has {'a' if hoped_for else 'no'} row{where}")
-            return [Found({}, None)] if hoped_for else []
+            return [Record({}, None)] if hoped_for else []
         rows = "a row" if len(look_up.keys) == 1 else "rows"
         self.assume(f"{name} has {rows} {listed(map(describe_value, look_up.keys))}{where}")
-        return [Found({}, key) for key in look_up.keys]
+        return [Record({}, key) for key in look_up.keys]
 
     def _passes(self, condition: Condition, collection: Collection, row: Row, doubt: bool = True) -> bool:
         """`doubt` is the answer for what cannot be told."""
@@ -103,15 +103,15 @@ class Store:
                 return any(self._passes(part, collection, row, doubt) for part in parts)
             case Not(inner):
                 return not self._passes(inner, collection, row, not doubt)
-            case Across(path, name, inner):
+            case RelationMatch(path, name, inner):
                 return self._beyond(inner, collection, row, Hop(path, (name,), ()), every=False)
-            case Term():
+            case NativeFilter():
                 return self._term(condition, collection, row, doubt)
         hop = collection.hop(condition.path)
         if hop is None or not (hop.rest or hop.relation in collection.joins):
             return compile_condition(condition, collection, True)(row) is True
         rest = hop.rest or (self._schema[hop.targets[0]].conventions.id_field,)
-        beyond = Test(rest, condition.op, condition.value, condition.negated)
+        beyond = Predicate(rest, condition.op, condition.value, condition.negated)
         return self._beyond(beyond, collection, row, hop, every=condition.negated)
 
     def _beyond(self, condition: Condition, collection: Collection, row: Row, hop: Hop, every: bool) -> bool:
@@ -126,7 +126,7 @@ class Store:
         related = (record.live for record in self.rows.get(target.name, ()) if str(record.key) in keys)
         return (all if every else any)(self._passes(condition, target, other) for other in related)
 
-    def _term(self, term: Term, collection: Collection, row: Row, doubt: bool) -> bool:
+    def _term(self, term: NativeFilter, collection: Collection, row: Row, doubt: bool) -> bool:
         values = term.value if isinstance(term.value, list | tuple) else [term.value]
         is_plain = all(type(value) in (str, int, float, bool) for value in values)
         if term.operator not in _EQUALITY or not is_plain or term.envelope or term.others:

@@ -85,7 +85,7 @@ async def tour(editor: Editor, site, shoot) -> None:
     await page.route("**/other-roles", lambda route: held.put_nowait(route))
     await page.get_by_role("link", name="Roles").first.click()
     route = await held.get()
-    await shoot("loading", settle=False)
+    await shoot("loading", resolve=False)
     await route.abort()
     await shoot("error", page.get_by_role("alert"))
 
@@ -139,10 +139,10 @@ async def photograph(browser, site, walk, look: str, target: Path) -> None:
     page = await browser.new_page(color_scheme=scheme, viewport=viewport)
     editor = Editor(page, site.admin_url)
 
-    async def shoot(name, awaited=None, settle=True):
+    async def shoot(name, awaited=None, resolve=True):
         if awaited:
             await expect(awaited).to_be_visible()
-        if settle:
+        if resolve:
             await page.wait_for_timeout(500)
             await expect(page.locator(".skeleton, [aria-busy]")).to_have_count(0)
             await page.wait_for_timeout(300)

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.admin.spelling import spell_role
 from gateway.config import compile_permissions
-from gateway.policy.rules import Action
+from gateway.policy.model.rules import Action
 from tests.admin.support import READ_POSTS, hidden, paths
 from tests.roles.support import settings_for
 

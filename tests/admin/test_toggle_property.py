@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from gateway.policy.rules import Action
-from gateway.policy.values import parse_path
-from gateway.roles.coherence import validated
+from gateway.policy.model.rules import Action
+from gateway.policy.model.values import parse_path
+from gateway.roles.store.validation import validated
 from tests.admin.support import REQUIRED_TITLE
 
 RANDOM_EDITS = Path(__file__).with_name("random_edits.js").read_text()
@@ -19,18 +19,18 @@ async def test_random_clicks(start_site, open_editor, ids, name, piece):
     site = await start_site(piece)
     editor = await open_editor(site)
     await editor.sign_in("tara")
-    service = site.server.pipeline.services.directory.service
+    service = site.server.pipeline.services.resolver.service
     for step in json.loads(await editor.page.evaluate(RANDOM_EDITS, [ids.a, name, 600])):
         rules = validated(service, str(ids.a), "r", step["permissions"]).get(name, {})
         for action, shown in step["after"].items():
             for path, is_on in shown.items():
                 needed = {action} if path in WRITE_ONLY else {action, "read"}
-                assert is_on == all(_grants(rules, each, path) for each in needed), (action, path, step)
+                assert is_on == all(_permissions(rules, each, path) for each in needed), (action, path, step)
                 if step["kind"] != "action":  # That brings back the fields that the action last had.
                     assert is_on == _expected(step, action, path), (action, path, step)
 
 
-def _grants(rules, action, path):
+def _permissions(rules, action, path):
     return any(rule.fields.grants(parse_path(path)) for rule in rules.get(Action(action), ()))
 
 

@@ -9,8 +9,8 @@ import pytest
 from gateway.config import ConfigError, load_settings
 from gateway.config.models import LimitsSection
 from gateway.limits import MB, Limits
-from gateway.policy.conditions import one_of
-from gateway.policy.rules import Action
+from gateway.policy.model.conditions import one_of
+from gateway.policy.model.rules import Action
 from gateway.routes import Placeholder
 
 ROOT = Path(__file__).parents[2]

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.config import ConfigError, compile_permissions
-from gateway.policy.conditions import (
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     CURRENT_USER,
     NO_ROWS,
@@ -13,15 +13,15 @@ from gateway.policy.conditions import (
     And,
     Op,
     Or,
-    Test,
+    Predicate,
     Variable,
     exists,
     none_of,
     one_of,
 )
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, only
-from gateway.policy.rules import Action, Role
-from gateway.policy.schema import Collection
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
+from gateway.policy.model.rules import Action, Role
+from gateway.policy.model.schema import Collection
 
 A, B = ("a",), ("b",)
 SCHEMA = {"posts": Collection("posts")}
@@ -52,7 +52,10 @@ def rule(load):
         ("{a: {$in: []}}", NO_ROWS),
         ("{a: {$in: $CLAIM.org.groups}}", one_of(A, [Variable("CLAIM", ("org", "groups"))])),
         ("{a: {$in: [$CURRENT_USER, $$NOW, $5]}}", one_of(A, [CURRENT_USER, "$NOW", "$5"])),
-        ("{a: {$gt: 2024-01-01, $lte: $NOW}}", And((Test(A, Op.GT, "2024-01-01"), Test(A, Op.LTE, NOW)))),
+        (
+            "{a: {$gt: 2024-01-01, $lte: $NOW}}",
+            And((Predicate(A, Op.GT, "2024-01-01"), Predicate(A, Op.LTE, NOW))),
+        ),
         ("{$or: [{a: 1}, {$and: [{b: {$exists: true}}]}]}", Or((one_of(A, [1]), exists(B)))),
         ("{author.name: x}", one_of(("author", "name"), ["x"])),
         ("{related: $CURRENT_USER}", one_of(("related",), [CURRENT_USER])),

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from gateway.cli import main
 from gateway.config import load_settings
-from gateway.policy.values import overlay
+from gateway.policy.model.values import overlay
 from gateway.tools.loading import load_policy
 
 ROOT = Path(__file__).parents[2]

@@ -10,7 +10,7 @@ from .model import article
 from .operations import Create, Feature, Get, Replace, Update
 from .policy import Caller, Policy
 
-PAIRS = 4  # Without a lock, most pairs collide. tests/locks runs many more.
+PAIRS = 4  # Without a lock, most pairs collide. tests/engine/locks runs many more.
 TARGETS = {name: {"read": True} for name in ("orgs", "authors", "labels")}
 CLAIM = {"filter": {"state": "draft"}, "check": {"state": "review"}}
 HIDDEN = {"fields": {"exclude": ["secret", "meta.secret"]}}

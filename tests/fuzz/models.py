@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 from hypothesis import strategies as st
 
-from gateway.policy.conditions import (
+from gateway.policy.model.conditions import (
     And,
     Constant,
     Op,
     Or,
-    Test,
+    Predicate,
     all_of,
     any_of,
     exists,
     none_of,
     one_of,
 )
-from gateway.policy.fields import FieldSet, only
+from gateway.policy.model.fields import FieldSet, only
 from tests.fuzz.values import either
 
 _ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
@@ -31,7 +31,7 @@ tests = st.one_of(
     st.builds(one_of, _columns, _lists),
     st.builds(none_of, _columns, _lists),
     st.builds(exists, _columns, st.booleans()),
-    st.builds(Test, _columns, st.sampled_from([*_ORDER]), st.sampled_from([1, 1.5, 2])),
+    st.builds(Predicate, _columns, st.sampled_from([*_ORDER]), st.sampled_from([1, 1.5, 2])),
 )
 
 
@@ -81,13 +81,15 @@ class Spelled(NamedTuple):
             fields = fields.when(path, one_of(("flag",), [flag]))
         return fields
 
-    def grants(self, path, flags) -> bool:
+    def permissions(self, path, flags) -> bool:
         """`flags` holds the flag of each object on the way, from the row down."""
 
         def covers(prefix):
             return path[: len(prefix)] == prefix
 
-        closed = any(covers(gated) and flags[len(gated) - 1] != flag for gated, flag in self.when)
+        closed = any(
+            covers(conditional) and flags[len(conditional) - 1] != flag for conditional, flag in self.when
+        )
         return any(map(covers, self.include)) and not any(map(covers, self.exclude)) and not closed
 
 
@@ -99,21 +101,21 @@ class Combined(NamedTuple):
     def compiled(self) -> FieldSet:
         return self.how(self.left.compiled(), self.right.compiled())
 
-    def grants(self, path, flags) -> bool:
+    def permissions(self, path, flags) -> bool:
         return self.how(self.left.grants(path, flags), self.right.grants(path, flags))
 
 
 _paths = st.lists(st.sampled_from("ab"), min_size=1, max_size=3).map(tuple)
 
 
-def spellings(gates: int):
+def spellings(field_conditions: int):
     include = either(st.just([()]), st.lists(_paths, max_size=3))
-    when = st.lists(st.tuples(_paths, st.sampled_from([1, 2])), max_size=gates)
+    when = st.lists(st.tuples(_paths, st.sampled_from([1, 2])), max_size=field_conditions)
     return st.builds(Spelled, include, st.lists(_paths, max_size=2), when)
 
 
-def expressions(gates: int):
-    found = spellings(gates)
+def expressions(field_conditions: int):
+    found = spellings(field_conditions)
     for _ in range(2):
         found = found | st.builds(Combined, st.sampled_from([operator.or_, operator.and_]), found, found)
     return found

@@ -7,12 +7,12 @@ from multidict import CIMultiDict
 
 from gateway import jsonio
 from gateway.config import load_settings
-from gateway.enforce.exchange import Exchange
-from gateway.enforce.pruned import by_shortcut
-from gateway.enforce.routing import route_request
+from gateway.engine.enforcer import Enforcer
+from gateway.engine.pruned import by_shortcut
+from gateway.engine.routing import route_request
 from gateway.messages import NO_BODY, Reply, Request
-from gateway.policy.caller import Caller
-from gateway.policy.grants import Grants
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.caller import Caller
 
 URL = "http://127.0.0.1:9"
 RELATIONS = {"author": "users", "readers": "users", "meta.image": "media", "links.owner": "users"}
@@ -140,12 +140,12 @@ class FlatPosts:
 
 
 def grants_for(settings, role, tenant=1):
-    return Grants(settings.policy, Caller(1, provider="jwt", roles=(role,), tenants=(tenant,)))
+    return Permissions(settings.policy, Caller(1, provider="jwt", roles=(role,), tenants=(tenant,)))
 
 
-def exchange_for(settings, grants, query=()):
+def exchange_for(settings, permissions, query=()):
     routed = route_request(Request("GET", ("api", "posts"), list(query), CIMultiDict()), settings)
-    return Exchange(routed.plan(settings, grants, NO_BODY), settings.dialect, FlatPosts(), [])
+    return Enforcer(routed.plan(settings, permissions, NO_BODY), settings.dialect, FlatPosts(), [])
 
 
 def reply_of(raw):

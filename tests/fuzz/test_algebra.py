@@ -6,12 +6,12 @@ from operator import or_
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from gateway.policy.conditions import ALL_ROWS, all_of, any_of, implies, leaves, negation, one_of
-from gateway.policy.evaluate import compile_condition, compile_sweep
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, only
-from gateway.policy.pruning import Pruner, opened
-from gateway.policy.schema import Collection, Conventions
-from gateway.policy.simplify import simplified
+from gateway.policy.model.conditions import ALL_ROWS, all_of, any_of, implies, leaves, negation, one_of
+from gateway.policy.model.evaluate import compile_condition, compile_sweep
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
+from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.simplify import simplified
+from gateway.policy.read.pruning import Pruner, opened
 from tests.fuzz.budget import examples
 from tests.fuzz.models import (
     ROWS,
@@ -86,12 +86,12 @@ def test_the_sweep_of_a_page_equals_the_row_test(condition, rows, blank_is_null)
 
 
 @examples(40)
-@given(expressions(gates=2))
+@given(expressions(field_conditions=2))
 def test_union_and_intersection_of_fields_agree_with_the_model(expression):
     fields = expression.compiled()
     for path in LEAVES:
         verdicts = set()
-        for flags in product([0, 1, 2], repeat=3) if fields.has_gates else [(0, 0, 0)]:
+        for flags in product([0, 1, 2], repeat=3) if fields.has_conditions else [(0, 0, 0)]:
             left = fields
             for key, flag in zip(path, flags, strict=True):
                 left = opened(left, key, {"flag": flag}, POSTS.conventions)
@@ -102,7 +102,7 @@ def test_union_and_intersection_of_fields_agree_with_the_model(expression):
 
 
 @examples(40)
-@given(expressions(gates=0), expressions(gates=0))
+@given(expressions(field_conditions=0), expressions(field_conditions=0))
 def test_fields_have_one_normal_form(first, second):
     left, right = first.compiled(), second.compiled()
     alike = all(first.grants(path, ()) == second.grants(path, ()) for path in LEAVES)
@@ -112,14 +112,14 @@ def test_fields_have_one_normal_form(first, second):
 
 
 @examples(40)
-@given(spellings(gates=0))
+@given(spellings(field_conditions=0))
 def test_a_rules_fields_parse_to_the_same_set_once_spelled(spelling):
     fields = spelling.compiled()
     assert only(fields.included()).without(fields.excluded()) == fields
 
 
 @examples(40)
-@given(expressions(gates=0))
+@given(expressions(field_conditions=0))
 @example(Combined(or_, Spelled([()], [("b",)], []), Spelled([("b", "a")], [], [])))
 def test_combined_fields_are_never_spelled_wider_than_they_are(expression):
     fields = expression.compiled()
@@ -155,7 +155,7 @@ def _numbered(value, serials):
 
 
 @examples(40)
-@given(expressions(gates=1), st.lists(_objects(3), min_size=1, max_size=3))
+@given(expressions(field_conditions=1), st.lists(_objects(3), min_size=1, max_size=3))
 def test_pruning_a_page_keeps_what_the_model_grants_and_nothing_else(expression, page):
     fields, rows, alone = expression.compiled(), _numbered(page, count()), _numbered(page, count())
     verdicts = {}

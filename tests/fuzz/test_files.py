@@ -12,7 +12,7 @@ from gateway.config import ConfigError, load_settings
 from gateway.config.paths import field_path
 from gateway.config.problems import Report
 from gateway.config.source import read_source
-from gateway.policy.values import dotted
+from gateway.policy.model.values import dotted
 from gateway.tools.policy_tests import load_suite
 from gateway.tools.results import results_text, run_suite
 from tests.fuzz.budget import examples

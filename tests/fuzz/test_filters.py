@@ -14,10 +14,10 @@ from gateway.dialects.payload.where import parse_where, print_where
 from gateway.dialects.pocketbase.syntax import parse_filter
 from gateway.dialects.strapi.filters import FilterParser
 from gateway.dialects.strapi.printing import joined, spelled
+from gateway.http.server.target import parse_pairs
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Request
-from gateway.policy.conditions import And, Or, Term, all_of, any_of, rewrite
-from gateway.proxy.target import parse_pairs
+from gateway.policy.model.conditions import And, NativeFilter, Or, all_of, any_of, rewrite
 from tests.fuzz.budget import examples, refusals
 from tests.fuzz.calls import calls
 from tests.fuzz.queries import payload_where, pocketbase_filter, queries
@@ -46,7 +46,7 @@ def test_a_payload_where_parses_to_the_same_tree_once_printed(data):
     written = data.draw(payload_where(PAYLOAD, "posts"))
     with refusals(*_BAD_QUERY):
         tree = parse_where(written, FilterBudget(Limits()))
-        if isinstance(tree, Term | And | Or):
+        if isinstance(tree, NativeFilter | And | Or):
             printed = jsonio.dumps(print_where(tree))
             with refusals():
                 again = parse_where(printed.decode(), FilterBudget(_ROOMY))
@@ -54,7 +54,7 @@ def test_a_payload_where_parses_to_the_same_tree_once_printed(data):
 
 
 def _pocketbase_text(tree):
-    if isinstance(tree, Term):
+    if isinstance(tree, NativeFilter):
         return tree.value.printed((tree.path, *tree.others))
     return "(" + (" && " if isinstance(tree, And) else " || ").join(map(_pocketbase_text, tree.parts)) + ")"
 
@@ -92,9 +92,11 @@ def test_a_rest_query_parses_to_the_same_query_once_printed_in_a_link(site, data
 
 _strapi_paths = st.sampled_from([("title",), ("seo", "label"), ("owner", "org", "name")])
 _strapi_terms = either(
-    st.builds(Term, _strapi_paths, st.sampled_from(["$eq", "$ne", "$containsi"]), text),
-    st.builds(Term, _strapi_paths, st.just("$in"), st.lists(text, min_size=1, max_size=12).map(tuple)),
-    st.builds(Term, _strapi_paths, st.sampled_from(["$null", "$notNull"]), st.just(True)),
+    st.builds(NativeFilter, _strapi_paths, st.sampled_from(["$eq", "$ne", "$containsi"]), text),
+    st.builds(
+        NativeFilter, _strapi_paths, st.just("$in"), st.lists(text, min_size=1, max_size=12).map(tuple)
+    ),
+    st.builds(NativeFilter, _strapi_paths, st.sampled_from(["$null", "$notNull"]), st.just(True)),
 )
 _strapi_trees = st.recursive(
     _strapi_terms,
@@ -107,9 +109,9 @@ _strapi_trees = st.recursive(
 @given(_strapi_trees)
 def test_a_strapi_filter_parses_to_the_same_tree_once_printed(tree):
     lowered = rewrite(
-        tree, lambda term: joined(term.path[:-1], Term(term.path[-1:], term.operator, term.value))
+        tree, lambda term: joined(term.path[:-1], NativeFilter(term.path[-1:], term.operator, term.value))
     )
     written = brackets.parse(list(brackets.flatten("filters", spelled(lowered))))["filters"]
     schema = STRAPI.settings.policy.collections
     parsed = FilterParser(schema, schema["posts"], _ROOMY).parse(written)
-    assert rewrite(parsed, lambda term: Term(term.path, term.operator, term.value.value)) == tree
+    assert rewrite(parsed, lambda term: NativeFilter(term.path, term.operator, term.value.value)) == tree

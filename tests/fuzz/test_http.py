@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from multidict import CIMultiDict
 
 from gateway.dialects import brackets
+from gateway.http.server.headers import accepts_gzip
+from gateway.http.server.target import parse_pairs, parse_target
 from gateway.identity.cookies import cookie_value, without_cookie
 from gateway.identity.origins import normal_origin
 from gateway.messages import UpstreamRequest, encode, encode_pairs
-from gateway.proxy.headers import accepts_gzip
-from gateway.proxy.target import parse_pairs, parse_target
 from tests.fuzz.budget import examples, refusals
 from tests.fuzz.values import either, text
 

@@ -9,11 +9,11 @@ from aiohttp.test_utils import make_mocked_request
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gateway.http.client.capacity import Capacity, Quota
+from gateway.http.client.multipart import encode_multipart
+from gateway.http.server.body import BodyReader
 from gateway.limits import Limits
 from gateway.messages import Form, Upload
-from gateway.proxy.body import BodyReader
-from gateway.upstream.capacity import Capacity, Lease
-from gateway.upstream.multipart import encode_multipart
 from tests.fuzz.budget import examples, refusals
 from tests.fuzz.calls import BOUNDARY, multipart
 from tests.fuzz.values import either, noise, spliced, text, words
@@ -49,7 +49,7 @@ _REQUEST = make_mocked_request("POST", "/", loop=object())  # Slow to make, quic
 async def read(content_type: str, body: bytes) -> Form:
     request, limits = _REQUEST.clone(headers={"Content-Type": content_type}), Limits()
     with ExitStack() as spool:
-        form = await BodyReader(request, limits, Lease(Capacity(), limits), BytesIO(body)).parse(spool)
+        form = await BodyReader(request, limits, Quota(Capacity(), limits), BytesIO(body)).parse(spool)
         for upload in form.files:
             upload.content = BytesIO(upload.content.read())
         return form

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from gateway import jsonio
-from gateway.enforce.peeling import Peeler
+from gateway.engine.peeling import Peeler
 from tests.fuzz.budget import LONG_RUN
 from tests.fuzz.pages import (
     damage,
@@ -96,7 +96,7 @@ async def test_copies_of_a_document_that_python_calls_equal_keep_their_own_text(
 @pytest.mark.parametrize("seed", range(LONG_RUN or 15))
 async def test_a_list_pruned_in_pieces_is_the_list_pruned_whole(seed, tmp_path, monkeypatch):
     random, peeled = Random(seed), 0
-    monkeypatch.setattr("gateway.enforce.peeling.PIECE", 700)
+    monkeypatch.setattr("gateway.engine.peeling.PIECE", 700)
     settings = settings_for(tmp_path, lambda name: {"fields": {"exclude": ["note", "meta.note", "email"]}})
     texts = ["Title", "Title", '"},{"id":1}]', "}}},{", "{{", "\ud83d", 10**30]
     for _ in range(20):

@@ -34,12 +34,12 @@ class Reading:
 
     def __init__(self, settings, monkeypatch, role="one", tenant=1, query=FLAT):
         self.settings, self.query, self.monkeypatch = settings, query, monkeypatch
-        self.grants = grants_for(settings, role, tenant)
+        self.permissions = grants_for(settings, role, tenant)
 
     async def prune(self, rows, shortcut=True):
         """Returns the rows, what was hidden, and the way."""
         reply = reply_of(jsonio.dumps({"docs": rows}))
-        exchange, walks, through = exchange_for(self.settings, self.grants, self.query), [], Walk.through
+        exchange, walks, through = exchange_for(self.settings, self.permissions, self.query), [], Walk.through
         with self.monkeypatch.context() as patch:
             patch.setattr(Walk, "through", lambda *args: walks.append(1) or through(*args))
             if not shortcut:
@@ -123,7 +123,7 @@ async def test_a_row_of_another_tenant_is_withheld_after_traced_pages(reading):
 
 @pytest.mark.parametrize(("key", "way"), [(1, "trace"), (True, "reader")])
 async def test_true_is_not_taken_for_the_id_of_a_tenant(reading, key, way):
-    reading.grants = grants_for(reading.settings, "one")
+    reading.permissions = grants_for(reading.settings, "one")
     assert await reading.repeat([ROW | {"author": AUTHOR | {"tenant": {"id": 1}}}])
 
     assert (await reading.prune([ROW | {"author": AUTHOR | {"tenant": {"id": key}}}]))[2] == way
@@ -188,7 +188,7 @@ async def test_a_rule_about_the_time_is_tested_on_each_page(tmp_path, monkeypatc
             return datetime.now(zone) + timedelta(days=1)
 
     assert await reading.repeat(rows)
-    monkeypatch.setattr("gateway.policy.evaluate.datetime", Tomorrow)
+    monkeypatch.setattr("gateway.policy.model.evaluate.datetime", Tomorrow)
     assert (await reading.prune(rows))[0] == []
 
 
@@ -238,5 +238,5 @@ async def test_a_page_that_a_trace_gives_up_on_is_untouched(reading):
     raw = jsonio.dumps({"docs": [ROW, ROW | {"_status": "draft"}]})
     reply = reply_of(raw)
 
-    assert not took_shortcut(exchange_for(reading.settings, reading.grants, FLAT), reply)
+    assert not took_shortcut(exchange_for(reading.settings, reading.permissions, FLAT), reply)
     assert jsonio.dumps(reply.data) == raw

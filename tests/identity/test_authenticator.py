@@ -9,7 +9,7 @@ from gateway.errors import Reason, Refusal
 from gateway.identity.cookies import cookie_value, without_cookie
 from gateway.identity.origins import origin_allowed
 from gateway.identity.provider import Credential
-from gateway.policy.caller import ANONYMOUS
+from gateway.policy.model.caller import ANONYMOUS
 from tests.identity.conftest import SECRET, sign
 
 ANN, BOB = sign(sub="ann", exp=2**40), sign(sub="bob", exp=2**40)

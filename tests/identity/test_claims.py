@@ -2,7 +2,7 @@ import pytest
 
 from gateway.identity.claims import ClaimMapping, MembershipClaims
 from gateway.identity.provider import Rejected
-from gateway.policy.caller import Membership
+from gateway.policy.model.caller import Membership
 
 MAPPING = ClaimMapping(
     "jwt",

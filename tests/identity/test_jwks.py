@@ -5,7 +5,7 @@ import pytest
 
 from gateway.errors import Refusal
 from gateway.identity import key_set
-from gateway.identity.key_set import COOLDOWN, DEFAULT_MAX_AGE, LARGEST_DOCUMENT
+from gateway.identity.key_set import COOLDOWN, DEFAULT_MAX_AGE, MAX_DOCUMENT_SIZE
 from gateway.identity.provider import Link
 from tests.identity.conftest import SECRET, sign
 from tests.identity.support import Clock, SigningKey, present
@@ -14,7 +14,7 @@ FAULTS = {
     "error": {"status": 500},
     "page": {"text": "<html>"},
     "no keys": {"text": '{"error": "busy"}'},
-    "huge": {"text": '{"keys": []}' + " " * LARGEST_DOCUMENT},
+    "huge": {"text": '{"keys": []}' + " " * MAX_DOCUMENT_SIZE},
     "redirect": {"status": 302, "headers": {"Location": "/elsewhere"}},
 }
 

@@ -7,7 +7,7 @@ from multidict import CIMultiDict
 
 from gateway.config import load_settings
 from gateway.identity.authenticator import Authenticator
-from gateway.policy.caller import Membership
+from gateway.policy.model.caller import Membership
 from tests.upstreams.payload.cms import PASSWORD, SECRET
 
 EXAMPLE = Path(__file__).parents[2] / "config" / "payload.yaml"

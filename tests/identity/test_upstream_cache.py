@@ -113,7 +113,7 @@ async def test_one_look_up_serves_all_and_outlives_its_first_waiter(cms):
 
 
 async def test_look_ups_are_bounded_and_end_with_the_provider(cms, monkeypatch):
-    monkeypatch.setattr(upstream, "MOST_LOOK_UPS", 1)
+    monkeypatch.setattr(upstream, "MAX_LOOK_UPS", 1)
     provider = cms.provider()
     cms.open.clear()
     waiting = asyncio.create_task(provider.identify(ANN))

@@ -23,7 +23,7 @@ from tests.upstreams.payload.cms import PASSWORD, SECRET, upload_form
 from tests.upstreams.process import HOST, free_port
 
 MANUAL = (ROOT / "docs" / "operations.md").read_text()
-MOST_WAITING = 20_000
+MAX_WAITING = 20_000
 
 
 @pytest.fixture(scope="module")
@@ -218,7 +218,7 @@ async def test_a_rotated_file_is_followed(gateway):
 
 
 async def test_a_log_that_nobody_reads_stalls_neither_requests_nor_shutdown(tmp_path):
-    port, admin, count = free_port(), f"{HOST}:{free_port()}", MOST_WAITING + 2000
+    port, admin, count = free_port(), f"{HOST}:{free_port()}", MAX_WAITING + 2000
     config = write_routes(routes({"decision_log": "stdout", "admin": {"listen": admin}}), tmp_path)
     command = (COMMAND, "serve", "-c", config, "--listen", f"{HOST}:{port}")
     unread, output = os.pipe()

@@ -6,16 +6,16 @@ from pathlib import Path
 from gateway.config import load_settings
 from gateway.config.roles import compile_permissions
 from gateway.errors import Refusal
-from gateway.policy.caller import Caller, Membership
-from gateway.policy.facts import Facts, Found
-from gateway.policy.grants import Grants
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.plan import make_plan
-from gateway.policy.rules import Role
-from gateway.policy.writes.create import CreateJudge
-from gateway.policy.writes.delete import DeleteJudge
-from gateway.policy.writes.judge import Stored
-from gateway.policy.writes.update import UpdateJudge
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.facts import Facts, Record
+from gateway.policy.model.caller import Caller, Membership
+from gateway.policy.model.rules import Role
+from gateway.policy.query.operation import Kind, Operation
+from gateway.policy.query.plan import make_plan
+from gateway.policy.write.authorizer import Stored
+from gateway.policy.write.create import CreateAuthorizer
+from gateway.policy.write.delete import DeleteAuthorizer
+from gateway.policy.write.update import UpdateAuthorizer
 
 COLLECTIONS = {
     "users": {"auth": True},
@@ -45,15 +45,15 @@ def role(name="role", policy=POLICY, **permissions):
 def holding(*roles, policy=POLICY, tenants=("north",), seats=None, claims=None, selected=None):
     """The grants of user 7, who holds `roles` in `tenants`, and the roles of each seat in its own tenant."""
     memberships = tuple(Membership(tenant, tuple(held)) for tenant, held in (seats or {}).items())
-    return Grants(policy, Caller(7, "users", "jwt", roles, tenants, memberships, claims or {}), selected)
+    return Permissions(policy, Caller(7, "users", "jwt", roles, tenants, memberships, claims or {}), selected)
 
 
-def plan(grants, kind, name, **parts):
-    return make_plan(Operation(kind, grants.policy.collections[name], **parts), grants)
+def plan(permissions, kind, name, **parts):
+    return make_plan(Operation(kind, permissions.policy.collections[name], **parts), permissions)
 
 
 def judge(kind, plan):
-    return kind(plan, Facts(plan.grants.policy.collections), lambda value: ())
+    return kind(plan, Facts(plan.permissions.policy.collections), lambda value: ())
 
 
 def settled(judge, decide, rows=lambda question: ()):
@@ -74,27 +74,27 @@ def outcome(decide):
         return refusal.reason.value[0]
 
 
-def create(grants, name, body):
-    found = judge(CreateJudge, plan(grants, Kind.CREATE, name, body=body))
+def create(permissions, name, body):
+    found = judge(CreateAuthorizer, plan(permissions, Kind.CREATE, name, body=body))
     return settled(found, found.create)
 
 
-def update(grants, name, row, body, draft=None, **parts):
-    found = judge(UpdateJudge, plan(grants, Kind.UPDATE, name, id="1", body=body, **parts))
+def update(permissions, name, row, body, draft=None, **parts):
+    found = judge(UpdateAuthorizer, plan(permissions, Kind.UPDATE, name, id="1", body=body, **parts))
     return settled(found, lambda: found.update(Stored(1, row, draft)), _states(row, draft))
 
 
-def restore(grants, name, row, version):
-    found = judge(UpdateJudge, plan(grants, Kind.RESTORE, name, id="9"))
-    decide = lambda: found.restore(Stored(1, row), Found(version, 9, 1))  # noqa: E731
+def restore(permissions, name, row, version):
+    found = judge(UpdateAuthorizer, plan(permissions, Kind.RESTORE, name, id="9"))
+    decide = lambda: found.restore(Stored(1, row), Record(version, 9, 1))  # noqa: E731
     return settled(found, decide, _states(row, None, version))
 
 
-def delete(grants, name, row):
-    found = judge(DeleteJudge, plan(grants, Kind.DELETE, name, id="1"))
+def delete(permissions, name, row):
+    found = judge(DeleteAuthorizer, plan(permissions, Kind.DELETE, name, id="1"))
     return settled(found, lambda: found.delete(Stored(1, row)))
 
 
 def _states(live, draft, version=None):
-    states = {"LIVE": Found(live, 1), "DRAFT": Found(draft or live, 1), "HISTORY": Found(version, 9, 1)}
+    states = {"LIVE": Record(live, 1), "DRAFT": Record(draft or live, 1), "HISTORY": Record(version, 9, 1)}
     return lambda question: [states[question.view.stage.name]] if question.whole_rows else []

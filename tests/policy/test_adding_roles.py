@@ -6,14 +6,14 @@ import random
 import pytest
 
 from gateway.errors import Refusal
-from gateway.policy.conditions import ALL_ROWS, Term, rewrite
-from gateway.policy.evaluate import combine, compile_condition
 from gateway.policy.facts import Facts
-from gateway.policy.fields import NO_FIELDS
-from gateway.policy.operation import Kind, Query
-from gateway.policy.writes import choice
-from gateway.policy.writes import create as create_module
-from gateway.policy.writes import update as update_module
+from gateway.policy.model.conditions import ALL_ROWS, NativeFilter, rewrite
+from gateway.policy.model.evaluate import combine, compile_condition
+from gateway.policy.model.fields import NO_FIELDS
+from gateway.policy.query.operation import Kind, Query
+from gateway.policy.write import choice
+from gateway.policy.write import create as create_module
+from gateway.policy.write import update as update_module
 
 from .support import POLICY, create, holding, outcome, plan, restore, role, update
 
@@ -82,12 +82,12 @@ def some_case(seed, action, count):
 
     def write(held):
         by_tenant = {tenant: [each for place, each in held if place == tenant] for tenant in TENANTS}
-        grants = holding(tenants=(), seats=by_tenant)
+        permissions = holding(tenants=(), seats=by_tenant)
         if action == "create":
-            return create(grants, name, body)
+            return create(permissions, name, body)
         if action == "restore":
-            return restore(grants, name, row, {**row, **dict(list(body.items())[-2:])})
-        return update(grants, name, row, body, draft, replaces=replaces)
+            return restore(permissions, name, row, {**row, **dict(list(body.items())[-2:])})
+        return update(permissions, name, row, body, draft, replaces=replaces)
 
     return write, seats
 
@@ -138,9 +138,11 @@ def test_a_written_field_stays_written_unless_it_rules_out_another(action):
         for _ in range(12):
             fields = chance.sample("abc", chance.randint(1, 2))
             roles.append(writer(action, {"fields": fields, "check": {fields[0]: chance.randrange(3)}}))
-            grants = holding(*roles)
+            permissions = holding(*roles)
             write = (
-                create(grants, "notes", body) if action == "create" else update(grants, "notes", row, body)
+                create(permissions, "notes", body)
+                if action == "create"
+                else update(permissions, "notes", row, body)
             )
             now = set() if isinstance(write, str) else set(write.body)
             assert now >= written, seed
@@ -186,13 +188,15 @@ def test_a_hundred_rules_take_few_attempts(action, shape, monkeypatch):
     rule, lost = MANY[shape]
     attempts, attempt = [], choice._outcome
     monkeypatch.setattr(choice, "_outcome", lambda *args: attempts.append(1) or attempt(*args))
-    grants = holding(writer(action, [{"fields": ["title"]}, {"fields": ["body"]}, *map(rule, range(98))]))
+    permissions = holding(
+        writer(action, [{"fields": ["title"]}, {"fields": ["body"]}, *map(rule, range(98))])
+    )
     body = {"title": "new", "body": "new", **{f"f{n}": 1 for n in range(98)}}
     if action == "create":
-        write = create(grants, "notes", body)
+        write = create(permissions, "notes", body)
         lost = 98 if "others write" in shape else lost  # A new row has no old title.
     else:
-        write = update(grants, "notes", {"id": 1, "title": "old"}, body)
+        write = update(permissions, "notes", {"id": 1, "title": "old"}, body)
     assert (write.lost, write.body["body"]) == (lost, "new")
     assert len(attempts) < 400
 
@@ -209,9 +213,9 @@ def test_past_the_limit_on_attempts_a_write_still_goes_through(monkeypatch):
 def test_one_more_role_never_hides_a_row_or_a_field_or_refuses_a_filter():
     notes = POLICY.collections["notes"]
 
-    def matches(grants, path, rows):
+    def matches(permissions, path, rows):
         try:
-            where = plan(grants, Kind.LIST, "notes", query=Query(Term(path, "any", None))).where
+            where = plan(permissions, Kind.LIST, "notes", query=Query(NativeFilter(path, "any", None))).where
         except Refusal:
             return None
         test = lambda row: combine(_without_terms(where), lambda t: compile_condition(t, notes)(row))  # noqa: E731
@@ -224,15 +228,15 @@ def test_one_more_role_never_hides_a_row_or_a_field_or_refuses_a_filter():
         for _ in range(9):
             rule = {"filter": some_test(chance, "notes"), "fields": chance.sample(FIELDS, 2)}
             roles.append(role(notes={"read": rule}))
-            grants, facts = holding(*roles), Facts(POLICY.collections)
-            now = [grants.scope(notes).fields_on(row, facts, None) or NO_FIELDS for row in rows]
+            permissions, facts = holding(*roles), Facts(POLICY.collections)
+            now = [permissions.scope(notes).fields_on(row, facts, None) or NO_FIELDS for row in rows]
             assert [old | new for old, new in zip(shown, now, strict=True)] == now, seed
             shown = now
             for name, before in found.items():
-                found[name] = matches(grants, (name,), rows)
+                found[name] = matches(permissions, (name,), rows)
                 assert before is None or found[name] >= before, seed
                 assert (found[name] or set()) == {n for n, each in enumerate(now) if each.grants((name,))}
 
 
 def _without_terms(where):
-    return rewrite(where, lambda leaf: ALL_ROWS if isinstance(leaf, Term) else leaf)
+    return rewrite(where, lambda leaf: ALL_ROWS if isinstance(leaf, NativeFilter) else leaf)

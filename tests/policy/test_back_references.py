@@ -3,8 +3,8 @@
 import pytest
 
 from gateway.config import ConfigError
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Across, Term, all_of, one_of
-from gateway.policy.operation import Kind, Query
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, RelationMatch, all_of, one_of
+from gateway.policy.query.operation import Kind, Query
 
 from .support import holding, load, outcome, plan, role
 
@@ -21,12 +21,12 @@ def reader(read, dialect="rest", target="comments", relations=None):
     return holding(role(policy=policy, posts={"read": True}, comments={"read": read}), policy=policy), join
 
 
-def listing(grants, **parts):
-    return outcome(lambda: plan(grants, Kind.LIST, "posts", **parts))
+def listing(permissions, **parts):
+    return outcome(lambda: plan(permissions, Kind.LIST, "posts", **parts))
 
 
 def by_text(*join):
-    return Query(Term((*join, "text"), "eq", "x"))
+    return Query(NativeFilter((*join, "text"), "eq", "x"))
 
 
 @pytest.mark.parametrize("dialect", ["payload", "pocketbase", "strapi", "rest"])
@@ -37,19 +37,21 @@ def test_every_dialect_gives_one_answer(dialect):
         (TEXT, False, False, NO_ROWS),
         ({"fields": {"when": {"post": {"likes": 1}}}}, False, False, NO_ROWS),
     ]:
-        grants, join = reader(read, dialect)
-        assert (listing(grants, query=by_text(join)) != DENIED) == may_filter
-        assert (listing(grants, query=Query(Term((join,), "exists", True))) != DENIED) == may_filter
-        assert (listing(grants, nested={(join,): by_text()}) != DENIED) == may_filter
-        assert (listing(grants, query=Query(sort=((join, "text"),))) != DENIED) == may_sort
-        assert listing(grants).nested == {(join,): listed}
+        permissions, join = reader(read, dialect)
+        assert (listing(permissions, query=by_text(join)) != DENIED) == may_filter
+        assert (
+            listing(permissions, query=Query(NativeFilter((join,), "exists", True))) != DENIED
+        ) == may_filter
+        assert (listing(permissions, nested={(join,): by_text()}) != DENIED) == may_filter
+        assert (listing(permissions, query=Query(sort=((join, "text"),))) != DENIED) == may_sort
+        assert listing(permissions).nested == {(join,): listed}
 
 
 def test_a_filter_counts_only_the_rows_where_the_link_is_readable():
-    grants, join = reader(WHERE_LIKED)
+    permissions, join = reader(WHERE_LIKED)
     inner = all_of([by_text().where, LIKED])
-    assert listing(grants, query=by_text(join)).where == Across((join,), "comments", inner)
-    assert listing(grants, nested={(join,): by_text()}).nested == {(join,): inner}
+    assert listing(permissions, query=by_text(join)).where == RelationMatch((join,), "comments", inner)
+    assert listing(permissions, nested={(join,): by_text()}).nested == {(join,): inner}
 
 
 TWO = {"post": "posts", "quoted": "posts"}
@@ -67,8 +69,8 @@ TWO = {"post": "posts", "quoted": "posts"}
     ],
 )
 def test_an_inverse_field_that_is_in_doubt_fails_closed(target, relations, read, is_allowed):
-    grants, join = reader(read, "payload", target, relations)
-    assert (listing(grants, query=by_text(join)) != DENIED) == is_allowed
+    permissions, join = reader(read, "payload", target, relations)
+    assert (listing(permissions, query=by_text(join)) != DENIED) == is_allowed
 
 
 def test_a_named_inverse_field_must_be_a_relation_that_points_back():

@@ -2,11 +2,11 @@
 
 import pytest
 
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, all_of, one_of
 from gateway.policy.facts import Facts
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, only
-from gateway.policy.operation import Kind, Query
-from gateway.policy.rules import Action
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, all_of, one_of
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
+from gateway.policy.model.rules import Action
+from gateway.policy.query.operation import Kind, Query
 
 from .support import POLICY, holding, outcome, plan, role
 
@@ -26,8 +26,8 @@ def test_sets_of_fields():
     assert (title | part) & meta == part
     assert title & meta is NO_FIELDS
     assert ALL_FIELDS.without([("title",)]) | title is ALL_FIELDS
-    gated = ALL_FIELDS.when(("salary",), MINE)
-    assert (gated.grants(("salary",)), gated.touches(("salary",))) == (False, True)
+    conditional = ALL_FIELDS.when(("salary",), MINE)
+    assert (conditional.grants(("salary",)), conditional.touches(("salary",))) == (False, True)
 
 
 @pytest.mark.parametrize(
@@ -43,8 +43,8 @@ def test_sets_of_fields():
     ],
 )
 def test_variables(filter, rows):
-    grants = holding(role(posts={"read": {"filter": filter}}), claims={"desks": ["a", "b"]})
-    assert grants.rows(POSTS, Action.READ) == rows
+    permissions = holding(role(posts={"read": {"filter": filter}}), claims={"desks": ["a", "b"]})
+    assert permissions.rows(POSTS, Action.READ) == rows
 
 
 def test_a_role_reaches_the_tenants_where_it_is_held():
@@ -66,7 +66,7 @@ def test_a_field_shows_where_one_rule_grants_both_the_row_and_the_field():
 
 
 def on(name):
-    return Term(tuple(name.split(".")), "eq", 1)
+    return NativeFilter(tuple(name.split(".")), "eq", 1)
 
 
 @pytest.mark.parametrize(
@@ -81,12 +81,12 @@ def on(name):
     ],
 )
 def test_a_query_tells_nothing_of_a_hidden_field(query, answer):
-    grants = holding(role(notes={"read": PARTLY}))
-    assert outcome(lambda: plan(grants, Kind.LIST, "notes", query=query).where) == answer
+    permissions = holding(role(notes={"read": PARTLY}))
+    assert outcome(lambda: plan(permissions, Kind.LIST, "notes", query=query).where) == answer
 
 
 def test_what_is_not_granted_is_denied():
-    grants = holding(role(notes={"read": True}))
-    assert plan(grants, Kind.LIST, "notes").where is ALL_ROWS
+    permissions = holding(role(notes={"read": True}))
+    assert plan(permissions, Kind.LIST, "notes").where is ALL_ROWS
     for kind, name in ((Kind.LIST, "tasks"), (Kind.CREATE, "notes"), (Kind.BULK_DELETE, "notes")):
-        assert outcome(lambda: plan(grants, kind, name)) == "action_denied"  # noqa: B023
+        assert outcome(lambda: plan(permissions, kind, name)) == "action_denied"  # noqa: B023

@@ -44,17 +44,17 @@ def test_read_gates_writes():
 
 
 def test_reject_mode_refuses_what_would_be_stripped():
-    grants = may("forms", update=TITLE)
-    assert update(grants, "forms", ROW, {"title": "new", "state": "done"}) == "field_denied"
-    assert verdict(update(grants, "forms", ROW, ROW | {"title": "new"})) == ({"title": "new"}, [])
+    permissions = may("forms", update=TITLE)
+    assert update(permissions, "forms", ROW, {"title": "new", "state": "done"}) == "field_denied"
+    assert verdict(update(permissions, "forms", ROW, ROW | {"title": "new"})) == ({"title": "new"}, [])
 
 
 def test_a_row_stays_in_the_callers_tenants():
-    grants = may("tasks", create=True, update=True)
-    assert create(grants, "tasks", {"title": "a"}).body == {"title": "a", "org": "north"}
-    assert create(grants, "tasks", {"org": "south"}) == "check_failed"
-    assert update(grants, "tasks", {"id": 1, "org": "north"}, {"org": "south"}) == "check_failed"
-    assert update(grants, "tasks", {"id": 1, "org": ["north", "south"]}, {"title": "a"}) == "row_denied"
+    permissions = may("tasks", create=True, update=True)
+    assert create(permissions, "tasks", {"title": "a"}).body == {"title": "a", "org": "north"}
+    assert create(permissions, "tasks", {"org": "south"}) == "check_failed"
+    assert update(permissions, "tasks", {"id": 1, "org": "north"}, {"org": "south"}) == "check_failed"
+    assert update(permissions, "tasks", {"id": 1, "org": ["north", "south"]}, {"title": "a"}) == "row_denied"
 
 
 def test_without_the_right_to_publish_a_write_is_a_draft():
@@ -64,9 +64,9 @@ def test_without_the_right_to_publish_a_write_is_a_draft():
 
 
 def test_a_restore_is_an_update_of_every_field_that_differs():
-    grants = may(update=TITLE, read_versions=True)
-    assert restore(grants, "notes", ROW, ROW | {"title": "older"}).after["title"] == "older"
-    assert restore(grants, "notes", ROW, ROW | {"state": "new"}) == "field_denied"
+    permissions = may(update=TITLE, read_versions=True)
+    assert restore(permissions, "notes", ROW, ROW | {"title": "older"}).after["title"] == "older"
+    assert restore(permissions, "notes", ROW, ROW | {"state": "new"}) == "field_denied"
 
 
 def test_a_delete():

@@ -2,8 +2,8 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from gateway.roles.backing import open_backing
-from gateway.roles.service import RoleService
+from gateway.roles.backend import open_backend
+from gateway.roles.store.service import RoleService
 from gateway.runtime.server import running
 from tests.dialects.payload.site import Site
 from tests.roles.support import settings_for, stored_in
@@ -60,8 +60,8 @@ def open_service(stack, tmp_path):
 
     async def start(*pieces):
         settings = settings_for(tmp_path, *pieces)
-        backing = await stack.enter_async_context(open_backing(settings.roles))
-        return RoleService(settings, backing.store, backing.journal)
+        backing = await stack.enter_async_context(open_backend(settings.roles))
+        return RoleService(settings, backing.store, backing.invalidations)
 
     return start
 
@@ -79,7 +79,7 @@ async def replica(payload, tmp_path):
         async def start(*pieces):
             server = await stack.enter_async_context(running(settings_for(tmp_path, *pieces, url=relay.url)))
             site = Site(Gateway(server.url, relay), payload)
-            site.server, site.service = server, server.pipeline.services.directory.service
+            site.server, site.service = server, server.pipeline.services.resolver.service
             return site
 
         yield start

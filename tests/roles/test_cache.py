@@ -8,11 +8,11 @@ from multidict import CIMultiDict
 from sqlalchemy import Engine, event
 
 from gateway.role_settings import RoleSettings
-from gateway.roles import redis_link
-from gateway.roles.backing import open_backing
-from gateway.roles.cache import AssignmentCache
-from gateway.roles.records import Assignment, Notice
-from gateway.roles.redis_link import RedisLink
+from gateway.roles.backend import open_backend
+from gateway.roles.cache import redis_link
+from gateway.roles.cache.assignments import AssignmentCache
+from gateway.roles.cache.redis_link import RedisLink
+from gateway.roles.records import Assignment, Event
 from gateway.roles.users import User
 from tests.roles.support import READ_POSTS, eventually, stored_in
 
@@ -45,8 +45,8 @@ def node(stack, redis, source, monkeypatch):
     monkeypatch.setattr(redis_link, "PATIENCE", 0.9)
 
     async def start(url=redis.url, scope=b"one", ttl=3600):
-        backing = await stack.enter_async_context(open_backing(RoleSettings(redis=url)))
-        backing.cache = AssignmentCache(source, backing.journal, ttl, scope)
+        backing = await stack.enter_async_context(open_backend(RoleSettings(redis=url)))
+        backing.cache = AssignmentCache(source, backing.invalidations, ttl, scope)
         return backing
 
     return start
@@ -65,7 +65,7 @@ async def held(backing, user=USER):
 
 
 def notice(key):
-    return Notice(key, 1.0, time.time() + 600)
+    return Event(key, 1.0, time.time() + 600)
 
 
 async def test_one_look_up_serves_all_requests_and_all_replicas(node, source, redis):
@@ -101,14 +101,14 @@ async def test_a_look_up_that_races_an_invalidation_does_not_put_the_old_value_b
 
     source.held, source.may_answer = NEW, asyncio.Event()
     source.may_answer.set()
-    writer.journal.learn([writer.journal.roles_changed()])
+    writer.invalidations.learn([writer.invalidations.roles_changed()])
     assert await held(writer) == NEW
     gate.set()
     await racing
     await asyncio.sleep(0.05)
 
     assert await held(writer) == NEW
-    writer.cache = AssignmentCache(source, writer.journal, 3600, b"one")
+    writer.cache = AssignmentCache(source, writer.invalidations, 3600, b"one")
     assert await held(writer) == NEW
 
 
@@ -125,32 +125,32 @@ async def test_nothing_else_in_redis_passes_for_a_users_roles(node, source, redi
     redis.call("ZADD", "gateway:notices", "inf", "damaged")
     late = await node()
     assert await held(late) == NEW
-    assert late.journal.redis.is_up
+    assert late.invalidations.redis.is_up
 
 
 @pytest.mark.parametrize("loss", ["flush", "restart"])
 async def test_redis_gets_back_what_it_lost(node, redis, loss):
     first = await node()
-    await first.journal.post([notice("before")])
+    await first.invalidations.post([notice("before")])
 
     if loss == "flush":
         redis.call("FLUSHALL")
     else:
         redis.stop()
-        await first.journal.post([notice("during")])
+        await first.invalidations.post([notice("during")])
         redis.start()
     await until(lambda: redis.call("ZCARD", "gateway:notices") == (1 if loss == "flush" else 2))
 
-    assert (await node()).journal.value("before") == 1.0
+    assert (await node()).invalidations.value("before") == 1.0
 
 
 async def test_another_database_is_another_deployment(node, redis):
     first, second, stranger = await node(), await node(), await node(f"{redis.url}/1")
 
-    await first.journal.post([notice("ours")])
+    await first.invalidations.post([notice("ours")])
 
-    await until(lambda: second.journal.value("ours"))
-    assert stranger.journal.value("ours") is None
+    await until(lambda: second.invalidations.value("ours"))
+    assert stranger.invalidations.value("ours") is None
 
 
 async def test_a_frozen_redis_is_waited_for_once(node, redis, monkeypatch):
@@ -161,7 +161,7 @@ async def test_a_frozen_redis_is_waited_for_once(node, redis, monkeypatch):
     redis.freeze()
 
     assert [await held(backing, User("users", str(n))) for n in range(5)] == [OLD] * 5
-    await backing.journal.post([notice("frozen")])
+    await backing.invalidations.post([notice("frozen")])
     await backing.share("key", "value", 60)
 
     assert len(waits) == 1
@@ -173,9 +173,9 @@ async def test_a_value_is_shared_until_it_expires(stack, redis, sqlite_url, thro
         **{"redis": {"redis": redis.url}, "store": {"store": sqlite_url}}.get(through, {})
     )
     shared = sqlite_url if through == "workers" else None
-    first = await stack.enter_async_context(open_backing(settings, shared))
+    first = await stack.enter_async_context(open_backend(settings, shared))
     second = (
-        first if through == "process" else await stack.enter_async_context(open_backing(settings, shared))
+        first if through == "process" else await stack.enter_async_context(open_backend(settings, shared))
     )
 
     await first.share("short", "gone", 0.001)
@@ -192,7 +192,7 @@ async def test_a_value_is_shared_until_it_expires(stack, redis, sqlite_url, thro
 
 async def test_a_change_in_the_store_is_not_masked_by_news_that_overtook_it(stack, sqlite_url):
     here, there = [
-        (await stack.enter_async_context(open_backing(RoleSettings(store=sqlite_url)))).journal
+        (await stack.enter_async_context(open_backend(RoleSettings(store=sqlite_url)))).invalidations
         for _ in range(2)
     ]
     later = here.roles_changed()._replace(value=100.0)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.roles.documents import Malformed, permissions_of
+from gateway.roles.sources.documents import Malformed, permissions_of
 from tests.dialects.payload.site import by_id, docs, titles
 from tests.roles.support import CUSTOMERS, EDIT_POSTS, READ_POSTS, comes_to, settings_for
 

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.config import ConfigError
-from gateway.roles.service import RoleService
+from gateway.roles.store.service import RoleService
 from tests.dialects.payload.site import parse
 from tests.roles.support import settings_for
 

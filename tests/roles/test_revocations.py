@@ -8,8 +8,8 @@ import jwt
 import pytest
 
 from gateway.identity.provider import Credential
-from gateway.roles import revocations
-from gateway.roles.journal import Journal
+from gateway.roles.revocation import revocations
+from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.users import User
 from tests.dialects.payload.site import by_id
 from tests.upstreams.payload.cms import PASSWORD, SIGNING_KEY
@@ -162,49 +162,49 @@ def token(rechecked=False, **claims):
     return revocations.read_token(Credential("Authorization", text, text), USER, rechecked)
 
 
-def hand_out(issued, journal, asked_at=None):
-    journal.learn(revocations.handed_out(issued, asked_at or time.time(), journal))
+def hand_out(issued, invalidations, asked_at=None):
+    invalidations.learn(revocations.handed_out(issued, asked_at or time.time(), invalidations))
 
 
 def test_a_token_without_iat_is_dated_by_its_login():
-    journal = Journal(None)
-    hand_out(token(n=1), journal)
-    journal.learn(revocations.end_earlier_tokens(USER, journal))
-    hand_out(token(n=2), journal)
+    invalidations = InvalidationLog(None)
+    hand_out(token(n=1), invalidations)
+    invalidations.learn(revocations.end_earlier_tokens(USER, invalidations))
+    hand_out(token(n=2), invalidations)
 
-    assert [revocations.has_ended(token(n=n), journal) for n in (1, 2, 3)] == [True, False, True]
+    assert [revocations.has_ended(token(n=n), invalidations) for n in (1, 2, 3)] == [True, False, True]
 
 
 def test_an_undated_token_that_the_cms_checks_ends_only_if_it_is_known_to_be_earlier():
-    journal, soon = Journal(None), int(time.time()) + 50
-    hand_out(token(True, exp=soon), journal)
+    invalidations, soon = InvalidationLog(None), int(time.time()) + 50
+    hand_out(token(True, exp=soon), invalidations)
     seen = token(True, exp=soon + 1)
-    journal.learn(revocations.end_earlier_tokens(USER, journal))
+    invalidations.learn(revocations.end_earlier_tokens(USER, invalidations))
 
-    assert revocations.has_ended(token(True, exp=soon), journal)
-    assert revocations.has_ended(seen, journal)
-    assert not revocations.has_ended(token(True, exp=soon + 2), journal)
+    assert revocations.has_ended(token(True, exp=soon), invalidations)
+    assert revocations.has_ended(seen, invalidations)
+    assert not revocations.has_ended(token(True, exp=soon + 2), invalidations)
 
 
 def test_a_login_decides_where_the_issuers_clock_misleads():
-    journal, before = Journal(None), time.time()
-    journal.learn(revocations.end_earlier_tokens(USER, journal))
+    invalidations, before = InvalidationLog(None), time.time()
+    invalidations.learn(revocations.end_earlier_tokens(USER, invalidations))
     slow_clock, overtaken = token(iat=int(before) - 5), token(iat=int(before) + 5)
 
-    hand_out(slow_clock, journal)
-    hand_out(overtaken, journal, asked_at=before)
+    hand_out(slow_clock, invalidations)
+    hand_out(overtaken, invalidations, asked_at=before)
 
-    assert not revocations.has_ended(slow_clock, journal)
-    assert revocations.has_ended(overtaken, journal)
+    assert not revocations.has_ended(slow_clock, invalidations)
+    assert revocations.has_ended(overtaken, invalidations)
 
 
 def test_a_login_that_repeats_a_logged_out_token_revives_it():
-    journal, same = Journal(None), token(iat=int(time.time()))
-    journal.learn(revocations.logout(same))
-    assert revocations.has_ended(same, journal)
+    invalidations, same = InvalidationLog(None), token(iat=int(time.time()))
+    invalidations.learn(revocations.logout(same))
+    assert revocations.has_ended(same, invalidations)
 
-    hand_out(same, journal)
-    assert not revocations.has_ended(same, journal)
+    hand_out(same, invalidations)
+    assert not revocations.has_ended(same, invalidations)
 
 
 def test_an_api_key_is_no_token():

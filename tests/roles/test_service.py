@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from gateway.config import ConfigError
-from gateway.roles import tables
 from gateway.roles.records import Assignment, Missing, Precondition, PreconditionFailed, Shadowing, StoreError
+from gateway.roles.store import tables
 from gateway.roles.users import User
 from tests.roles.support import CUSTOMERS, EDIT_POSTS, READ_POSTS, stored_in
 

@@ -4,7 +4,7 @@ from hashlib import sha256
 
 import pytest
 
-from gateway.roles import directory
+from gateway.roles import resolver as directory
 from gateway.roles.records import Member
 from gateway.roles.users import User
 from tests.dialects.payload.site import titles

@@ -6,7 +6,7 @@ from tests.roles.support import READ_POSTS, stored_in
 CLEANUP = "tenancy: {cleanup: true}"
 
 
-async def holdings(payload):
+async def bindings(payload):
     names = ("tenants", "users", "posts", "categories", "media")
     rows = {name: await payload.rows(name, trash=True) for name in names}
     return {name: [row | {"updatedAt": None} for row in found] for name, found in rows.items()}
@@ -49,12 +49,12 @@ async def test_its_roles_in_the_cms_do_not_become_roles_of_every_tenant(replica,
 async def test_cleanup_removes_what_is_the_tenants_and_nothing_else(replica, payload, ids, bulk):
     site = await replica(CLEANUP)
     await payload.update("posts", ids.a_erins, {"deletedAt": "2020-01-01T00:00:00.000Z"})
-    before = await holdings(payload)
+    before = await bindings(payload)
 
     target = ("/api/tenants", {"where": by_id(ids.a)}) if bulk else (f"/api/tenants/{ids.a}", {})
     (await site.root.delete(target[0], **target[1])).expect(200)
 
-    after = await holdings(payload)
+    after = await bindings(payload)
     assert [tenant["id"] for tenant in after["tenants"]] == [ids.b]
     for name in ("posts", "categories", "media"):
         assert after[name] == [row for row in before[name] if row["tenant"] == ids.b] != []
@@ -79,7 +79,7 @@ async def test_nothing_is_lost_when_the_cms_refuses_the_delete(replica, sqlite_u
     site = await replica(CLEANUP, stored_in(sqlite_url))
     await site.service.put_role(str(ids.a), "custom", READ_POSTS)
     payload.sql("CREATE TRIGGER veto BEFORE DELETE ON tenants BEGIN SELECT RAISE(ABORT, 'no'); END")
-    before = await holdings(payload)
+    before = await bindings(payload)
 
     try:
         reply = await site.root.delete(f"/api/tenants/{ids.a}")
@@ -87,7 +87,7 @@ async def test_nothing_is_lost_when_the_cms_refuses_the_delete(replica, sqlite_u
         payload.sql("DROP TRIGGER veto")
 
     assert reply.status >= 400
-    assert await holdings(payload) == before
+    assert await bindings(payload) == before
     assert await site.service.tenants() == [str(ids.a)]
 
 
@@ -109,7 +109,7 @@ async def test_tenants_that_go_together_are_not_written_back_to_each_others_user
 
     (await site.root.delete("/api/tenants", where={"id": {"in": [ids.a, ids.b]}})).expect(200)
 
-    after = await holdings(payload)
+    after = await bindings(payload)
     assert (after["tenants"], after["posts"]) == ([], [])
     assert [user["tenants"] for user in after["users"] if user["tenants"]] == []
 

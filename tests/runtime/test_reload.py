@@ -9,7 +9,7 @@ import pytest
 from gateway.observe.metrics import Metrics
 from gateway.runtime import reloading
 from tests.dialects.payload.site import ENV, docs, fields, names
-from tests.proxy.scripted import OWN, page, response, scripted, token
+from tests.http.scripted import OWN, page, response, scripted, token
 from tests.runtime.support import Served, until
 
 NO_CATEGORIES = """

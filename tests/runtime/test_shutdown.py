@@ -8,7 +8,7 @@ import pytest
 
 from gateway.runtime import server
 from tests.dialects.payload.site import ENV
-from tests.proxy.scripted import OWN, head, page, response, scripted, token
+from tests.http.scripted import OWN, head, page, response, scripted, token
 from tests.roles.support import routes
 from tests.runtime.support import is_running, until
 from tests.support.gateways import running_gateway

@@ -3,7 +3,7 @@
 from copy import deepcopy
 from random import Random
 
-from gateway.policy.caller import ANONYMOUS, Caller, Membership
+from gateway.policy.model.caller import ANONYMOUS, Caller, Membership
 
 ROLES = ("one", "two")
 FIELDS = ("title", "level", "owner", "meta", "meta.note")

@@ -1,10 +1,10 @@
 import pytest
 
 from gateway.config import compile_permissions
-from gateway.policy.conditions import Across, Not, Term
-from gateway.policy.describe import describe_condition, describe_fields, describe_rows, describe_rule
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
+from gateway.policy.model.conditions import NativeFilter, Not, RelationMatch
+from gateway.policy.model.describe import describe_condition, describe_fields, describe_rows, describe_rule
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
 
 SCHEMA = {"posts": Collection("posts", relations={("parent",): ("posts",)})}
 
@@ -40,7 +40,7 @@ def test_filters(written, words):
 
 
 def test_a_callers_own_conditions():
-    condition = Not(Across(("author",), "users", Term(("name",), "like", "al")))
+    condition = Not(RelationMatch(("author",), "users", NativeFilter(("name",), "like", "al")))
     assert describe_condition(condition) == 'not (author points at users where (name like "al"))'
 
 

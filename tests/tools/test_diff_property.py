@@ -7,7 +7,7 @@ import pytest
 from gateway.config.problems import Report
 from gateway.errors import Reason
 from gateway.messages import NO_BODY
-from gateway.policy.values import members, nest, overlay, parse_path, slots
+from gateway.policy.model.values import members, nest, overlay, parse_path, slots
 from gateway.tools.diff import compare, widens
 from gateway.tools.loading import load_policy
 from gateway.tools.rehearsal import Attempt, rehearse

@@ -2,9 +2,9 @@
 
 from gateway.config.models import RoutesFile
 from gateway.config.warnings.written import Warnings
-from gateway.policy.fields import ALL_FIELDS
-from gateway.policy.rules import Action
-from gateway.policy.values import dotted
+from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.rules import Action
+from gateway.policy.model.values import dotted
 from gateway.settings import Settings
 
 

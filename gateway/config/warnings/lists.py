@@ -6,8 +6,8 @@ from typing import Any
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location
 from gateway.config.warnings.written import Comparison, Filter, Warnings, all_filters, comparisons
-from gateway.policy.schema import resolve
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.schema import resolve
+from gateway.policy.model.values import Path, dotted
 from gateway.settings import Settings
 
 _RANGES = ("$gt", "$gte", "$lt", "$lte")

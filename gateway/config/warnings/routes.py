@@ -9,9 +9,9 @@ from gateway.config.warnings.written import Warnings
 from gateway.dialects.base import Dialect
 from gateway.errors import Refusal
 from gateway.messages import Request
-from gateway.policy.operation import Operation
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, as_integer
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, as_integer
+from gateway.policy.query.operation import Operation
 from gateway.routes import Placeholder, Route
 from gateway.settings import Settings
 

@@ -4,7 +4,7 @@ from gateway.config.models import CollectionSection, RoutesFile
 from gateway.config.warnings.routes import list_path
 from gateway.config.warnings.variables import caller_collections
 from gateway.config.warnings.written import Warnings
-from gateway.policy.schema import Collection
+from gateway.policy.model.schema import Collection
 from gateway.settings import Settings
 
 

@@ -7,12 +7,12 @@ from gateway.config.models import FieldsSection, OwnActions, RoleSection, Routes
 from gateway.config.problems import Location
 from gateway.config.warnings.routes import list_path, own_operation
 from gateway.config.warnings.written import Warnings
-from gateway.policy.conditions import ALL_ROWS
-from gateway.policy.fields import ALL_FIELDS, only
-from gateway.policy.operation import Kind
-from gateway.policy.rules import Action, Role, Rule
-from gateway.policy.schema import Collection
-from gateway.policy.values import parse_path
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.fields import ALL_FIELDS, only
+from gateway.policy.model.rules import Action, Role, Rule
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import parse_path
+from gateway.policy.query.operation import Kind
 from gateway.settings import Settings
 
 _READS = (Action.READ, Action.READ_VERSIONS)

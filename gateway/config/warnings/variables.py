@@ -8,8 +8,8 @@ from gateway.config.declared import rules_in
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location
 from gateway.config.warnings.written import Warnings, all_filters, comparisons
-from gateway.policy.schema import resolve
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.schema import resolve
+from gateway.policy.model.values import Path, dotted, parse_path
 from gateway.settings import Settings
 
 _OURS = "$CURRENT_USER, $CURRENT_ROLE, $CURRENT_TENANT, $NOW or $CLAIM.path"

@@ -7,7 +7,7 @@ from gateway.config.declared import rules_in
 from gateway.config.filters import GROUPS
 from gateway.config.models import FieldsSection, RoutesFile
 from gateway.config.problems import Location
-from gateway.policy.values import Path, parse_path
+from gateway.policy.model.values import Path, parse_path
 
 Warnings: TypeAlias = Iterator[tuple[Location, str]]
 
@@ -34,9 +34,9 @@ def all_filters(file: RoutesFile) -> Iterator[Filter]:
         for key, written in (("filter", rule.filter), ("check", rule.check)):
             if isinstance(written, dict):
                 yield Filter((*at, key), name, written)
-        gates = rule.fields.when if isinstance(rule.fields, FieldsSection) else None
-        for text, gate in (gates or {}).items():
-            yield Filter((*at, "fields", "when", text), name, gate, parse_path(text)[:-1])
+        field_conditions = rule.fields.when if isinstance(rule.fields, FieldsSection) else None
+        for text, field_condition in (field_conditions or {}).items():
+            yield Filter((*at, "fields", "when", text), name, field_condition, parse_path(text)[:-1])
 
 
 def comparisons(written: Mapping[str, Any], at: Location) -> Iterator[Comparison]:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from gateway.policy.abilities import Ability
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 
 _NAMES = {
     "read": Action.READ,
@@ -44,7 +44,7 @@ def _fields(upstream: Any, granted: Mapping[str, FieldSet], sample: Any) -> Any:
     if type(upstream) is dict:
         names = list(upstream)
     else:
-        ruled = (key for fields in granted.values() for key in (*fields.named, *fields.gated))
+        ruled = (key for fields in granted.values() for key in (*fields.named, *fields.conditional))
         names = list(dict.fromkeys([*shapes, *ruled])) if upstream else []
     result = {}
     for name in names:

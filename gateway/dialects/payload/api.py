@@ -12,16 +12,16 @@ from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets, 
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term, all_of
-from gateway.policy.facts import Found, is_keyless
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Row, column, id_of
+from gateway.policy.facts import Record, is_keyless
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, And, Condition, NativeFilter, Or, all_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Row, column, id_of
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 # Payload drops parameters past the thousandth in silence, and Node refuses 16 kB of headers.
-MOST_PARAMETERS = 990
+MAX_PARAMETERS = 990
 _LONG_TARGET = 7000
-_LONGEST_TARGET = 14000
+_MAX_TARGET_LENGTH = 14000
 _SPELLING_SECONDS = 60  # The upstream may be replaced by another release.
 _UNKNOWN_FIELD = '{"no_such_field":{"exists":true}}'
 
@@ -37,8 +37,8 @@ class Api:
         return (*self.base, *(("globals",) if collection.is_global else ()), collection.name, *tail)
 
     def request(self, method: str, segments: tuple[str, ...], query: Pairs) -> UpstreamRequest:
-        if len(query) > MOST_PARAMETERS:
-            raise over_limit("The number of parameters", "of Payload's parser", MOST_PARAMETERS, status=414)
+        if len(query) > MAX_PARAMETERS:
+            raise over_limit("The number of parameters", "of Payload's parser", MAX_PARAMETERS, status=414)
         request = UpstreamRequest(method, segments, query)
         if sum([len(name) + len(value) for name, value in query]) < _LONG_TARGET // 12:
             return request
@@ -48,8 +48,8 @@ class Api:
             # Early releases know only the second, and would create a row.
             headers = {OVERRIDE_HEADER: "GET", "X-HTTP-Method-Override": "GET"}
             return UpstreamRequest("POST", segments, body=form, headers=headers)
-        if length > _LONGEST_TARGET:
-            raise over_limit("The query of this write", "of Payload's server", _LONGEST_TARGET, status=414)
+        if length > _MAX_TARGET_LENGTH:
+            raise over_limit("The query of this write", "of Payload's server", _MAX_TARGET_LENGTH, status=414)
         return request
 
     async def ask(self, segments: tuple[str, ...], query: Pairs, channel: Channel) -> Reply:
@@ -104,7 +104,7 @@ class Api:
             if depth >= 6:  # Two for the group, and up to four for a term.
                 return type(condition)(tuple([await within(depth - 2, part) for part in condition.parts]))
             ids = await self.ids(collection, view, all_of([condition, *others]), channel)
-            return Term(("id",), "in", ids) if ids else NO_ROWS
+            return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
 
         return And((await within(MAX_BRACKETS - 2, deep[0]), *others))
 
@@ -123,7 +123,7 @@ class Api:
 
     async def rows(
         self, collection: Collection, view: View, where: Condition, query: Pairs, channel: Channel
-    ) -> list[Found]:
+    ) -> list[Record]:
         """`where` is lowered already."""
         return found_in(await self.page(collection, view, where, query, channel), collection, view)
 
@@ -145,32 +145,32 @@ def _fits(lowered: Condition, depth: int) -> bool:
     return depth_of(in_brackets("", lowered)) <= depth
 
 
-def found_in(reply: Reply, collection: Collection, view: View) -> list[Found]:
+def found_in(reply: Reply, collection: Collection, view: View) -> list[Record]:
     if reply.status in (401, 403):
         raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
     data = reply.data if reply.ok and type(reply.data) is dict else None
     if data is not None and is_keyless(collection, view):
-        return [Found(data, data.get("id"))]
+        return [Record(data, data.get("id"))]
     docs = data.get("docs") if data else None
     if type(docs) is not list or any(type(doc) is not dict for doc in docs):
         raise upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
     return all_found(docs, view)
 
 
-def all_found(docs: list[Row], view: View) -> list[Found]:
+def all_found(docs: list[Row], view: View) -> list[Record]:
     keys = column(docs, "id")
     if view.is_history or not set(map(type, keys)) <= {int, str}:
         return [as_found(doc, view) for doc in docs]
     return list(
-        map(tuple.__new__, repeat(Found), zip(docs, keys, repeat(None)))
+        map(tuple.__new__, repeat(Record), zip(docs, keys, repeat(None)))
     )  # Thrice as fast as Found().
 
 
-def as_found(doc: Row, view: View) -> Found:
+def as_found(doc: Row, view: View) -> Record:
     if not view.is_history:
-        return Found(doc, id_of(doc))
+        return Record(doc, id_of(doc))
     version = doc.get("version")
-    return Found(version if type(version) is dict else {}, id_of(doc), id_of(doc.get("parent")))
+    return Record(version if type(version) is dict else {}, id_of(doc), id_of(doc.get("parent")))
 
 
 def view_parameters(view: View) -> Pairs:

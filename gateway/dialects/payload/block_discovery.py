@@ -4,12 +4,12 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from gateway.dialects.base import Traits
-from gateway.dialects.discovery import MOST_FIELDS, BlockRelation, FoundCollection, as_object
+from gateway.dialects.discovery import MAX_FIELDS, BlockRelation, FoundCollection, as_object
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import conventions_for
-from gateway.policy.blocks import Block, BlockField, Blocks, Place, block_type, is_copy_of
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, Row, id_key, is_empty
+from gateway.policy.model.blocks import Block, BlockField, Blocks, Place, block_type, is_copy_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row, id_key, is_empty
 
 ReadRow: TypeAlias = Callable[[FoundCollection, str], Awaitable[Row | None]]
 
@@ -26,7 +26,7 @@ async def find_block_relations(
     for flat, deep in rows:
         for field, document in _fields(flat, deep, (), ()):
             filled.setdefault(field.path, set()).add(field.place)
-            if document is not None and len(documents) < MOST_FIELDS:
+            if document is not None and len(documents) < MAX_FIELDS:
                 documents.setdefault(field.place, document)
                 found.blocks.setdefault(field.place, BlockRelation()).paths.add(field.path)
     for place, document in documents.items():

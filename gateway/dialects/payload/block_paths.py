@@ -2,9 +2,9 @@
 
 from gateway.dialects.payload.shapes import Shapes
 from gateway.messages import Channel
-from gateway.policy.guard import query_denied
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, dotted, starts_with
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, dotted, starts_with
+from gateway.policy.query.guard import query_denied
 
 _IDS = (("id",), ("relationTo",), ("value",))
 

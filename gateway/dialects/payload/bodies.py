@@ -10,9 +10,9 @@ from gateway.dialects.payload.state import State
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form
-from gateway.policy.conditions import one_of
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.values import CONTAINERS, Id, Row, id_of, slots
+from gateway.policy.model.conditions import one_of
+from gateway.policy.model.values import CONTAINERS, Id, Row, id_of, slots
+from gateway.policy.query.operation import Kind, Operation
 
 DATA_PART = "_payload"
 _DOCUMENT_WRITES = frozenset({Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.DUPLICATE})

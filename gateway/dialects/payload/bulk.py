@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply
-from gateway.policy.operation import Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import Kind
+from gateway.policy.query.plan import Plan
 
 
 def merge_replies(plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:

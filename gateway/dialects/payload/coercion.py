@@ -9,15 +9,15 @@ from typing import Any
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import malformed
 from gateway.messages import Channel
-from gateway.policy.conditions import Test, leaves
-from gateway.policy.operation import ALL_LOCALES
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Action
-from gateway.policy.values import CONTAINERS, Path, dotted, is_empty, slots
+from gateway.policy.model.conditions import Predicate, leaves
+from gateway.policy.model.rules import Action
+from gateway.policy.model.values import CONTAINERS, Path, dotted, is_empty, slots
+from gateway.policy.query.operation import ALL_LOCALES
+from gateway.policy.query.plan import Plan
 
 
 async def check_containers(plan: Plan, shapes: Shapes, channel: Channel) -> None:
-    if not plan.body or plan.action is None or plan.grants.unrestricted:
+    if not plan.body or plan.action is None or plan.permissions.unrestricted:
         return
     collection = plan.collection
     for path, is_flag in _checked_paths(plan).items():
@@ -42,8 +42,8 @@ def _checked_paths(plan: Plan) -> dict[Path, bool]:
     collection = plan.collection
     # A write that also moves a row to the trash is planned as a delete.
     action = Action.CREATE if plan.action is Action.CREATE else Action.UPDATE
-    tests = [leaf for rule in plan.grants.rules(collection, action) for leaf in leaves(rule.check)]
-    flags = {t.path for t in tests if isinstance(t, Test) and bool in map(type, t.operands)}
+    tests = [leaf for rule in plan.permissions.rules(collection, action) for leaf in leaves(rule.check)]
+    flags = {t.path for t in tests if isinstance(t, Predicate) and bool in map(type, t.operands)}
     found = {}
     for path in (*(test.path for test in tests), collection.tenant or ()):
         hop = collection.hop(path)

@@ -5,8 +5,8 @@ from typing import Annotated
 from pydantic import Field
 
 from gateway.dialects.base import Options, Traits
-from gateway.policy.conditions import one_of
-from gateway.policy.schema import Collection, Conventions
+from gateway.policy.model.conditions import one_of
+from gateway.policy.model.schema import Collection, Conventions
 
 STATUS = "_status"
 TRASH = "deletedAt"

@@ -35,17 +35,17 @@ from gateway.dialects.probe import FilterRoute
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Term, Test, all_of, leaves, one_of
-from gateway.policy.facts import Found, LookUp, is_keyless
-from gateway.policy.fields import FieldSet
-from gateway.policy.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation, View
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Column, Embedded, KeyOf, Visit
-from gateway.policy.schema import Collection, Conventions
-from gateway.policy.scopes import ReadScope
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.facts import LookUp, Record, is_keyless
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, Predicate, all_of, leaves, one_of
+from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.values import Id, Path, Row, as_integer, dotted, slots
+from gateway.policy.query.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.shortcut import PlainPage
-from gateway.policy.values import Id, Path, Row, as_integer, dotted, slots
-from gateway.policy.writes.judge import Stored
+from gateway.policy.write.authorizer import Stored
 
 _FILE_LINKS = (("url",), ("thumbnailURL",))
 
@@ -74,7 +74,7 @@ class Payload(Dialect):
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
         return conventions_for(traits)
 
-    def objection(self, collection: Collection, test: Test) -> str | None:
+    def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         if any("__" in segment for segment in test.path):
             return "Payload reads `__` in a filter as a dot"
         if test.path[0].lower() in ("and", "or"):
@@ -143,7 +143,7 @@ class Payload(Dialect):
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         return await self._shapes.holds_json(collection, path, channel)
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         try:
             return await self._find(look_up, channel)
         except Refusal as refusal:
@@ -155,7 +155,7 @@ class Payload(Dialect):
                 raise
         return await self._find(replace(look_up, keys=numbers), channel) if numbers else []
 
-    async def _find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def _find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         collection, view = look_up.collection, look_up.view
         history = view.is_history
         if look_up.populated:
@@ -165,7 +165,12 @@ class Payload(Dialect):
         where, keys = look_up.where, look_up.keys
         if keys is not None:
             where = all_of(
-                [Term(("id",), "in", list(keys), envelope=True) if history else one_of(("id",), keys), where]
+                [
+                    NativeFilter(("id",), "in", list(keys), envelope=True)
+                    if history
+                    else one_of(("id",), keys),
+                    where,
+                ]
             )
         lowering = self._lowering(channel, trusted=look_up.paged_as is None)
         lowered = await lowering.where(collection, view, where, look_up.parent)
@@ -185,7 +190,7 @@ class Payload(Dialect):
             raise malformed("Payload does not accept the where of this write.")
         return found_in(reply, collection, view)[: limit or None]
 
-    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
         """Payload fails on a filter that names a block type which the field does not have."""
         collection, view = look_up.collection, look_up.view
         where = await self._lowering(channel, trusted=True).where(collection, view, look_up.where)
@@ -219,7 +224,7 @@ class Payload(Dialect):
         )
         if is_shared and (request := self._built.get((operation.native, scope))):
             return request
-        lowering = self._lowering(channel, plan.grants.is_admin)
+        lowering = self._lowering(channel, plan.permissions.is_admin)
         request = await build_request(plan, self._api, lowering, channel)
         if is_shared and lowering.is_lasting and request.body is NO_BODY:
             self._built[operation.native, scope] = request.fixed()
@@ -227,7 +232,7 @@ class Payload(Dialect):
 
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
-        if plan.operation.native.filtered_joins and reply.ok and not plan.grants.unrestricted:
+        if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
             await confirm_joins(plan, reply, self.probe, self._api, channel)
         return reply
 
@@ -243,7 +248,7 @@ class Payload(Dialect):
             return UpstreamRequest("DELETE", path, query)
         return UpstreamRequest("PATCH", path, query, changes)
 
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(plan, reply)
 
     def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
@@ -301,7 +306,7 @@ class Payload(Dialect):
             raise upstream_broken("The upstream's report of access is not an object.")
 
         async def narrowed(collection: Collection, entry: Any) -> Row:
-            if plan.grants.unrestricted or collection.excluded:
+            if plan.permissions.unrestricted or collection.excluded:
                 return entry if type(entry) is dict else {}
             sample = await self._shapes.sample(collection, channel)
             return access.narrowed(entry, abilities[collection.name], collection, sample)

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Any
 
 from gateway.dialects.discovery import (
-    MOST_DEPTH,
+    MAX_DEPTH,
     PEOPLE,
     SAMPLE_ROWS,
     Discovery,
@@ -25,12 +25,12 @@ from gateway.dialects.payload.block_discovery import find_block_relations
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.messages import Reply
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, Row, dotted, id_key, starts_with
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row, dotted, id_key, starts_with
 
 _MARK = "no_such_field_"
 _PATHS_AT_ONCE = 60
-_MOST_LIKELY = 160
+_MAX_LIKELY = 160
 _ASKABLE = re.compile(r"(?!.*__)[\w.-]{1,80}", re.ASCII)  # Payload reads `__` as a dot.
 _ACCESS_KEYS = {"collections", "globals", "canAccessAdmin"}  # Each is left out where it is empty.
 _OWN = "payload-"  # Preferences, locks, jobs and migrations.
@@ -92,7 +92,7 @@ class PayloadDiscovery(Discovery):
         embedded: dict[str, dict[Path, list[Row]]] = {}
         # Asked for by name: a collection may have no rows, and a row omits some relations that are unset.
         singulars = [re.sub("ies$", "y", name).removesuffix("s") for name in listed]
-        likely = list(dict.fromkeys([*_TELLING, *singulars, *listed]))[:_MOST_LIKELY]
+        likely = list(dict.fromkeys([*_TELLING, *singulars, *listed]))[:_MAX_LIKELY]
         for name in bounded([*listed, *self.wanted]):
             written = self.setup.collections.get(name) if self.setup and name not in listed else None
             found = FoundCollection(name, is_global=written.is_global if written else name in singles)
@@ -168,7 +168,7 @@ class PayloadDiscovery(Discovery):
         )
 
         documents = await self._links(found, rows) if rows else {}
-        for depth in range(1, MOST_DEPTH + 1):
+        for depth in range(1, MAX_DEPTH + 1):
             level = [path for path in fields if len(path) == depth and not found.is_data(path)]
             for path, nature in (await self._natures(found, level)).items():
                 field = fields[path]
@@ -288,7 +288,7 @@ def _differences(flat: Any, deep: Any, path: Path) -> Iterator[tuple[Path, Any, 
             yield path, flat, deep
     elif path and (is_join_page(flat) or flat.keys() == {"relationTo", "value"}):
         yield path, flat, deep
-    elif type(deep) is dict and len(path) < MOST_DEPTH and not _is_rich_text(flat):
+    elif type(deep) is dict and len(path) < MAX_DEPTH and not _is_rich_text(flat):
         for key, value in flat.items():
             yield from _differences(value, deep.get(key), (*path, key))
 

@@ -9,19 +9,19 @@ from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.state import State
-from gateway.policy.blocks import Block, Blocks, declared_targets, is_copy_of
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.fields import FieldSet
-from gateway.policy.operation import ALL_LOCALES
-from gateway.policy.reading import Column, Embedded, KeyOf, Visit, embedded_view
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import CONTAINERS, Path, Row, column, dotted, id_of, keys_of_containers
-from gateway.policy.visibility import linked_rows
+from gateway.policy.model.blocks import Block, Blocks, declared_targets, is_copy_of
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
+from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import CONTAINERS, Path, Row, column, dotted, id_of, keys_of_containers
+from gateway.policy.query.operation import ALL_LOCALES
+from gateway.policy.query.visibility import linked_rows
+from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit, embedded_view
 
 Steps: TypeAlias = tuple[str | int, ...]  # Keys and list positions, from the row to a value.
 
 _TELLING_KEYS = frozenset({"relationTo", "hasNextPage", "blockType"})
-_MOST_KEYS = 100
+_MAX_KEYS = 100
 _IN_JOIN = object()  # As the key of an Embedded whose holder is a join's page.
 
 
@@ -79,7 +79,7 @@ class Embedding:
         return self.is_data_at_depth_0(collection, path, keys)
 
     def is_data_at_depth_0(self, collection: Collection, path: Path, keys: frozenset[str]) -> bool:
-        return keys.isdisjoint(_TELLING_KEYS) and len(keys) <= _MOST_KEYS and keys.isdisjoint(self.locales)
+        return keys.isdisjoint(_TELLING_KEYS) and len(keys) <= _MAX_KEYS and keys.isdisjoint(self.locales)
 
     def _holds_nothing(
         self, values: list[Any], kinds: set[type], path: Path, collection: Collection, populates: bool
@@ -165,11 +165,11 @@ class _Walk:
     def _is_from(self, target: Collection, document: Row, path: Path, steps: Steps, blocks: Blocks) -> bool:
         """Whether the target has this very document. Optimistic while facts are pending."""
         visit, embedding = self._visit, self._embedding
-        grants, view = visit.plan.grants, embedded_view(visit.plan.view)
+        permissions, view = visit.plan.permissions, embedded_view(visit.plan.view)
         place = self._collection.name, path, blocks, _node_types(self._row, steps)
-        if embedding.verified.get(place) or embedding.is_offline or grants.is_admin:
+        if embedding.verified.get(place) or embedding.is_offline or permissions.is_admin:
             return True
-        if grants.scope(target, view).rows is NO_ROWS:
+        if permissions.scope(target, view).rows is NO_ROWS:
             return True  # It is concealed either way.
         stored = visit.facts.row(target, view, id_of(document))
         if stored is None:
@@ -214,9 +214,10 @@ class _Walk:
             self.found.append(Embedded(name, value, page, (_IN_JOIN, member), dotted(path)))
         if self._visit.depth == 0 and path in self._state.filtered_joins:
             return
-        grants = self._visit.plan.grants
+        permissions = self._visit.plan.permissions
         if any(
-            linked_rows(self._collection, path, grants.scope(self._embedding.schema[name])) is not ALL_ROWS
+            linked_rows(self._collection, path, permissions.scope(self._embedding.schema[name]))
+            is not ALL_ROWS
             for name in targets
         ):
             _count_only_listed(page)  # Payload has counted rows that the caller may not read.

@@ -7,10 +7,10 @@ from gateway.dialects.payload.api import all_found, as_found
 from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, unexpected_reply
 from gateway.messages import Reply
-from gateway.policy.facts import Found
-from gateway.policy.operation import BULK, SESSION, Kind, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.values import CONTAINERS, Row, id_of
+from gateway.policy.facts import Record
+from gateway.policy.model.values import CONTAINERS, Row, id_of
+from gateway.policy.query.operation import BULK, SESSION, Kind, Stage, View
+from gateway.policy.query.plan import Plan
 
 _ERROR_KEYS = {"errors", "message", "stack"}
 _PAGE_KEYS = {
@@ -19,7 +19,7 @@ _PAGE_KEYS = {
 }
 
 
-def documents(plan: Plan, reply: Reply) -> list[Found]:
+def documents(plan: Plan, reply: Reply) -> list[Record]:
     data, kind = reply.data, plan.kind
     if kind is Kind.CUSTOM:
         return _in_custom_reply(plan, data)
@@ -35,11 +35,11 @@ def documents(plan: Plan, reply: Reply) -> list[Found]:
         return []
     is_global = plan.collection.is_global
     if kind is Kind.PERSONAL:
-        return [Found(data["doc"] if type(data.get("doc")) is dict else data, None)]
+        return [Record(data["doc"] if type(data.get("doc")) is dict else data, None)]
     if kind in SESSION:
-        return [Found(user, id_of(user)) for user in _take(data, "user", dict)] if data.get("user") else []
+        return [Record(user, id_of(user)) for user in _take(data, "user", dict)] if data.get("user") else []
     if kind is Kind.RESTORE and is_global:
-        return [Found(as_found(doc, View(Stage.HISTORY)).row, None) for doc in _take(data, "doc", dict)]
+        return [Record(as_found(doc, View(Stage.HISTORY)).row, None) for doc in _take(data, "doc", dict)]
     if kind in (Kind.GET, Kind.RESTORE):
         if kind is Kind.RESTORE:
             plan.operation.native.message = data.pop("message", None)
@@ -50,7 +50,7 @@ def documents(plan: Plan, reply: Reply) -> list[Found]:
     if kind is Kind.UNLOCK:
         _drop_strangers(data, "message")
         return []
-    return [Found(doc, id_of(doc)) for doc in _take(data, "result" if is_global else "doc", dict)]
+    return [Record(doc, id_of(doc)) for doc in _take(data, "result" if is_global else "doc", dict)]
 
 
 def listed(reply: Reply) -> list[Row]:
@@ -74,14 +74,14 @@ def _drop_strangers(data: Row, key: str) -> None:
             del data[name]
 
 
-def _in_custom_reply(plan: Plan, data: Any) -> list[Found]:
+def _in_custom_reply(plan: Plan, data: Any) -> list[Record]:
     """Payload's usual envelopes are recognised; any other object is taken for a document."""
     if type(data) is dict:
         key = next((key for key in ("docs", "doc", "result") if type(data.get(key)) in CONTAINERS), None)
         if key is None or "id" in data:
             if data.keys() <= _ERROR_KEYS:
                 return []
-            return [Found(data, id_of(data) if "id" in data else plan.id)]
+            return [Record(data, id_of(data) if "id" in data else plan.id)]
         for name in data.keys() - _PAGE_KEYS - _ERROR_KEYS - {key}:
             if type(data[name]) is not bool:
                 del data[name]
@@ -89,7 +89,7 @@ def _in_custom_reply(plan: Plan, data: Any) -> list[Found]:
     docs = data if type(data) is list else [data]
     if any(type(doc) is not dict for doc in docs):
         raise unexpected_reply()
-    return [Found(doc, id_of(doc)) for doc in docs]
+    return [Record(doc, id_of(doc)) for doc in docs]
 
 
 def withhold(plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:

@@ -15,11 +15,20 @@ from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, Reply
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, NOW, Condition, Op, Reference, Term, Test, exists
-from gateway.policy.facts import WITH_TRASH, Found
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import (
+from gateway.policy.facts import WITH_TRASH, Record
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    NOW,
+    Condition,
+    NativeFilter,
+    Op,
+    Predicate,
+    Reference,
+    exists,
+)
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import (
     NUMBERS,
     Path,
     Row,
@@ -31,6 +40,7 @@ from gateway.policy.values import (
     is_year_or_month,
     members,
 )
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 MAX_INTEGER_ID = 2**31 - 1  # PostgreSQL's `serial`. Other databases hold more.
 MAX_EXACT_INTEGER = 2**53  # JavaScript rounds larger ones.
@@ -140,7 +150,7 @@ class FieldTypes:
         """The type of a field of the collection itself."""
         return await self._type(Field(collection, path, replace(view, trash=True)))
 
-    async def possible(self, collection: Collection, view: View, test: Test) -> Condition:
+    async def possible(self, collection: Collection, view: View, test: Predicate) -> Condition:
         """A test that means the same, or a constant."""
         if test.op is Op.EXISTS:
             return test
@@ -156,7 +166,7 @@ class FieldTypes:
             return ALL_ROWS if test.negated else NO_ROWS
         return replace(test, value=tuple(map(_in_utc, kept) if field_type is FieldType.DATE else kept))
 
-    def apart(self, collection: Collection, view: View, test: Test) -> list[Test]:
+    def apart(self, collection: Collection, view: View, test: Predicate) -> list[Predicate]:
         """Tests of which one must hold, without the values that Payload misreads in a list."""
         if test.op is not Op.IN or test.negated or len(test.value) == 1 or test.path == _ID:
             return [test]
@@ -166,7 +176,7 @@ class FieldTypes:
         groups = [*((key,) for key in alone), tuple(key for key in test.value if key not in alone)]
         return [replace(test, value=group) for group in groups if group]
 
-    def _field(self, collection: Collection, view: View, test: Test) -> Field:
+    def _field(self, collection: Collection, view: View, test: Predicate) -> Field:
         """Where the values that the test compares are stored."""
         owner, path = resolve(self._schema, collection, test.path)
         if isinstance(reference := test.operands[0], Reference):
@@ -194,10 +204,10 @@ class FieldTypes:
         key = (field.collection.name, field.path, value)
         known = self._shapes.accepted_values.get(key)
         if known is None:
-            equals = Term(field.path, "equals", value)
+            equals = NativeFilter(field.path, "equals", value)
             reply = await self._ask(field, equals)
             if not reply.ok:
-                await self._first(field, Term(field.path, "exists", True))
+                await self._first(field, NativeFilter(field.path, "exists", True))
                 reply = await self._ask(field, equals)
             if reply.status not in (200, 400, 500):
                 raise upstream_broken(f"A look-up in {key[0]} failed with status {reply.status}.")
@@ -225,7 +235,7 @@ class FieldTypes:
         is_id = path == _ID or collection.hop(path)
         if not is_id and await self._is_within_json(field):
             return FieldType.UNKNOWN
-        reply = await self._ask(field, ALL_ROWS if path == _ID else Term(path, "exists", True))
+        reply = await self._ask(field, ALL_ROWS if path == _ID else NativeFilter(path, "exists", True))
         if reply.status in (400, 401, 403):
             return None
         rows = found_in(reply, collection, _view(field))
@@ -247,13 +257,13 @@ class FieldTypes:
         key = (field.collection.name, (*field.path, "no_such_field"), None)
         known = self._shapes.accepted_values.get(key)
         if known is None:
-            reply = await self._ask(field, Term(key[1], "exists", True))
+            reply = await self._ask(field, NativeFilter(key[1], "exists", True))
             known = reply.ok
             if reply.status in (200, 400):
                 self._shapes.accepted_values[key] = known
         return known
 
-    async def _fullest(self, field: Field) -> list[Found]:
+    async def _fullest(self, field: Field) -> list[Record]:
         """On MongoDB an empty list exists too, but it sorts below any other."""
         query = [("limit", "1"), ("sort", f"-{dotted(field.path)}")]
         reply = await self._api.page(field.collection, _view(field), ALL_ROWS, query, self._channel)
@@ -277,9 +287,9 @@ class FieldTypes:
 
     async def _finds(self, field: Field, respelled: str) -> bool:
         """A text field may hold what looks like a date or an id, but does not find it in another spelling."""
-        return await self._first(field, Term(field.path, "equals", respelled)) is not None
+        return await self._first(field, NativeFilter(field.path, "equals", respelled)) is not None
 
-    async def _first(self, field: Field, where: Condition) -> Found | None:
+    async def _first(self, field: Field, where: Condition) -> Record | None:
         return next(iter(found_in(await self._ask(field, where), field.collection, _view(field))), None)
 
     async def _ask(self, field: Field, where: Condition) -> Reply:

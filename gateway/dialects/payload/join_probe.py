@@ -8,18 +8,18 @@ from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.where import in_brackets
 from gateway.dialects.probe import FilterProbe, rule_paths, unverified
 from gateway.messages import Channel, Pairs, Reply
-from gateway.policy.conditions import ALL_ROWS, Condition
-from gateway.policy.operation import PLAIN_READS
-from gateway.policy.plan import Plan
-from gateway.policy.reading import embedded_view
-from gateway.policy.values import Id, Path, dotted, id_of, members
+from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.values import Id, Path, dotted, id_of, members
+from gateway.policy.query.operation import PLAIN_READS
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import embedded_view
 
 
 class JoinRoute(PayloadRoute):
     """One join of the row with the given key."""
 
     def __init__(self, plan: Plan, key: Id, path: Path, api: Api, channel: Channel) -> None:
-        target = plan.grants.policy.collections[plan.collection.joins[path][0]]
+        target = plan.permissions.policy.collections[plan.collection.joins[path][0]]
         super().__init__(target, embedded_view(plan.view), False, api, channel)
         self._owner, self._key, self._path = plan.collection, key, path
         self._owner_view = view_parameters(plan.view)
@@ -50,7 +50,7 @@ async def confirm_joins(plan: Plan, reply: Reply, probe: FilterProbe, api: Api, 
         where, targets = plan.nested[path], plan.collection.joins[path]
         if where is ALL_ROWS or len(targets) > 1:
             continue
-        target = plan.grants.policy.collections[targets[0]]
+        target = plan.permissions.policy.collections[targets[0]]
         listed = PayloadRoute(target, embedded_view(plan.view), False, api, channel)
         is_proven = await probe.confirm(listed, sorted(set(rule_paths(where))))
         key = next((id_of(row) for row in rows if any(map(_tells_of_more, members(row, path)))), None)

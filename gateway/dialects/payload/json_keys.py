@@ -11,10 +11,10 @@ from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel
-from gateway.policy.conditions import NO_ROWS, Condition, Term, Test
-from gateway.policy.evaluate import compile_condition
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection, Schema, resolve
+from gateway.policy.model.conditions import NO_ROWS, Condition, NativeFilter, Predicate
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.query.operation import View
 
 _PLAIN_TEXT = re.compile(r"[\w @.+:-]*", re.ASCII)
 
@@ -29,7 +29,7 @@ class JsonKeys:
         self._max_rows = limits.id_query_rows
         self._channel = channel
 
-    async def is_misread(self, collection: Collection, test: Test) -> bool:
+    async def is_misread(self, collection: Collection, test: Predicate) -> bool:
         owner, path = resolve(self._schema, collection, test.path)
         if len(path) == 1 or owner.hop(path) or path[-1] == owner.conventions.block_type:
             return False
@@ -40,7 +40,9 @@ class JsonKeys:
             return False
         return await self._shapes.is_within_json(owner, path, self._channel)
 
-    async def passing(self, collection: Collection, view: View, test: Test, within: Condition) -> Condition:
+    async def passing(
+        self, collection: Collection, view: View, test: Predicate, within: Condition
+    ) -> Condition:
         """The ids of the rows that pass the test, among those that pass `within`, which is lowered."""
         query = [("limit", str(self._max_rows + 1))]
         query += [] if view.is_history else [(f"select[{test.path[0]}]", "true")]
@@ -50,4 +52,4 @@ class JsonKeys:
             raise over_limit(what, "id_query_rows", self._max_rows)
         passes = compile_condition(test, collection, True)
         ids = [entry.key for entry in found if entry.key is not None and passes(entry.row)]
-        return Term(("id",), "in", ids, envelope=view.is_history) if ids else NO_ROWS
+        return NativeFilter(("id",), "in", ids, envelope=view.is_history) if ids else NO_ROWS

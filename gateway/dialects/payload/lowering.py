@@ -21,17 +21,18 @@ from gateway.dialects.payload.terms import native
 from gateway.errors import Reason, Refusal, malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel
-from gateway.policy.conditions import (
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     NOW,
-    Across,
     And,
     Condition,
     Leaf,
+    NativeFilter,
     Or,
-    Term,
-    Test,
+    Predicate,
+    RelationMatch,
     all_of,
     any_of,
     exists,
@@ -41,10 +42,9 @@ from gateway.policy.conditions import (
     prefixed,
     rewrite,
 )
-from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import Stage, View
-from gateway.policy.schema import Collection, Hop, Schema
-from gateway.policy.values import Id, Path, dotted
+from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.values import Id, Path, dotted
+from gateway.policy.query.operation import Stage, View
 
 log = logging.getLogger("gateway.alarm")
 
@@ -145,32 +145,35 @@ class Lowering:
         view: View,
         condition: Condition,
         beside: tuple[Leaf, ...],
-        certain: tuple[Test, ...],
+        certain: tuple[Predicate, ...],
     ) -> Condition:
         """`beside` are the leaves that are ANDed with this condition; `certain`, those that must hold."""
         match condition:
             case Or(parts):
                 return any_of([await self._lower(collection, view, part, beside, certain) for part in parts])
             case And(parts):
-                certain = (*certain, *(part for part in parts if isinstance(part, Test) and not part.negated))
+                certain = (
+                    *certain,
+                    *(part for part in parts if isinstance(part, Predicate) and not part.negated),
+                )
                 # The caller's own terms come first: they keep the meaning that Payload gives them.
-                beside = (*beside, *(leaf for leaf in leaves(condition) if not isinstance(leaf, Test)))
+                beside = (*beside, *(leaf for leaf in leaves(condition) if not isinstance(leaf, Predicate)))
                 lowered = []
                 for part in parts:
                     lowered.append(await self._lower(collection, view, part, beside, certain))
                     beside = (*beside, *leaves(part))
                 return all_of(lowered)
-            case Test():
+            case Predicate():
                 await self._old.check_text(collection, condition)
                 lowered_test = await self._test(collection, view, condition, beside, certain)
                 return await self._old.without_lists(collection, lowered_test)
-            case Across():
+            case RelationMatch():
                 return await self._across(collection, view, condition)
-            case Term(path) if path == ANY_SIZE:
+            case NativeFilter(path) if path == ANY_SIZE:
                 sizes = (await self._shapes.sample(collection, self._channel)).get("sizes")
                 names = sizes if type(sizes) is dict else ()
                 return any_of(replace(condition, path=("sizes", size, "filename")) for size in names)
-            case Term(path) if len(path) > 1:
+            case NativeFilter(path) if len(path) > 1:
                 await self.check_path(collection, view, path)
                 await self._old.check_text(collection, condition)
                 return await self._old.without_lists(collection, condition)
@@ -180,9 +183,9 @@ class Lowering:
         self,
         collection: Collection,
         view: View,
-        test: Test,
+        test: Predicate,
         beside: tuple[Leaf, ...],
-        certain: tuple[Test, ...],
+        certain: tuple[Predicate, ...],
     ) -> Condition:
         if NOW in test.operands:
             self._is_lasting = False
@@ -193,7 +196,7 @@ class Lowering:
             return await self._json_test(collection, view, test, certain)
         if self._shapes.given is None:
             possible = await self._types.possible(collection, view, test)
-            if not isinstance(possible, Test):
+            if not isinstance(possible, Predicate):
                 return possible
             test = possible
         shares_join = any(leaf.path[0] == test.path[0] and leaf != test for leaf in beside)
@@ -208,10 +211,10 @@ class Lowering:
         ids = await self.ids(collection, view, all_of(narrowing.values()))
         if not ids:
             return ALL_ROWS if test.negated else NO_ROWS
-        return Term(("id",), "not_in" if test.negated else "in", ids, envelope=view.is_history)
+        return NativeFilter(("id",), "not_in" if test.negated else "in", ids, envelope=view.is_history)
 
     async def _json_test(
-        self, collection: Collection, view: View, test: Test, certain: tuple[Test, ...]
+        self, collection: Collection, view: View, test: Predicate, certain: tuple[Predicate, ...]
     ) -> Condition:
         self._is_lasting = False
         if hop := collection.hop(test.path):
@@ -222,11 +225,11 @@ class Lowering:
         within = await self.where(collection, view, all_of(each for each in certain if len(each.path) == 1))
         return await self._json.passing(collection, view, test, within)
 
-    async def _across(self, collection: Collection, view: View, across: Across) -> Condition:
+    async def _across(self, collection: Collection, view: View, across: RelationMatch) -> Condition:
         target = self._schema[across.collection]
         beyond = View(trash=True, locale=view.locale)
-        asked = [leaf for leaf in leaves(across.condition) if not isinstance(leaf, Test)]
-        is_link_key = len(asked) == 1 and isinstance(asked[0], Term) and asked[0].path in _LINK_KEYS
+        asked = [leaf for leaf in leaves(across.condition) if not isinstance(leaf, Predicate)]
+        is_link_key = len(asked) == 1 and isinstance(asked[0], NativeFilter) and asked[0].path in _LINK_KEYS
         if is_link_key and across.path in collection.relations:
             hop = Hop(across.path, (across.collection,), asked[0].path)
             if await self._is_polymorphic(collection, hop):
@@ -242,7 +245,7 @@ class Lowering:
             ids = await self.ids(target, beyond, across.condition)
             if await self._mongodb.is_in_use(collection):
                 return points_at(collection, across.path, ids)
-            return Term(across.path, "in", ids) if ids else NO_ROWS
+            return NativeFilter(across.path, "in", ids) if ids else NO_ROWS
         return await self._to_one(collection, across.path, target, beyond, across.condition)
 
     async def _to_one(
@@ -255,11 +258,11 @@ class Lowering:
 
 
 def _asks_for_none(leaf: Leaf) -> bool:
-    is_exists = isinstance(leaf, Term) and (leaf.path, leaf.operator) == (("id",), "exists")
-    return is_exists and isinstance(leaf, Term) and leaf.value in (False, "false")
+    is_exists = isinstance(leaf, NativeFilter) and (leaf.path, leaf.operator) == (("id",), "exists")
+    return is_exists and isinstance(leaf, NativeFilter) and leaf.value in (False, "false")
 
 
 def _in_version(leaf: Leaf) -> Condition:
-    if isinstance(leaf, Term) and leaf.envelope:
+    if isinstance(leaf, NativeFilter) and leaf.envelope:
         return leaf
     return replace(leaf, path=("parent",) if leaf.path == ("id",) else ("version", *leaf.path))

@@ -16,22 +16,22 @@ from gateway.dialects.payload.field_types import FieldType, FieldTypes
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.terms import native
 from gateway.messages import Channel
-from gateway.policy.conditions import (
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.model.conditions import (
     NO_ROWS,
     Condition,
     Leaf,
+    NativeFilter,
     Op,
-    Term,
-    Test,
+    Predicate,
     all_of,
     any_of,
     leaves,
     prefixed,
 )
-from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection, Hop, Schema
-from gateway.policy.values import Id, Path, members
+from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.values import Id, Path, members
+from gateway.policy.query.operation import View
 
 _ID = ("id",)
 # MongoDB compares a value only with those of its own type, so each of these finds every one.
@@ -56,7 +56,7 @@ class MongoDB:
         self._channel = channel
         self.is_lasting = True  # No answer so far depends on what rows hold.
 
-    async def reads_otherwise(self, collection: Collection, test: Test) -> bool:
+    async def reads_otherwise(self, collection: Collection, test: Predicate) -> bool:
         differs = test.op is Op.EXISTS or test.negated or _crossing(collection, test.path) is not None
         return differs and await self.is_in_use(collection)
 
@@ -81,42 +81,42 @@ class MongoDB:
         relation = next((path for path, targets in collection.relations.items() if len(targets) == 1), None)
         if relation is None:
             return None
-        both = all_of(Term((*relation, "id"), "exists", present) for present in (True, False))
+        both = all_of(NativeFilter((*relation, "id"), "exists", present) for present in (True, False))
         reply = await self._api.count(collection, WITH_TRASH, both, self._channel)
         self.is_lasting &= reply.ok
         return bool(reply.data.get("totalDocs")) if reply.ok and type(reply.data) is dict else None
 
-    async def lower(self, collection: Collection, view: View, test: Test) -> Condition:
+    async def lower(self, collection: Collection, view: View, test: Predicate) -> Condition:
         """A negation must be on a path that has one member at most."""
         if hop := _crossing(collection, test.path):
             target, beyond = self._schema[hop.targets[0]], View(trash=True, locale=view.locale)
             there = await self.lower(target, beyond, replace(test, path=hop.rest or _ID))
             found = await self.across(collection, hop.relation, target, beyond, there)
-            return any_of([found, Term(hop.relation, "exists", False)]) if test.negated else found
+            return any_of([found, NativeFilter(hop.relation, "exists", False)]) if test.negated else found
         if test.op is not Op.EXISTS:
             if test.negated:  # Here `not_equals` takes in null.
-                return all_of(Term(test.path, "not_equals", literal(value)) for value in test.value)
+                return all_of(NativeFilter(test.path, "not_equals", literal(value)) for value in test.value)
             return native(test)
         field_type = await self._types.of(collection, test.path, view)
         if not test.negated:
             return await self._has_member(collection, test.path, field_type)
         if field_type is FieldType.TEXT:
-            return all_of([native(test), Term(test.path, "not_equals", "")])
+            return all_of([native(test), NativeFilter(test.path, "not_equals", "")])
         return native(test)
 
     async def _has_member(self, collection: Collection, path: Path, field_type: FieldType) -> Condition:
         if field_type is FieldType.EMPTY:
             return NO_ROWS
         if field_type in _LOWEST:
-            return Term(path, "greater_than_equal", _LOWEST[field_type])
+            return NativeFilter(path, "greater_than_equal", _LOWEST[field_type])
         if field_type is FieldType.BOOLEAN:
-            return any_of(Term(path, "equals", value) for value in (True, False))
+            return any_of(NativeFilter(path, "equals", value) for value in (True, False))
         if path in collection.relations:
             if await self._shapes.is_polymorphic(collection, path, self._channel):
-                return Term((*path, "relationTo"), "greater_than_equal", "")
+                return NativeFilter((*path, "relationTo"), "greater_than_equal", "")
         elif await self._is_array(collection, path):
-            return Term((*path, "id"), "greater_than_equal", "")
-        return Term(path, "exists", True)
+            return NativeFilter((*path, "id"), "greater_than_equal", "")
+        return NativeFilter(path, "exists", True)
 
     async def _is_array(self, collection: Collection, path: Path) -> bool:
         """Whether the field holds rows or blocks, each of which has an id."""
@@ -139,7 +139,7 @@ class MongoDB:
 
 def points_at(collection: Collection, relation: Path, ids: list[Id]) -> Condition:
     path = (*relation, "id") if relation in collection.joins else relation
-    return Term(path, "in", ids) if ids else NO_ROWS
+    return NativeFilter(path, "in", ids) if ids else NO_ROWS
 
 
 def _crossing(collection: Collection, path: Path) -> Hop | None:
@@ -154,6 +154,6 @@ def survives_a_hop(target: Collection, lowered: Condition) -> bool:
 
 
 def _is_obeyed(target: Collection, leaf: Leaf) -> bool:
-    if not isinstance(leaf, Term) or _crossing(target, leaf.path):
+    if not isinstance(leaf, NativeFilter) or _crossing(target, leaf.path):
         return False
     return leaf.operator != "exists" and leaf.value is not None and type(leaf.value) is not dict

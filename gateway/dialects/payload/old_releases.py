@@ -10,22 +10,22 @@ from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import malformed
 from gateway.messages import Channel
-from gateway.policy.conditions import (
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     And,
     Condition,
+    NativeFilter,
     Or,
-    Term,
-    Test,
+    Predicate,
     all_of,
     any_of,
     leaves,
 )
-from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import CONTAINERS, Path, dotted, members
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import CONTAINERS, Path, dotted, members
+from gateway.policy.query.operation import View
 
 _SAMPLED_ROWS = 50
 _SQL_SYNTAX = frozenset("'\"\\\0")
@@ -54,9 +54,9 @@ class OldReleases:
             and await self._shapes.is_json(collection, path, self._channel)
         )
 
-    async def check_text(self, collection: Collection, leaf: Term | Test) -> None:
+    async def check_text(self, collection: Collection, leaf: NativeFilter | Predicate) -> None:
         """Inside JSON or rich text, they paste a filter's values into their SQL unescaped."""
-        if isinstance(leaf, Test):
+        if isinstance(leaf, Predicate):
             values = [literal(operand) for operand in leaf.operands]
         else:
             values = _listed(leaf) or [leaf.value]
@@ -72,10 +72,12 @@ class OldReleases:
             case And(parts) | Or(parts):
                 join = all_of if isinstance(lowered, And) else any_of
                 return join([await self.without_lists(collection, part) for part in parts])
-            case Term(path, operator) if _listed(lowered) and await self._is_in_old_json(collection, path):
+            case NativeFilter(path, operator) if _listed(lowered) and await self._is_in_old_json(
+                collection, path
+            ):
                 if operator == "in":
-                    return any_of(Term(path, "equals", value) for value in _listed(lowered))
-                return all_of(Term(path, "not_equals", value) for value in _listed(lowered))
+                    return any_of(NativeFilter(path, "equals", value) for value in _listed(lowered))
+                return all_of(NativeFilter(path, "not_equals", value) for value in _listed(lowered))
         return lowered
 
     async def countable(self, collection: Collection, view: View, lowered: Condition) -> Condition:
@@ -91,7 +93,7 @@ class OldReleases:
             return lowered
         self.is_lasting = False
         ids = await self._api.ids(collection, view, lowered, self._channel)
-        return Term(("id",), "in", ids) if ids else NO_ROWS
+        return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
 
     async def _lists(self, collection: Collection, paths: set[Path]) -> list[Path]:
         return [path for path in sorted(paths) if await self._shapes.is_many(collection, path, self._channel)]
@@ -106,13 +108,15 @@ class OldReleases:
                     collection, path, self._channel
                 ):
                     continue
-                where = all_of([Term(("id",), "equals", found.key), Term(path, "exists", True)])
+                where = all_of(
+                    [NativeFilter(("id",), "equals", found.key), NativeFilter(path, "exists", True)]
+                )
                 count = await self._api.count(collection, WITH_TRASH, where, self._channel)
                 return count.data.get("totalDocs") == 1 if count.ok and type(count.data) is dict else None
         return None
 
 
-def _listed(term: Term) -> list[Any]:
+def _listed(term: NativeFilter) -> list[Any]:
     if term.operator not in ("in", "not_in"):
         return []
     if type(term.value) is str:

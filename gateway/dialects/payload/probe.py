@@ -7,10 +7,10 @@ from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.probe import OF_PARENT, Examples, FilterRoute, Ids
 from gateway.errors import upstream_broken
 from gateway.messages import Channel
-from gateway.policy.conditions import ALL_ROWS, Condition, Term
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path
+from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path
+from gateway.policy.query.operation import View
 
 _MARK = "gateway_probe_5f1c"  # No row has this key or value.
 _FIRST_ID = [("select[id]", "true"), ("limit", "1")]
@@ -54,12 +54,12 @@ class PayloadRoute(FilterRoute):
             "less_than_equal": below,
         }
         return Examples(
-            row=Term(("id",), "equals", own),
-            nothing=Term(("id",), "exists", False),
-            failing={operator: Term(("id",), operator, value) for operator, value in failing.items()},
+            row=NativeFilter(("id",), "equals", own),
+            nothing=NativeFilter(("id",), "exists", False),
+            failing={operator: NativeFilter(("id",), operator, value) for operator, value in failing.items()},
             passing={
-                "in, at its first value": Term(("id",), "in", [own, above]),
-                "in, at its last value": Term(("id",), "in", [above, own]),
+                "in, at its first value": NativeFilter(("id",), "in", [own, above]),
+                "in, at its last value": NativeFilter(("id",), "in", [above, own]),
             },
         )
 
@@ -72,12 +72,15 @@ class PayloadRoute(FilterRoute):
             return [_made_in_the_far_future(("parent",))]
         if hop and (hop.rest or hop.relation in self.collection.joins):
             return [_made_in_the_far_future(start + hop.relation)]
-        if len(path) > 1 and await self.matches(Term((*start, *path, _MARK), "exists", True)) is not None:
+        if (
+            len(path) > 1
+            and await self.matches(NativeFilter((*start, *path, _MARK), "exists", True)) is not None
+        ):
             # Only inside a JSON field does Payload take any name. There a missing key passes both `exists`.
-            return [Term(start + path, "equals", _MARK)]
-        return [Term(start + path, "exists", present) for present in (True, False)]
+            return [NativeFilter(start + path, "equals", _MARK)]
+        return [NativeFilter(start + path, "exists", present) for present in (True, False)]
 
 
-def _made_in_the_far_future(relation: Path) -> Term:
+def _made_in_the_far_future(relation: Path) -> NativeFilter:
     """One test, since on MongoDB two could each be met by another related row."""
-    return Term((*relation, "createdAt"), "greater_than", "9000-01-01T00:00:00.000Z")
+    return NativeFilter((*relation, "createdAt"), "greater_than", "9000-01-01T00:00:00.000Z")

@@ -10,9 +10,9 @@ from gateway.dialects.payload.where import field_path, parse_where
 from gateway.errors import malformed
 from gateway.limits import Limits
 from gateway.messages import Pairs
-from gateway.policy.conditions import ALL_ROWS, Condition, Term, all_of, leaves, one_of
-from gateway.policy.operation import ALL_LOCALES, BULK, NO_FALLBACK, Kind, Operation, Query, Stage, View
-from gateway.policy.values import Path, parse_path
+from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter, all_of, leaves, one_of
+from gateway.policy.model.values import Path, parse_path
+from gateway.policy.query.operation import ALL_LOCALES, BULK, NO_FALLBACK, Kind, Operation, Query, Stage, View
 
 _PLAIN = ("depth", "limit", "page", "pagination", "autosave", "overrideLock", "allSessions", "prefix")
 _LISTS = ("selectedLocales",)
@@ -94,7 +94,7 @@ def _view(operation: Operation, given: dict[str, Any]) -> View:
 
 def _query(where: Condition, sorted_by: tuple[Path, ...]) -> Query:
     # `near` also orders the rows by distance.
-    near = (leaf.path for leaf in leaves(where) if isinstance(leaf, Term) and leaf.operator == "near")
+    near = (leaf.path for leaf in leaves(where) if isinstance(leaf, NativeFilter) and leaf.operator == "near")
     return Query(where, (*sorted_by, *near))
 
 

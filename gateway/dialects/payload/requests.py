@@ -3,17 +3,17 @@
 from gateway import jsonio
 from gateway.dialects import brackets
 from gateway.dialects.payload import uploads
-from gateway.dialects.payload.api import MOST_PARAMETERS, Api, view_parameters
+from gateway.dialects.payload.api import MAX_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
 from gateway.dialects.payload.lowering import Lowering
 from gateway.dialects.payload.selection import judgeable, judgeable_versions
 from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
 from gateway.messages import Channel, Form, Pairs, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, Term
-from gateway.policy.operation import BULK, EVERYTHING, LIVE, Kind, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, NativeFilter
+from gateway.policy.model.values import Path, dotted
+from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Stage, View
+from gateway.policy.query.plan import Plan
 
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
@@ -25,7 +25,7 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
     if collection is None:
         return api.request("GET", (*api.base, "access"), view_parameters(plan.view))
 
-    if kind in BULK and plan.where is NO_ROWS and not plan.grants.unrestricted:
+    if kind in BULK and plan.where is NO_ROWS and not plan.permissions.unrestricted:
         # A read, which can change nothing whatever its filter.
         nothing = await api.where(collection, LIVE, NO_ROWS, channel)
         return api.request("GET", api.path(collection, "count"), nothing)
@@ -33,8 +33,8 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
     if kind in (Kind.LIST, Kind.COUNT) or (kind in BULK and plan.id is None):
         lowered = await lowering.where(collection, plan.view, plan.where, plan.parent)
         if kind in BULK and lowered is ALL_ROWS:
-            lowered = Term(("id",), "exists", True)
-        if kind not in BULK and not plan.grants.unrestricted:
+            lowered = NativeFilter(("id",), "exists", True)
+        if kind not in BULK and not plan.permissions.unrestricted:
             lowered = await lowering.countable(collection, plan.view, lowered)
         query += await api.where(collection, plan.view, lowered, channel)
         for path in operation.query.sort:
@@ -52,7 +52,7 @@ async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Chann
     if state.select or state.populate:
         query += _selections(plan, state)
     if plan.nested or state.joins:
-        query += await _joins(plan, state, lowering, MOST_PARAMETERS - len(query))
+        query += await _joins(plan, state, lowering, MAX_PARAMETERS - len(query))
 
     request = api.request(state.method, api.path(collection, *_tail(plan, state)), query)
     if plan.body is not None:
@@ -82,17 +82,17 @@ def _tail(plan: Plan, state: State) -> tuple[str, ...]:
 
 
 def _selections(plan: Plan, state: State) -> Pairs:
-    grants, collection = plan.grants, plan.collection
+    permissions, collection = plan.permissions, plan.collection
     select, populate = state.select, dict(state.populate or {})
-    if not grants.unrestricted:
-        scope = grants.scope(collection, plan.view)
+    if not permissions.unrestricted:
+        scope = permissions.scope(collection, plan.view)
         if select:
             adjust = judgeable_versions if plan.view.is_history else judgeable
             select, state.surplus[None] = adjust(select, scope)
         for name, selection in populate.items():
-            target = grants.policy.collections.get(name)
+            target = permissions.policy.collections.get(name)
             if target and type(selection) is dict:
-                populate[name], state.surplus[name] = judgeable(selection, grants.scope(target))
+                populate[name], state.surplus[name] = judgeable(selection, permissions.scope(target))
     return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)]
 
 
@@ -118,11 +118,11 @@ async def _join_where(
 ) -> Pairs | None:
     condition = plan.nested[path]
     targets = plan.collection.joins.get(path, ())
-    if not targets and not plan.grants.unrestricted:
+    if not targets and not plan.permissions.unrestricted:
         return None  # A relation, on which Payload takes no filter.
-    if len(targets) != 1 or plan.grants.unrestricted:
+    if len(targets) != 1 or plan.permissions.unrestricted:
         return [] if condition is ALL_ROWS else _in_brackets(key, condition)
-    target = plan.grants.policy.collections[targets[0]]
+    target = plan.permissions.policy.collections[targets[0]]
     view = View(Stage.DRAFT if plan.view.stage is Stage.DRAFT else Stage.LIVE, locale=plan.view.locale)
     for sorted_by in plan.operation.nested.get(path, EVERYTHING).sort:
         await lowering.check_path(target, view, sorted_by)
@@ -133,7 +133,7 @@ async def _join_where(
     if not required:
         return None
     ids = await lowering.ids(target, view, condition)
-    return _in_brackets(key, Term(("id",), "in", ids) if ids else NO_ROWS)
+    return _in_brackets(key, NativeFilter(("id",), "in", ids) if ids else NO_ROWS)
 
 
 def _in_brackets(key: str, lowered: Condition) -> Pairs:

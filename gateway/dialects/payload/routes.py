@@ -4,9 +4,9 @@ from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, malformed, unknown_route
 from gateway.messages import Request
-from gateway.policy.conditions import Term, any_of, one_of
-from gateway.policy.operation import Kind, Operation, Stage, View
-from gateway.policy.schema import Collection, Schema
+from gateway.policy.model.conditions import NativeFilter, any_of, one_of
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.query.operation import Kind, Operation, Stage, View
 
 OVERRIDE_HEADER = "X-Payload-HTTP-Method-Override"
 ANY_SIZE = ("sizes", "*", "filename")
@@ -123,7 +123,7 @@ def _operation(
     if pattern[:1] == ["versions"] and kind is not Kind.RESTORE:
         operation.view = _HISTORY
     if kind is Kind.FILE:
-        operation.locate = any_of([one_of(("filename",), [key]), Term(ANY_SIZE, "equals", key)])
+        operation.locate = any_of([one_of(("filename",), [key]), NativeFilter(ANY_SIZE, "equals", key)])
     if kind in (Kind.FILE, Kind.OPEN):
         operation.id = None
     return operation

@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.where import VERSION_RECORD
-from gateway.policy.schema import Collection
-from gateway.policy.scopes import ReadScope
-from gateway.policy.values import CONTAINERS, Path, Row
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import CONTAINERS, Path, Row
 
 Selection: TypeAlias = dict[str, Any]
 

@@ -14,11 +14,11 @@ from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import TRASH
 from gateway.errors import malformed, upstream_broken
 from gateway.messages import Channel
-from gateway.policy.conditions import ALL_ROWS, Condition, Term
 from gateway.policy.facts import WITH_TRASH
-from gateway.policy.operation import LIVE, View
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, Row, dotted, members, slots
+from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, Row, dotted, members, slots
+from gateway.policy.query.operation import LIVE, View
 
 _NO_SUCH_FIELD = "no_such_field"
 _NEVER_VALID = "no_such_field_either"
@@ -65,7 +65,7 @@ class Shapes:
         if key not in self._known:
             many = _crosses_list(await self.sample(collection, channel), path)
             if many is None:
-                row = await self._row(collection, WITH_TRASH, Term(path, "exists", True), channel)
+                row = await self._row(collection, WITH_TRASH, NativeFilter(path, "exists", True), channel)
                 many = _crosses_list(row, path)
             if many is None:
                 return self.given is None
@@ -80,9 +80,9 @@ class Shapes:
         if key not in self._known:
             values = members(await self.sample(collection, channel), path)
             if not values:
-                where: Condition = Term((*path, "id"), "exists", True)
+                where: Condition = NativeFilter((*path, "id"), "exists", True)
                 if view.is_history:
-                    where = Term(("version", *path, "id"), "exists", True)
+                    where = NativeFilter(("version", *path, "id"), "exists", True)
                 row = await self._row(collection, view, where, channel)
                 if row is None:
                     return False  # Not a relation, or one that points nowhere in any row.
@@ -98,7 +98,7 @@ class Shapes:
         """The JSON types that a stored row has at the path. Empty if no row shows it."""
         row: Row | None = await self.sample(collection, channel)
         if row and not any(slots(row, path)):
-            row = await self._row(collection, WITH_TRASH, Term(path, "exists", True), channel)
+            row = await self._row(collection, WITH_TRASH, NativeFilter(path, "exists", True), channel)
         return {type(holder[key]) for holder, key in slots(row, path)}
 
     async def has_field(self, collection: Collection, path: Path, channel: Channel) -> bool:
@@ -164,7 +164,7 @@ class Shapes:
         if key not in self._known and self.given is None and not collection.is_global:
             # Both are asked for the same caller, whose rights in the CMS may be the cause of a refusal.
             as_link, as_given = [
-                await self._api.count(collection, LIVE, Term(each, "exists", True), channel)
+                await self._api.count(collection, LIVE, NativeFilter(each, "exists", True), channel)
                 for each in ((*path[:-1], "id"), path)
             ]
             if as_link.status == as_given.status == 400:
@@ -178,7 +178,7 @@ class Shapes:
             return False
         key = ("accepts", collection.name, path)
         if key not in self._known:
-            reply = await self._api.count(collection, LIVE, Term(path, "exists", True), channel)
+            reply = await self._api.count(collection, LIVE, NativeFilter(path, "exists", True), channel)
             if reply.status not in (200, 400):
                 return True
             self._known[key] = reply.ok
@@ -190,7 +190,7 @@ class Shapes:
         if self.given is not None:
             rows = self.given.get(collection.name, ())
             return next(
-                (row for row in rows if not isinstance(where, Term) or members(row, where.path)), None
+                (row for row in rows if not isinstance(where, NativeFilter) or members(row, where.path)), None
             )
         reply = await self._api.page(collection, view, where, [("limit", "1")], channel)
         if reply.status in (400, 401, 403):

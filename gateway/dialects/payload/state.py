@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.dialects.payload.selection import Surplus
 from gateway.messages import Pairs, Upload
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
 
 
 @dataclass(slots=True, eq=False)

@@ -1,34 +1,39 @@
 """One test of a rule as Payload's own terms."""
 
 from gateway.dialects.filters import literal
-from gateway.policy.conditions import Condition, Op, Reference, Term, Test, all_of, any_of
-from gateway.policy.values import Path
+from gateway.policy.model.conditions import Condition, NativeFilter, Op, Predicate, Reference, all_of, any_of
+from gateway.policy.model.values import Path
 
 _ORDER = {Op.GT: "greater_than", Op.GTE: "greater_than_equal", Op.LT: "less_than", Op.LTE: "less_than_equal"}
 
 
-def native(test: Test) -> Condition:
+def native(test: Predicate) -> Condition:
     path = test.path
     if test.op is Op.EXISTS:
-        return Term(path, "exists", not test.negated)
+        return NativeFilter(path, "exists", not test.negated)
     if test.op is not Op.IN:
-        return Term(path, _ORDER[test.op], literal(test.value))
+        return NativeFilter(path, _ORDER[test.op], literal(test.value))
     if isinstance(test.value[0], Reference):
         return _references(path, test.value)
     values = [literal(operand) for operand in test.value]
     if test.negated:
         # Whether a negation takes in null depends on the field's type.
-        differs = all_of(Term(path, "not_equals", value) for value in values)
-        return any_of([differs, Term(path, "exists", False)])
+        differs = all_of(NativeFilter(path, "not_equals", value) for value in values)
+        return any_of([differs, NativeFilter(path, "exists", False)])
     if len(values) == 1 or any(type(value) is bool for value in values):
-        return any_of(Term(path, "equals", value) for value in values)
-    return Term(path, "in", values)
+        return any_of(NativeFilter(path, "equals", value) for value in values)
+    return NativeFilter(path, "in", values)
 
 
 def _references(path: Path, references: tuple[Reference, ...]) -> Condition:
     if len(references) == 1:
-        return Term(path, "equals", {"relationTo": references[0].collection, "value": references[0].id})
+        return NativeFilter(
+            path, "equals", {"relationTo": references[0].collection, "value": references[0].id}
+        )
     ids = [reference.id for reference in references]
     return all_of(
-        [Term((*path, "relationTo"), "equals", references[0].collection), Term((*path, "value"), "in", ids)]
+        [
+            NativeFilter((*path, "relationTo"), "equals", references[0].collection),
+            NativeFilter((*path, "value"), "in", ids),
+        ]
     )

@@ -7,10 +7,10 @@ from gateway.dialects import brackets
 from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.messages import Pairs, Upload
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row
-from gateway.policy.writes.judge import fields_denied
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import Kind, Operation
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.authorizer import fields_denied
 
 FILE_PART = "file"
 _FILE = "filename"
@@ -58,7 +58,7 @@ def note_stored_file(plan: Plan, stored: Row) -> None:
 
 def edit_parameters(plan: Plan) -> Pairs:
     state: State = plan.operation.native
-    if not state.edits or plan.grants.unrestricted:
+    if not state.edits or plan.permissions.unrestricted:
         return state.edits
     if denied := [name for name in state.edited if name not in plan.files]:
         raise fields_denied({(name,) for name in denied})

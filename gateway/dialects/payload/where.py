@@ -8,8 +8,17 @@ from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
 from gateway.errors import malformed
 from gateway.messages import Pairs
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, And, Condition, Or, Term, all_of, any_of
-from gateway.policy.values import CONTAINERS, Path, dotted
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    And,
+    Condition,
+    NativeFilter,
+    Or,
+    all_of,
+    any_of,
+)
+from gateway.policy.model.values import CONTAINERS, Path, dotted
 
 _OPERATORS = frozenset(
     {
@@ -22,7 +31,7 @@ _SEGMENT = re.compile(r"[\w-]+")
 VERSION_RECORD = frozenset(
     {"id", "createdAt", "updatedAt", "latest", "autosave", "snapshot", "publishedLocale"}
 )
-_DEEPEST_SHAPE = 5  # A MultiPolygon.
+_MAX_SHAPE_DEPTH = 5  # A MultiPolygon.
 MAX_BRACKETS = 10  # Past this depth Payload may drop a condition in silence.
 _NOTHING = {"id": {"exists": False}}
 
@@ -82,7 +91,7 @@ def _term(path: Path, operator: str, operand: Any, envelope: bool) -> Condition:
         raise malformed(f"The condition on {dotted(path)} has an unknown operator.")
     if operator in ("within", "intersects"):
         plain = type(operand) is dict and set(operand) <= {"type", "coordinates"}
-        if jsonio.depth_exceeds(operand, _DEEPEST_SHAPE):
+        if jsonio.depth_exceeds(operand, _MAX_SHAPE_DEPTH):
             raise malformed(f"The value for {dotted(path)} is nested deeper than any GeoJSON shape.")
     else:
         plain = all(map(_is_plain, operand)) if type(operand) is list else _is_plain(operand)
@@ -91,7 +100,7 @@ def _term(path: Path, operator: str, operand: Any, envelope: bool) -> Condition:
         raise malformed(f"The value for {dotted(path)} names fields; write them as a dotted path instead.")
     if operand == [] and operator in ("in", "not_in"):
         return NO_ROWS if operator == "in" else ALL_ROWS
-    return Term(path, operator, operand, envelope=envelope)
+    return NativeFilter(path, operator, operand, envelope=envelope)
 
 
 def _is_plain(operand: Any) -> bool:
@@ -105,7 +114,7 @@ def print_where(condition: Condition) -> dict[str, Any]:
     match condition:
         case And(parts) | Or(parts):
             return {"and" if isinstance(condition, And) else "or": [print_where(part) for part in parts]}
-        case Term(path, operator, value):
+        case NativeFilter(path, operator, value):
             return {dotted(path): {operator: value}}
     if condition is NO_ROWS:
         return _NOTHING
@@ -126,13 +135,13 @@ def _as_text(condition: Condition) -> Condition:
     match condition:
         case And(parts) | Or(parts):
             return type(condition)(tuple(map(_as_text, parts)))
-        case Term(path, "equals" | "not_equals" as operator, None):
-            return Term(path, "exists", operator == "not_equals")
-        case Term(path, operator, None):
-            return Term(path, operator, "null")
-        case Term(path, "in" | "not_in" as operator, list(values)):
+        case NativeFilter(path, "equals" | "not_equals" as operator, None):
+            return NativeFilter(path, "exists", operator == "not_equals")
+        case NativeFilter(path, operator, None):
+            return NativeFilter(path, operator, "null")
+        case NativeFilter(path, "in" | "not_in" as operator, list(values)):
             texts = [str(member) for member in values if type(member) in (str, int)]
             if len(texts) == len(values) and not any("," in text or not text for text in texts):
-                return Term(path, operator, ",".join(texts))
-            return Term(path, operator, ["null" if member is None else member for member in values])
+                return NativeFilter(path, operator, ",".join(texts))
+            return NativeFilter(path, operator, ["null" if member is None else member for member in values])
     return condition

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel, UpstreamRequest
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
+from gateway.policy.query.plan import Plan
 
 
 async def token_owner(candidates: Iterable[Collection], own: Channel, service: Finder | None) -> Row | None:
@@ -32,7 +32,7 @@ async def token_owner(candidates: Iterable[Collection], own: Channel, service: F
 
 async def check_old_password(plan: Plan, stored: Row, channel: Channel) -> None:
     """PocketBase does not ask a superuser for it, so a stolen token would be enough to keep an account."""
-    caller, body = plan.grants.caller, plan.body or {}
+    caller, body = plan.permissions.caller, plan.body or {}
     is_own = caller.collection == plan.collection.name and str(caller.id) == stored["id"]
     is_changed = "password" in body or "password" in plan.operation.native.modifiers
     if not (plan.collection.auth and is_own and is_changed):

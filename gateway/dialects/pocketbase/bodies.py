@@ -11,8 +11,8 @@ from gateway.dialects.pocketbase.state import Modifier, State
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form, Pairs
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.values import Row
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import Kind, Operation
 
 JSON_PART = "@jsonPayload"
 AUTOGENERATE = ":autogenerate"

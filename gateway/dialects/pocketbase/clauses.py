@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from gateway.dialects.pocketbase.literals import quoted
 
-MOST_BYTES = 3500
-MOST_COMPARISONS = 200
+MAX_BYTES = 3500
+MAX_COMPARISONS = 200
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,14 +103,14 @@ def comparisons(filter: Filter) -> int:
 
 
 def fits(filter: Filter) -> bool:
-    return comparisons(filter) <= MOST_COMPARISONS and len(printed(filter).encode()) <= MOST_BYTES
+    return comparisons(filter) <= MAX_COMPARISONS and len(printed(filter).encode()) <= MAX_BYTES
 
 
 def packed(is_and: bool, parts: Iterable[Filter], beside: Filter) -> list[Filter]:
     """The parts in as few groups as each fit `beside`. One that is too large by itself stays alone."""
     groups: list[list[Filter]] = []
-    most_bytes = MOST_BYTES - len(printed(beside, True).encode()) - 2
-    most_comparisons = MOST_COMPARISONS - comparisons(beside)
+    most_bytes = MAX_BYTES - len(printed(beside, True).encode()) - 2
+    most_comparisons = MAX_COMPARISONS - comparisons(beside)
     size = count = 0
     for part in parts:
         part_size, part_count = len(printed(part, True).encode()) + 2, comparisons(part)

@@ -9,7 +9,7 @@ from gateway.dialects.pocketbase.bodies import parsed_json
 from gateway.dialects.pocketbase.picking import TRUE
 from gateway.dialects.pocketbase.shapes import Shape
 from gateway.limits import Limits
-from gateway.policy.values import NUMBERS
+from gateway.policy.model.values import NUMBERS
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _JSON_START = re.compile(r'["\[{0-9-]|(true|false|null)$')

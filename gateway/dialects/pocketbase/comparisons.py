@@ -8,8 +8,15 @@ from gateway.dialects.filters import literal
 from gateway.dialects.pocketbase.clauses import Clause, Filter, both, either, grouped
 from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.shapes import Shape
-from gateway.policy.conditions import Op, Test
-from gateway.policy.values import NUMBERS, as_instant, as_integer, format_instant, id_key, is_year_or_month
+from gateway.policy.model.conditions import Op, Predicate
+from gateway.policy.model.values import (
+    NUMBERS,
+    as_instant,
+    as_integer,
+    format_instant,
+    id_key,
+    is_year_or_month,
+)
 
 _ORDER = {Op.GT: ">", Op.GTE: ">=", Op.LT: "<", Op.LTE: "<="}
 _PAST_A_MILLISECOND = {">=": ">", "<": "<="}
@@ -41,12 +48,12 @@ def stored_date(instant: datetime) -> str:
         return stored_date((datetime.min if instant.year == 1 else datetime.max).replace(tzinfo=UTC))
 
 
-def reads_text_as_date(test: Test, shape: Shape) -> bool:
+def reads_text_as_date(test: Predicate, shape: Shape) -> bool:
     """Whether `compared` would call strftime."""
     return shape in (Shape.TEXT, Shape.LIST) and any(as_instant(literal(value)) for value in test.operands)
 
 
-def compared(test: Test, shape: Shape, left: Operand) -> Filter:
+def compared(test: Predicate, shape: Shape, left: Operand) -> Filter:
     if test.op is Op.EXISTS:
         return left.clause("=" if test.negated else "!=", '""')
     if test.op is not Op.IN:

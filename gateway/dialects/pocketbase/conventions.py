@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from gateway.dialects.base import Options, Traits
-from gateway.policy.schema import Collection, Conventions
+from gateway.policy.model.schema import Collection, Conventions
 
 NAME = re.compile(r"\w+", re.ASCII)  # Of a collection or a field.
 EXPAND = "expand"

@@ -9,7 +9,7 @@ from gateway.dialects.pocketbase import (
     bodies,
     envelopes,
     expansion,
-    gates,
+    field_conditions,
     query,
     requests,
     routes,
@@ -34,15 +34,15 @@ from gateway.dialects.pocketbase.writing import Restatement, require_shown, test
 from gateway.dialects.probe import FilterRoute
 from gateway.errors import Refusal
 from gateway.messages import Channel, Form, Reply, Request, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, Test
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.fields import FieldSet
-from gateway.policy.operation import SESSION, Kind, Operation, View
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Embedded, KeyOf, Visit
-from gateway.policy.schema import Collection, Conventions, resolve
-from gateway.policy.values import Id, Path, Row, dotted
-from gateway.policy.writes.judge import Stored
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS, Predicate
+from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.schema import Collection, Conventions, resolve
+from gateway.policy.model.values import Id, Path, Row, dotted
+from gateway.policy.query.operation import SESSION, Kind, Operation, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Embedded, KeyOf, Visit
+from gateway.policy.write.authorizer import Stored
 
 
 class PocketBase(Dialect):
@@ -71,7 +71,7 @@ class PocketBase(Dialect):
         back = back_relation(join[0])
         return [(back[1],)] if back else []
 
-    def objection(self, collection: Collection, test: Test) -> str | None:
+    def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         if not all(map(NAME.fullmatch, test.path)):
             return f"PocketBase cannot filter by {dotted(test.path)}: it takes only letters, digits and `_`"
         owner, path = resolve(self.setup.collections, collection, test.path)
@@ -128,12 +128,12 @@ class PocketBase(Dialect):
             await accounts.check_old_password(plan, row, channel)
         await Restatement(plan, row, self._shapes, Finder(channel, limits), limits).run()
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         finder, collection = Finder(channel, self.setup.limits), look_up.collection
         keys = None if look_up.keys is None else [str(key) for key in look_up.keys]
         if keys and len(keys) == 1 and look_up.where is ALL_ROWS:
             row = await finder.one(collection, keys[0])
-            return [Found(row, row["id"])] if row else []
+            return [Record(row, row["id"])] if row else []
         wanted = True if keys is None else among(keys)
         lowering = Lowering(self.setup.collections, self._shapes, finder)
         where = await lowering.where(collection, look_up.where, narrowing(wanted))
@@ -142,7 +142,7 @@ class PocketBase(Dialect):
         )
         fields = "" if look_up.whole_rows else "id"
         return [
-            Found(row, row["id"])
+            Record(row, row["id"])
             for chunk in chunks
             for row in await finder.rows(collection, both([chunk, where]), fields, look_up.limit)
         ]
@@ -156,7 +156,7 @@ class PocketBase(Dialect):
             return requests.other_request(plan, self._shapes.hidden_in(collection.name) if collection else ())
         finder = Finder(channel, self.setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
         # Past an undeclared relation, a superuser's token would reach hidden fields.
-        trusted = plan.grants.is_admin and not self.setup.privileged
+        trusted = plan.permissions.is_admin and not self.setup.privileged
         lowering = Lowering(self.setup.collections, self._shapes, finder, trusted)
         return await requests.list_request(plan, lowering, finder)
 
@@ -179,18 +179,20 @@ class PocketBase(Dialect):
             else UpstreamRequest("PATCH", path, body=changes)
         )
 
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = envelopes.records(plan, reply)
         state: State = plan.operation.native
-        has_gates = (
-            any(part.fields.gated for part in plan.grants.scope(plan.collection).parts) if rows else False
+        has_conditions = (
+            any(part.fields.conditional for part in plan.permissions.scope(plan.collection).parts)
+            if rows
+            else False
         )
-        for row in rows if has_gates else [row for row in rows if EXPAND in row]:
+        for row in rows if has_conditions else [row for row in rows if EXPAND in row]:
             expansion.add_stand_ins(row)
             if not self._shapes.is_offline:
-                state.undecidable += gates.undecidable(row, plan.collection, plan.grants)
+                state.undecidable += field_conditions.undecidable(row, plan.collection, plan.permissions)
         state.marked = True
-        return [Found(row, row.get("id", plan.id)) for row in rows]
+        return [Record(row, row.get("id", plan.id)) for row in rows]
 
     def total(self, plan: Plan, reply: Reply) -> int | None:
         total = reply.data.get("totalItems") if type(reply.data) is dict else None

@@ -1,7 +1,7 @@
 """Reads PocketBase's schema, which it shows to a superuser. Anyone else gets sampled records."""
 
 from gateway.dialects.discovery import (
-    MOST_COLLECTIONS,
+    MAX_COLLECTIONS,
     SAMPLE_ROWS,
     Discovery,
     DiscoveryError,
@@ -16,7 +16,7 @@ from gateway.dialects.discovery import (
 from gateway.dialects.pocketbase.conventions import EXPAND, FORMAT_KEYS, NAME
 from gateway.dialects.pocketbase.release import PROBE_PATH, TOO_OLD, is_too_old
 from gateway.messages import Reply
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
 
 _KINDS = {
     **dict.fromkeys(("text", "editor", "email", "url", "password"), "text"),
@@ -42,7 +42,7 @@ class PocketBaseDiscovery(Discovery):
     async def survey(self) -> Survey:
         if is_too_old(await self.reader.get((*self._base, *PROBE_PATH[1:]))):
             raise DiscoveryError(TOO_OLD)
-        reply = await self.reader.get((*self._base, "collections"), [("perPage", str(MOST_COLLECTIONS + 50))])
+        reply = await self.reader.get((*self._base, "collections"), [("perPage", str(MAX_COLLECTIONS + 50))])
         schema = objects_in(as_object(reply.data).get("items")) if reply.ok else []
         survey = _from_schema(schema) if schema else await self._from_records()
         survey.mount = self._base[:-1]

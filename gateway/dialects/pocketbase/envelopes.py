@@ -6,9 +6,9 @@ from typing import Any
 from gateway.dialects.pocketbase.finder import items_of
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import Reply
-from gateway.policy.operation import Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import Kind
+from gateway.policy.query.plan import Plan
 
 _ERROR_KEYS = {"data", "message", "status", "mfaId"}
 _PAGE_KEYS = {"items", "page", "perPage", "totalItems", "totalPages"}

@@ -9,10 +9,10 @@ from typing import Any
 
 from gateway.dialects.pocketbase.conventions import EXPAND, back_relation
 from gateway.errors import upstream_broken
-from gateway.policy.fields import FieldSet
-from gateway.policy.reading import Embedded
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
+from gateway.policy.read.reading import Embedded
 
 
 def _expansions(row: Row) -> Row:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from gateway.dialects.pocketbase.clauses import (
-    MOST_BYTES,
+    MAX_BYTES,
     Clause,
     Filter,
     Group,
@@ -23,11 +23,11 @@ from gateway.dialects.pocketbase.literals import Syntax, in_old_syntax, needs_tr
 from gateway.errors import Reason, Refusal, malformed, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 
-LARGEST_PAGE = 1000
-_MOST_QUERIES = 500
+MAX_PAGE_SIZE = 1000
+_MAX_QUERIES = 500
 _PLAIN_ID = re.compile(r"[\w-]{1,200}", re.ASCII)
 
 
@@ -47,7 +47,7 @@ def narrowing(filter: Filter, joins: bool = False) -> Filter:
     kept: Filter = True
     for part in members(filter, True):
         wider = both([kept, part])
-        is_small = comparisons(wider) <= 100 and len(printed(wider).encode()) <= MOST_BYTES // 2
+        is_small = comparisons(wider) <= 100 and len(printed(wider).encode()) <= MAX_BYTES // 2
         if is_small and (joins or not uses_joins(part)):
             kept = wider
     return kept
@@ -65,8 +65,8 @@ class Finder:
 
     async def ask(self, segments: Sequence[str], query: Pairs) -> Reply:
         self._queries += 1
-        if self._queries > _MOST_QUERIES:
-            raise over_limit("The number of look-ups for this filter", "of one request", _MOST_QUERIES)
+        if self._queries > _MAX_QUERIES:
+            raise over_limit("The number of look-ups for this filter", "of one request", _MAX_QUERIES)
         return await self._channel.send(UpstreamRequest("GET", segments, query, look_up=True))
 
     async def accepts(self, collection: Collection, filter: str) -> bool:
@@ -144,7 +144,7 @@ class Finder:
             if fits(asked):
                 return among(row["id"] for row in await self._scan(collection, asked, "id", "", None))
         if not isinstance(filter, Group):
-            raise over_limit("One comparison", "of PocketBase's parser", MOST_BYTES, status=414)
+            raise over_limit("One comparison", "of PocketBase's parser", MAX_BYTES, status=414)
         groups = packed(filter.is_and, filter.parts, within)
         parts = groups if len(groups) > 1 else filter.parts
         return grouped(filter.is_and, [await self._as_ids(collection, part, within) for part in parts])
@@ -154,7 +154,7 @@ class Finder:
     ) -> list[Row]:
         if filter is False:
             return []
-        size = min(limit or LARGEST_PAGE, LARGEST_PAGE)
+        size = min(limit or MAX_PAGE_SIZE, MAX_PAGE_SIZE)
         query = await self.filter_parameter(collection, filter)
         query += [("perPage", str(size)), ("skipTotal", "1")]
         query += [(name, value) for name, value in (("fields", fields), ("sort", sort)) if value]

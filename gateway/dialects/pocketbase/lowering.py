@@ -23,17 +23,17 @@ from gateway.dialects.pocketbase.literals import Syntax
 from gateway.dialects.pocketbase.shapes import Shape, Shapes
 from gateway.dialects.pocketbase.syntax import Comparison
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import (
+from gateway.policy.model.conditions import (
     ALL_ROWS,
-    Across,
     And,
     Condition,
     Constant,
     Leaf,
+    NativeFilter,
     Op,
     Or,
-    Term,
-    Test,
+    Predicate,
+    RelationMatch,
     all_of,
     any_of,
     leaves,
@@ -42,14 +42,14 @@ from gateway.policy.conditions import (
     prefixed,
     rewrite,
 )
-from gateway.policy.evaluate import compile_condition
-from gateway.policy.guard import query_denied
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, as_instant, dotted, id_key
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, as_instant, dotted, id_key
+from gateway.policy.query.guard import query_denied
 
 log = logging.getLogger("gateway.alarm")
 
-_MOST_NEGATED_MEMBERS = 20  # Each is a subquery.
+_MAX_NEGATED_MEMBERS = 20  # Each is a subquery.
 
 
 class _End(NamedTuple):
@@ -110,7 +110,7 @@ class Lowering:
                 return all_of([await self._without_hops(collection, part) for part in parts])
             case Or(parts):
                 return any_of([await self._without_hops(collection, part) for part in parts])
-            case Across(path, name, inner):
+            case RelationMatch(path, name, inner):
                 target = self._schema[name]
                 await self.check_path(collection, path, "")
                 if _is_unguarded(inner) or not await self._is_to_many(collection, path):
@@ -150,7 +150,7 @@ class Lowering:
             case Or(parts):
                 return either([await self._lower(collection, part, beside, within) for part in parts])
             case And(parts):
-                beside = (*beside, *(leaf for leaf in leaves(condition) if isinstance(leaf, Term)))
+                beside = (*beside, *(leaf for leaf in leaves(condition) if isinstance(leaf, NativeFilter)))
                 plain = [part for part in parts if await self._is_plain(collection, part)]
                 lowered = [await self._lower(collection, part, beside, within) for part in plain]
                 if len(plain) < len(parts):
@@ -160,23 +160,23 @@ class Lowering:
                         lowered.append(await self._lower(collection, part, beside, within))
                         beside = (*beside, *leaves(part))
                 return both(lowered)
-            case Test():
+            case Predicate():
                 return await self._test(collection, condition, beside, within)
-            case Term():
+            case NativeFilter():
                 return await self._term(collection, condition)
         raise Refusal(Reason.UNSUPPORTED, "PocketBase cannot express this condition.")
 
     async def _is_plain(self, collection: Collection, condition: Condition) -> bool:
         """Whether it needs no query of its own, and so can narrow the queries of others."""
         for leaf in leaves(condition):
-            if not isinstance(leaf, Test):
+            if not isinstance(leaf, Predicate):
                 return False
             end = await self._end(collection, leaf.path)
             if end.is_many or end.shape is Shape.JSON:
                 return False
         return True
 
-    async def _term(self, collection: Collection, term: Term) -> Filter:
+    async def _term(self, collection: Collection, term: NativeFilter) -> Filter:
         comparison: Comparison = term.value
         paths, slots = (term.path, *term.others), comparison.slots
         for slot in slots:
@@ -194,7 +194,7 @@ class Lowering:
         return _End(path, await self._shapes.of(collection, path[0], self._finder))
 
     async def _test(
-        self, collection: Collection, test: Test, beside: tuple[Leaf, ...], within: Filter
+        self, collection: Collection, test: Predicate, beside: tuple[Leaf, ...], within: Filter
     ) -> Filter:
         end = await self._end(collection, test.path)
         positive = replace(test, negated=False)
@@ -213,7 +213,7 @@ class Lowering:
             if not end.through_many and test.op is Op.EXISTS:
                 return Clause(f"{name}:length{'=' if test.negated else '>'}0", end.hops)
             name += ":each"
-            if not end.hops and test.negated and len(test.operands) <= _MOST_NEGATED_MEMBERS:
+            if not end.hops and test.negated and len(test.operands) <= _MAX_NEGATED_MEMBERS:
                 is_empty = Clause(f"{dotted(end.path)}:length=0")  # Older releases fail `!=` on such a list.
                 return either([compared(test, end.shape, Operand(name, joins=True)), is_empty])
         some_member = compared(positive, end.shape, Operand(name, any_of=True, joins=True))
@@ -221,7 +221,7 @@ class Lowering:
             return among(await self._finder.ids(collection, both([within, some_member])), test.negated)
         return some_member
 
-    async def _json_test(self, collection: Collection, test: Test, within: Filter) -> Filter:
+    async def _json_test(self, collection: Collection, test: Predicate, within: Filter) -> Filter:
         name, path = dotted(test.path), test.path
         doubtful = [Clause(f'{dotted(path[:length])}~"[%"') for length in range(1, len(path) + 1)]
         native: Filter = test.negated
@@ -235,13 +235,13 @@ class Lowering:
             doubtful.append(Clause(f"{name}!=null"))
         return await self._corrected(collection, test, native, both([within, either(doubtful)]))
 
-    async def _lacks_dates(self, collection: Collection, test: Test, end: _End) -> bool:
+    async def _lacks_dates(self, collection: Collection, test: Predicate, end: _End) -> bool:
         """Whether the test reads a text as a date, and this release cannot."""
         if not reads_text_as_date(test, end.shape):
             return False
         return not await self._shapes.has_strftime(collection, self._finder)
 
-    async def _date_test(self, collection: Collection, test: Test, within: Filter) -> Filter:
+    async def _date_test(self, collection: Collection, test: Predicate, within: Filter) -> Filter:
         """A date in PocketBase's own form compares as it is. Those in other forms are tested here."""
         name = test.path[0]
         if await self._shapes.of(collection, name, self._finder) is Shape.LIST:
@@ -253,7 +253,7 @@ class Lowering:
         return await self._corrected(collection, test, native, both([within, *other_forms]))
 
     async def _corrected(
-        self, collection: Collection, test: Test, native: Filter, doubtful: Filter
+        self, collection: Collection, test: Predicate, native: Filter, doubtful: Filter
     ) -> Filter:
         """`native`, but for the `doubtful` rows, which are fetched and tested here."""
         rows = await self._finder.rows(collection, doubtful, f"id,{test.path[0]}")
@@ -265,7 +265,7 @@ class Lowering:
         return either([both([native, among(failing, negated=True)]), among(passing)])
 
 
-def _compares_plainly(test: Test) -> bool:
+def _compares_plainly(test: Predicate) -> bool:
     """SQLite reads `true` in JSON as 1, and orders values of different types."""
     return test.op is Op.EXISTS or (
         test.op is Op.IN
@@ -273,23 +273,23 @@ def _compares_plainly(test: Test) -> bool:
     )
 
 
-def _starts_alike(leaf: Leaf, test: Test) -> bool:
-    paths = (leaf.path, *leaf.others) if isinstance(leaf, Term) else (leaf.path,)
+def _starts_alike(leaf: Leaf, test: Predicate) -> bool:
+    paths = (leaf.path, *leaf.others) if isinstance(leaf, NativeFilter) else (leaf.path,)
     return any(path[0] == test.path[0] for path in paths)
 
 
 def _is_unguarded(condition: Condition) -> bool:
-    return isinstance(condition, Term) or (
-        isinstance(condition, Across) and _is_unguarded(condition.condition)
+    return isinstance(condition, NativeFilter) or (
+        isinstance(condition, RelationMatch) and _is_unguarded(condition.condition)
     )
 
 
-def _term_in(condition: Condition) -> Term | None:
+def _term_in(condition: Condition) -> NativeFilter | None:
     for leaf in leaves(condition):
-        if not isinstance(leaf, Test):
-            return leaf if isinstance(leaf, Term) else _term_in(leaf.condition)
+        if not isinstance(leaf, Predicate):
+            return leaf if isinstance(leaf, NativeFilter) else _term_in(leaf.condition)
     return None
 
 
 def _without_term(condition: Condition) -> Condition:
-    return rewrite(condition, lambda leaf: leaf if isinstance(leaf, Test) else ALL_ROWS)
+    return rewrite(condition, lambda leaf: leaf if isinstance(leaf, Predicate) else ALL_ROWS)

@@ -12,7 +12,7 @@ from gateway.errors import malformed
 _ENTRY = re.compile(r"(?:[^,(]|\([^)]*\)?)+")
 _EXCERPT = re.compile(r"excerpt\(\s*(\d{1,9})\s*(?:,\s*(\w*)\s*)?\)", re.ASCII)
 _SPACE = re.compile(r"\s+", re.ASCII)
-_DEEPEST = 64
+_MAX_DEPTH = 64
 TRUE = ("1", "t", "T", "true", "TRUE", "True")
 
 _UNREAD_TAGS = frozenset(
@@ -37,7 +37,7 @@ def parse_picks(text: str) -> Picks | None:
     for entry in filter(None, map(str.strip, _ENTRY.findall(text))):
         name, colon, modifier = entry.partition(":")
         node = root
-        for key in name.split(".", _DEEPEST):
+        for key in name.split(".", _MAX_DEPTH):
             node = node.keys.setdefault(key, Picks())
         node.whole = True
         if colon:

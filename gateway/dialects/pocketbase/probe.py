@@ -6,10 +6,10 @@ from gateway.dialects.pocketbase.clauses import Clause, Filter, Group
 from gateway.dialects.pocketbase.finder import Finder, items_of, records_path
 from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.probe import Examples, FilterRoute, Ids
-from gateway.policy.conditions import And, Condition, Or, Term
-from gateway.policy.operation import LIVE
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, Row, dotted
+from gateway.policy.model.conditions import And, Condition, NativeFilter, Or
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, Row, dotted
+from gateway.policy.query.operation import LIVE
 
 _ID = ("id",)
 
@@ -41,21 +41,21 @@ class PocketBaseRoute(FilterRoute):
         failing = {"=": above, "!=": own, ">": own, ">=": above, "<": own, "<=": below, "~": own + "0"}
         failing |= {f"?{operator}": value for operator, value in failing.items()}
         return Examples(
-            row=Term(_ID, "=", own),
-            nothing=Term(_ID, "=", ""),
-            failing={operator: Term(_ID, operator, value) for operator, value in failing.items()},
+            row=NativeFilter(_ID, "=", own),
+            nothing=NativeFilter(_ID, "=", ""),
+            failing={operator: NativeFilter(_ID, operator, value) for operator, value in failing.items()},
             passing={},
         )
 
     async def contradiction(self, path: Path) -> Sequence[Condition]:
         if path in self.collection.joins:
             path += _ID
-        return () if path == _ID else [Term(path, operator, "") for operator in ("=", "!=")]
+        return () if path == _ID else [NativeFilter(path, operator, "") for operator in ("=", "!=")]
 
 
 def _as_filter(condition: Condition) -> Filter:
     """Without the usual folding, which would answer a trial before PocketBase is asked."""
     if isinstance(condition, And | Or):
         return Group(isinstance(condition, And), tuple(map(_as_filter, condition.parts)))
-    assert isinstance(condition, Term)
+    assert isinstance(condition, NativeFilter)
     return Clause(f"{dotted(condition.path)}{condition.operator}{quoted(condition.value)}")

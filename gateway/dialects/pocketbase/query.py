@@ -3,7 +3,7 @@
 import re
 
 from gateway.dialects.pocketbase.conventions import NAME
-from gateway.dialects.pocketbase.finder import LARGEST_PAGE
+from gateway.dialects.pocketbase.finder import MAX_PAGE_SIZE
 from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.picking import TRUE, parse_picks
 from gateway.dialects.pocketbase.state import State
@@ -11,14 +11,14 @@ from gateway.dialects.pocketbase.syntax import Comparison, Slot, parse_field, pa
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import Pairs
-from gateway.policy.conditions import ALL_ROWS, Condition, Term, all_of, any_of, one_of
-from gateway.policy.operation import Kind, Operation, Query
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter, all_of, any_of, one_of
+from gateway.policy.model.values import Path, dotted, parse_path
+from gateway.policy.query.operation import Kind, Operation, Query
 
 _FILE_PARAMS = ("token", "thumb", "download")
 RESERVED = frozenset({"filter", "sort", "expand", "fields", "page", "perPage", "skipTotal", *_FILE_PARAMS})
 _FALSE = ("0", "f", "F", "false", "FALSE", "False")
-_MOST_SORT_KEYS = 8
+_MAX_SORT_KEYS = 8
 _SORT_MACROS = ("@random", "@rowid")
 
 
@@ -39,7 +39,7 @@ def read_query(operation: Operation, pairs: Pairs, limits: Limits) -> None:
         return
     state.page = max(1, _integer(given, "page"))
     size = _integer(given, "perPage")
-    state.per_page = min(size, LARGEST_PAGE) if size > 0 else state.per_page
+    state.per_page = min(size, MAX_PAGE_SIZE) if size > 0 else state.per_page
     if given.get("skipTotal", "") not in ("", *TRUE, *_FALSE):
         raise malformed("skipTotal must be true or false.")
     state.skip_total = given.get("skipTotal") in TRUE
@@ -55,8 +55,8 @@ def sort_fields(sort: str) -> list[tuple[Path, str]]:
 
 def _sort(text: str) -> tuple[str, tuple[Path, ...]]:
     keys = [key.strip().removeprefix("+") for key in text.split(",")] if text else []
-    if len(keys) > _MOST_SORT_KEYS:
-        raise over_limit("The number of sort keys", "of PocketBase's parser", _MOST_SORT_KEYS, status=400)
+    if len(keys) > _MAX_SORT_KEYS:
+        raise over_limit("The number of sort keys", "of PocketBase's parser", _MAX_SORT_KEYS, status=400)
     printed, paths = [], []
     for key in keys:
         name = key.removeprefix("-")
@@ -79,4 +79,6 @@ def _holds_file(operation: Operation, filename: str) -> Condition:
     assert operation.collection is not None
     holds = Comparison((Slot(0, "each"), "?=", quoted(filename)))
     fields = operation.collection.conventions.file_fields
-    return all_of([one_of(("id",), [operation.id]), any_of(Term((name,), "?=", holds) for name in fields)])
+    return all_of(
+        [one_of(("id",), [operation.id]), any_of(NativeFilter((name,), "?=", holds) for name in fields)]
+    )

@@ -12,10 +12,10 @@ from gateway.dialects.pocketbase.query import sort_fields
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
 from gateway.dialects.pocketbase.state import State
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
-from gateway.policy.operation import Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row, dotted
-from gateway.policy.writes.judge import fields_denied
+from gateway.policy.model.values import Row, dotted
+from gateway.policy.query.operation import Kind
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.authorizer import fields_denied
 
 # No record can be made from this. PocketBase reads `createData` only for a user who is new.
 _UNCREATABLE = {"id": "/"}
@@ -72,7 +72,7 @@ def other_request(plan: Plan, hidden: Iterable[str]) -> UpstreamRequest:
     tail = () if plan.id is None else (str(plan.id),)
     request = UpstreamRequest(state.method, records_path(collection, *tail), _shaping(plan))
     if plan.body is not None:
-        barred = set(hidden) - {"password"} if plan.grants.unrestricted else set()
+        barred = set(hidden) - {"password"} if plan.permissions.unrestricted else set()
         plan.operation.left_out |= {(name,) for name in barred & {*plan.body, *state.modifiers, *plan.files}}
         request.body = {k: v for k, v in _record(plan, state).items() if field_of(k) not in barred}
         # A rule's `set` may have taken the place of the files.
@@ -98,7 +98,7 @@ def _auth_body(plan: Plan, state: State) -> object:
 
 def _record(plan: Plan, state: State) -> Row:
     body = dict(plan.body or {})
-    if plan.grants.unrestricted:  # Nothing was judged, so nothing was restated.
+    if plan.permissions.unrestricted:  # Nothing was judged, so nothing was restated.
         return body | {key: value for listed in state.modifiers.values() for key, value in listed}
     for name, (judged, sent) in state.restated.items():
         if name in body and body[name] == judged:

@@ -10,8 +10,8 @@ from gateway.dialects.pocketbase.conventions import SERVICE
 from gateway.dialects.pocketbase.state import State
 from gateway.errors import Reason, Refusal, unknown_route
 from gateway.messages import Request
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.schema import Collection, Schema
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.query.operation import Kind, Operation
 
 UNSUPPORTED = {
     "Batch requests": "Later requests of a batch depend on earlier ones, which the gateway cannot look up.",
@@ -119,8 +119,8 @@ class Router:
 def _download(request: Request, collection: Collection, key: str, filename: str) -> Operation:
     if not (collection.conventions.file_fields or collection.public_files):
         raise unsupported("Downloads without file_fields")
-    ticket = next((value for name, value in request.query if name == "token"), None)
-    return Operation(Kind.FILE, collection, key, ticket=ticket, native=State(filename=filename))
+    file_token = next((value for name, value in request.query if name == "token"), None)
+    return Operation(Kind.FILE, collection, key, file_token=file_token, native=State(filename=filename))
 
 
 def _default_id(collection: Collection) -> str:

@@ -12,10 +12,10 @@ from typing import Any
 from cachetools import TTLCache
 
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS
-from gateway.dialects.pocketbase.finder import LARGEST_PAGE, Finder, items_of, records_path
+from gateway.dialects.pocketbase.finder import MAX_PAGE_SIZE, Finder, items_of, records_path
 from gateway.errors import upstream_broken
-from gateway.policy.schema import Collection
-from gateway.policy.values import NUMBERS, Row
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import NUMBERS, Row
 
 _SECONDS = 60  # A change of the schema shows after this long.
 _SAMPLE_ROWS = 10
@@ -82,10 +82,10 @@ class Shapes:
         """With the service credential. One that is no superuser's is shown no hidden field either."""
         if self.is_offline or None in self._schema_is_fresh:
             return
-        reply = await finder.ask(("api", "collections"), [("perPage", str(LARGEST_PAGE))])
+        reply = await finder.ask(("api", "collections"), [("perPage", str(MAX_PAGE_SIZE))])
         listed = [] if reply.status in (401, 403) else items_of(reply) if reply.ok else None
         try:
-            if listed is None or len(listed) >= LARGEST_PAGE:
+            if listed is None or len(listed) >= MAX_PAGE_SIZE:
                 raise TypeError
             fields = {entry["name"].lower(): entry["fields"] for entry in listed}
             declared = {name: {f["name"]: _declared(f) for f in held} for name, held in fields.items()}

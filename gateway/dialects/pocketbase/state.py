@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gateway.dialects.pocketbase.picking import Picks
 from gateway.messages import Pairs, Upload
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
 
 
 class Modifier(NamedTuple):

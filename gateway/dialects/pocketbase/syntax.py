@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from gateway.dialects.filters import FilterBudget
-from gateway.dialects.pocketbase.clauses import MOST_BYTES
+from gateway.dialects.pocketbase.clauses import MAX_BYTES
 from gateway.dialects.pocketbase.literals import TEXT, Literal, Syntax, parse_literal, quoted
 from gateway.dialects.pocketbase.routes import unsupported
 from gateway.errors import Refusal, malformed, over_limit
 from gateway.limits import Limits
-from gateway.policy.conditions import Condition, Term, all_of, any_of
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.conditions import Condition, NativeFilter, all_of, any_of
+from gateway.policy.model.values import Path, dotted, parse_path
 
 _TOKEN = re.compile(
     rf"""(?P<space>[ \t\r\n]+|//[^\n]*)
@@ -90,8 +90,8 @@ def _printed(piece: Piece, paths: tuple[Path, ...], syntax: Syntax) -> str:
 
 
 def parse_filter(text: str, limits: Limits) -> Condition:
-    if len(text.encode()) > MOST_BYTES:
-        raise over_limit("The length of the filter", "of PocketBase's parser", MOST_BYTES, status=414)
+    if len(text.encode()) > MAX_BYTES:
+        raise over_limit("The length of the filter", "of PocketBase's parser", MAX_BYTES, status=414)
     return _Parser(text, FilterBudget(limits)).whole()
 
 
@@ -161,7 +161,7 @@ class _Parser:
         operator = self._expect("operator").text
         comparison = Comparison((*left, operator, *self._operand(paths, depth)))
         # A comparison of constants reads no field; the id is one that everybody may read.
-        return Term(paths[0] if paths else ("id",), operator, comparison, tuple(paths[1:]))
+        return NativeFilter(paths[0] if paths else ("id",), operator, comparison, tuple(paths[1:]))
 
     def _operand(self, paths: list[Path], depth: int) -> list[Piece]:
         if token := self._accept("text"):

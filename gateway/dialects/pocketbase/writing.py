@@ -12,20 +12,22 @@ from gateway.dialects.pocketbase.shapes import Shape, Shapes, looks_like
 from gateway.dialects.pocketbase.state import Modifier, Restated, State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.limits import Limits
-from gateway.policy.conditions import NOW, Test, leaves
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Action
-from gateway.policy.values import NUMBERS, Row, as_instant, id_of
+from gateway.policy.model.conditions import NOW, Predicate, leaves
+from gateway.policy.model.rules import Action
+from gateway.policy.model.values import NUMBERS, Row, as_instant, id_of
+from gateway.policy.query.plan import Plan
 
 _ZERO = {Shape.NUMBER: 0, Shape.BOOL: False}
 
 
-def tests_of(plan: Plan) -> Iterator[Test]:
+def tests_of(plan: Plan) -> Iterator[Predicate]:
     """Those that decide on a write: of its own rules, and of the read rules that gate it."""
-    for rule in (*plan.rules, *plan.grants.rules(plan.collection, Action.READ)):
-        gates = (gate for path, gate in rule.fields.gates() if len(path) == 1)
-        for condition in (rule.rows, rule.check, *gates):
-            yield from (leaf for leaf in leaves(condition) if isinstance(leaf, Test))
+    for rule in (*plan.rules, *plan.permissions.rules(plan.collection, Action.READ)):
+        field_conditions = (
+            field_condition for path, field_condition in rule.fields.field_conditions() if len(path) == 1
+        )
+        for condition in (rule.rows, rule.check, *field_conditions):
+            yield from (leaf for leaf in leaves(condition) if isinstance(leaf, Predicate))
 
 
 def _decisive_fields(plan: Plan) -> set[str]:

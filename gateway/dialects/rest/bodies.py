@@ -9,9 +9,9 @@ from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.values import Id, Row, as_integer, dotted, id_key, members, nest, slots
-from gateway.policy.writes.compare import same
+from gateway.policy.model.values import Id, Row, as_integer, dotted, id_key, members, nest, slots
+from gateway.policy.query.operation import Kind, Operation
+from gateway.policy.write.compare import same
 
 
 def native_id(key: str) -> Id:

@@ -4,20 +4,20 @@ from gateway.dialects.rest.description import NAME
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.resource import Resource
 from gateway.errors import Reason, Refusal, not_found
-from gateway.policy.conditions import ALL_ROWS, Condition, all_of
 from gateway.policy.facts import LookUp
-from gateway.policy.guard import rows_readable
-from gateway.policy.operation import Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row
-from gateway.policy.writes.compare import same
+from gateway.policy.model.conditions import ALL_ROWS, Condition, all_of
+from gateway.policy.model.values import Row
+from gateway.policy.query.guard import rows_readable
+from gateway.policy.query.operation import Kind
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.compare import same
 
 
 async def guard_parents(plan: Plan, resource: Resource, finder: Finder) -> None:
     """A value in the path is a filter on its field. A caller may always name a tenant."""
     if plan.kind not in (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE):
         return
-    scope = plan.grants.scope(resource.collection)
+    scope = plan.permissions.scope(resource.collection)
     paths = {(name,) for name in resource.parent_fields} - {resource.collection.tenant}
     rows = all_of(rows_readable(path, path, scope) for path in paths if path)
     if plan.kind is Kind.LIST:
@@ -35,7 +35,7 @@ async def require_row(plan: Plan, rows: Condition, finder: Finder) -> None:
 def refuse_undeclared_links(plan: Plan, resource: Resource, stored: Row) -> None:
     """Nobody would judge their targets, and json-server deletes a row whose foreign key points at nothing."""
     before, marker, after = resource.style.embedding.foreign_key.partition(NAME)
-    if not (marker and (before or after)) or plan.grants.is_admin:
+    if not (marker and (before or after)) or plan.permissions.is_admin:
         return
     collection = resource.collection
     forced = (path for rule in plan.rules for path, _ in rule.set)
@@ -44,7 +44,7 @@ def refuse_undeclared_links(plan: Plan, resource: Resource, stored: Row) -> None
         is_key = name.startswith(before) and name.endswith(after) and len(name) > len(before + after)
         if not is_key or (name,) in known or not any(rule.fields.touches((name,)) for rule in plan.rules):
             continue
-        parts = plan.grants.scope(collection).parts
+        parts = plan.permissions.scope(collection).parts
         is_as_read = name in stored and all(part.fields.grants((name,)) for part in parts)
         if not (is_as_read and same(value, stored[name])):
             message = f"You may not write {name}: it is listed under neither `relations` nor `inline`."

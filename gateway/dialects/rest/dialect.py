@@ -22,17 +22,17 @@ from gateway.dialects.rest.state import State
 from gateway.dialects.rest.unused import unused_options
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
-from gateway.policy.conditions import Test
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.fields import FieldSet, only
-from gateway.policy.operation import SESSION, Kind, Operation
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Embedded, Visit
-from gateway.policy.schema import Collection, Conventions
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import Predicate
+from gateway.policy.model.fields import FieldSet, only
+from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.values import Id, Path, Row, dotted, id_key, id_of
+from gateway.policy.query.operation import SESSION, Kind, Operation
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Embedded, Visit
 from gateway.policy.shortcut import PlainPage
-from gateway.policy.values import Id, Path, Row, dotted, id_key, id_of
-from gateway.policy.writes.forms import typed_form
-from gateway.policy.writes.judge import Stored
+from gateway.policy.write.authorizer import Stored
+from gateway.policy.write.forms import typed_form
 
 
 class Rest(Dialect):
@@ -81,7 +81,7 @@ class Rest(Dialect):
     def unused_options(self) -> Iterable[tuple[tuple[str, ...], str]]:
         return unused_options(self.setup, self._resources)
 
-    def objection(self, collection: Collection, test: Test) -> str | None:
+    def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         resource, path = self._resources[collection.name], test.path
         while path and (hop := resource.collection.hop(path)):
             target = self._resources[hop.targets[0]]
@@ -170,7 +170,7 @@ class Rest(Dialect):
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         return None
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         return await Finder(self._resources, channel).find(look_up)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
@@ -229,7 +229,7 @@ class Rest(Dialect):
             return make_request(resource, "DELETE", url, [])
         return make_request(resource, "PATCH", url, [], bodies.wrapped(resource, changes))
 
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(self._resources[plan.collection.name], plan, reply)
 
     def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:

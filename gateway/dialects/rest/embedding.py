@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from gateway.dialects.rest.resource import Resource, Resources
-from gateway.policy.fields import NO_FIELDS, FieldSet
-from gateway.policy.reading import Embedded
-from gateway.policy.values import CONTAINERS, Id, Path, Row, dotted, id_of, slots
+from gateway.policy.model.fields import NO_FIELDS, FieldSet
+from gateway.policy.model.values import CONTAINERS, Id, Path, Row, dotted, id_of, slots
+from gateway.policy.read.reading import Embedded
 
 
 class _Place(NamedTuple):

@@ -10,13 +10,13 @@ from gateway.dialects.rest.scan import rows_in
 from gateway.dialects.rest.state import State
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import Reply
-from gateway.policy.facts import Found
-from gateway.policy.operation import READS, Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import Path, Row, id_of, nest
+from gateway.policy.facts import Record
+from gateway.policy.model.values import Path, Row, id_of, nest
+from gateway.policy.query.operation import READS, Kind
+from gateway.policy.query.plan import Plan
 
 
-def documents(resource: Resource, plan: Plan, reply: Reply) -> list[Found]:
+def documents(resource: Resource, plan: Plan, reply: Reply) -> list[Record]:
     state: State = plan.operation.native
     if not reply.ok:
         if _holds_row(reply.data, resource.style.id_field) or (
@@ -36,7 +36,7 @@ def documents(resource: Resource, plan: Plan, reply: Reply) -> list[Found]:
         forget_page_headers(reply)  # Nobody has filtered what they count.
     else:
         return _single_row(resource, plan, reply)
-    return [Found(row, resource.key(row, state.parents)) for row in rows]
+    return [Record(row, resource.key(row, state.parents)) for row in rows]
 
 
 def _is_custom_list(resource: Resource, plan: Plan, reply: Reply) -> bool:
@@ -44,7 +44,7 @@ def _is_custom_list(resource: Resource, plan: Plan, reply: Reply) -> bool:
     return plan.kind is Kind.CUSTOM and not is_row and type(value_at(reply.data, resource.list_path)) is list
 
 
-def _single_row(resource: Resource, plan: Plan, reply: Reply) -> list[Found]:
+def _single_row(resource: Resource, plan: Plan, reply: Reply) -> list[Record]:
     row, is_read = value_at(reply.data, resource.item_path), plan.kind in READS
     if type(reply.data) is dict:
         _retain(reply.data, [resource.item_path, *resource.kept_paths])
@@ -58,7 +58,7 @@ def _single_row(resource: Resource, plan: Plan, reply: Reply) -> list[Found]:
             raise upstream_broken(f"A row of {resource.name} has no {resource.style.id_field}.")
         if plan.kind is Kind.GET and str(key) != str(plan.id):
             raise not_found()
-    return [Found(row, plan.id if key is None else key)]
+    return [Record(row, plan.id if key is None else key)]
 
 
 def _in_auth_reply(resource: Resource, reply: Reply) -> list[Row]:

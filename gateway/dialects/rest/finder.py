@@ -4,33 +4,33 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gateway.dialects.rest.paging import value_at
-from gateway.dialects.rest.pushdown import Selection, is_sent, necessary, select
+from gateway.dialects.rest.pushdown import RowFilter, is_sent, necessary, select
 from gateway.dialects.rest.query import UNDER
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, Resources, is_segment
 from gateway.dialects.rest.routes import UNSUPPORTED
 from gateway.dialects.rest.scan import Failed, Pages, make_request, send
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel, Pairs, Reply
-from gateway.policy.conditions import (
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
-    Across,
     And,
     Condition,
     Leaf,
+    NativeFilter,
     Op,
-    Term,
-    Test,
+    Predicate,
+    RelationMatch,
     all_of,
     leaves,
     none_of,
     one_of,
     rewrite,
 )
-from gateway.policy.evaluate import compile_condition
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.guard import query_denied
-from gateway.policy.values import Id, Path, Row, id_key, id_of, members
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.values import Id, Path, Row, id_key, id_of, members
+from gateway.policy.query.guard import query_denied
 
 # A test on the ids of one page never comes back, and must not crowd the rules out of the cache.
 _compile_once = compile_condition.__wrapped__
@@ -45,21 +45,21 @@ class Finder:
         self._resources = resources
         self._channel = channel
 
-    async def find(self, look_up: LookUp) -> list[Found]:
+    async def find(self, look_up: LookUp) -> list[Record]:
         resource = self._resources[look_up.collection.name]
         parents = _parents(resource, look_up)
         rows = await self._matching(resource, look_up.where, look_up.keys, parents)
-        return [Found(row, resource.key(row, parents)) for row in rows[: look_up.limit]]
+        return [Record(row, resource.key(row, parents)) for row in rows[: look_up.limit]]
 
-    async def selection(self, resource: Resource, where: Condition, others: Pairs) -> Selection:
+    async def selection(self, resource: Resource, where: Condition, others: Pairs) -> RowFilter:
         """Parts a caller's filters, which are only ever ANDed, from the rule."""
         filters: Pairs = []
         rule: list[Condition] = []
         nested: list[Path] = []
         for part in where.parts if isinstance(where, And) else (where,):
-            if isinstance(part, Across):
+            if isinstance(part, RelationMatch):
                 part = await self._across(resource, part)
-            if not isinstance(part, Term):
+            if not isinstance(part, NativeFilter):
                 rule.append(part)
             elif part.operator == UNDER:
                 rule.append(one_of(part.path, [part.value]))
@@ -86,7 +86,7 @@ class Finder:
             return rows
         local: dict[Leaf, Condition] = {}
         for leaf in leaves(rule):
-            if isinstance(leaf, Test) and leaf not in local:
+            if isinstance(leaf, Predicate) and leaf not in local:
                 local[leaf] = await self._made_local(resource, leaf, undecided)
         settled = _compile_once(rewrite(rule, local.__getitem__), collection, True)
         failed = {id(row) for row in undecided if not settled(row)}
@@ -131,25 +131,25 @@ class Finder:
         # An API may take `01` or `1.json` for 1. Only the id as it is stored names the row.
         return [row] if is_global or id_key(row, resource.style.id_field) == str(key) else []
 
-    async def _made_local(self, resource: Resource, test: Test, rows: list[Row]) -> Condition:
+    async def _made_local(self, resource: Resource, test: Predicate, rows: list[Row]) -> Condition:
         """For these rows, the same test with no step into another collection."""
         hop = resource.collection.hop(test.path)
         if hop is None or not (hop.rest or hop.relation in resource.collection.joins):
             return test
         target = self._resources[hop.targets[0]]
-        beyond = Test(hop.rest or target.id_path, test.op, test.value)
+        beyond = Predicate(hop.rest or target.id_path, test.op, test.value)
         path, ids = await self._reaching(resource, hop.relation, beyond, rows)
         return none_of(path, ids) if test.negated else one_of(path, ids)
 
-    async def _across(self, resource: Resource, across: Across) -> Condition:
+    async def _across(self, resource: Resource, across: RelationMatch) -> Condition:
         """One and the same related row must pass the caller's filter and be readable."""
-        if isinstance(across.condition, Term):
+        if isinstance(across.condition, NativeFilter):
             whole = replace(across.condition, path=across.path + across.condition.path)
             if (whole.path, whole.operator) in resource.params_by_filter:
                 return whole
         target = self._resources[across.collection]
         for leaf in leaves(across.condition):
-            if isinstance(leaf, Term) and (leaf.path, leaf.operator) not in target.params_by_filter:
+            if isinstance(leaf, NativeFilter) and (leaf.path, leaf.operator) not in target.params_by_filter:
                 raise query_denied(
                     across.path + leaf.path, f"{UNSUPPORTED['Queries across a relation']} of {target.name}"
                 )
@@ -193,7 +193,7 @@ def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) 
 
 
 def _has_terms(condition: Condition) -> bool:
-    return not all(isinstance(leaf, Test) for leaf in leaves(condition))
+    return not all(isinstance(leaf, Predicate) for leaf in leaves(condition))
 
 
 def _ids(rows: list[Row], path: Path, target: Resource) -> list[Id]:

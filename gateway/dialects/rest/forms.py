@@ -9,10 +9,10 @@ from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.messages import Form
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.plan import Plan
-from gateway.policy.schema import FieldInfo
-from gateway.policy.values import CONTAINERS, Row
+from gateway.policy.model.schema import FieldInfo
+from gateway.policy.model.values import CONTAINERS, Row
+from gateway.policy.query.operation import Kind, Operation
+from gateway.policy.query.plan import Plan
 
 _FIELD = r"[\w-]+"
 

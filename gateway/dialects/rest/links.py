@@ -9,7 +9,7 @@ from gateway.dialects.rest.paging import Window, page_count, replace_at, value_a
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
 from gateway.messages import Headers, Pairs, Reply, encode
-from gateway.policy.values import id_of
+from gateway.policy.model.values import id_of
 
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
 _LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')

@@ -11,9 +11,9 @@ from gateway.dialects.rest.scan import REJECTED, Failed, Pages, rows_in
 from gateway.dialects.rest.state import State
 from gateway.errors import not_found, upstream_broken
 from gateway.messages import Pairs, Reply
-from gateway.policy.conditions import NO_ROWS, one_of
-from gateway.policy.evaluate import compile_condition
-from gateway.policy.values import Row, id_key
+from gateway.policy.model.conditions import NO_ROWS, one_of
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.values import Row, id_key
 
 alarms = logging.getLogger("gateway.alarm")
 

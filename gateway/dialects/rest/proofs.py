@@ -3,18 +3,18 @@
 import logging
 
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest.pushdown import Pushed, Selection
+from gateway.dialects.rest.pushdown import Pushed, RowFilter
 from gateway.dialects.rest.scan import REJECTED, Failed, Pages, rows_in
-from gateway.policy.evaluate import compile_condition
+from gateway.policy.model.evaluate import compile_condition
 
 alarms = logging.getLogger("gateway.alarm")
 
 
-def is_in_doubt(probe: FilterProbe, pages: Pages, selection: Selection) -> bool:
+def is_in_doubt(probe: FilterProbe, pages: Pages, selection: RowFilter) -> bool:
     return probe.is_obeyed(pages.resource.name, _spelling(selection)) is False
 
 
-async def confirm(probe: FilterProbe, pages: Pages, selection: Selection) -> bool:
+async def confirm(probe: FilterProbe, pages: Pages, selection: RowFilter) -> bool:
     """For filters that have just matched some row. Each is tried among the others, as it was sent."""
     name, spelling = pages.resource.name, _spelling(selection)
     if (known := probe.is_obeyed(name, spelling)) is not None:
@@ -30,11 +30,11 @@ async def confirm(probe: FilterProbe, pages: Pages, selection: Selection) -> boo
     return True
 
 
-def _spelling(selection: Selection) -> tuple[str, ...]:
+def _spelling(selection: RowFilter) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name, _ in selection.query))
 
 
-async def _is_heeded(pages: Pages, selection: Selection, pushed: Pushed) -> bool:
+async def _is_heeded(pages: Pages, selection: RowFilter, pushed: Pushed) -> bool:
     resource, parameter = pages.resource, pushed.pairs[0][0]
     query = [(name, pushed.contrary if name == parameter else value) for name, value in selection.query]
     try:

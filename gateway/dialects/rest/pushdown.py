@@ -13,24 +13,34 @@ from gateway.dialects.filters import literal
 from gateway.dialects.rest.description import VALUES
 from gateway.dialects.rest.resource import Resource
 from gateway.messages import Pairs, encode_pairs
-from gateway.policy.conditions import ALL_ROWS, And, Condition, Op, Or, Test, all_of, any_of, implies
-from gateway.policy.values import NUMBERS, Path, as_instant, as_integer
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    And,
+    Condition,
+    Op,
+    Or,
+    Predicate,
+    all_of,
+    any_of,
+    implies,
+)
+from gateway.policy.model.values import NUMBERS, Path, as_instant, as_integer
 
 _REGEX_MARKS = re.compile(r"[\\^$.*+?()\[\]{}|/]")
-_LARGEST = 2**53 - 1  # Past it, JavaScript prints another number.
+_MAX_NUMBER = 2**53 - 1  # Past it, JavaScript prints another number.
 _NO_SUCH_TEXT = "no-such-value-5f1c"
 _ROOM_FOR_THE_REST = 400  # Bytes, for the path and the paging parameters.
-_MOST_PAGING_PARAMS = 4
+_MAX_PAGING_PARAMS = 4
 
 
 class Pushed(NamedTuple):
-    test: Test
+    test: Predicate
     pairs: Pairs
     exact: bool  # It matches no row that fails the test.
     contrary: str  # A value for the same parameter that no row which passes the test can match.
 
 
-class Selection(NamedTuple):
+class RowFilter(NamedTuple):
     """Which rows of a collection are wanted."""
 
     filters: Pairs  # The caller's own, which mean what the API makes of them.
@@ -50,7 +60,7 @@ class Selection(NamedTuple):
         return [*pushed, *self.filters]
 
 
-def select(resource: Resource, rule: Condition, filters: Pairs, others: Pairs) -> Selection:
+def select(resource: Resource, rule: Condition, filters: Pairs, others: Pairs) -> RowFilter:
     """`others` are the request's further parameters, which take up room."""
     pushed: list[Pushed] = []
     query = [*filters, *others]
@@ -66,17 +76,17 @@ def select(resource: Resource, rule: Condition, filters: Pairs, others: Pairs) -
                 pushed.append(candidate)
                 query = extended
                 break
-    return Selection(filters, rule, tuple(pushed))
+    return RowFilter(filters, rule, tuple(pushed))
 
 
 def is_sent(resource: Resource, condition: Condition) -> bool:
     return bool(select(resource, condition, [], []).pushed)
 
 
-def necessary(condition: Condition) -> list[Test]:
+def necessary(condition: Condition) -> list[Predicate]:
     """Positive comparisons that hold for every row which passes the condition."""
     match condition:
-        case Test(op=op, negated=False) if op is not Op.EXISTS:
+        case Predicate(op=op, negated=False) if op is not Op.EXISTS:
             return [condition]
         case And(parts):
             return [test for part in parts for test in necessary(part)]
@@ -93,9 +103,9 @@ def necessary(condition: Condition) -> list[Test]:
     return []
 
 
-def _union(tests: list[Test]) -> Test:
+def _union(tests: list[Predicate]) -> Predicate:
     operands = {repr(operand): operand for test in tests for operand in test.operands}
-    return Test(tests[0].path, Op.IN, tuple(operands.values()))
+    return Predicate(tests[0].path, Op.IN, tuple(operands.values()))
 
 
 def _merged(condition: Condition) -> Condition:
@@ -104,10 +114,10 @@ def _merged(condition: Condition) -> Condition:
         return all_of(map(_merged, condition.parts))
     if not isinstance(condition, Or):
         return condition
-    by_path: dict[Path, list[Test]] = {}
+    by_path: dict[Path, list[Predicate]] = {}
     rest = []
     for part in condition.parts:
-        if isinstance(part, Test) and part.op is Op.IN and not part.negated:
+        if isinstance(part, Predicate) and part.op is Op.IN and not part.negated:
             by_path.setdefault(part.path, []).append(part)
         else:
             rest.append(_merged(part))
@@ -117,12 +127,12 @@ def _merged(condition: Condition) -> Condition:
 def _fits(resource: Resource, query: Pairs) -> bool:
     api = resource.api
     return (
-        len(query) + _MOST_PAGING_PARAMS <= api.max_params
+        len(query) + _MAX_PAGING_PARAMS <= api.max_params
         and len(encode_pairs(query)) + _ROOM_FOR_THE_REST <= api.max_url
     )
 
 
-def _spellings(resource: Resource, test: Test) -> Iterator[Pushed]:
+def _spellings(resource: Resource, test: Predicate) -> Iterator[Pushed]:
     if test.op is not Op.IN:
         yield from _range(resource, test)
         return
@@ -132,7 +142,7 @@ def _spellings(resource: Resource, test: Test) -> Iterator[Pushed]:
     filtering, declared = resource.style.filtering, resource.params_by_filter
     integers = all(as_integer(text) is not None for text in texts)
     is_flag = type(test.value[0]) is bool
-    contrary = str(not test.value[0]).lower() if is_flag else str(_LARGEST) if integers else _NO_SUCH_TEXT
+    contrary = str(not test.value[0]).lower() if is_flag else str(_MAX_NUMBER) if integers else _NO_SUCH_TEXT
     exact = filtering.exact and not (is_flag and len(texts) > 1)
 
     if (name := declared.get((test.path, "eq"))) and (len(texts) == 1 or filtering.repeat):
@@ -149,15 +159,15 @@ def _spellings(resource: Resource, test: Test) -> Iterator[Pushed]:
         yield Pushed(test, pairs, holds_ids and integers, filtering.member_regex.replace(VALUES, contrary))
 
 
-def _range(resource: Resource, test: Test) -> Iterator[Pushed]:
+def _range(resource: Resource, test: Predicate) -> Iterator[Pushed]:
     """Text is left out, since each database has an order of its own for it."""
     name, bound = resource.params_by_filter.get((test.path, test.op.value)), literal(test.value)
     upwards, exact = test.op in (Op.GT, Op.GTE), resource.style.filtering.exact
     if name and (instant := as_instant(bound)):
         text = instant.astimezone(UTC).isoformat().replace("+00:00", "Z")
         yield Pushed(test, [(name, text)], exact, f"{9000 if upwards else 1000}-01-01T00:00:00Z")
-    elif name and type(bound) in NUMBERS and abs(bound) < _LARGEST:
-        yield Pushed(test, [(name, str(bound))], exact, str(_LARGEST if upwards else -_LARGEST))
+    elif name and type(bound) in NUMBERS and abs(bound) < _MAX_NUMBER:
+        yield Pushed(test, [(name, str(bound))], exact, str(_MAX_NUMBER if upwards else -_MAX_NUMBER))
 
 
 def _as_text(operand: Any) -> str | None:
@@ -165,7 +175,7 @@ def _as_text(operand: Any) -> str | None:
     if type(operand) is bool:
         return str(operand).lower()
     if type(operand) is int:
-        return str(operand) if abs(operand) < _LARGEST else None
+        return str(operand) if abs(operand) < _MAX_NUMBER else None
     if type(operand) is str and operand == operand.strip() and operand.isprintable():
         return None if as_instant(operand) or operand.lower() == "null" else operand
     return None

@@ -12,10 +12,10 @@ from gateway.dialects.rest.state import State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.limits import Limits
 from gateway.messages import Pairs
-from gateway.policy.conditions import Term, all_of
-from gateway.policy.guard import query_denied
-from gateway.policy.operation import Kind, Operation, Query
-from gateway.policy.values import Path
+from gateway.policy.model.conditions import NativeFilter, all_of
+from gateway.policy.model.values import Path
+from gateway.policy.query.guard import query_denied
+from gateway.policy.query.operation import Kind, Operation, Query
 
 UNDER = "is the parent"  # The operator of the condition that a nested route stands for.
 
@@ -47,7 +47,7 @@ def read_query(operation: Operation, pairs: Pairs, resources: Resources, limits:
 
 def _list_query(resource: Resource, state: State, sent: dict[str, list[str]], limits: Limits) -> Query:
     style, budget = resource.style, FilterBudget(limits)
-    terms = [Term((state.under[0],), UNDER, state.under[1])] if state.under else []
+    terms = [NativeFilter((state.under[0],), UNDER, state.under[1])] if state.under else []
     for name, values in sent.items():
         if name not in resource.own_params:
             spelled = _filter_named(resource, name)
@@ -55,7 +55,7 @@ def _list_query(resource: Resource, state: State, sent: dict[str, list[str]], li
                 continue
             for _ in values:
                 budget.spend()
-            terms.append(Term(*spelled, tuple(values)))
+            terms.append(NativeFilter(*spelled, tuple(values)))
         state.own_query += [(name, value) for value in values]
     paging = {name: _single(sent, name) for name in sent if name in resource.paging_params}
     state.window = read_window(style.paging, paging)

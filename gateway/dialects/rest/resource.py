@@ -7,8 +7,8 @@ from gateway.dialects.base import Setup
 from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.description import FIELD, NAME, RestCollectionOptions, RestOptions
 from gateway.errors import Reason, Refusal
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, Row, dotted, id_of, parse_path
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, Row, dotted, id_of, parse_path
 
 Parents: TypeAlias = Mapping[str, str]  # The value of each placeholder in a collection's path.
 

@@ -7,7 +7,7 @@ from gateway.dialects.rest.resource import Resource, Resources, child_id, placeh
 from gateway.dialects.rest.state import State
 from gateway.errors import Reason, Refusal, unknown_route
 from gateway.messages import Request
-from gateway.policy.operation import Kind, Operation
+from gateway.policy.query.operation import Kind, Operation
 
 UNSUPPORTED = {
     "Forms and uploads": "only a JSON body can be judged field by field",

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from gateway.dialects.rest.paging import has_next, page_params, total_of, value_at
-from gateway.dialects.rest.pushdown import Pushed, Selection
+from gateway.dialects.rest.pushdown import Pushed, RowFilter
 from gateway.dialects.rest.resource import Parents, Resource
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import NO_BODY, Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.values import Row, id_key, members
+from gateway.policy.model.values import Row, id_key, members
 
 # The same for every request, so that a look-up sees the representation that the caller is sent.
 _ACCEPT = {"Accept": "application/json"}
@@ -76,7 +76,7 @@ class Pages(NamedTuple):
         """The shortest first page."""
         return await self.get([*query, *page_params(self.resource.style.paging, 0, 0, 1)])
 
-    async def scan(self, selection: Selection, others: Pairs) -> Scanned:
+    async def scan(self, selection: RowFilter, others: Pairs) -> Scanned:
         """At least the selected rows, in the API's order."""
         kept = [pushed for pushed in selection.pushed if not await self.loses_rows(pushed)]
         selection = selection._replace(pushed=tuple(kept))

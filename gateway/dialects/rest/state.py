@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.dialects.rest.paging import EVERY_ROW, Window
-from gateway.dialects.rest.pushdown import Selection
+from gateway.dialects.rest.pushdown import RowFilter
 from gateway.dialects.rest.resource import Parents
 from gateway.messages import Form, Pairs
-from gateway.policy.values import Path
+from gateway.policy.model.values import Path
 
 
 @dataclass(slots=True)
@@ -29,5 +29,5 @@ class State:
     select: frozenset[str] | None = None
 
     # Set while a list's request is built.
-    selection: Selection | None = None
+    selection: RowFilter | None = None
     built_params: int = 0  # What follows them in the request is `upstream.params`.

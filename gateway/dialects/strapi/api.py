@@ -15,15 +15,15 @@ from gateway.dialects.strapi.catalog import LOCALIZATIONS, Catalog
 from gateway.dialects.strapi.conventions import LOCALE, ROW_ID, StrapiOptions
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest, encode
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 # Past the first two, Strapi drops part of a query in silence and answers with more rows.
-MOST_ELEMENTS = 100
-MOST_PARAMETERS = 990
-MOST_BRACKETS = 20
-_LONGEST_TARGET = 14_000  # Node refuses 16 kB of headers.
+MAX_ELEMENTS = 100
+MAX_PARAMETERS = 990
+MAX_BRACKETS = 20
+_MAX_TARGET_LENGTH = 14_000  # Node refuses 16 kB of headers.
 _PAST_THE_ELEMENTS = re.compile(r"\[\d{3,}\]")
 _CATALOG_SECONDS = 60
 
@@ -58,15 +58,15 @@ class Api:
 
     def request(self, method: str, segments: tuple[str, ...], query: Mapping[str, Any]) -> UpstreamRequest:
         pairs = [pair for name, value in query.items() for pair in brackets.flatten(name, value)]
-        if len(pairs) > MOST_PARAMETERS:
-            raise _too_much("The number of parameters", MOST_PARAMETERS)
-        if any(name.count("[") > MOST_BRACKETS for name, _ in pairs):
-            raise _too_much("The nesting of the query", MOST_BRACKETS)
+        if len(pairs) > MAX_PARAMETERS:
+            raise _too_much("The number of parameters", MAX_PARAMETERS)
+        if any(name.count("[") > MAX_BRACKETS for name, _ in pairs):
+            raise _too_much("The nesting of the query", MAX_BRACKETS)
         if any(_PAST_THE_ELEMENTS.search(name) for name, _ in pairs):
-            raise _too_much("The length of a list in the query", MOST_ELEMENTS)
+            raise _too_much("The length of a list in the query", MAX_ELEMENTS)
         request = _Request(method, segments, pairs)
-        if len(request.target) > _LONGEST_TARGET:
-            raise _too_much("The length of the query", _LONGEST_TARGET)
+        if len(request.target) > _MAX_TARGET_LENGTH:
+            raise _too_much("The length of the query", _MAX_TARGET_LENGTH)
         return request
 
     async def ask(self, segments: tuple[str, ...], query: Mapping[str, Any], channel: Channel) -> Reply:

@@ -9,8 +9,8 @@ from gateway.dialects.strapi.state import State
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form
-from gateway.policy.operation import SESSION, Kind, Operation, Stage
-from gateway.policy.values import Row, format_instant
+from gateway.policy.model.values import Row, format_instant
+from gateway.policy.query.operation import SESSION, Kind, Operation, Stage
 
 FILE_INFO = "fileInfo"
 FILE_PART = "files"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROW_ID
 from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, Row, dotted
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, Row, dotted
 
 USERS = "plugin::users-permissions.user"
 ROLES = "plugin::users-permissions.role"
@@ -60,7 +60,7 @@ class Model:
     shared: tuple[str, ...] = ()  # The attributes that all locales of a document have in common.
 
 
-class Step(NamedTuple):
+class PathStep(NamedTuple):
     """One segment of a path, and the content type in which it lies."""
 
     name: str
@@ -104,28 +104,28 @@ class Catalog:
     def inside(self, attribute: Attribute) -> list[Model]:
         return [self[uid] for uid in (attribute.components or (attribute.target,))]
 
-    def steps(self, model: Model, path: Path) -> list[Step] | None:
+    def steps(self, model: Model, path: Path) -> list[PathStep] | None:
         """None for a path that Strapi does not have or keeps private. They end at a JSON field."""
         found, holders, owner = [], [model], model
         for name in path:
             attribute = next((m.attributes[name] for m in holders if name in m.attributes), None)
             if attribute is None or attribute.private:
                 return None
-            found.append(Step(name, attribute, owner))
+            found.append(PathStep(name, attribute, owner))
             if attribute.is_json:
                 break
             holders = self.inside(attribute)
             owner = holders[0] if attribute.is_link else owner
         return found
 
-    def rule_steps(self, collection: Collection, path: Path) -> list[Step]:
+    def rule_steps(self, collection: Collection, path: Path) -> list[PathStep]:
         steps = self.steps(self.model(collection), path)
         if steps is None:
             what = f"{collection.name}.{dotted(path)}"
             raise upstream_broken(f"A rule tests {what}, which Strapi does not have or keeps private.")
         return steps
 
-    def caller_steps(self, collection: Collection, path: Path, trusted: bool) -> list[Step]:
+    def caller_steps(self, collection: Collection, path: Path, trusted: bool) -> list[PathStep]:
         """Only a `trusted` caller's path may cross a relation that the routes file does not declare."""
         steps = self.steps(self.model(collection), path)
         if steps is None or len(steps) < len(path) or any(step.attribute.is_zone for step in steps):

@@ -7,9 +7,9 @@ from gateway.dialects.strapi.conventions import COMPONENT, LOCALE, ROW_ID
 from gateway.dialects.strapi.stored import WITHHELD, has_one_tenant
 from gateway.errors import upstream_broken
 from gateway.messages import UpstreamRequest
-from gateway.policy.operation import ALL_LOCALES
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Row
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Row
+from gateway.policy.query.operation import ALL_LOCALES
 
 
 def row_request(api: Api, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:

@@ -5,21 +5,21 @@ from typing import Any
 
 from gateway.dialects.filters import literal
 from gateway.dialects.strapi.printing import among
-from gateway.policy.conditions import Condition, Op, Term, Test, any_of
-from gateway.policy.values import NUMBERS, as_instant, as_integer, format_instant
+from gateway.policy.model.conditions import Condition, NativeFilter, Op, Predicate, any_of
+from gateway.policy.model.values import NUMBERS, as_instant, as_integer, format_instant
 
 _TEXT = frozenset({"string", "text", "richtext", "email", "uid", "enumeration"})
 _NUMERIC = frozenset({"integer", "float", "decimal"})
 _ORDER = {Op.GT: "$gt", Op.GTE: "$gte", Op.LT: "$lt", Op.LTE: "$lte"}
 _OTHER_SIDE = {Op.GT: Op.LTE, Op.GTE: Op.LT, Op.LT: Op.GTE, Op.LTE: Op.GT}
-_LARGEST_INTEGER = 2**31 - 1
+_MAX_INTEGER = 2**31 - 1
 
 
-def comparison(test: Test, column: str, kind: str) -> Condition | None:
+def comparison(test: Predicate, column: str, kind: str) -> Condition | None:
     """None where Strapi would coerce an operand or order the values in its own way."""
-    is_null = Term((column,), "$null", True)
+    is_null = NativeFilter((column,), "$null", True)
     if test.op is Op.EXISTS:
-        return is_null if test.negated else Term((column,), "$notNull", True)
+        return is_null if test.negated else NativeFilter((column,), "$notNull", True)
     op, operands = test.op, [literal(operand) for operand in test.operands]
     if op is not Op.IN and kind == "date" and (instant := as_instant(operands[0])):
         instant = instant.astimezone(UTC)
@@ -33,7 +33,7 @@ def comparison(test: Test, column: str, kind: str) -> Condition | None:
     if op is Op.IN:
         passes = among(column, values, test.negated)
     else:
-        passes = Term((column,), _ORDER[_OTHER_SIDE[op] if test.negated else op], values[0])
+        passes = NativeFilter((column,), _ORDER[_OTHER_SIDE[op] if test.negated else op], values[0])
     return any_of([passes, is_null]) if test.negated else passes
 
 
@@ -52,5 +52,5 @@ def _in_column(operand: Any, kind: str, ordered: bool) -> Any:
     if kind == "biginteger":  # It comes as text.
         return number if type(number) is int and abs(number) < 2**63 and not ordered else None
     if kind == "integer":
-        return number if type(number) is int and abs(number) <= _LARGEST_INTEGER else None
+        return number if type(number) is int and abs(number) <= _MAX_INTEGER else None
     return number if kind in _NUMERIC and type(number) in NUMBERS else None

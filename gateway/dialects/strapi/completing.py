@@ -9,15 +9,15 @@ from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROW_ID
 from gateway.dialects.strapi.links import Change, parse_change, with_unseen
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import Store, entries, link_ids, listed, zone_id
+from gateway.dialects.strapi.stored import StoredRows, entries, link_ids, listed, zone_id
 from gateway.errors import Reason, Refusal, malformed
-from gateway.policy.conditions import ALL_ROWS, all_of, one_of
 from gateway.policy.facts import LookUp
-from gateway.policy.operation import ALL_LOCALES, Kind, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection
-from gateway.policy.values import CONTAINERS, Id, Path, Row, as_integer, dotted, members
-from gateway.policy.visibility import linked_rows
+from gateway.policy.model.conditions import ALL_ROWS, all_of, one_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import CONTAINERS, Id, Path, Row, as_integer, dotted, members
+from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.query.visibility import linked_rows
 
 
 class _Link(NamedTuple):
@@ -40,7 +40,7 @@ def counterpart(entry: Row, stored: Any, attribute: Attribute) -> Row:
 @dataclass(slots=True)
 class Completion:
     plan: Plan
-    store: Store
+    store: StoredRows
     stored: Row
 
     async def run(self) -> None:
@@ -120,7 +120,7 @@ class Completion:
         for path, targets in self.plan.collection.links.items():
             keys = [key for key in members(self.stored, path) if type(key) is str] if path[0] in body else []
             target = self.store.catalog.collections[targets[0]]
-            visible = linked_rows(self.plan.collection, path, self.plan.grants.scope(target))
+            visible = linked_rows(self.plan.collection, path, self.plan.permissions.scope(target))
             if keys and visible is not ALL_ROWS:
                 view = View(locale=self.plan.view.locale)
                 found = await self.store.find(LookUp(target, view, visible, tuple(keys), whole_rows=False))
@@ -133,7 +133,7 @@ class Completion:
         for link in links:
             known = found.setdefault(link.target, {})
             is_tenant = link.path == self.plan.collection.tenant  # The write rules judge it.
-            visible = ALL_ROWS if is_tenant else self.plan.grants.scope(link.target).rows
+            visible = ALL_ROWS if is_tenant else self.plan.permissions.scope(link.target).rows
             has_drafts = self.store.catalog.model(link.target).drafts
             for stage in (Stage.LIVE, Stage.DRAFT) if has_drafts else (Stage.LIVE,):
                 numbers = {number for number in link.change.numbers() if number not in known}

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from gateway.dialects.base import Options, Traits
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import exists
-from gateway.policy.schema import Conventions
+from gateway.policy.model.conditions import exists
+from gateway.policy.model.schema import Conventions
 
 KEY = "documentId"
 ROW_ID = "id"  # Of one locale and status of a document, or of one component.

@@ -7,8 +7,8 @@ from gateway.dialects.strapi import envelopes
 from gateway.dialects.strapi.conventions import ROW_ID
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.plan import Plan
-from gateway.policy.values import Path, dotted, members
+from gateway.policy.model.values import Path, dotted, members
+from gateway.policy.query.plan import Plan
 
 
 async def confirm_counts(

@@ -27,19 +27,19 @@ from gateway.dialects.strapi.requests import WRITES, build_request, prepare_writ
 from gateway.dialects.strapi.routes import Router
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import Store
+from gateway.dialects.strapi.stored import StoredRows
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
-from gateway.policy.conditions import Op, Test, one_of
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.fields import NO_FIELDS, FieldSet
-from gateway.policy.operation import LIVE, PLAIN_READS, SESSION, Kind, Operation, View
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Embedded, Visit
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection, Conventions
-from gateway.policy.values import CONTAINERS, Id, Row, as_integer
-from gateway.policy.writes.judge import Stored
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import Op, Predicate, one_of
+from gateway.policy.model.fields import NO_FIELDS, FieldSet
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.values import CONTAINERS, Id, Row, as_integer
+from gateway.policy.query.operation import LIVE, PLAIN_READS, SESSION, Kind, Operation, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Embedded, Visit
+from gateway.policy.write.authorizer import Stored
 
 
 class Strapi(Dialect):
@@ -62,7 +62,7 @@ class Strapi(Dialect):
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
         return conventions_for(traits)
 
-    def objection(self, collection: Collection, test: Test) -> str | None:
+    def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         if any(segment.isdigit() or "[" in segment or "]" in segment for segment in test.path):
             return "Strapi's filters have no spelling for this path"
         if test.path == (LOCALE,) and test.negated and test.op is Op.IN:
@@ -119,8 +119,8 @@ class Strapi(Dialect):
         if operation.kind is Kind.LOGOUT:
             operation.ends_sessions = (operation.body or {}).get("scope") == "all"
 
-    async def _store(self, channel: Channel) -> Store:
-        return Store(self._api, await self._api.catalog(channel), channel, self.probe)
+    async def _store(self, channel: Channel) -> StoredRows:
+        return StoredRows(self._api, await self._api.catalog(channel), channel, self.probe)
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         """Users and files go by their number in a URL."""
@@ -140,7 +140,7 @@ class Strapi(Dialect):
             return
         if self._samples and plan.id is not None:
             plan.id = self._samples.key_of(plan.collection.name, plan.id)
-        if self._samples or plan.grants.unrestricted or plan.kind is Kind.FILE:
+        if self._samples or plan.permissions.unrestricted or plan.kind is Kind.FILE:
             return
         if plan.kind in SESSION:
             with suppress(Refusal):  # Logging in must work where only a logged-in user may see the schema.
@@ -157,7 +157,7 @@ class Strapi(Dialect):
         else:
             await Completion(plan, await self._store(channel), row).run()
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Found]:
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         return await (await self._store(channel)).find(look_up)
 
     def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
@@ -174,16 +174,16 @@ class Strapi(Dialect):
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
         is_missing = reply.status == 404 or (reply.ok and reply.data is NO_BODY)
-        if plan.kind is Kind.GET and is_missing and not plan.grants.unrestricted:
+        if plan.kind is Kind.GET and is_missing and not plan.permissions.unrestricted:
             raise not_found()  # As for a hidden row. Of a missing user, Strapi says 204.
-        if plan.kind in PLAIN_READS and reply.ok and not plan.grants.unrestricted:
+        if plan.kind in PLAIN_READS and reply.ok and not plan.permissions.unrestricted:
             await confirm_counts(plan, request, reply, self.probe, channel)
         return reply
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         return cleanup.row_request(self._api, collection, key, changes)
 
-    def documents(self, plan: Plan, reply: Reply) -> list[Found]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = envelopes.documents(plan, reply)
         state: State = plan.operation.native
         state.embedded, state.last_touches = {}, []
@@ -193,7 +193,7 @@ class Strapi(Dialect):
             else:  # Any object may be a document.
                 for name in [name for name, value in row.items() if type(value) in CONTAINERS]:
                     del row[name]
-        return [Found(row, row.get(KEY, plan.id)) for row in rows]
+        return [Record(row, row.get(KEY, plan.id)) for row in rows]
 
     def total(self, plan: Plan, reply: Reply) -> int | None:
         total = pagination_of(reply.data).get("total") if type(reply.data) is dict else reply.data

@@ -6,8 +6,8 @@ from multidict import CIMultiDict
 
 from gateway.dialects.base import Setup
 from gateway.dialects.discovery import (
-    MOST_DEPTH,
-    MOST_FIELDS,
+    MAX_DEPTH,
+    MAX_FIELDS,
     Discovery,
     DiscoveryError,
     Expanding,
@@ -24,9 +24,9 @@ from gateway.dialects.strapi.conventions import KEY, ROLE
 from gateway.dialects.strapi.embedding import Walk
 from gateway.dialects.strapi.state import State
 from gateway.messages import Reply, UpstreamRequest
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection, FieldInfo, Schema
-from gateway.policy.values import Path, Row
+from gateway.policy.model.schema import Collection, FieldInfo, Schema
+from gateway.policy.model.values import Path, Row
+from gateway.policy.query.plan import Plan
 
 _KINDS = {
     **dict.fromkeys(("string", "text", "richtext", "email", "password", "uid", "time"), "text"),
@@ -147,7 +147,7 @@ def _add_fields(
         kind, relation = str(written.get("type")), str(written.get("relation", ""))
         is_private = bool(written.get("private")) or name in (schema.get("privateAttributes") or ())
         target = names.get(FILES if kind == "media" else str(written.get("target")))
-        if len(found.fields) >= MOST_FIELDS:
+        if len(found.fields) >= MAX_FIELDS:
             found.complete = False
             return
         field = FoundField(
@@ -168,7 +168,7 @@ def _add_fields(
             merged.kind = (
                 "relation" if merged.targets else merged.kind if merged.kind == field.kind else "any"
             )
-        if len(path) < MOST_DEPTH:
+        if len(path) < MAX_DEPTH:
             for uid in [written.get("component")] if kind == "component" else written.get("components") or ():
                 _add_fields(found, parts.get(str(uid), {}), path, parts, names)
         if kind == "dynamiczone":  # No field is required of all its components.

@@ -13,11 +13,11 @@ from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.stored import component_of, entries
 from gateway.errors import upstream_broken
-from gateway.policy.operation import ALL_LOCALES, Kind, Stage
-from gateway.policy.plan import Plan
-from gateway.policy.reading import Embedded
-from gateway.policy.schema import Collection
-from gateway.policy.values import CONTAINERS, Path, Row, dotted
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import CONTAINERS, Path, Row, dotted
+from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Embedded
 
 _AS_IT_CAME = Selection()
 _BOXED = "value"
@@ -112,8 +112,8 @@ class Walk:
         in_stage = not model.drafts or (row.get(PUBLISHED_AT) is None) == (plan.view.stage is Stage.DRAFT)
         if in_locale and in_stage and not (model.localized and plan.kind is Kind.CUSTOM):
             return True
-        scope = plan.grants.scope(collection)
-        return all(test(row) is not None and not part.fields.has_gates for test, part in scope.tests)
+        scope = plan.permissions.scope(collection)
+        return all(test(row) is not None and not part.fields.has_conditions for test, part in scope.tests)
 
 
 class _Document:

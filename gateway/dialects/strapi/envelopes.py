@@ -8,9 +8,9 @@ from gateway.dialects.strapi.conventions import KEY
 from gateway.dialects.strapi.routes import REGISTER
 from gateway.errors import Reason, Refusal, not_found, unexpected_reply
 from gateway.messages import Reply
-from gateway.policy.operation import SESSION, Kind
-from gateway.policy.plan import Plan
-from gateway.policy.values import CONTAINERS, Row
+from gateway.policy.model.values import CONTAINERS, Row
+from gateway.policy.query.operation import SESSION, Kind
+from gateway.policy.query.plan import Plan
 
 _ERROR_NAMES = {
     400: "ValidationError",

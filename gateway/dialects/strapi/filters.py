@@ -7,9 +7,9 @@ from gateway.dialects.filters import FilterBudget
 from gateway.dialects.strapi.conventions import KEY, ROW_ID
 from gateway.errors import malformed
 from gateway.limits import Limits
-from gateway.policy.conditions import Condition, Term, all_of, any_of, negation
-from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import Path, parse_path
+from gateway.policy.model.conditions import Condition, NativeFilter, all_of, any_of, negation
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import Path, parse_path
 
 _OPERATORS = frozenset(
     {"$eq", "$eqi", "$ne", "$nei", "$lt", "$lte", "$gt", "$gte", "$in", "$notIn", "$between"}
@@ -20,7 +20,7 @@ _FALSE = ("false", "f", "0", "")
 
 
 class Operand(NamedTuple):
-    """The value of a caller's `Term`."""
+    """The value of a caller's `NativeFilter`."""
 
     value: str | tuple[str, ...] | bool
     # Strapi tests the terms that are written inside one relation's brackets on one and the same row.
@@ -97,14 +97,14 @@ class _Filter:
         is_link = self._parser.is_link(self._below + path)
         if operator in _OPERATORS:
             operand = Operand(tuple(value) if type(value) is list else value, bracket)
-            return Term((*path, ROW_ID) if is_link else path, operator, operand)
+            return NativeFilter((*path, ROW_ID) if is_link else path, operator, operand)
         wants_value = (operator == "$notNull") != (value in _FALSE)
         if not is_link and path[-1] in (KEY, ROW_ID) and self._parser.is_link(self._below + path[:-1]):
             is_link, path = True, path[:-1]
         if not is_link:
-            return Term(path, "$notNull" if wants_value else "$null", Operand(True, bracket))
+            return NativeFilter(path, "$notNull" if wants_value else "$null", Operand(True, bracket))
         # A link to a row that is out of sight must count as no link.
-        linked = Term((*path, KEY), "$notNull", Operand(True, bracket))
+        linked = NativeFilter((*path, KEY), "$notNull", Operand(True, bracket))
         return linked if wants_value else negation(linked)
 
 

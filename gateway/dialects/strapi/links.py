@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
 from gateway.dialects.strapi.stored import listed
 from gateway.errors import Refusal, malformed
-from gateway.policy.values import Id
+from gateway.policy.model.values import Id
 
 _VERBS = ("set", "connect", "disconnect")
 _PLACES = ("before", "after", "start", "end")
 
 
-class Connection(NamedTuple):
+class LinkChange(NamedTuple):
     target: Id  # A documentId, or the number of a row.
     place: str | None = None
     anchor: Id | None = None
@@ -23,7 +23,7 @@ class Connection(NamedTuple):
 class Change:
     name: str
     replacement: list[Id] | None = None
-    connect: list[Connection] = field(default_factory=list)
+    connect: list[LinkChange] = field(default_factory=list)
     disconnect: list[Id] = field(default_factory=list)
 
     @property
@@ -80,16 +80,16 @@ def with_unseen(keys: list[str], stored: list[str], unseen: Collection[str]) -> 
     return merged
 
 
-def _connection(name: str, written: Any, locale: str | None) -> Connection:
+def _connection(name: str, written: Any, locale: str | None) -> LinkChange:
     target = _target(name, written, locale)
     position = written.get("position") if type(written) is dict else None
     if position is None:
-        return Connection(target)
+        return LinkChange(target)
     places = [place for place in _PLACES if position.get(place)] if type(position) is dict else []
     if len(places) != 1:
         raise _invalid(name)
     (place,) = places
-    return Connection(target, place, _target(name, position[place], locale) if place in _PLACES[:2] else None)
+    return LinkChange(target, place, _target(name, position[place], locale) if place in _PLACES[:2] else None)
 
 
 def _target(name: str, written: Any, locale: str | None) -> Id:

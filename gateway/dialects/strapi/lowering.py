@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.dialects.strapi.api import MOST_BRACKETS, Api
-from gateway.dialects.strapi.catalog import ROLES, Catalog, Step
+from gateway.dialects.strapi.api import MAX_BRACKETS, Api
+from gateway.dialects.strapi.catalog import ROLES, Catalog, PathStep
 from gateway.dialects.strapi.comparisons import comparison
 from gateway.dialects.strapi.conventions import KEY, PUBLISHED_AT, ROW_ID
 from gateway.dialects.strapi.filters import Operand
@@ -29,31 +29,31 @@ from gateway.dialects.strapi.printing import (
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import over_limit, upstream_broken
 from gateway.messages import Channel
-from gateway.policy.conditions import (
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.bind.role_bindings import tenants_of
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
-    Across,
     And,
     Condition,
     Constant,
+    NativeFilter,
     Not,
     Op,
     Or,
-    Term,
-    Test,
+    Predicate,
+    RelationMatch,
     all_of,
     any_of,
     leaves,
     one_of,
 )
-from gateway.policy.evaluate import compile_gate
-from gateway.policy.grants import Grants
-from gateway.policy.holdings import tenants_of
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row
+from gateway.policy.model.evaluate import compile_field_condition
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
-_MOST_JOINS = 24  # Each takes two tables, and MySQL and SQLite stop at about sixty.
+_MAX_JOINS = 24  # Each takes two tables, and MySQL and SQLite stop at about sixty.
 _BRACKETS_OF_IDS = 6
 _FEW_IDS = 50
 
@@ -65,18 +65,20 @@ class _Place(NamedTuple):
 
 
 class Lowering:
-    """For one request. `grants` are those of the caller whose own terms the conditions hold."""
+    """For one request. `permissions` are those of the caller whose own terms the conditions hold."""
 
-    def __init__(self, api: Api, catalog: Catalog, channel: Channel, grants: Grants | None = None) -> None:
+    def __init__(
+        self, api: Api, catalog: Catalog, channel: Channel, permissions: Permissions | None = None
+    ) -> None:
         self._api = api
         self._catalog = catalog
         self._channel = channel
-        self._grants = grants
-        self._trusted = grants is not None and grants.unrestricted
+        self._permissions = permissions
+        self._trusted = permissions is not None and permissions.unrestricted
         self._fetched: dict[tuple[_Place, Condition, str], list[Row]] = {}
 
     async def where(
-        self, collection: Collection, view: View, condition: Condition, room: int = MOST_BRACKETS
+        self, collection: Collection, view: View, condition: Condition, room: int = MAX_BRACKETS
     ) -> Condition:
         """`room` is how many brackets deep the filter may be."""
         place = _Place(collection, view)
@@ -95,9 +97,9 @@ class Lowering:
                     plain = [found for part in parts if (found := self._plain(place, part)) is not None]
                     place = _narrowed(place, plain)
                 return grouped([await self._lower(place, part, negate) for part in parts], is_and)
-            case Test():
+            case Predicate():
                 return await self._test(place, replace(condition, negated=condition.negated != negate))
-            case Across():
+            case RelationMatch():
                 return await self._across(place, condition, negate)
         return await self._term(place, condition, negate)
 
@@ -105,14 +107,14 @@ class Lowering:
 
     def _plain(self, place: _Place, condition: Condition) -> Condition | None:
         """The lowered form of a rule that needs no query of its own."""
-        if isinstance(condition, Test):
+        if isinstance(condition, Predicate):
             return self._native(place, condition)
         if not isinstance(condition, And | Or):
             return None
         parts = [found for part in condition.parts if (found := self._plain(place, part)) is not None]
         return grouped(parts, isinstance(condition, And)) if len(parts) == len(condition.parts) else None
 
-    def _native(self, place: _Place, test: Test) -> Condition | None:
+    def _native(self, place: _Place, test: Predicate) -> Condition | None:
         steps = self._catalog.rule_steps(place.collection, test.path)
         last = steps[-1].attribute
         if any(step.attribute.is_zone or step.attribute.is_json for step in steps):
@@ -132,7 +134,7 @@ class Lowering:
             found = joined([step.name], all_of([found, version]))
         return found
 
-    async def _test(self, place: _Place, test: Test) -> Condition:
+    async def _test(self, place: _Place, test: Predicate) -> Condition:
         if (native := self._native(place, test)) is not None:
             return native
         if test.negated and (positive := self._native(place, replace(test, negated=False))) is not None:
@@ -145,38 +147,38 @@ class Lowering:
             raise upstream_broken(
                 f"Strapi does not show {collection.name}.{test.path[0]}, which a rule tests."
             )
-        passes = compile_gate(test, collection.conventions, True)
+        passes = compile_field_condition(test, collection.conventions, True)
         passing = {row[ROW_ID] for row in rows if passes(row)}
         if len(passing) > max(_FEW_IDS, len(rows) // 2):  # Rows added since the scan stay out.
             others = rows_among({row[ROW_ID] for row in rows} - passing, negated=True)
-            return all_of([others, Term((ROW_ID,), "$lte", max(passing))])
+            return all_of([others, NativeFilter((ROW_ID,), "$lte", max(passing))])
         return rows_among(passing)
 
     # A caller's own conditions
 
-    async def _term(self, place: _Place, term: Term, negate: bool) -> Condition:
+    async def _term(self, place: _Place, term: NativeFilter, negate: bool) -> Condition:
         collection = place.collection
         self._catalog.caller_steps(collection, term.path, self._trusted)
         hop = collection.hop(term.path)
-        if hop and self._grants and not self._trusted:
+        if hop and self._permissions and not self._trusted:
             # The policy takes a relation's ids for part of the row, but Strapi shows none of a hidden target.
             target = self._catalog.collections[hop.targets[0]]
-            visible = self._grants.scope(target).rows
+            visible = self._permissions.scope(target).rows
             if hop.relation == collection.tenant:
-                visible = any_of([visible, one_of((KEY,), tenants_of(self._grants.caller))])
+                visible = any_of([visible, one_of((KEY,), tenants_of(self._permissions.caller))])
             beyond = all_of([replace(term, path=hop.rest), visible])
-            return await self._across(place, Across(hop.relation, target.name, beyond), negate)
+            return await self._across(place, RelationMatch(hop.relation, target.name, beyond), negate)
         operand: Operand = term.value
         column = term.path[-1]
         found: Condition
         if term.operator in ("$in", "$notIn") and isinstance(operand.value, tuple):
             found = among(column, operand.value, (term.operator == "$notIn") != negate)
         else:
-            found = Term((column,), term.operator, operand.value)
+            found = NativeFilter((column,), term.operator, operand.value)
             found = opposite(found) if negate else found
         return joined(term.path[:-1], found, "" if negate and not self._trusted else str(operand.bracket))
 
-    async def _across(self, place: _Place, across: Across, negate: bool) -> Condition:
+    async def _across(self, place: _Place, across: RelationMatch, negate: bool) -> Condition:
         steps = self._catalog.caller_steps(place.collection, across.path, self._trusted)
         if across.condition is NO_ROWS:
             return Constant(negate)
@@ -184,7 +186,9 @@ class Lowering:
         target = self._catalog.collections[across.collection]
         beyond = _Place(target, View(place.view.stage, locale=ALL_LOCALES))
         version = self._one_version(steps[-1], place.view.stage if target.drafts else Stage.LIVE)
-        is_open = all(isinstance(leaf, Term) for leaf in leaves(across.condition)) and version is ALL_ROWS
+        is_open = (
+            all(isinstance(leaf, NativeFilter) for leaf in leaves(across.condition)) and version is ALL_ROWS
+        )
         if negate and is_open:
             return joined(names, await self._lower(beyond, across.condition, True))
         if negate and not self._is_many(steps):
@@ -195,27 +199,27 @@ class Lowering:
         found = joined(names, all_of([inner, version, present]), _bracket_of(across))
         return rows_among(await self._ids(place, found), negated=True) if negate else found
 
-    def _is_many(self, steps: Sequence[Step]) -> bool:
+    def _is_many(self, steps: Sequence[PathStep]) -> bool:
         return any(s.attribute.many or self._catalog.spans_versions(s.owner, s.attribute) for s in steps)
 
-    def _one_version(self, step: Step, stage: Stage) -> Condition:
+    def _one_version(self, step: PathStep, stage: Stage) -> Condition:
         """An entry without drafts is linked to both the draft and the published row of its target."""
         if step.owner.drafts or not self._catalog[step.attribute.target].drafts:
             return ALL_ROWS
-        return Term((PUBLISHED_AT,), "$null" if stage is Stage.DRAFT else "$notNull", True)
+        return NativeFilter((PUBLISHED_AT,), "$null" if stage is Stage.DRAFT else "$notNull", True)
 
     # Queries of their own
 
     async def _fit(self, place: _Place, lowered: Condition, room: int) -> Condition:
         """Replaces with their ids the parts that are too deep for the parser or join too many tables."""
-        if brackets_in(lowered) <= room and joins_in(lowered) <= _MOST_JOINS:
+        if brackets_in(lowered) <= room and joins_in(lowered) <= _MAX_JOINS:
             return lowered
         if not isinstance(lowered, And | Or) or room - 2 < _BRACKETS_OF_IDS:
-            return lowered if room == MOST_BRACKETS else rows_among(await self._ids(place, lowered))
+            return lowered if room == MAX_BRACKETS else rows_among(await self._ids(place, lowered))
         is_and = isinstance(lowered, And)
         place = _narrowed(place, lowered.parts) if is_and else place
         parts = [await self._fit(place, part, room - 2) for part in lowered.parts]
-        while sum(map(joins_in, parts)) > _MOST_JOINS:
+        while sum(map(joins_in, parts)) > _MAX_JOINS:
             widest = max(parts, key=joins_in)
             parts[parts.index(widest)] = rows_among(await self._ids(place, widest))
         return all_of(parts) if is_and else any_of(parts)
@@ -226,9 +230,9 @@ class Lowering:
     async def _rows(self, place: _Place, lowered: Condition, selection: Selection) -> list[Row]:
         key = (place, lowered, repr(selection))
         if key not in self._fetched:
-            lowered = await self._fit(place, lowered, MOST_BRACKETS)
+            lowered = await self._fit(place, lowered, MAX_BRACKETS)
             narrowed = all_of([place.certain, lowered])
-            if brackets_in(narrowed) <= MOST_BRACKETS:
+            if brackets_in(narrowed) <= MAX_BRACKETS:
                 lowered = narrowed
             most, name = self._api.limits.id_query_rows, place.collection.name
             query = {**filters_parameter(lowered), **selection.parameters()}
@@ -254,10 +258,10 @@ def _narrowed(place: _Place, parts: Sequence[Condition]) -> _Place:
     return place._replace(certain=certain)
 
 
-def _bracket_of(across: Across) -> str:
+def _bracket_of(across: RelationMatch) -> str:
     for leaf in leaves(across.condition):
-        if isinstance(leaf, Term):
+        if isinstance(leaf, NativeFilter):
             return str(leaf.value.bracket)
-        if isinstance(leaf, Across):
+        if isinstance(leaf, RelationMatch):
             return _bracket_of(leaf)
     return ""

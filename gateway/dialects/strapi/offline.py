@@ -8,11 +8,11 @@ from gateway.dialects.strapi.conventions import KEY, ROW_ID
 from gateway.dialects.strapi.links import parse_change, with_unseen
 from gateway.dialects.strapi.stored import listed
 from gateway.dialects.strapi.writing import erases
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.plan import Plan
-from gateway.policy.values import Id, Row, dotted, slots
-from gateway.policy.visibility import linked_rows
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
+from gateway.policy.model.values import Id, Row, dotted, slots
+from gateway.policy.query.plan import Plan
+from gateway.policy.query.visibility import linked_rows
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +24,11 @@ class Samples:
         return str(next(numbered, {}).get(KEY, target))
 
     async def complete(
-        self, plan: Plan, stored: Row, find: Callable[[LookUp], Awaitable[list[Found]]]
+        self, plan: Plan, stored: Row, find: Callable[[LookUp], Awaitable[list[Record]]]
     ) -> None:
         for path, (name, *_) in plan.collection.links.items():
-            target = plan.grants.policy.collections[name]
-            visible = linked_rows(plan.collection, path, plan.grants.scope(target))
+            target = plan.permissions.policy.collections[name]
+            visible = linked_rows(plan.collection, path, plan.permissions.scope(target))
             for holder, key in slots(plan.body, path):
                 old = [str(each) for each in listed(stored.get(key))] if len(path) == 1 else []
                 seen = set(old) if visible is not NO_ROWS else set()

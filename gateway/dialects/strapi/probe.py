@@ -8,10 +8,10 @@ from gateway.dialects.strapi.conventions import ROW_ID
 from gateway.dialects.strapi.printing import IS_NO_ROW, filters_parameter, joined, opposite
 from gateway.errors import upstream_broken
 from gateway.messages import Channel
-from gateway.policy.conditions import ALL_ROWS, And, Condition, Term
-from gateway.policy.operation import View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, Row
+from gateway.policy.model.conditions import ALL_ROWS, And, Condition, NativeFilter
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.query.operation import View
 
 _REJECTED = (400, 401, 403)
 
@@ -51,7 +51,7 @@ class StrapiRoute(FilterRoute):
 
     def examples(self, ids: Ids) -> Examples:
         own, below, above = ids
-        row = Term((ROW_ID,), "$eq", own)
+        row = NativeFilter((ROW_ID,), "$eq", own)
         failing = {
             "$eq": above,
             "$ne": own,
@@ -66,11 +66,11 @@ class StrapiRoute(FilterRoute):
         return Examples(
             row=row,
             nothing=IS_NO_ROW,
-            failing={name: Term((ROW_ID,), name, value) for name, value in failing.items()}
+            failing={name: NativeFilter((ROW_ID,), name, value) for name, value in failing.items()}
             | {"$not": opposite(row)},
             passing={
-                "$in, at its first value": Term((ROW_ID,), "$in", (own, above)),
-                "$in, at its last value": Term((ROW_ID,), "$in", (above, own)),
+                "$in, at its first value": NativeFilter((ROW_ID,), "$in", (own, above)),
+                "$in, at its last value": NativeFilter((ROW_ID,), "$in", (above, own)),
             },
         )
 
@@ -80,5 +80,5 @@ class StrapiRoute(FilterRoute):
             return ()
         names = [step.name for step in steps]
         column = names.pop() if steps[-1].attribute.is_column else ROW_ID
-        tests = tuple(Term((column,), operator, True) for operator in ("$null", "$notNull"))
+        tests = tuple(NativeFilter((column,), operator, True) for operator in ("$null", "$notNull"))
         return [joined(names, And(tests))] if names else tests

@@ -10,9 +10,9 @@ from gateway.dialects.strapi.selection import Selection, parse_selection
 from gateway.dialects.strapi.state import State
 from gateway.errors import malformed
 from gateway.messages import Pairs
-from gateway.policy.conditions import ALL_ROWS
-from gateway.policy.operation import ALL_LOCALES, Kind, Operation, Query, Stage, View
-from gateway.policy.values import Path
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.values import Path
+from gateway.policy.query.operation import ALL_LOCALES, Kind, Operation, Query, Stage, View
 
 _PAGING = ("start", "limit", "page", "pageSize")
 _PUBLICATION = ("publicationFilter", "hasPublishedVersion")

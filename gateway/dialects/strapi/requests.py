@@ -14,21 +14,21 @@ from gateway.dialects.strapi.routes import REGISTER
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.shaping import Shaper, require_testable, written_paths
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import Store
+from gateway.dialects.strapi.stored import StoredRows
 from gateway.dialects.strapi.writing import Writer
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import Form, UpstreamRequest
-from gateway.policy.conditions import ALL_ROWS, one_of
-from gateway.policy.operation import ALL_LOCALES, EVERYTHING, LIVE, Kind, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.values import Row, as_integer
+from gateway.policy.model.conditions import ALL_ROWS, one_of
+from gateway.policy.model.values import Row, as_integer
+from gateway.policy.query.operation import ALL_LOCALES, EVERYTHING, LIVE, Kind, Stage, View
+from gateway.policy.query.plan import Plan
 
 WRITES = (Kind.CREATE, Kind.UPDATE, Kind.DELETE)
 # Strapi demands a role for a new user, and for this one gives the role that registration does.
 _DEFAULT_ROLE = 0
 
 
-async def prepare_write(plan: Plan, store: Store) -> None:
+async def prepare_write(plan: Plan, store: StoredRows) -> None:
     """Also for a custom route whose action is checked on a row."""
     collection = plan.collection
     model = store.catalog.model(collection)
@@ -54,7 +54,7 @@ async def prepare_write(plan: Plan, store: Store) -> None:
         await _notice_translation(plan, store)
 
 
-async def _notice_translation(plan: Plan, store: Store) -> None:
+async def _notice_translation(plan: Plan, store: StoredRows) -> None:
     """A PUT in a locale that the document lacks adds it. That is judged as an update of its oldest locale."""
     where = ALL_ROWS if plan.id is None else one_of((KEY,), [plan.id])
     view = View(Stage.DRAFT, locale=ALL_LOCALES)
@@ -73,19 +73,19 @@ def session_request(plan: Plan, api: Api) -> UpstreamRequest:
     return request
 
 
-async def build_request(plan: Plan, store: Store, privileged: bool) -> UpstreamRequest:
+async def build_request(plan: Plan, store: StoredRows, privileged: bool) -> UpstreamRequest:
     api, collection, kind = store.api, plan.collection, plan.kind
     state: State = plan.operation.native
-    lowering = Lowering(api, store.catalog, store.channel, plan.grants)
+    lowering = Lowering(api, store.catalog, store.channel, plan.permissions)
     query: dict[str, Any] = {}
     # A row that is read by id is judged when it arrives, unless the query could tell something of it.
     if kind in (Kind.LIST, Kind.COUNT) or plan.operation.query != EVERYTHING or state.publication:
         query |= filters_parameter(await lowering.where(collection, plan.view, plan.where))
     if state.search is not None:
-        if privileged or not plan.grants.is_admin:
+        if privileged or not plan.permissions.is_admin:
             _check_search(store.catalog.model(collection))
         query["_q"] = state.search
-    if state.publication and not (plan.grants.is_admin or plan.view.stage is Stage.DRAFT):
+    if state.publication and not (plan.permissions.is_admin or plan.view.stage is Stage.DRAFT):
         message = (
             f"{next(iter(state.publication))} tells of drafts, so it needs status=draft and the right to it."
         )
@@ -109,7 +109,7 @@ async def build_request(plan: Plan, store: Store, privileged: bool) -> UpstreamR
 
 
 def _view(plan: Plan) -> View:
-    if plan.body is None or plan.grants.unrestricted:
+    if plan.body is None or plan.permissions.unrestricted:
         return plan.view
     publishes = plan.may_publish and plan.body.get(PUBLISHED_AT) is not None
     stage = Stage.DRAFT if plan.collection.drafts and not publishes else Stage.LIVE
@@ -122,7 +122,7 @@ def _check_search(model: Model) -> None:
         raise Refusal(Reason.QUERY_DENIED, message)
 
 
-async def _body(plan: Plan, body: Row, store: Store) -> Any:
+async def _body(plan: Plan, body: Row, store: StoredRows) -> Any:
     collection = plan.collection
     state: State = plan.operation.native
     if collection.upload:
@@ -134,7 +134,7 @@ async def _body(plan: Plan, body: Row, store: Store) -> Any:
         if len(state.uploads) > 1 and fields:
             raise unsupported("Several files with fileInfo")
         return Form(fields, state.uploads) if plan.files else {FILE_INFO: body}
-    if not plan.grants.unrestricted:
+    if not plan.permissions.unrestricted:
         body = await Writer(plan, store).data(body, publishes=_view(plan).stage is Stage.LIVE)
         if collection.auth and plan.kind is Kind.CREATE and state.fixed_path != REGISTER:
             body.setdefault(ROLE, _DEFAULT_ROLE)

@@ -6,9 +6,9 @@ from gateway.dialects.strapi.conventions import unsupported
 from gateway.dialects.strapi.state import State
 from gateway.errors import malformed, unknown_route
 from gateway.messages import Request
-from gateway.policy.conditions import one_of
-from gateway.policy.operation import Kind, Operation
-from gateway.policy.schema import Collection, Schema
+from gateway.policy.model.conditions import one_of
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.query.operation import Kind, Operation
 
 REGISTER = ("auth", "local", "register")
 

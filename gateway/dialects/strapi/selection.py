@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from gateway.dialects.strapi.api import MOST_BRACKETS
+from gateway.dialects.strapi.api import MAX_BRACKETS
 from gateway.dialects.strapi.catalog import Catalog, Model
 from gateway.dialects.strapi.conventions import KEY
 from gateway.dialects.strapi.filters import Order, parse_sort
 from gateway.errors import malformed, over_limit
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.values import Path, dotted
 
 _NO = ("false", "f", "0")
 _NESTED_KEYS = ("fields", "populate", "filters", "sort", "count", "on")
@@ -88,8 +88,8 @@ def parse_selection(written: dict[str, Any]) -> Selection:
         selection.children = _members(populate)
         return selection
     for name in _names(populate, "populate"):
-        if name.count(".") > MOST_BRACKETS:
-            raise over_limit("The nesting of populate", "of Strapi's query parser", MOST_BRACKETS, status=414)
+        if name.count(".") > MAX_BRACKETS:
+            raise over_limit("The nesting of populate", "of Strapi's query parser", MAX_BRACKETS, status=414)
         node = selection
         for segment in name.split("."):
             if segment == "*":

@@ -7,7 +7,7 @@ judged without a look-up, and is taken out of the reply again.
 import logging
 from copy import deepcopy
 
-from gateway.dialects.strapi.api import MOST_BRACKETS
+from gateway.dialects.strapi.api import MAX_BRACKETS
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import LOCALE, PUBLISHED_AT
 from gateway.dialects.strapi.lowering import Lowering
@@ -15,12 +15,12 @@ from gateway.dialects.strapi.printing import spelled
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.stored import is_looked_up
 from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.policy.conditions import ALL_ROWS, Condition, leaves
-from gateway.policy.operation import ALL_LOCALES, SESSION, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.conditions import ALL_ROWS, Condition, leaves
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, dotted
+from gateway.policy.query.operation import ALL_LOCALES, SESSION, Stage, View
+from gateway.policy.query.plan import Plan
 
 log = logging.getLogger("gateway.alarm")
 
@@ -30,8 +30,12 @@ def written_paths(plan: Plan) -> set[Path]:
     conditions: list[Condition] = [part for rule in plan.rules for part in (rule.rows, rule.check)]
     paths = {leaf.path for condition in conditions for leaf in leaves(condition)}
     for rule in plan.rules:
-        paths.update(at[:-1] + leaf.path for at, gate in rule.fields.gates() for leaf in leaves(gate))
-    return paths | set(plan.grants.scope(plan.collection).tested_paths)
+        paths.update(
+            at[:-1] + leaf.path
+            for at, field_condition in rule.fields.field_conditions()
+            for leaf in leaves(field_condition)
+        )
+    return paths | set(plan.permissions.scope(plan.collection).tested_paths)
 
 
 def require_testable(catalog: Catalog, collection: Collection, path: Path) -> None:
@@ -44,7 +48,7 @@ def require_testable(catalog: Catalog, collection: Collection, path: Path) -> No
 class Shaper:
     def __init__(self, plan: Plan, catalog: Catalog, lowering: Lowering) -> None:
         self._plan = plan
-        self._grants = plan.grants
+        self._permissions = plan.permissions
         self._catalog = catalog
         self._lowering = lowering
 
@@ -59,15 +63,15 @@ class Shaper:
         catalog = self._catalog
         model = catalog.model(collection)
         for order in selection.sort:
-            catalog.caller_steps(collection, order.path, self._grants.unrestricted)
+            catalog.caller_steps(collection, order.path, self._permissions.unrestricted)
         await self._object(selection, model, collection, (), route, depth)
-        if self._grants.unrestricted or selection.count or (self._plan.kind in SESSION and not route):
+        if self._permissions.unrestricted or selection.count or (self._plan.kind in SESSION and not route):
             return
         # Once a filter joins a table, Strapi returns the sorted columns whatever `fields` says.
         columns = [order.path[0] for order in selection.sort if len(order.path) == 1]
         for name in (*columns, *[PUBLISHED_AT] * model.drafts, *[LOCALE] * model.localized):
             selection.require((name,), model, catalog)
-        for path in self._grants.scope(collection).tested_paths:
+        for path in self._permissions.scope(collection).tested_paths:
             require_testable(catalog, collection, path)
             hop = collection.hop(path)
             if not hop or not (hop.rest or hop.relation in collection.joins):
@@ -76,7 +80,7 @@ class Shaper:
     async def _object(
         self, selection: Selection, model: Model, collection: Collection, path: Path, route: Path, depth: int
     ) -> None:
-        if selection.everything and (selection.children or not self._grants.unrestricted):
+        if selection.everything and (selection.children or not self._permissions.unrestricted):
             selection.everything = False
             for name, attribute in model.attributes.items():
                 if not attribute.is_column and self._is_shown(attribute, collection, (*path, name)):
@@ -87,7 +91,7 @@ class Shaper:
                 raise Refusal(Reason.MALFORMED, f"Invalid key {name}", fields=(dotted((*route, name)),))
             here, below = (*path, name), (*route, name)
             if child.count and (found.is_nested or name == LOCALIZATIONS):
-                if self._grants.unrestricted:
+                if self._permissions.unrestricted:
                     continue
                 # No filter could narrow it, and it would stand where the rules look for values.
                 message = f"You may not count {dotted(below)}: it is not a declared relation."
@@ -109,10 +113,10 @@ class Shaper:
         """Like Strapi, `*` leaves out a relation to a collection that the caller may not read."""
         if attribute.private:
             return False
-        if attribute.is_nested or attribute.target == ROLES or self._grants.unrestricted:
+        if attribute.is_nested or attribute.target == ROLES or self._permissions.unrestricted:
             return True
         target = self._catalog.declared(collection, path, attribute)
-        return target is not None and bool(self._grants.rules(target, Action.READ))
+        return target is not None and bool(self._permissions.rules(target, Action.READ))
 
     async def _link(
         self, child: Selection, link: Attribute, collection: Collection, path: Path, route: Path, depth: int
@@ -121,7 +125,7 @@ class Shaper:
         if target is not None:
             await self._filter(child, target, route, depth)
             await self._document(child, target, route, depth)
-        elif self._grants.unrestricted:
+        elif self._permissions.unrestricted:
             return True
         elif link.target == ROLES:
             child.children, child.everything = {}, False
@@ -135,7 +139,7 @@ class Shaper:
         if not child.is_queried:
             return
         view = View(Stage.DRAFT if self._plan.view.stage is Stage.DRAFT else Stage.LIVE, locale=ALL_LOCALES)
-        where = await self._lowering.where(target, view, self._plan.nested[route], MOST_BRACKETS - depth)
+        where = await self._lowering.where(target, view, self._plan.nested[route], MAX_BRACKETS - depth)
         child.filters = None if where is ALL_ROWS else spelled(where)
 
 

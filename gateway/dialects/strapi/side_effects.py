@@ -2,25 +2,25 @@
 
 from gateway.dialects.strapi.catalog import Attribute
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROW_ID
-from gateway.dialects.strapi.stored import Store
+from gateway.dialects.strapi.stored import StoredRows
 from gateway.errors import Reason, Refusal
-from gateway.policy.conditions import Condition, all_of, any_of, leaves, one_of
-from gateway.policy.evaluate import compile_condition
+from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.facts import LookUp
-from gateway.policy.fields import NO_FIELDS, FieldSet, only, union_of
-from gateway.policy.grant import Grant
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.plan import Plan
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row, dotted
-from gateway.policy.writes.compare import unwritable_changes, without_keys
+from gateway.policy.model.conditions import Condition, all_of, any_of, leaves, one_of
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.fields import NO_FIELDS, FieldSet, only, union_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row, dotted
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.compare import unwritable_changes, without_keys
 
 
 class SideEffects:
-    def __init__(self, plan: Plan, store: Store) -> None:
+    def __init__(self, plan: Plan, store: StoredRows) -> None:
         self._plan = plan
-        self._grants = plan.grants
+        self._permissions = plan.permissions
         self._store = store
 
     async def check_link(self, name: str, link: Attribute, keys: list[str], old: list[str]) -> None:
@@ -34,22 +34,22 @@ class SideEffects:
                 message = f"This would change {link.mapped_by} of {target.name}, which you may not do here."
                 raise Refusal(Reason.RELATION_DENIED, message, fields=(name,))
         # Linking a row here takes it from the entry that holds it now, which is a write to that entry.
-        holding = one_of((name,), [key for key in keys if key not in old])
-        if link.exclusive and not await self._may_change(collection, name, holding):
+        binding = one_of((name,), [key for key in keys if key not in old])
+        if link.exclusive and not await self._may_change(collection, name, binding):
             message = f"This would take a row in {name} from an entry that you may not update."
             raise Refusal(Reason.PROTECTED_VALUE, message, fields=(name,))
 
     async def _may_change(self, collection: Collection, name: str, which: Condition) -> bool:
         """Whether the caller may give the field any value on all of these rows."""
-        rules = self._grants.rules(collection, Action.UPDATE)
-        parts = self._grants.scope(collection).parts
+        rules = self._permissions.rules(collection, Action.UPDATE)
+        parts = self._permissions.scope(collection).parts
         readable = any_of(part.rows for part in parts if part.fields.grants((name,)))
         free = any_of(rule.rows for rule in rules if self._leaves_free(rule, collection, name))
         view = View(Stage.DRAFT, locale=ALL_LOCALES)
         rows = await self._store.keys(collection, view, which)
         return not rows or rows <= await self._store.keys(collection, view, all_of([which, readable, free]))
 
-    def _leaves_free(self, rule: Grant, collection: Collection, name: str) -> bool:
+    def _leaves_free(self, rule: BoundRule, collection: Collection, name: str) -> bool:
         bound = [*(leaf.path for leaf in leaves(rule.check)), *(path for path, _ in rule.set)]
         if rule.tenants is not None and collection.tenant:
             bound.append(collection.tenant)
@@ -100,7 +100,7 @@ class SideEffects:
             if await self._holds(rule.rows, row, row, view)
             and await self._holds(rule.check, after, row, view)
         ]
-        parts = self._grants.written_scope(collection).parts
+        parts = self._permissions.written_scope(collection).parts
         readable = [part.fields for part in parts if await self._holds(part.rows, row, row, view)]
         return union_of(granted) & union_of([*readable, only(collection.unreadable)])
 

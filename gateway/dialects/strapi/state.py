@@ -6,8 +6,8 @@ from typing import Any
 
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Upload
-from gateway.policy.reading import Embedded
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
+from gateway.policy.read.reading import Embedded
 
 
 @dataclass(slots=True)

@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import Any
 
 from gateway.dialects.probe import FilterProbe, rule_paths, unverified
-from gateway.dialects.strapi.api import MOST_ELEMENTS, Api
+from gateway.dialects.strapi.api import MAX_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROLE, ROW_ID
 from gateway.dialects.strapi.lowering import Lowering
@@ -14,11 +14,11 @@ from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import Channel
-from gateway.policy.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, one_of
-from gateway.policy.facts import Found, LookUp
-from gateway.policy.operation import ALL_LOCALES, Stage, View
-from gateway.policy.schema import Collection
-from gateway.policy.values import Id, Path, Row
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, one_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 
 class Placeholder(Enum):
@@ -48,13 +48,13 @@ def has_one_tenant(collection: Collection, model: Model) -> bool:
 
 
 @dataclass(slots=True)
-class Store:
+class StoredRows:
     api: Api
     catalog: Catalog
     channel: Channel
     probe: FilterProbe
 
-    async def find(self, look_up: LookUp) -> list[Found]:
+    async def find(self, look_up: LookUp) -> list[Record]:
         collection, view, keys = look_up.collection, look_up.view, look_up.keys
         model = self.catalog.model(collection)
         if keys is None or keys == ("",):
@@ -68,12 +68,12 @@ class Store:
             return list(
                 {entry.key: entry for entry in await self._found(look_up, view, look_up.where)}.values()
             )
-        found: list[Found] = []
-        for start in range(0, len(keys), MOST_ELEMENTS):
-            found += await self._among(look_up, model, keys[start : start + MOST_ELEMENTS])
+        found: list[Record] = []
+        for start in range(0, len(keys), MAX_ELEMENTS):
+            found += await self._among(look_up, model, keys[start : start + MAX_ELEMENTS])
         return found
 
-    async def _among(self, look_up: LookUp, model: Model, keys: tuple[Id, ...]) -> list[Found]:
+    async def _among(self, look_up: LookUp, model: Model, keys: tuple[Id, ...]) -> list[Record]:
         view = look_up.view
         found = await self._passing(look_up, model, view, keys)
         is_link_target = view.trash or not look_up.whole_rows
@@ -85,7 +85,7 @@ class Store:
         published = await self.keys(look_up.collection, view, one_of((KEY,), [d.key for d in drafts]))
         return [*found, *(draft for draft in drafts if draft.key not in published)]
 
-    async def _passing(self, look_up: LookUp, model: Model, view: View, keys: tuple[Id, ...]) -> list[Found]:
+    async def _passing(self, look_up: LookUp, model: Model, view: View, keys: tuple[Id, ...]) -> list[Record]:
         found = await self._found(look_up, view, all_of([one_of((KEY,), keys), look_up.where]))
         if not (model.localized and view.locale == ALL_LOCALES and look_up.where is not ALL_ROWS):
             return found
@@ -95,11 +95,11 @@ class Store:
         failed = {row[KEY] for row in rows if row[ROW_ID] not in passed}
         return [entry for entry in found if entry.key not in failed]
 
-    async def _found(self, look_up: LookUp, view: View, where: Condition) -> list[Found]:
+    async def _found(self, look_up: LookUp, view: View, where: Condition) -> list[Record]:
         collection = look_up.collection
         if not look_up.whole_rows:
             return [
-                Found(row, row[KEY]) for row in await self.rows(collection, view, where, None, look_up.limit)
+                Record(row, row[KEY]) for row in await self.rows(collection, view, where, None, look_up.limit)
             ]
         model = self.catalog.model(collection)
         if not model.drafts:  # Only then does Strapi list the links to documents that were never published.
@@ -107,7 +107,7 @@ class Store:
         rows = await self.rows(collection, view, where, self.whole(collection), look_up.limit)
         if collection.auth:
             self.api.user_numbers.update({row[KEY]: row[ROW_ID] for row in rows})
-        return [Found(self.flat(row, collection), row[KEY]) for row in rows]
+        return [Record(self.flat(row, collection), row[KEY]) for row in rows]
 
     async def keys(self, collection: Collection, view: View, where: Condition) -> set[str]:
         return {row[KEY] for row in await self.rows(collection, view, where)}

@@ -8,15 +8,15 @@ from gateway.dialects.strapi.conventions import COMPONENT, KEY, LOCALE, PUBLISHE
 from gateway.dialects.strapi.shaping import written_paths
 from gateway.dialects.strapi.side_effects import SideEffects
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import WITHHELD, Store, entries, listed
+from gateway.dialects.strapi.stored import WITHHELD, StoredRows, entries, listed
 from gateway.errors import Reason, Refusal, malformed
-from gateway.policy.plan import Plan
-from gateway.policy.values import Path, Row, dotted
-from gateway.policy.writes.compare import same
+from gateway.policy.model.values import Path, Row, dotted
+from gateway.policy.query.plan import Plan
+from gateway.policy.write.compare import same
 
 
 class Writer:
-    def __init__(self, plan: Plan, store: Store) -> None:
+    def __init__(self, plan: Plan, store: StoredRows) -> None:
         self._plan = plan
         self._store = store
         self._catalog = store.catalog

@@ -7,19 +7,19 @@ untouched, and `reading.py` decides.
 from typing import NamedTuple
 
 from gateway.cache import Cache
-from gateway.policy.grants import Grants
-from gateway.policy.operation import ALL_LOCALES, LIVE, View
-from gateway.policy.plan import Plan
-from gateway.policy.schema import Collection
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
+from gateway.policy.query.operation import ALL_LOCALES, LIVE, View
+from gateway.policy.query.plan import Plan
 from gateway.policy.shortcut.cuts import Cuts
 from gateway.policy.shortcut.habits import Habit
 from gateway.policy.shortcut.places import IsData, Places
 from gateway.policy.shortcut.walk import Walk
-from gateway.policy.values import Row
 
 _MISSES_BEFORE_REST = 4
 _REST = 16  # A collection whose pages keep missing is tried only this often.
-_MOST_HABITS = 512
+_MAX_HABITS = 512
 
 
 class PlainPage(NamedTuple):
@@ -39,11 +39,11 @@ class Shortcut:
         self._misses: dict[Collection, int] = {}
         self._adds_up: dict[Collection, bool] = {}
         # A trace holds its caller's rules. Grants never change: a caller whose roles do gets new ones.
-        self._habits: Cache[tuple[Grants, Collection, View | None, IsData], Habit] = Cache(_MOST_HABITS)
+        self._habits: Cache[tuple[Permissions, Collection, View | None, IsData], Habit] = Cache(_MAX_HABITS)
 
     def cuts(self, plan: Plan, page: PlainPage) -> Cuts | None:
         view = plan.view
-        key = (plan.grants, plan.collection, None if view is LIVE else view, page.is_data)
+        key = (plan.permissions, plan.collection, None if view is LIVE else view, page.is_data)
         habit = self._habits.get(key)
         cuts = habit.trace.through(page.rows) if habit and habit.trace else None
         if cuts is not None and cuts.objects == page.objects:

@@ -2,9 +2,9 @@
 
 from typing import Any, TypeAlias
 
-from gateway.policy.schema import Collection
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 from gateway.policy.shortcut.places import NO_KEYS, Step
-from gateway.policy.values import Row
 
 Concealed: TypeAlias = tuple[Any, str | int, Collection]  # An object or a list, and a document's key in it.
 

@@ -5,10 +5,10 @@ from gateway.policy.shortcut.tracing import Trace
 from gateway.policy.shortcut.walk import Trail, Visit, Walk
 
 _WALKS_BEFORE_TRACE = 16  # Writing one can take milliseconds, which a passing caller would never earn back.
-_MOST_VISITS = 64
-_LONGEST_TRAIL = 16  # Python compiles no more than 20 loops inside one another.
-_MOST_KEYS = 400
-_LONGEST_KEYS = 8192
+_MAX_VISITS = 64
+_MAX_TRAIL_LENGTH = 16  # Python compiles no more than 20 loops inside one another.
+_MAX_KEYS = 400
+_MAX_KEYS_LENGTH = 8192
 
 
 class Habit:
@@ -27,9 +27,9 @@ class Habit:
         if self._walks < _WALKS_BEFORE_TRACE:
             return
         news: dict[Trail, Visit] = {}
-        for trail, (judge, keys) in walk.visits:
+        for trail, (authorizer, keys) in walk.visits:
             if (known := self._visits.get(trail)) is None or not keys <= known[1]:
-                news[trail] = judge, keys | known[1] if known else keys
+                news[trail] = authorizer, keys | known[1] if known else keys
         if news and not _is_too_large(visits := self._visits | news):
             self._visits, self._has_news = visits, True
         if self._has_news and self._walks >= self._due:
@@ -38,7 +38,7 @@ class Habit:
 
 
 def _is_too_large(visits: dict[Trail, Visit]) -> bool:
-    if len(visits) > _MOST_VISITS or max(map(len, visits)) > _LONGEST_TRAIL:
+    if len(visits) > _MAX_VISITS or max(map(len, visits)) > _MAX_TRAIL_LENGTH:
         return True
     keys = [key for _, known in visits.values() for key in known]
-    return len(keys) > _MOST_KEYS or sum(map(len, keys)) > _LONGEST_KEYS
+    return len(keys) > _MAX_KEYS or sum(map(len, keys)) > _MAX_KEYS_LENGTH

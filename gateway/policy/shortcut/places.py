@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from gateway.cache import Cache
-from gateway.policy.evaluate import RowTest, Verdict, compile_gate
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, union_of, with_open
-from gateway.policy.schema import Collection
-from gateway.policy.scopes import ReadScope
-from gateway.policy.values import Path, Row, dotted
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.model.evaluate import RowTest, Verdict, compile_field_condition
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, union_of, with_open
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row, dotted
 
 # Whether objects with no other keys than these, at a path that is no link, are certainly not documents.
 IsData: TypeAlias = Callable[[Collection, Path, frozenset[str]], bool]
@@ -16,26 +16,35 @@ Granted: TypeAlias = FieldSet | None  # None: the object goes whole, and is only
 Verdicts: TypeAlias = tuple[Verdict, ...]
 
 NO_KEYS: frozenset[str] = frozenset()
-_MOST = 2048
-_LONGEST_PATH = 8
-_LONGEST_KEYS = 4096  # A writer chooses the keys of a JSON field, and they are remembered.
+_MAX_ENTRIES = 2048
+_MAX_PATH_LENGTH = 8
+_MAX_KEYS_LENGTH = 4096  # A writer chooses the keys of a JSON field, and they are remembered.
 
 
 class Place:
     """A path in a collection's documents, with what is granted of the objects there."""
 
-    __slots__ = ("collection", "fields", "gates", "in_list", "is_open", "openings", "path")
+    __slots__ = ("collection", "field_conditions", "fields", "in_list", "is_open", "openings", "path")
 
     def __init__(self, collection: Collection, path: Path, fields: Granted, in_list: bool) -> None:
         self.collection = collection
         self.path = path
         self.fields = fields
         self.in_list = in_list
-        gated = [(key, gate) for key, gates in fields.gated.items() for gate in gates] if fields else []
-        self.gates: list[RowTest] = [
-            compile_gate(gate[0], collection.conventions, False) for _, gate in gated
+        conditional = (
+            [
+                (key, field_condition)
+                for key, field_conditions in fields.conditional.items()
+                for field_condition in field_conditions
+            ]
+            if fields
+            else []
+        )
+        self.field_conditions: list[RowTest] = [
+            compile_field_condition(field_condition[0], collection.conventions, False)
+            for _, field_condition in conditional
         ]
-        self.openings = [(key, gate[1]) for key, gate in gated]
+        self.openings = [(key, field_condition[1]) for key, field_condition in conditional]
         # Of a document's keys only those matter that a rule or the schema names.
         self.is_open = not path and fields is not None and fields.rest
 
@@ -61,24 +70,26 @@ class Places:
     def __init__(self, is_data: IsData) -> None:
         self._is_data = is_data
         # One object for equal places, so that the other two are looked up by identity.
-        self._places: Cache[tuple[Collection, Path, Granted, bool], Place] = Cache(2 * _MOST)
-        self._judged: Cache[tuple[ReadScope | Place, Verdicts], Place] = Cache(_MOST)
-        self._steps: Cache[tuple[Place, frozenset[str]], Step] = Cache(_MOST)
+        self._places: Cache[tuple[Collection, Path, Granted, bool], Place] = Cache(2 * _MAX_ENTRIES)
+        self._judged: Cache[tuple[ReadScope | Place, Verdicts], Place] = Cache(_MAX_ENTRIES)
+        self._steps: Cache[tuple[Place, frozenset[str]], Step] = Cache(_MAX_ENTRIES)
 
-    def judged(self, judge: ReadScope | Place, verdicts: Verdicts) -> Place | None:
+    def judged(self, authorizer: ReadScope | Place, verdicts: Verdicts) -> Place | None:
         """Where objects belong for which a scope's tests, or a place's gates, gave these verdicts."""
-        place = self._judged.get((judge, verdicts))
+        place = self._judged.get((authorizer, verdicts))
         if place is None and None not in verdicts:
-            if isinstance(judge, ReadScope):
+            if isinstance(authorizer, ReadScope):
                 granted = [
-                    part.fields for (_, part), holds in zip(judge.tests, verdicts, strict=True) if holds
+                    part.fields for (_, part), holds in zip(authorizer.tests, verdicts, strict=True) if holds
                 ]
-                place = self._place(judge.collection, (), union_of(granted) if granted else None, False)
+                place = self._place(authorizer.collection, (), union_of(granted) if granted else None, False)
             else:
-                opened = tuple(each for each, holds in zip(judge.openings, verdicts, strict=True) if holds)
-                fields = with_open(judge.fields or NO_FIELDS, opened)
-                place = self._place(judge.collection, judge.path, fields, judge.in_list)
-            self._judged[judge, verdicts] = place
+                opened = tuple(
+                    each for each, holds in zip(authorizer.openings, verdicts, strict=True) if holds
+                )
+                fields = with_open(authorizer.fields or NO_FIELDS, opened)
+                place = self._place(authorizer.collection, authorizer.path, fields, authorizer.in_list)
+            self._judged[authorizer, verdicts] = place
         return place
 
     def step(self, place: Place, keys: frozenset[str]) -> Step | None:
@@ -109,7 +120,7 @@ class Places:
 
     def _work_out(self, place: Place, keys: frozenset[str]) -> Step | None:
         collection, path, fields = place.collection, place.path, place.fields
-        if len(path) > _LONGEST_PATH or sum(len(key) + 16 for key in keys) > _LONGEST_KEYS:
+        if len(path) > _MAX_PATH_LENGTH or sum(len(key) + 16 for key in keys) > _MAX_KEYS_LENGTH:
             return None
         if fields is None:
             return Step(NO_KEYS, [], NO_KEYS, {})

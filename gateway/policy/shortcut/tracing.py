@@ -11,18 +11,18 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from gateway.policy.conditions import Condition
-from gateway.policy.evaluate import PLAIN, RowTest, simple_parts
-from gateway.policy.schema import Collection
-from gateway.policy.scopes import ReadScope
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.model.conditions import Condition
+from gateway.policy.model.evaluate import PLAIN, RowTest, simple_parts
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row
 from gateway.policy.shortcut.cuts import Cuts
 from gateway.policy.shortcut.places import Place, Places, Verdicts
 from gateway.policy.shortcut.walk import Trail, Visit
-from gateway.policy.values import Row
 
 Function: TypeAlias = Callable[..., Cuts | None]
 
-_MOST_ABSENT = 4  # Past this, looking at each key that a row has is quicker than at each that it must lack.
+_MAX_ABSENT = 4  # Past this, looking at each key that a row has is quicker than at each that it must lack.
 _GIVE_UP = "return None"
 
 
@@ -76,14 +76,20 @@ class _Writer:
 
     def _visit(self, trail: Trail, each: str, slot: str) -> None:
         """`each` names the object in the text, and `slot` its holder and its key there."""
-        judge, keys = self._visits[trail]
-        if isinstance(judge, ReadScope):
-            self._document(trail, judge, each, slot)
-        elif judge.gates:
-            for onward in self._branches(trail, [f"{self._given(gate)}({each})" for gate in judge.gates]):
+        authorizer, keys = self._visits[trail]
+        if isinstance(authorizer, ReadScope):
+            self._document(trail, authorizer, each, slot)
+        elif authorizer.field_conditions:
+            for onward in self._branches(
+                trail,
+                [
+                    f"{self._given(field_condition)}({each})"
+                    for field_condition in authorizer.field_conditions
+                ],
+            ):
                 self._visit(onward, each, slot)
         else:
-            self._object(trail, judge, keys, each)
+            self._object(trail, authorizer, keys, each)
 
     def _document(self, trail: Trail, scope: ReadScope, each: str, slot: str) -> None:
         collection = scope.collection
@@ -130,7 +136,7 @@ class _Writer:
             return self._say(_GIVE_UP)
         self._met.append(met := f"met{len(self._met)}")
         self._say(f"{met}.append({each})")
-        if place.is_open and len(step.absent) <= _MOST_ABSENT:
+        if place.is_open and len(step.absent) <= _MAX_ABSENT:
             for key in step.absent:
                 self._say(f"if {self._given(key)} in {each}: {_GIVE_UP}")
         elif place.fields is not None:

@@ -5,14 +5,14 @@ from itertools import chain
 from types import NoneType
 from typing import Any, TypeAlias
 
-from gateway.policy.evaluate import PLAIN, RowTest
-from gateway.policy.fields import ALL_FIELDS
-from gateway.policy.plan import Plan
-from gateway.policy.reading import embedded_view
-from gateway.policy.scopes import ReadScope
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.model.evaluate import PLAIN, RowTest
+from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.values import Row, column, keys_of_containers
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import embedded_view
 from gateway.policy.shortcut.cuts import Cuts
 from gateway.policy.shortcut.places import NO_KEYS, Place, Places, Verdicts
-from gateway.policy.values import Row, column, keys_of_containers
 
 _FEW = 4
 _OBJECTS, _OBJECTS_OR_NULL, _LISTS_OR_NULL = {dict}, {dict, NoneType}, {list, NoneType}
@@ -36,12 +36,12 @@ class Walk:
     def through(self, rows: list[Row], search: bool) -> bool:
         """False gives up. Without `search` it may overlook objects, and counts too few."""
         plan, groups, places, cuts = self._plan, self._groups, self._places, self.cuts
-        if self._add_documents(rows, plan.grants.scope(plan.collection, plan.view), ()) != []:
+        if self._add_documents(rows, plan.permissions.scope(plan.collection, plan.view), ()) != []:
             return False
         for objects, place, trail in groups:
-            if place.gates:
+            if place.field_conditions:
                 self.visits.append((trail, (place, NO_KEYS)))
-                for verdicts, group in _by_verdicts(objects, place.gates).items():
+                for verdicts, group in _by_verdicts(objects, place.field_conditions).items():
                     if (opened := places.judged(place, verdicts)) is None:
                         return False
                     groups.append((group, opened, (*trail, verdicts)))
@@ -73,13 +73,13 @@ class Walk:
         return True
 
     def _embed(self, documents: list[Row], target: str, holders: list[Row], trail: Trail) -> bool:
-        grants = self._plan.grants
-        collection = grants.policy.collections[target]
+        permissions = self._plan.permissions
+        collection = permissions.policy.collections[target]
         ids = column(documents, collection.conventions.id_field)
         kinds = set(map(type, ids))
         if not kinds <= PLAIN or (str in kinds and "" in ids):
             return False
-        scope = grants.scope(collection, embedded_view(self._plan.view))
+        scope = permissions.scope(collection, embedded_view(self._plan.view))
         if unreadable := self._add_documents(documents, scope, trail):
             gone, (key, _) = set(map(id, unreadable)), trail[-1]
             for holder in holders:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from gateway.policy.rules import Action, Policy, Rule
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path
+from gateway.policy.model.rules import Action, Policy, Rule
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path
 
 
 def unforced(narrowed: Rule, policy: Policy, collection: Collection, action: Action) -> list[Path]:

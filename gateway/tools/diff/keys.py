@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from gateway.config.problems import Location, spell
-from gateway.policy.conditions import NO_ROWS
-from gateway.policy.describe import describe_path, describe_rows, listed
-from gateway.policy.schema import Collection
+from gateway.policy.model.conditions import NO_ROWS
+from gateway.policy.model.describe import describe_path, describe_rows, listed
+from gateway.policy.model.schema import Collection
 from gateway.tools.diff.changes import EVERYONE, Change, Effect
 from gateway.tools.diff.proof import within
 from gateway.tools.loading import PolicyFile, variables_in

@@ -3,29 +3,29 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gateway.policy.conditions import (
+from gateway.policy.model.conditions import (
     ALL_ROWS,
     CURRENT_ROLE,
     NO_ROWS,
     Condition,
     Leaf,
     Op,
-    Test,
+    Predicate,
     Variable,
     all_of,
     exists,
     implies,
     rewrite,
 )
-from gateway.policy.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set, union_of
-from gateway.policy.values import Path
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set, union_of
+from gateway.policy.model.values import Path
 
 
 def for_role(condition: Condition, role: str | None) -> Condition:
     """The same words mean something else in another role where they hold `$CURRENT_ROLE`."""
 
     def named(leaf: Leaf) -> Condition:
-        if role is None or not isinstance(leaf, Test) or CURRENT_ROLE not in leaf.operands:
+        if role is None or not isinstance(leaf, Predicate) or CURRENT_ROLE not in leaf.operands:
             return leaf
         operands = tuple(role if operand == CURRENT_ROLE else operand for operand in leaf.operands)
         return replace(leaf, value=operands if leaf.op is Op.IN else operands[0])
@@ -34,14 +34,17 @@ def for_role(condition: Condition, role: str | None) -> Condition:
 
 
 def fields_for_role(fields: FieldSet, role: str | None) -> FieldSet:
-    if not fields.has_gates:
+    if not fields.has_conditions:
         return fields
     return field_set(
         fields.rest,
         {key: fields_for_role(child, role) for key, child in fields.named.items()},
         {
-            key: [(for_role(gate, role), fields_for_role(more, role)) for gate, more in gates]
-            for key, gates in fields.gated.items()
+            key: [
+                (for_role(field_condition, role), fields_for_role(more, role))
+                for field_condition, more in field_conditions
+            ]
+            for key, field_conditions in fields.conditional.items()
         },
     )
 
@@ -54,7 +57,7 @@ def _with_variables_required(condition: Condition) -> Condition:
     """`$ne: $CLAIM.x` is false for a caller without the claim, even on a row that has no value."""
 
     def required(leaf: Leaf) -> Condition:
-        if not isinstance(leaf, Test) or not leaf.negated:
+        if not isinstance(leaf, Predicate) or not leaf.negated:
             return leaf
         variables = [operand for operand in leaf.operands if isinstance(operand, Variable)]
         return all_of([leaf, *(exists((repr(variable), *leaf.path)) for variable in variables)])
@@ -74,10 +77,19 @@ def beyond(narrow: FieldSet, wide: FieldSet, path: Path = ()) -> Iterator[tuple[
         return
     if narrow.rest and not wide.rest:
         yield (*path, "*"), True
-    for key in sorted({*narrow.named, *narrow.gated, *wide.named, *wide.gated}):
-        gates = wide.gated.get(key, ())
-        for condition, fields in ((ALL_ROWS, narrow.child(key)), *narrow.gated.get(key, ())):
-            opened = union_of([wide.child(key), *(more for gate, more in gates if within(condition, gate))])
-            is_plain = not gates or condition is ALL_ROWS
+    for key in sorted({*narrow.named, *narrow.conditional, *wide.named, *wide.conditional}):
+        field_conditions = wide.conditional.get(key, ())
+        for condition, fields in ((ALL_ROWS, narrow.child(key)), *narrow.conditional.get(key, ())):
+            opened = union_of(
+                [
+                    wide.child(key),
+                    *(
+                        more
+                        for field_condition, more in field_conditions
+                        if within(condition, field_condition)
+                    ),
+                ]
+            )
+            is_plain = not field_conditions or condition is ALL_ROWS
             for found, certain in beyond(fields, opened, (*path, key)) if condition is not NO_ROWS else ():
                 yield found, certain and is_plain

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gateway.policy.abilities import actions_of
-from gateway.policy.caller import ANONYMOUS, Caller, Membership
-from gateway.policy.describe import describe_path, listed
-from gateway.policy.fields import only
-from gateway.policy.holdings import Holding, holdings_of
-from gateway.policy.rules import Action, Origin, Rule
-from gateway.policy.schema import Collection
+from gateway.policy.bind.role_bindings import RoleBinding, bindings_of
+from gateway.policy.model.caller import ANONYMOUS, Caller, Membership
+from gateway.policy.model.describe import describe_path, listed
+from gateway.policy.model.fields import only
+from gateway.policy.model.rules import Action, Origin, Rule
+from gateway.policy.model.schema import Collection
 from gateway.routes import Route
 from gateway.tools.diff.changes import Change, Effect
 from gateway.tools.diff.forced import unforced
@@ -34,19 +34,19 @@ class _Side:
     caller: Caller
 
     @cached_property
-    def holdings(self) -> tuple[Holding, ...]:
-        return holdings_of(self.file.settings.policy, self.caller)
+    def bindings(self) -> tuple[RoleBinding, ...]:
+        return bindings_of(self.file.settings.policy, self.caller)
 
     @property
-    def admin(self) -> Holding | None:
-        return next((holding for holding in self.holdings if holding.full_admin), None)
+    def admin(self) -> RoleBinding | None:
+        return next((binding for binding in self.bindings if binding.full_admin), None)
 
     def rules(self, name: str, action: Action) -> list[Held]:
         policy = self.file.settings.policy
         collection = policy.collections.get(name)
         if collection is None:
             return []
-        return [entry for held in self.holdings for entry in held_rules(policy, held, collection, action)]
+        return [entry for held in self.bindings for entry in held_rules(policy, held, collection, action)]
 
     def reach(self, route: Route | None) -> int:
         """0: refused. 1: allowed in the caller's own tenants. 2: in any."""
@@ -55,7 +55,7 @@ class _Side:
         if not isinstance(route.allow, tuple) or self.admin:
             return 2
         return max(
-            (1 + held.everywhere for held in self.holdings if held.role.name in route.allow), default=0
+            (1 + held.everywhere for held in self.bindings if held.role.name in route.allow), default=0
         )
 
 

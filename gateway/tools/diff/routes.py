@@ -6,7 +6,7 @@ from multidict import CIMultiDict
 
 from gateway.errors import Refusal
 from gateway.messages import Request
-from gateway.policy.describe import listed
+from gateway.policy.model.describe import listed
 from gateway.routes import Placeholder, Route
 from gateway.tools.diff.changes import EVERYONE, Change, Effect
 from gateway.tools.layout import place

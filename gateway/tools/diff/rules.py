@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway.policy.conditions import ALL_ROWS, CURRENT_ROLE, NO_ROWS, Condition, Or, any_of
-from gateway.policy.describe import (
+from gateway.policy.model.conditions import ALL_ROWS, CURRENT_ROLE, NO_ROWS, Condition, Or, any_of
+from gateway.policy.model.describe import (
     describe_condition,
     describe_path,
     describe_referrers,
@@ -15,10 +15,10 @@ from gateway.policy.describe import (
     describe_value,
     listed,
 )
-from gateway.policy.fields import FieldSet, only, union_of
-from gateway.policy.rules import Action
-from gateway.policy.schema import Collection
-from gateway.policy.values import Path, starts_with
+from gateway.policy.model.fields import FieldSet, only, union_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, starts_with
 from gateway.tools.diff.proof import beyond, fields_for_role, for_role, within
 from gateway.tools.held import Held
 
@@ -137,9 +137,12 @@ class Comparison(NamedTuple):
             found = dict(beyond(self._named(held), self._named(other)))
         rows = held.rule.filter
         where = "" if rows is ALL_ROWS or rows is NO_ROWS else f" on {describe_rows(rows)}"
-        gates = dict(held.rule.fields.gates()), dict(other.rule.fields.gates())
-        for path in [path for path in found if path in gates[1]]:
-            mine, theirs = (side.get(path, ALL_ROWS) for side in gates)
+        field_conditions = (
+            dict(held.rule.fields.field_conditions()),
+            dict(other.rule.fields.field_conditions()),
+        )
+        for path in [path for path in found if path in field_conditions[1]]:
+            mine, theirs = (side.get(path, ALL_ROWS) for side in field_conditions)
             when = "without a condition" if mine is ALL_ROWS else f"where {describe_condition(mine)}"
             words = f"{describe_path(path)} {when} ({self.other_side}: where {describe_condition(theirs)})"
             yield Excess(f"the field {words}", found.pop(path) or within(theirs, mine))

@@ -5,16 +5,16 @@ from gateway.config.problems import Report
 from gateway.dialects import dialect_class
 from gateway.dialects.base import Traits
 from gateway.dialects.discovery import FoundCollection, Survey
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.values import Path, dotted
 
-_LONGEST = 200
+_MAX_LENGTH = 200
 
 
 def drop_unusable(survey: Survey, dialect: str) -> dict[str, list[str]]:
     """Returns, for each collection that stays, the fields that it lost."""
     for name in [name for name in survey.collections if not _is_collection(name, dialect)]:
         del survey.collections[name]
-        survey.notes.append(f"The collection {name[:_LONGEST]!r} is left out: no routes file can name it.")
+        survey.notes.append(f"The collection {name[:_MAX_LENGTH]!r} is left out: no routes file can name it.")
     return {name: _drop_fields(found, survey) for name, found in survey.collections.items()}
 
 
@@ -34,12 +34,12 @@ def _drop_fields(found: FoundCollection, survey: Survey) -> list[str]:
     if "filterable" in found.options:
         listed = found.options["filterable"]
         found.options["filterable"] = {name: listed[name] for name in listed if (name,) in found.fields}
-    return [dotted(path)[:_LONGEST] for path in lost]
+    return [dotted(path)[:_MAX_LENGTH] for path in lost]
 
 
 def _is_path(path: Path) -> bool:
     return (
-        len(dotted(path)) <= _LONGEST
+        len(dotted(path)) <= _MAX_LENGTH
         and field_path(dotted(path), (), Report()) == path
         and "${" not in dotted(path)
     )
@@ -48,7 +48,7 @@ def _is_path(path: Path) -> bool:
 def _is_collection(name: str, dialect: str) -> bool:
     if (
         name in ("", ".", "..")
-        or len(name) > _LONGEST
+        or len(name) > _MAX_LENGTH
         or not name.isprintable()
         or set(name) & set("/\\?# {}")
     ):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.dialects.discovery import Expanding, FoundCollection, FoundField, Guess, Survey
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.values import Path, dotted
 from gateway.tools.init.names import drop_unusable
 from gateway.tools.init.run import Discovered
 from gateway.tools.init.tenancy import claims, tenant_fields

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gateway.dialects.discovery import FoundCollection, Guess, stem
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.values import Path, dotted
 
 _WORDS = ("tenant", "org", "organization", "organisation", "workspace", "company", "account", "site", "team")
 _STEMS = [stem(word) for word in _WORDS]

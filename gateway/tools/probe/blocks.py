@@ -1,9 +1,9 @@
 """Whether the relations inside blocks are declared, each with its own block type's target."""
 
 from gateway.dialects.discovery import BlockRelation, FoundCollection
-from gateway.policy.blocks import Place
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.blocks import Place
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, dotted
 from gateway.tools.probe.findings import Findings, Level
 
 

@@ -2,8 +2,8 @@
 
 from gateway.config.problems import Location, did_you_mean
 from gateway.dialects.discovery import FoundCollection, FoundField, Survey
-from gateway.policy.schema import Collection, Schema
-from gateway.policy.values import Path, dotted
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, dotted
 from gateway.tools.probe.blocks import check_blocks, is_left_to_blocks
 from gateway.tools.probe.findings import Findings, Level
 

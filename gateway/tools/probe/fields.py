@@ -6,8 +6,8 @@ from typing import Any
 
 from gateway.config.declared import Gap, Mention, find_gap
 from gateway.dialects.discovery import Discovery, Survey
-from gateway.policy.schema import Schema
-from gateway.policy.values import Path, dotted, parse_path
+from gateway.policy.model.schema import Schema
+from gateway.policy.model.values import Path, dotted, parse_path
 from gateway.tools.probe.findings import Findings, Level
 
 

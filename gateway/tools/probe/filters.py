@@ -8,28 +8,27 @@ from gateway.config.problems import Report
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect
 from gateway.dialects.discovery import SAMPLE_ROWS
-from gateway.enforce import lookup
+from gateway.engine import lookup
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
-from gateway.policy.binding import Binder
-from gateway.policy.caller import ANONYMOUS
-from gateway.policy.conditions import (
+from gateway.policy.bind.variables import Binder
+from gateway.policy.facts import Facts, LookUp, Record
+from gateway.policy.model.caller import ANONYMOUS
+from gateway.policy.model.conditions import (
     NOW,
     Condition,
     Constant,
     Leaf,
     Op,
+    Predicate,
     Reference,
-    Test,
     Variable,
     exists,
     leaves,
     rewrite,
 )
-from gateway.policy.facts import Facts, Found, LookUp
-from gateway.policy.operation import LIVE
-from gateway.policy.schema import Collection, Schema, resolve
-from gateway.policy.values import (
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import (
     NUMBERS,
     Path,
     as_instant,
@@ -39,6 +38,7 @@ from gateway.policy.values import (
     is_year_or_month,
     members,
 )
+from gateway.policy.query.operation import LIVE
 from gateway.tools.probe.findings import Findings, Level
 
 _NOT_THE_FILTERS_FAULT = (Reason.UPSTREAM_DENIED, Reason.LIMIT_EXCEEDED, Reason.UNSUPPORTED)
@@ -52,7 +52,7 @@ class FilterCheck:
         self._schema = schema
         self._channel = channel
         self._findings = findings
-        self._samples: dict[str, list[Found]] = {}
+        self._samples: dict[str, list[Record]] = {}
         self._remarks: dict[tuple[str, Condition], Remark | None] = {}
 
     async def check(self, written: WrittenFilter) -> None:
@@ -76,20 +76,20 @@ class FilterCheck:
                 if remark[0] is Level.ERROR:
                     self._findings.add(Level.ERROR, written.at, remark[1])
                     return
-                if isinstance(condition, Test):
+                if isinstance(condition, Predicate):
                     self._findings.add(remark[0], written.at, remark[1])
 
-    async def _sample(self, collection: Collection) -> list[Found]:
+    async def _sample(self, collection: Collection) -> list[Record]:
         if collection.name not in self._samples:
             self._samples[collection.name] = await self._find(LookUp(collection, limit=SAMPLE_ROWS))
         return self._samples[collection.name]
 
-    async def _find(self, look_up: LookUp) -> list[Found]:
+    async def _find(self, look_up: LookUp) -> list[Record]:
         return await self._dialect.find(look_up, self._channel)
 
     async def _bound(self, test: Leaf, collection: Collection) -> Condition:
         """A stored value takes the place of each variable, so that some rows pass and others fail."""
-        if isinstance(test, Test) and any(_is_callers(operand) for operand in test.operands):
+        if isinstance(test, Predicate) and any(_is_callers(operand) for operand in test.operands):
             value = await self._stored_value(*resolve(self._schema, collection, test.path))
             if value is None:
                 return exists(test.path)
@@ -113,7 +113,7 @@ class FilterCheck:
     async def _try(self, collection: Collection, condition: Condition) -> Remark | None:
         paths = dict.fromkeys(dotted(leaf.path) for leaf in leaves(condition))
         what, rows = f"the filter on {', '.join(paths)}", await self._sample(collection)
-        if isinstance(condition, Test) and await self._is_unordered(collection, condition):
+        if isinstance(condition, Predicate) and await self._is_unordered(collection, condition):
             return Level.ERROR, f"the API rejects {what}: the field holds no text to compare with its value"
         keys = tuple(found.key for found in rows if found.key is not None)
         try:
@@ -146,11 +146,16 @@ class FilterCheck:
             )
         if len(expected) == len(keys):
             return Level.UNVERIFIED, f"{what}: every sampled row passes, so the API might be ignoring it"
-        if not expected and isinstance(condition, Test) and condition.op is Op.IN and not condition.negated:
+        if (
+            not expected
+            and isinstance(condition, Predicate)
+            and condition.op is Op.IN
+            and not condition.negated
+        ):
             return Level.UNVERIFIED, f"{what}: no sampled row passes, so its value might be misspelt"
         return None
 
-    async def _is_unordered(self, collection: Collection, test: Test) -> bool:
+    async def _is_unordered(self, collection: Collection, test: Predicate) -> bool:
         """Whether dates or numbers are ordered by a text such as `soon`. The gateway never sends that."""
         bound = test.value
         if test.op is Op.IN or type(bound) is not str:
@@ -161,7 +166,7 @@ class FilterCheck:
         values = [v for v in members([found.row for found in await self._sample(owner)], path) if v != ""]
         return bool(values) and all(type(v) in NUMBERS or (as_instant(v) and v[-1] == "Z") for v in values)
 
-    async def _passing(self, collection: Collection, condition: Condition, rows: list[Found]) -> set[str]:
+    async def _passing(self, collection: Collection, condition: Condition, rows: list[Record]) -> set[str]:
         facts = Facts(self._schema)
         while True:
             passing = {str(found.key) for found in rows if facts.test(condition, collection, found.row, LIVE)}

@@ -14,10 +14,10 @@ from gateway.dialects.discovery import DiscoveryError
 from gateway.errors import Reason, Refusal
 from gateway.messages import NO_BODY, Pairs, Reply, UpstreamRequest
 
-MOST_REQUESTS = 5000
-MOST_SECONDS = 600
+MAX_REQUESTS = 5000
+MAX_SECONDS = 600
 REQUEST_SECONDS = 30
-LARGEST_REPLY = 16 * 1024 * 1024
+MAX_REPLY_SIZE = 16 * 1024 * 1024
 
 _HEADER = re.compile(r"([A-Za-z0-9_-]+):[ \t]*([ -~]*)")
 
@@ -32,7 +32,7 @@ class HttpReader:
         self._session = session
         self._url = url
         self._headers = headers
-        self._deadline = time.monotonic() + MOST_SECONDS
+        self._deadline = time.monotonic() + MAX_SECONDS
 
     async def get(
         self, segments: Sequence[str], query: Pairs | None = None, headers: Mapping[str, str] | None = None
@@ -45,10 +45,8 @@ class HttpReader:
         if not self._is_inside(request.segments):
             return Reply(404, CIMultiDict())
         self.requests += 1
-        if self.requests > MOST_REQUESTS or time.monotonic() > self._deadline:
-            raise DiscoveryError(
-                f"Stopped at the limit of {MOST_REQUESTS} requests or {MOST_SECONDS} seconds."
-            )
+        if self.requests > MAX_REQUESTS or time.monotonic() > self._deadline:
+            raise DiscoveryError(f"Stopped at the limit of {MAX_REQUESTS} requests or {MAX_SECONDS} seconds.")
         headers = CIMultiDict({"Accept": "application/json"})
         headers.update(self._headers)
         headers.update(request.headers)
@@ -80,7 +78,7 @@ async def _body(response: aiohttp.ClientResponse) -> bytes:
     body = bytearray()
     async for chunk in response.content.iter_chunked(64 * 1024):
         body += chunk
-        if len(body) > LARGEST_REPLY:
+        if len(body) > MAX_REPLY_SIZE:
             return b""
     return bytes(body)
 

@@ -8,8 +8,8 @@ from gateway.config.declared import filters_in, mentions_in, unwritable_required
 from gateway.config.models import file_model
 from gateway.config.shapes import validate
 from gateway.dialects.discovery import DiscoveryError, Survey, Wishes, discoveries
-from gateway.policy.rules import Action, Policy
-from gateway.policy.schema import FieldInfo, Schema
+from gateway.policy.model.rules import Action, Policy
+from gateway.policy.model.schema import FieldInfo, Schema
 from gateway.tools.loading import PolicyFile
 from gateway.tools.probe.collections import check_collection
 from gateway.tools.probe.fields import FieldCheck

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.enforce.peeling import PIECE, Peeler
+from gateway.engine.peeling import PIECE, Peeler
 from tests.dialects.payload.site import docs
 from tests.upstreams.payload.seed import PAST
 

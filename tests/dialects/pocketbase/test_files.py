@@ -39,9 +39,9 @@ async def test_a_file_needs_its_own_field(site, pocketbase):
 
 async def test_a_file_follows_the_when_of_its_field(site, start):
     (published, _), (unpublished, _) = await upload(site, LIVE), await upload(site, DRAFT)
-    gated = await start(example(read={"fields": {"when": {"cover": {"status": "published"}}}}))
-    assert (await gated.alice.get(published)).body == b"picture"
-    (await gated.alice.get(unpublished)).expect(404, "not_found")
+    conditional = await start(example(read={"fields": {"when": {"cover": {"status": "published"}}}}))
+    assert (await conditional.alice.get(published)).body == b"picture"
+    (await conditional.alice.get(unpublished)).expect(404, "not_found")
 
 
 async def test_a_file_token_stands_for_whoever_obtained_it(site, pocketbase):

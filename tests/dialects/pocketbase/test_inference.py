@@ -49,8 +49,8 @@ async def test_a_superusers_token_does_not_open_a_hidden_relation_from_behind(st
 
 async def test_a_when_on_a_field_that_pocketbase_hides_stays_shut(start, pocketbase):
     pocketbase.update("posts", LIVE, margin="secret")
-    gated = {"fields": {"when": {"notes": {"margin": {"$ne": "secret"}}, "title": {"views": 10}}}}
-    site = await start(example(read=gated))
+    conditional = {"fields": {"when": {"notes": {"margin": {"$ne": "secret"}}, "title": {"views": 10}}}}
+    site = await start(example(read=conditional))
     for reply in (
         await site.alice.get(POSTS),
         await site.alice.get(f"{POSTS}/{LIVE}", fields="notes,title"),
@@ -59,7 +59,7 @@ async def test_a_when_on_a_field_that_pocketbase_hides_stays_shut(start, pocketb
     ):
         assert '"title":"live"' in reply.expect(200).text and '"notes"' not in reply.text
 
-    site = await start(example(read=[gated, {"filter": {"status": "draft", "author": ALICE}}]))
+    site = await start(example(read=[conditional, {"filter": {"status": "draft", "author": ALICE}}]))
     assert [post["id"] for post in (await site.alice.get(POSTS)).json["items"] if "notes" in post] == [DRAFT]
 
 

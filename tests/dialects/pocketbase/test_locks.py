@@ -1,6 +1,6 @@
 """A collection has a name and an id, and its records have one lock under both."""
 
-from tests.locks.support import IMPATIENT, under_way
+from tests.engine.locks.support import IMPATIENT, under_way
 from tests.upstreams.pocketbase.blog import DRAFT
 
 from .site import POSTS, example

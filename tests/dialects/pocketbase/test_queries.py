@@ -127,8 +127,8 @@ async def test_a_filter_and_a_rule_on_one_list_do_not_hide_each_other(start):
 
 async def test_an_expansion_goes_with_its_field(site, start):
     assert (await site.guest.get(f"{POSTS}/{LIVE}", expand="author")).json["expand"] == {}
-    gated = {"exclude": ["comments_via_post"], "when": {"author": {"status": "draft"}}}
-    other = await start(example(read={"fields": gated}))
+    conditional = {"exclude": ["comments_via_post"], "when": {"author": {"status": "draft"}}}
+    other = await start(example(read={"fields": conditional}))
     for id, expected in ((LIVE, []), (DRAFT, ["author"])):
         reply = await other.alice.get(f"{POSTS}/{id}", expand="author,comments_via_post", fields="expand")
         assert list(reply.json["expand"]) == expected

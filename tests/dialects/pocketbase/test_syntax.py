@@ -9,7 +9,7 @@ from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.syntax import parse_filter
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
-from gateway.policy.conditions import And, Or
+from gateway.policy.model.conditions import And, Or
 
 
 def parse(text):

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from gateway.config import ConfigError, load_settings
 from gateway.dialects.rest.description import RestCollectionOptions, RestOptions, described_api
 from gateway.messages import Request
-from gateway.policy.operation import Kind
+from gateway.policy.query.operation import Kind
 from tests.support.gateways import write_routes
 
 from .site import example

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.locks.support import under_way
+from tests.engine.locks.support import under_way
 
 pytestmark = pytest.mark.slow
 

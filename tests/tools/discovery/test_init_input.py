@@ -100,14 +100,14 @@ async def test_neither_redirects_nor_links_lead_elsewhere(tmp_path):
 
 
 async def test_requests_are_bounded(django, tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "MOST_REQUESTS", 5)
+    monkeypatch.setattr(reader, "MAX_REQUESTS", 5)
     made = await init(django, tmp_path)
     assert (made.result.exit_code, len(made.requests), made.path.exists()) == (2, 5, False)
     assert "limit of 5 requests" in made.result.stderr
 
 
 async def test_replies_are_bounded(json_server, tmp_path, monkeypatch):
-    monkeypatch.setattr(reader, "LARGEST_REPLY", 1000)
+    monkeypatch.setattr(reader, "MAX_REPLY_SIZE", 1000)
     made = await init(json_server, tmp_path, "--collection=posts", "--collection=logs")
     assert "too large" in made.text
     assert (

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from gateway.dialects.discovery import MOST_DEPTH, MOST_FIELDS, FoundField, as_object, objects_in
+from gateway.dialects.discovery import MAX_DEPTH, MAX_FIELDS, FoundField, as_object, objects_in
 from gateway.dialects.rest.resource import placeholder, split_path
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
 
 _KINDS = {"string": "text", "integer": "number", "number": "number", "boolean": "boolean"}
-_MOST_STEPS = 200  # Through the references and alternatives of one schema.
+_MAX_STEPS = 200  # Through the references and alternatives of one schema.
 LIST_KEYS = ("results", "data", "items", "docs", "rows", "records", "content")
 
 
@@ -78,7 +78,7 @@ class OpenApi:
 
     def _add(self, fields: dict[Path, FoundField], schema: Any, prefix: Path, owners: dict[str, str]) -> None:
         for name, written in self._flat(schema)["properties"].items():
-            if len(fields) >= MOST_FIELDS:
+            if len(fields) >= MAX_FIELDS:
                 return
             path, flat = (*prefix, str(name)), self._flat(written)
             many = "items" in flat
@@ -86,7 +86,7 @@ class OpenApi:
             field = FoundField(_kind(member), many=many, write_only=flat.get("writeOnly") is True)
             if target := next((owners[ref] for ref in member["references"] if ref in owners), None):
                 field.kind, field.targets = "relation", (target,)
-            elif field.kind == "object" and len(path) >= MOST_DEPTH:
+            elif field.kind == "object" and len(path) >= MAX_DEPTH:
                 field.kind = "json"
             if fields.setdefault(path, field) is field and field.kind == "object":
                 self._add(fields, member, path, owners)
@@ -112,7 +112,7 @@ class OpenApi:
         """One schema with all that it refers to and all its alternatives merged in."""
         flat: Row = {"properties": {}, "required": [], "references": []}
         pending = [(as_object(schema), True)]
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             if not pending:
                 break
             part, binding = pending.pop(0)

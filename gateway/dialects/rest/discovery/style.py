@@ -10,7 +10,7 @@ from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.resource import key_path
 from gateway.dialects.rest.scan import REJECTED
 from gateway.messages import Pairs, Reply
-from gateway.policy.values import Path, Row
+from gateway.policy.model.values import Path, Row
 
 _SIZE_PARAMS = ("page_size", "per_page", "limit", "pageSize", "perPage", "size")
 _POSITION_PARAMS = {"page": "page_param", "offset": "offset_param", "skip": "offset_param"}

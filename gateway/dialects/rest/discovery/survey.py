@@ -28,14 +28,14 @@ from gateway.dialects.rest.discovery.style import Listing, item_key_of, list_pat
 from gateway.dialects.rest.paging import page_params, value_at
 from gateway.dialects.rest.resource import Resource, is_segment, split_path
 from gateway.messages import Reply
-from gateway.policy.schema import Collection
-from gateway.policy.values import Row, dotted, members
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Row, dotted, members
 
 _DOCUMENTS = ("openapi.json", "swagger.json", "schema/", "v3/api-docs")
 _ID_FIELDS = ("id", "_id", "uuid", "pk")
 _TIMESTAMPS = ("created", "updated", "createdat", "updatedat", "modified")
 _OPERATORS = {"eq": "{field}", "in": "{field}__in"}
-_MOST_FILTERS = 12  # Fields of one collection that are tried.
+_MAX_FILTERS = 12  # Fields of one collection that are tried.
 _BY_NAME = "the name fits"
 
 
@@ -342,7 +342,7 @@ async def _filterable(listing: Listing, found: FoundCollection) -> Row:
     )
     filterable: dict[str, list[str]] = {}
     if (await listing.get(("no_such_filter", "1"))).ok:  # Otherwise a refusal proves nothing.
-        for (name,) in islice(paths, _MOST_FILTERS):
+        for (name,) in islice(paths, _MAX_FILTERS):
             for operator, spelling in _OPERATORS.items():
                 if await listing.heeds(spelling.replace("{field}", name)):
                     filterable.setdefault(name, []).append(operator)

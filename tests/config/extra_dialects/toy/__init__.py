@@ -3,8 +3,8 @@
 from pydantic import Field
 
 from gateway.dialects.base import Dialect, Options
-from gateway.policy.conditions import Op
-from gateway.policy.schema import Conventions
+from gateway.policy.model.conditions import Op
+from gateway.policy.model.schema import Conventions
 
 
 class UpstreamOptions(Options):
@@ -25,7 +25,7 @@ class Toy(Dialect):
             raise ValueError("this name is reserved")
         return Conventions(id_field=traits.options.id_field)
 
-    def objection(self, collection, test):
+    def unsupported_reason(self, collection, test):
         return f"{collection.name} cannot be compared" if test.op is Op.GT else None
 
 

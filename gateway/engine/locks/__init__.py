@@ -1,0 +1,1 @@
+"""Locks that make the check and the write of a row one step."""

@@ -1,0 +1,61 @@
+"""Finds the collection's own write behind an entry of `routes`, so that its body is still judged."""
+
+from dataclasses import replace
+
+from multidict import CIMultiDict
+
+from gateway.errors import Reason, Refusal
+from gateway.messages import Request
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Schema
+from gateway.policy.model.values import as_integer
+from gateway.policy.query.operation import BULK, Kind, Operation
+from gateway.routes import Route
+from gateway.settings import Settings
+
+_WRITES = BULK | {Kind.CREATE, Kind.UPDATE, Kind.DELETE, Kind.DUPLICATE, Kind.RESTORE, Kind.UNLOCK}
+
+
+def own_write(route: Route, key: str | None, request: Request, settings: Settings) -> Request | None:
+    """The request as the dialect must route it, or None for a custom endpoint. `key` is the route's {id}."""
+    if request.method == "GET":
+        return None
+    for segments in (request.segments, _respelled(request.segments, settings.policy.collections)):
+        # Method and path alone decide: no header or parameter may make a write look like something else.
+        found = _dialect_route(request.method, segments, settings)
+        if isinstance(found, Operation):
+            is_own = _needs_judging(found, route, key)
+        elif found is Reason.UNKNOWN_ROUTE:
+            continue
+        elif found is Reason.UNSUPPORTED:  # Listing it allows it, unless it is a bulk write.
+            beside = _dialect_route("POST", segments, settings)
+            is_own = isinstance(beside, Operation) and beside.kind is Kind.CREATE
+        else:
+            is_own = True
+        return replace(request, segments=segments) if is_own else None
+    return None
+
+
+def _dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -> Operation | Reason:
+    try:
+        return settings.dialect.route(Request(method, segments, [], CIMultiDict[str]()))
+    except Refusal as refusal:
+        return refusal.reason
+
+
+def _needs_judging(own: Operation, route: Route, key: str | None) -> bool:
+    if own.collection is None or not (own.kind in _WRITES or own.signs_up):
+        return False
+    if own.id in route.pattern and as_integer(own.id or "") is None:
+        return False  # In `PUT /notes/reorder`, the word is no row's id.
+    # A delete has no body, so a route that checks it on the same row leaves nothing out.
+    checks_same_row = (route.action, route.collection, key) == (Action.DELETE, own.collection.name, own.id)
+    return not (own.kind is Kind.DELETE and checks_same_row)
+
+
+def _respelled(segments: tuple[str, ...], schema: Schema) -> tuple[str, ...]:
+    """Express takes `/NOTES` for `/notes`, and Django and Rails take `/notes.json`."""
+    words = {
+        word.lower(): word for each in schema.values() for word in (each.url_path or each.name).split("/")
+    }
+    return tuple(words.get(segment.lower().removesuffix(".json"), segment) for segment in segments)

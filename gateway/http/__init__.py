@@ -1,0 +1,1 @@
+"""The server that clients reach, and the client for the upstream."""

@@ -1,0 +1,47 @@
+"""Bounds how many requests are in flight and how much of their bodies is in memory."""
+
+import asyncio
+
+from gateway.errors import Reason, Refusal
+from gateway.limits import Limits
+
+
+class Capacity:
+    __slots__ = ("bytes", "draining", "requests")
+
+    def __init__(self) -> None:
+        self.requests = 0
+        self.bytes = 0
+        self.draining = asyncio.Event()  # The process is about to end.
+
+
+class Quota:
+    """One request's share."""
+
+    __slots__ = ("_bytes", "_capacity", "_limits")
+
+    def __init__(self, capacity: Capacity, limits: Limits) -> None:
+        self._capacity = capacity
+        self._limits = limits
+        self._bytes = 0
+        capacity.requests += 1
+
+    def admit(self) -> None:
+        if self._capacity.requests > self._limits.concurrency:
+            raise _overloaded("concurrency", self._limits.concurrency)
+
+    def hold(self, size: int) -> None:
+        """A request that is alone in holding anything is bounded by its own limits."""
+        capacity = self._capacity
+        self._bytes += size
+        capacity.bytes += size
+        if capacity.bytes > self._limits.buffered and capacity.bytes > self._bytes:
+            raise _overloaded("buffered", self._limits.buffered)
+
+    def release(self) -> None:
+        self._capacity.requests -= 1
+        self._capacity.bytes -= self._bytes
+
+
+def _overloaded(name: str, limit: int) -> Refusal:
+    return Refusal(Reason.OVERLOADED, f"The gateway is at the limit {name} ({limit}); try again shortly.")

@@ -1,0 +1,166 @@
+"""Reads a request's body within the limits: JSON, a URL-encoded form, or multipart with spooled files."""
+
+import asyncio
+import os
+import time
+import warnings
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import ExitStack
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, TypeVar
+
+from aiohttp import BodyPartReader, MultipartReader, web
+
+from gateway import jsonio
+from gateway.errors import Reason, Refusal, malformed, over_limit
+from gateway.http.client.capacity import Quota
+from gateway.http.server.target import parse_pairs
+from gateway.limits import CHUNK, KB, Limits
+from gateway.messages import NO_BODY, Form, Upload
+
+T = TypeVar("T")
+
+IN_MEMORY = 256 * KB
+_MAX_PARTS = 1000
+_SLOWEST_RATE = 1 * KB  # Bytes a second, on average, once idle_timeout has passed.
+
+# Its warnings quote a part's headers, which are the client's to choose.
+warnings.filterwarnings("ignore", module=r"aiohttp\.multipart")
+
+
+class BodyReader:
+    def __init__(
+        self, request: web.BaseRequest, limits: Limits, quota: Quota, spooled: IO[bytes] | None = None
+    ) -> None:
+        """`spooled` holds the body, if it has been taken off the connection already."""
+        self._request = request
+        self._limits = limits
+        self._quota = quota
+        self._content: Any = request.content if spooled is None else _Replay(spooled)
+        self._started = time.monotonic()
+        self._received = 0
+
+    async def parse(self, spool: ExitStack) -> Any:
+        """JSON, a Form or NO_BODY. Closing `spool` removes the form's files."""
+        request = self._request
+        if request.headers.get("Content-Encoding", "identity").lower() != "identity":
+            raise malformed("A compressed request body is not accepted.")
+        if (request.charset or "utf-8").lower() not in ("utf-8", "utf8"):
+            raise malformed("A request body must be UTF-8.")
+        if request.content_type == "multipart/form-data":
+            return await self._multipart(spool)
+        text = await self.read()
+        if not text:
+            return NO_BODY
+        if request.content_type == "application/x-www-form-urlencoded":
+            return Form(parse_pairs(_decoded(text)), multipart=False)
+        if request.content_type != "application/json":
+            raise malformed("A body must be application/json, multipart/form-data or a URL-encoded form.")
+        return jsonio.parse_input(text, self._limits, "The body")
+
+    async def read(self) -> bytes:
+        chunks = []
+        async for chunk in await self.chunks("json_body"):
+            self._quota.hold(len(chunk))
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+    async def chunks(self, limit_name: str) -> AsyncIterator[bytes]:
+        await self._begin(limit_name)
+        return self._counted(limit_name)
+
+    async def _counted(self, limit_name: str) -> AsyncIterator[bytes]:
+        while not self._content.at_eof() and (chunk := await self._in_time(self._content.read(CHUNK))):
+            self._received += len(chunk)
+            self._check(self._received, limit_name)
+            yield chunk
+
+    async def _begin(self, limit_name: str) -> None:
+        request = self._request
+        self._check(request.content_length or 0, limit_name)
+        is_waiting = request.headers.get("Expect", "").lower() == "100-continue"
+        if is_waiting and self._content is request.content and (transport := request.transport):
+            transport.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+
+    def _check(self, size: int, limit_name: str) -> None:
+        limit = getattr(self._limits, limit_name)
+        if size > limit:
+            raise over_limit("The size of the request body", limit_name, limit)
+
+    async def _in_time(self, reading: Awaitable[T]) -> T:
+        idle = self._limits.idle_timeout
+        trickle = self._started + idle + self._received / _SLOWEST_RATE - time.monotonic()
+        try:
+            async with asyncio.timeout(min(idle, trickle)):
+                return await reading
+        except TimeoutError:
+            message = f"The request body stalled or trickled past the limit idle_timeout ({idle:g} s)."
+            raise Refusal(Reason.CLIENT_TIMEOUT, message) from None
+        except OSError:  # The client has left.
+            raise
+        except Exception:  # aiohttp's parsers raise many kinds, some of them private.
+            raise malformed("The request body is cut off or not well-formed.") from None
+
+    async def _multipart(self, spool: ExitStack) -> Form:
+        await self._begin("upload")
+        form, text_size, file_size = Form(), 0, 0
+        try:
+            reader = MultipartReader(self._request.headers, self._content)
+        except (ValueError, AssertionError):
+            raise malformed("The multipart body has no usable boundary.") from None
+        while (part := await self._in_time(reader.next())) is not None:
+            if not isinstance(part, BodyPartReader) or part.name is None:
+                raise malformed("Each part of a multipart body needs a name, and cannot be multipart itself.")
+            if "Content-Transfer-Encoding" in part.headers or "Content-Encoding" in part.headers:
+                raise malformed("An encoded part of a multipart body is not accepted.")
+            if len(form.fields) + len(form.files) >= _MAX_PARTS:
+                raise over_limit("The number of parts", "of a multipart body", _MAX_PARTS)
+            content = spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
+            is_file = part.filename is not None
+            while chunk := await self._in_time(part.read_chunk(CHUNK)):
+                content.write(chunk)
+                self._received += len(chunk)
+                if not is_file or content.tell() <= IN_MEMORY:
+                    self._quota.hold(len(chunk))
+                text_size, file_size = (
+                    text_size + len(chunk) * (not is_file),
+                    file_size + len(chunk) * is_file,
+                )
+                self._check(text_size, "json_body")
+                self._check(file_size, "upload")
+            content.seek(0)
+            if part.filename:
+                content_type = part.headers.get("Content-Type", "application/octet-stream")
+                form.files.append(Upload(part.name, part.filename, content_type, content))
+            elif not is_file:  # A browser sends a file part with no name where no file was chosen.
+                form.fields.append((part.name, _decoded(content.read())))
+                content.close()
+        return form
+
+
+class _Replay:
+    """A file, read as aiohttp reads a connection."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._size = file.seek(0, os.SEEK_END)
+        file.seek(0)
+
+    async def read(self, size: int = -1) -> bytes:
+        return self._file.read(size)
+
+    async def readline(self, **_: object) -> bytes:
+        return self._file.readline(CHUNK)
+
+    def unread_data(self, data: bytes) -> None:
+        self._file.seek(-len(data), os.SEEK_CUR)
+
+    def at_eof(self) -> bool:
+        return self._file.tell() >= self._size
+
+
+def _decoded(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        raise malformed("A form field is not UTF-8.") from None

@@ -1,0 +1,159 @@
+"""One request on its way through the gateway: what every stage needs of it."""
+
+import random
+import re
+import time
+from contextlib import ExitStack
+from tempfile import SpooledTemporaryFile
+from typing import IO
+
+from aiohttp import web
+from multidict import CIMultiDict
+
+from gateway.engine.enforcer import Enforcer
+from gateway.engine.peeling import Peeler
+from gateway.engine.routing import Routed
+from gateway.errors import Refusal
+from gateway.http.client.capacity import Quota
+from gateway.http.client.connection import Body
+from gateway.http.client.pool import UpstreamResponse
+from gateway.http.server.body import IN_MEMORY, BodyReader
+from gateway.http.server.headers import REQUEST_ID
+from gateway.http.server.services import Services
+from gateway.identity.provider import Credential
+from gateway.messages import Reply, UpstreamRequest
+from gateway.observe.decision import Decision
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.query.plan import Plan
+
+_REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
+
+
+class RequestContext:
+    __slots__ = (
+        *("_spool", "arrived", "decision", "http", "id", "quota", "peeler", "services", "settings", "begun"),
+    )
+
+    def __init__(self, services: Services, http: web.BaseRequest) -> None:
+        self.services = services
+        self.settings = services.settings
+        self.http = http
+        self.arrived = time.time()
+        sent = http.headers.get("x-request-id")
+        self.id = sent if sent and _REQUEST_ID.fullmatch(sent) else random.getrandbits(96).to_bytes(12).hex()
+        self.decision = Decision(self.id, http.method)
+        self.quota = Quota(services.capacity, self.settings.limits)
+        self.peeler: Peeler | None = None
+        self.begun = False  # Whether the response's headers have been written.
+        self._spool: ExitStack | None = None
+
+    def close(self) -> None:
+        self.quota.release()
+        if self._spool:
+            self._spool.close()
+
+    async def begin(self, response: web.StreamResponse) -> None:
+        """Every response starts here, be it whole, streamed or a WebSocket."""
+        response.headers[REQUEST_ID] = self.id
+        if self.services.capacity.draining.is_set():
+            response.force_close()
+        await response.prepare(self.http)
+        self.begun = True
+
+    @property
+    def client_has_left(self) -> bool:
+        transport = self.http.transport
+        return transport is None or transport.is_closing()
+
+    @property
+    def spool(self) -> ExitStack:
+        """Holds temporary files and open replies until the request ends."""
+        self._spool = self._spool or ExitStack()
+        return self._spool
+
+    def body_reader(self, spooled: IO[bytes] | None = None) -> BodyReader:
+        return BodyReader(self.http, self.settings.limits, self.quota, spooled)
+
+    async def spool_body(self) -> IO[bytes]:
+        """Takes the whole body off the connection, unparsed."""
+        content = self.spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
+        async for chunk in await self.body_reader().chunks("upload"):
+            content.write(chunk)
+        content.seek(0)
+        return content
+
+    def credentials(self, credential: Credential | None, own: bool) -> CIMultiDict[str]:
+        return self.services.header_rules.credentials(self.http, self.id, credential, own)
+
+    def enforcer(
+        self, routed: Routed, permissions: Permissions, credentials: CIMultiDict[str], body: object
+    ) -> Enforcer:
+        return self.exchange_with_plan(routed, routed.plan(self.settings, permissions, body), credentials)
+
+    def exchange_with_plan(self, routed: Routed, plan: Plan, credentials: CIMultiDict[str]) -> Enforcer:
+        settings = self.settings
+        headers = self.services.header_rules.forwarded(self.http, credentials, pruned=True)
+        return Enforcer(
+            plan, settings.dialect, RequestChannel(self, headers, credentials), routed.passed(settings)
+        )
+
+    def note(self, enforcer: Enforcer) -> None:
+        """Records what an exchange has decided so far."""
+        decision, plan, checked, survey = self.decision, enforcer.plan, enforcer.checked, enforcer.survey
+        decision.action = plan.action
+        decision.rules = checked.rules or [rule.origin for rule in plan.rules]
+        decision.stripped = checked.stripped | plan.operation.left_out
+        decision.hidden, decision.hidden_embedded = enforcer.hidden.fields, enforcer.hidden.embedded
+        if survey:
+            decision.hidden_rows = len(survey.withheld)
+            for text in survey.alarms:
+                self.services.recorder.alarm(text)
+
+    async def open(
+        self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
+    ) -> UpstreamResponse:
+        started = time.perf_counter()
+        try:
+            response = await self.services.upstream.open(method, target, headers, body)
+            self.spool.callback(response.close)
+            return response
+        except Refusal:
+            if self.client_has_left and not self.http.content.is_eof():  # The fault is not the upstream's.
+                raise ConnectionResetError from None
+            raise
+        finally:
+            self.count_upstream_request(started)
+
+    def count_upstream_request(self, started: float) -> None:
+        self.decision.upstream_requests += 1
+        self.decision.upstream_seconds += time.perf_counter() - started
+
+    async def own_headers(self, may_ask: bool) -> CIMultiDict[str]:
+        """For an answer that the gateway makes itself."""
+        services, origin = self.services, self.http.headers.get("Origin")
+        headers = await services.cors.headers_for(origin, may_ask)
+        if not headers and origin and origin in self.settings.origins:
+            headers = services.cors.allowing(origin)
+        return services.header_rules.returned(headers, pruned=True, private=False)
+
+
+class RequestChannel:
+    """A dialect's way to the upstream, on this request's behalf and at its expense."""
+
+    __slots__ = ("_context", "_credentials", "_headers")
+
+    def __init__(
+        self, context: RequestContext, headers: CIMultiDict[str], credentials: CIMultiDict[str]
+    ) -> None:
+        self._context = context
+        self._headers = headers
+        self._credentials = credentials
+
+    async def send(self, request: UpstreamRequest) -> Reply:
+        context, started = self._context, time.perf_counter()
+        headers = self._credentials if request.look_up else self._headers
+        peel = context.peeler.peel if context.peeler and not request.look_up else None
+        try:
+            return await context.services.upstream.send(request, headers, context.quota, peel)
+        finally:
+            context.count_upstream_request(started)

@@ -1,0 +1,97 @@
+"""The routes under `/_gateway`."""
+
+from typing import Any
+
+from aiohttp import web
+from multidict import CIMultiDict
+
+from gateway import jsonio
+from gateway.engine import lookup
+from gateway.errors import Reason, Refusal, unknown_route
+from gateway.http.client.client import UpstreamChannel
+from gateway.http.server.context import RequestContext
+from gateway.http.server.responses import JSON
+from gateway.messages import Request, UpstreamRequest
+from gateway.policy.abilities import Ability, abilities_of
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.bind.role_bindings import tenants_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.values import dotted
+
+PREFIX = "_gateway"
+
+
+async def answer(context: RequestContext, request: Request) -> web.Response:
+    name = request.segments[1] if request.method == "GET" and len(request.segments) == 2 else None
+    if name not in ("me", "health", "ready"):
+        raise unknown_route()
+    context.decision.route = f"/{PREFIX}/{name}"
+    body: dict[str, Any] = {"status": "ok"}
+    if name == "me":
+        callers = context.services.callers
+        identity = await callers.identify(request.headers, None)
+        context.decision.permissions = permissions = callers.permissions(
+            identity.caller, request.headers, None
+        )
+        body = _describe_caller(permissions)
+    elif name == "ready":
+        context.services.resolver.require_ready()
+        await _require_upstream(context)
+        await _require_filters(context)
+        if failed := context.settings.dialect.probe.failed():
+            body["filters_unverified"] = failed
+    headers = await context.own_headers(may_ask=name == "me")
+    headers.update({"Content-Type": JSON, "Cache-Control": "private, no-store"})
+    return web.Response(headers=headers, body=jsonio.dumps(body))
+
+
+async def _require_upstream(context: RequestContext) -> None:
+    target = UpstreamRequest("GET", context.settings.dialect.health_path).target
+    try:
+        async with await context.open("GET", target, CIMultiDict()) as reply:
+            is_up = reply.status < 500
+    except Refusal:
+        is_up = False
+    if not is_up:
+        raise Refusal(Reason.UNAVAILABLE, "The upstream is not answering.")
+
+
+async def _require_filters(context: RequestContext) -> None:
+    """A fault on some collections or fields only is listed, and takes no replica out of service."""
+    if context.settings.enforces_nothing:
+        return
+    channel = UpstreamChannel(context.services.upstream, context.credentials(None, own=False))
+    try:
+        await lookup.try_filters(context.settings.dialect, channel)
+    except Refusal as refusal:
+        raise Refusal(refusal.reason, refusal.message, status=503) from None
+
+
+def _describe_caller(permissions: Permissions) -> dict[str, Any]:
+    caller = permissions.caller
+    return {
+        "user": caller.id,
+        "collection": caller.collection,
+        "tenant": permissions.selected,
+        "tenants": tenants_of(caller),
+        "roles": [
+            {"name": binding.role.name, "tenant": tenant}
+            for binding in permissions.bindings
+            for tenant in (binding.tenants if binding.tenants and not binding.everywhere else [None])
+        ],
+        "admin": permissions.is_admin,
+        "collections": {
+            name: {action.value: _describe(action, ability) for action, ability in actions.items()}
+            for name, actions in abilities_of(permissions).items()
+        },
+    }
+
+
+def _describe(action: Action, ability: Ability) -> dict[str, Any]:
+    described: dict[str, Any] = {"rows": "all" if ability.all_rows else "some"}
+    if action not in (Action.DELETE, Action.UNLOCK):
+        described["fields"] = {
+            "include": [dotted(path) or "*" for path in ability.fields.included()],
+            "exclude": [dotted(path) for path in ability.fields.excluded()],
+        }
+    return described

@@ -1,0 +1,88 @@
+"""Requests whose bodies are not judged: downloads, the routes file's own routes and preflights."""
+
+from typing import IO
+
+from aiohttp import web
+from multidict import CIMultiDict
+
+from gateway.engine.enforcer import Enforcer
+from gateway.engine.routing import Routed
+from gateway.http.client.pool import UpstreamResponse
+from gateway.http.server.context import RequestContext
+from gateway.http.server.headers import REQUEST_ID
+from gateway.http.server.own_routes import PREFIX
+from gateway.http.server.responses import streamed_response
+from gateway.http.server.websocket import is_websocket, tunnel
+from gateway.messages import Reply, UpstreamRequest
+
+
+async def download(
+    context: RequestContext, enforcer: Enforcer, credentials: CIMultiDict[str]
+) -> web.StreamResponse:
+    request = await enforcer.request(enforcer.plan)
+    headers = context.services.header_rules.forwarded(context.http, credentials, pruned=False)
+    headers.update(request.headers)
+    reply = await context.open(request.method, request.target, headers)
+    return await _stream(context, reply, private=not enforcer.plan.collection.public_files)
+
+
+async def pass_unpruned(
+    context: RequestContext, routed: Routed, credentials: CIMultiDict[str]
+) -> web.StreamResponse:
+    headers = context.services.header_rules.forwarded(context.http, credentials, pruned=False)
+    if is_websocket(context.http):
+        return await tunnel(context, _target(context, routed), headers, private=True)
+    reply = await _send(context, routed, headers)
+    is_public = routed.custom is not None and routed.custom.allow == "public"
+    has_caller = (
+        context.decision.permissions is not None and context.decision.permissions.caller.authenticated
+    )
+    return await _stream(context, reply, private=has_caller or not is_public)
+
+
+async def fetch_for_pruning(
+    context: RequestContext, routed: Routed, credentials: CIMultiDict[str], spooled: IO[bytes] | None = None
+) -> Reply:
+    headers = context.services.header_rules.forwarded(context.http, credentials, pruned=True)
+    return await context.services.upstream.read(await _send(context, routed, headers, spooled), context.quota)
+
+
+async def preflight(context: RequestContext, segments: tuple[str, ...]) -> web.Response:
+    """The upstream decides on CORS. Its body is dropped: some APIs describe their data in it."""
+    context.decision.route = "preflight"
+    rules = context.services.header_rules
+    path = context.settings.dialect.health_path if segments[:1] == (PREFIX,) else segments + _slash(context)
+    headers = rules.forwarded(context.http, CIMultiDict({REQUEST_ID: context.id}), pruned=True)
+    async with await context.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers) as reply:
+        returned = rules.returned(reply.headers, pruned=True, private=False)
+        is_json = "json" in returned.get("Content-Type", "") and reply.status != 204
+        return web.Response(status=reply.status, headers=returned, body=b"{}" if is_json else None)
+
+
+def _slash(context: RequestContext) -> tuple[str, ...]:
+    path = context.http.raw_path.partition("?")[0]
+    return ("",) if path.endswith("/") and path != "/" else ()
+
+
+def _target(context: RequestContext, routed: Routed) -> str:
+    request = routed.request
+    return UpstreamRequest(
+        request.method, request.segments + _slash(context), routed.passed(context.settings)
+    ).target
+
+
+async def _send(
+    context: RequestContext, routed: Routed, headers: CIMultiDict[str], spooled: IO[bytes] | None = None
+) -> UpstreamResponse:
+    http, method, body = context.http, routed.request.method, None
+    if http.body_exists and method != "GET":
+        body = await context.body_reader(spooled).chunks("upload")
+        for name in ("Content-Type", "Content-Length", "Content-Encoding"):
+            if name in http.headers:
+                headers[name] = http.headers[name]
+    return await context.open(method, _target(context, routed), headers, body)
+
+
+async def _stream(context: RequestContext, reply: UpstreamResponse, private: bool) -> web.StreamResponse:
+    headers = context.services.header_rules.returned(reply.headers, pruned=False, private=private)
+    return await streamed_response(context, reply, headers)

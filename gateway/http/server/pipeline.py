@@ -1,0 +1,107 @@
+"""Takes in each request, finds who answers it, and sends the answer or the refusal."""
+
+import logging
+import traceback
+
+from aiohttp import web
+
+from gateway.engine.routing import route_request
+from gateway.errors import Reason, Refusal, over_limit
+from gateway.http.server import own_routes, passthrough
+from gateway.http.server.context import RequestContext
+from gateway.http.server.responses import refusal_response, reset
+from gateway.http.server.services import Services
+from gateway.http.server.shadow import forward_untouched
+from gateway.http.server.stages import enforce, read_again
+from gateway.http.server.target import parse_target
+from gateway.messages import Request
+
+log = logging.getLogger("gateway")
+
+
+class Pipeline:
+    """Serves requests under one routes file."""
+
+    def __init__(self, services: Services) -> None:
+        self.services = services
+        self.in_flight = 0
+
+    async def handle(self, http: web.BaseRequest) -> web.StreamResponse:
+        context = RequestContext(self.services, http)
+        self.in_flight += 1
+        try:
+            try:
+                _check_size(context)
+                parsed = self.services.parsed_reads.find(http)
+                answer = await (read_again(context, parsed) if parsed else _dispatch(context))
+            except Exception as error:
+                answer = await _refuse(context, error)
+            if not context.begun:
+                await context.begin(answer)
+                await answer.write_eof()  # Here, so that the body counts as held until it has gone out.
+            elif self.services.capacity.draining.is_set():
+                answer.force_close()
+            context.decision.status = answer.status
+            return answer
+        finally:
+            self.in_flight -= 1
+            context.close()
+            self.services.recorder.record(context.decision)
+
+
+async def _refuse(context: RequestContext, error: Exception) -> web.Response:
+    if isinstance(error, Refusal):
+        refusal = error.with_traceback(None)
+        if refusal.status >= 500 and refusal.reason is not Reason.OVERLOADED:
+            log.warning("request %s: %s", context.id, refusal.message)
+    elif isinstance(error, ConnectionError) and context.client_has_left:
+        raise error
+    else:
+        # An exception's message may quote a field's value, so only its type and place are logged.
+        place = "".join(traceback.format_tb(error.__traceback__))
+        log.error("request %s failed with %s\n%s", context.id, type(error).__name__, place)
+        refusal = Refusal(Reason.INTERNAL_ERROR, "The gateway failed.")
+    context.decision.refusal, context.decision.shadow = refusal, False
+    http = context.http
+    if context.begun:  # Too late for another answer.
+        context.decision.status = refusal.status
+        reset(http.transport)
+        raise ConnectionResetError
+    headers = await context.own_headers(may_ask=refusal.status < 500)
+    response = refusal_response(refusal, context.settings.dialect, headers)
+    if not http.content.is_eof():  # The client's next request would be read as the rest of this one.
+        response.force_close()
+    return response
+
+
+async def _dispatch(context: RequestContext) -> web.StreamResponse:
+    http, settings = context.http, context.settings
+    try:
+        segments, query = parse_target(http.raw_path)
+    except Refusal as refusal:
+        if not settings.enforces_nothing or not http.raw_path.startswith("/"):
+            raise
+        context.quota.admit()
+        return await forward_untouched(context, refusal)
+    request = Request("GET" if http.method == "HEAD" else http.method, segments, query, http.headers)
+    is_own = bool(segments) and segments[0] == own_routes.PREFIX
+    if is_own and http.method != "OPTIONS":
+        return await own_routes.answer(context, request)
+    context.quota.admit()
+    if http.method == "OPTIONS" and (is_own or not settings.enforces_nothing):
+        return await passthrough.preflight(context, segments)
+    if settings.enforces_nothing:
+        return await forward_untouched(context, request)
+
+    return await enforce(context, route_request(request, settings))
+
+
+def _check_size(context: RequestContext) -> None:
+    http, limits = context.http, context.settings.limits
+    if len(http.raw_path) > limits.url:
+        raise over_limit("The length of the URL", "url", limits.url, status=414)
+    size = 0
+    for name, value in http.raw_headers:
+        size += len(name) + len(value)
+    if size > limits.headers:
+        raise over_limit("The size of the headers", "headers", limits.headers, status=431)

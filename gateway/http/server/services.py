@@ -1,0 +1,29 @@
+"""What requests share, for one routes file and beyond it."""
+
+from dataclasses import dataclass
+
+from gateway.engine.locks.table import Locks
+from gateway.http.client.capacity import Capacity
+from gateway.http.client.client import Upstream
+from gateway.http.server.callers import Callers
+from gateway.http.server.cors import CorsMirror
+from gateway.http.server.headers import HeaderRules
+from gateway.http.server.parsed_reads import ParsedReads
+from gateway.observe.recorder import Recorder
+from gateway.roles.resolver import RoleResolver
+from gateway.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Services:
+    settings: Settings
+    upstream: Upstream
+    resolver: RoleResolver
+    callers: Callers
+    header_rules: HeaderRules
+    cors: CorsMirror
+    parsed_reads: ParsedReads
+    # These outlive a reload.
+    recorder: Recorder
+    capacity: Capacity
+    locks: Locks

@@ -1,0 +1,1 @@
+"""Binds the rules to one caller: that caller's permissions."""

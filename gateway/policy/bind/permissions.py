@@ -1,0 +1,127 @@
+"""Everything one caller may do. Bound collection by collection, when first asked for."""
+
+from gateway.errors import Reason, Refusal
+from gateway.policy.bind.bound_rule import BoundRule, RuleBinder
+from gateway.policy.bind.role_bindings import bindings_of, tenants_of
+from gateway.policy.bind.scopes import Part, ReadScope, read_scope
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
+from gateway.policy.model.rules import Action, Policy
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id
+from gateway.policy.query.operation import LIVE, View
+
+
+class Permissions:
+    __slots__ = (
+        *("_rules", "_scopes", "acting_tenant", "caller", "bindings", "is_admin", "shadow", "policy"),
+        *("role_names", "selected", "unrestricted"),
+    )
+
+    def __init__(
+        self, policy: Policy, caller: Caller, selected: Id | None = None, shadow: bool = False
+    ) -> None:
+        """`shadow` leaves the collections that are in shadow mode open to everyone."""
+        self.shadow = shadow
+        self.policy = policy
+        self.caller = caller
+        self.bindings = bindings_of(policy, caller)
+        self.is_admin = any(binding.full_admin for binding in self.bindings)
+        self.selected = None if selected is None else self._select(selected)
+        self.unrestricted = self.is_admin and selected is None
+        self.role_names = tuple(binding.role.name for binding in self.bindings)
+        tenants = tenants_of(caller)
+        self.acting_tenant = tenants[0] if selected is None and len(tenants) == 1 else self.selected
+        self._rules: dict[tuple[str, Action], tuple[BoundRule, ...]] = {}
+        self._scopes: dict[tuple[str, bool | None, bool], ReadScope] = {}
+
+    def _select(self, wanted: Id) -> Id:
+        for tenant in tenants_of(self.caller):
+            if str(tenant) == str(wanted):
+                return tenant
+        reaches = self.shadow or any(binding.everywhere for binding in self.bindings)
+        if self.caller.authenticated and not reaches:
+            raise Refusal(Reason.TENANT_DENIED, "None of your roles reaches the selected tenant.")
+        return wanted
+
+    def is_open(self, collection: Collection) -> bool:
+        return collection.excluded or (self.shadow and collection.shadow)
+
+    def rules(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
+        """Empty where the action is not granted. A grant that matches no row still counts as granted."""
+        key = (collection.name, action)
+        found = self._rules.get(key)
+        if found is None:
+            found = self._rules[key] = self._bind(collection, action)
+        return found
+
+    def _bind(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
+        if self.caller.read_only and action not in (Action.READ, Action.READ_VERSIONS):
+            return ()
+        binder = RuleBinder(self.policy, self.caller, self.selected, collection, action)
+        if self.is_open(collection):
+            return (binder.for_excluded(),)
+        held = [grant for binding in self.bindings for grant in binder.from_binding(binding)]
+        return (*held, *binder.for_own_document())
+
+    def require(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
+        if found := self.rules(collection, action):
+            return found
+        raise self.denial(f"You may not {action.replace('_', ' ')} {collection.name}.")
+
+    def denial(self, message: str) -> Refusal:
+        if self.caller.authenticated:
+            return Refusal(Reason.ACTION_DENIED, message)
+        return Refusal(Reason.CREDENTIAL_REQUIRED, f"{message} Send a credential.")
+
+    def rows(self, collection: Collection, action: Action) -> Condition:
+        return any_of(grant.rows for grant in self.rules(collection, action))
+
+    def scope(self, collection: Collection, view: View = LIVE) -> ReadScope:
+        """What the caller may read of the rows in a view."""
+        key = (collection.name, view.is_history, view.trash)
+        found = self._scopes.get(key)
+        if found is None:
+            found = self._scopes[key] = read_scope(collection, self._parts(collection, view))
+        return found
+
+    def written_scope(self, collection: Collection) -> ReadScope:
+        """The read rules alone, for a row that the caller is writing, be it a draft or in the trash."""
+        key = (collection.name, None, True)
+        found = self._scopes.get(key)
+        if found is None:
+            reads = self.rules(collection, Action.READ)
+            found = self._scopes[key] = read_scope(collection, (Part(r.rows, r.fields) for r in reads))
+        return found
+
+    def sees_drafts(self, collection: Collection) -> bool:
+        if self.is_open(collection) or self.is_admin:
+            return True
+        return collection.drafts and any(
+            self.rows(collection, action) is not NO_ROWS for action in (Action.READ_VERSIONS, Action.UPDATE)
+        )
+
+    def _parts(self, collection: Collection, view: View) -> list[Part]:
+        conventions = collection.conventions
+        current: Condition = ALL_ROWS
+        if view.is_history:
+            current = NO_ROWS
+        elif collection.drafts:
+            current = any_of([conventions.published, self.rows(collection, Action.UPDATE)])
+        if view.trash and conventions.trash_field:
+            current = all_of([current, exists((conventions.trash_field,), False)])
+
+        parts = []
+        for read in self.rules(collection, Action.READ):
+            whole = [current]
+            for versions in self.rules(collection, Action.READ_VERSIONS) if current is not ALL_ROWS else ():
+                fields = read.fields & versions.fields
+                if fields == read.fields:
+                    whole.append(versions.rows)
+                else:
+                    parts.append(Part(all_of([read.rows, versions.rows]), fields))
+            wider = any_of(whole)
+            parts.append(
+                Part(read.rows if implies(read.rows, wider) else all_of([read.rows, wider]), read.fields)
+            )
+        return parts

@@ -1,0 +1,163 @@
+"""Gives a rule's variables their values for one caller."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Final
+
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import (
+    CURRENT_ROLE,
+    CURRENT_TENANT,
+    CURRENT_USER,
+    NO_ROWS,
+    NOW,
+    Condition,
+    Leaf,
+    Op,
+    Predicate,
+    Reference,
+    Variable,
+    leaves,
+    rewrite,
+)
+from gateway.policy.model.fields import FieldSet, field_set
+from gateway.policy.model.rules import Rule
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import NUMBERS, Id, Path, id_of
+
+NO_VALUE: Final = object()
+
+
+def uses_tenant(rule: Rule) -> bool:
+    conditions = [
+        rule.filter,
+        rule.check or NO_ROWS,
+        *(field_condition for _, field_condition in rule.fields.field_conditions()),
+    ]
+    operands = [
+        operand
+        for condition in conditions
+        for leaf in leaves(condition)
+        if isinstance(leaf, Predicate)
+        for operand in leaf.operands
+    ]
+    for _, value in rule.set:
+        operands += value if isinstance(value, list | tuple) else [value]
+    return CURRENT_TENANT in operands
+
+
+@dataclass(frozen=True, slots=True)
+class Binder:
+    schema: Schema
+    collection: Collection
+    caller: Caller
+    role: str | None
+    tenant: Id | None
+
+    def condition(self, condition: Condition, holder: Path = ()) -> Condition:
+        return rewrite(condition, lambda leaf: self._test(leaf, holder))
+
+    def fields(self, fields: FieldSet, holder: Path = ()) -> FieldSet:
+        if not fields.has_conditions:
+            return fields
+        return field_set(
+            fields.rest,
+            {key: self.fields(child, (*holder, key)) for key, child in fields.named.items()},
+            {
+                key: [
+                    (self.condition(field_condition, holder), self.fields(more, (*holder, key)))
+                    for field_condition, more in field_conditions
+                ]
+                for key, field_conditions in fields.conditional.items()
+            },
+        )
+
+    def forced(self, path: Path, value: Any) -> Any:
+        """A value of `set`, or NO_VALUE."""
+        if isinstance(value, list | tuple):
+            listed = [self.forced(path, member) for member in value]
+            return NO_VALUE if any(member is NO_VALUE for member in listed) else listed
+        if not isinstance(value, Variable) or value == NOW:
+            return value
+        found = self._value(value, path)
+        if isinstance(found, Reference) and self.collection.conventions.polymorphic:
+            return dict(
+                zip(self.collection.conventions.polymorphic, (found.collection, found.id), strict=True)
+            )
+        return found
+
+    def _test(self, test: Leaf, holder: Path) -> Condition:
+        if not isinstance(test, Predicate):
+            return test
+        test = self._without_trailing_id(test, holder)
+        if not any(isinstance(operand, Variable) for operand in test.operands):
+            return test
+        values = [
+            self._value(operand, holder + test.path) if isinstance(operand, Variable) else operand
+            for operand in test.operands
+        ]
+        if test.op is not Op.IN:
+            value = values[0]
+            usable = value is NOW or type(value) is str or type(value) in NUMBERS
+            return replace(test, value=value) if usable else NO_ROWS
+        if test.negated and any(value is NO_VALUE for value in values):
+            return NO_ROWS
+        operands = tuple(
+            member
+            for value in values
+            if value is not NO_VALUE
+            for member in (value if type(value) is list else [value])
+        )
+        return replace(test, value=operands) if operands else NO_ROWS
+
+    def _without_trailing_id(self, test: Predicate, holder: Path) -> Predicate:
+        """`author.id` is `author`, which needs no look-up."""
+        if len(test.path) > 1:
+            owner, path = resolve(self.schema, self.collection, holder + test.path[:-1])
+            if path in owner.relations and test.path[-1] == owner.conventions.id_field:
+                return replace(test, path=test.path[:-1])
+        return test
+
+    def _value(self, variable: Variable, path: Path) -> Any:
+        found: Any
+        if variable == NOW:
+            return NOW
+        if variable == CURRENT_USER:
+            found = self._user(path)
+        elif variable == CURRENT_ROLE:
+            found = self.role
+        elif variable == CURRENT_TENANT:
+            found = self.tenant
+        else:
+            found = _claim(self.caller.claims, variable.claim)
+        return NO_VALUE if found is None else found
+
+    def _user(self, path: Path) -> Id | Reference | None:
+        """The caller's id, unless the path holds ids of another collection."""
+        caller = self.caller
+        owner, within = resolve(self.schema, self.collection, path)
+        targets = owner.links.get(within)
+        if within == (owner.conventions.id_field,):
+            targets = (owner.name,)
+        if targets is None or caller.id is None:
+            return caller.id
+        if caller.collection is None or caller.collection not in targets:
+            return None
+        return caller.id if len(targets) == 1 else Reference(caller.collection, caller.id)
+
+
+def _claim(claims: Mapping[str, Any], path: Path) -> Any:
+    """A scalar, a non-empty list of scalars, or None."""
+    value: Any = claims
+    for key in path:
+        if type(value) is list:
+            value = [member.get(key) for member in value if type(member) is dict]
+        else:
+            value = value.get(key) if isinstance(value, Mapping) else None
+    if type(value) is list:
+        return [scalar for member in value if (scalar := _scalar(member)) is not None] or None
+    return _scalar(value)
+
+
+def _scalar(value: Any) -> Any:
+    return value if type(value) is bool or type(value) in NUMBERS else id_of(value)

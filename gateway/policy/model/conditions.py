@@ -1,0 +1,224 @@
+"""The condition tree. Interpreters elsewhere test a row with it, print it as a filter or describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any, TypeAlias
+
+from gateway.policy.model.values import Id, Path
+
+
+class Op(Enum):
+    IN = "in"
+    EXISTS = "exists"
+    GT = "gt"
+    GTE = "gte"
+    LT = "lt"
+    LTE = "lte"
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    """`$CURRENT_USER`, `$CURRENT_ROLE`, `$CURRENT_TENANT`, `$NOW`, or `$CLAIM` with a path."""
+
+    name: str
+    claim: Path = ()
+
+
+CURRENT_USER = Variable("CURRENT_USER")
+CURRENT_ROLE = Variable("CURRENT_ROLE")
+CURRENT_TENANT = Variable("CURRENT_TENANT")
+NOW = Variable("NOW")
+
+
+@dataclass(frozen=True, slots=True)
+class Reference:
+    """An id with its collection: the operand for a relation that has several targets."""
+
+    collection: str
+    id: Id
+
+
+@dataclass(frozen=True, slots=True)
+class Predicate:
+    """Some non-null member at `path` passes; negated, none does.
+
+    `IN` takes a non-empty tuple of non-null operands, `EXISTS` none, the others one.
+    Only `IN` and `EXISTS` are ever negated. Once bound to a caller, `NOW` is the only variable left.
+    """
+
+    path: Path
+    op: Op
+    value: Any = None
+    negated: bool = False
+    # Python holds True equal to 1; a filter does not.
+    _types: tuple[type, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_types", tuple(type(operand) for operand in self.operands))
+
+    @property
+    def operands(self) -> tuple[Any, ...]:
+        return () if self.op is Op.EXISTS else self.value if self.op is Op.IN else (self.value,)
+
+
+@dataclass(frozen=True, slots=True)
+class NativeFilter:
+    """A caller's own comparison. Only its dialect knows what `operator` and `value` mean."""
+
+    path: Path
+    operator: str
+    value: Any
+    others: tuple[Path, ...] = ()  # Further fields that the comparison reads.
+    envelope: bool = False  # The path names the record around a version, not a field of the row.
+
+
+@dataclass(frozen=True, slots=True)
+class RelationMatch:
+    """One and the same row of `collection`, reached through `path`, passes `condition`."""
+
+    path: Path
+    collection: str
+    condition: Condition
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    """A caller's own negation. Rules never hold one."""
+
+    condition: Condition
+
+
+@dataclass(frozen=True, slots=True)
+class And:
+    parts: tuple[Condition, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Or:
+    parts: tuple[Condition, ...]
+
+
+class Constant(Enum):
+    ALL_ROWS = True
+    NO_ROWS = False
+
+
+ALL_ROWS = Constant.ALL_ROWS
+NO_ROWS = Constant.NO_ROWS
+
+Leaf: TypeAlias = Predicate | NativeFilter | RelationMatch
+Condition: TypeAlias = Constant | Leaf | Not | And | Or
+
+
+def all_of(parts: Iterable[Condition]) -> Condition:
+    return _group(parts, And, neutral=ALL_ROWS, decisive=NO_ROWS)
+
+
+def any_of(parts: Iterable[Condition]) -> Condition:
+    return _group(parts, Or, neutral=NO_ROWS, decisive=ALL_ROWS)
+
+
+def _group(
+    parts: Iterable[Condition], kind: type[And] | type[Or], neutral: Constant, decisive: Constant
+) -> Condition:
+    """Flattens, and folds constants away, so that no group is empty or holds a constant."""
+    kept: list[Condition] = []
+    for part in parts:
+        if part is decisive:
+            return decisive
+        for member in part.parts if isinstance(part, And | Or) and type(part) is kind else (part,):
+            if member is not neutral and member not in kept:
+                kept.append(member)
+    return neutral if not kept else kept[0] if len(kept) == 1 else kind(tuple(kept))
+
+
+def exists(path: Path, present: bool = True) -> Predicate:
+    return Predicate(path, Op.EXISTS, negated=not present)
+
+
+def one_of(path: Path, values: Iterable[Any]) -> Condition:
+    """`$in`, and with one value equality and `$contains`. Null stands for no value."""
+    listed = list(values)
+    operands = tuple(value for value in listed if value is not None)
+    matches = Predicate(path, Op.IN, operands) if operands else NO_ROWS
+    return matches if len(operands) == len(listed) else any_of([matches, exists(path, False)])
+
+
+def none_of(path: Path, values: Iterable[Any]) -> Condition:
+    """`$nin`, and with one value `$ne`."""
+    listed = list(values)
+    operands = tuple(value for value in listed if value is not None)
+    differs = Predicate(path, Op.IN, operands, negated=True) if operands else ALL_ROWS
+    return differs if len(operands) == len(listed) else all_of([differs, exists(path)])
+
+
+def negation(condition: Condition) -> Condition:
+    return Constant(not condition.value) if isinstance(condition, Constant) else Not(condition)
+
+
+def rewrite(condition: Condition, change: Callable[[Leaf], Condition]) -> Condition:
+    match condition:
+        case Constant():
+            return condition
+        case And(parts):
+            return all_of([rewrite(part, change) for part in parts])
+        case Or(parts):
+            return any_of([rewrite(part, change) for part in parts])
+        case Not(inner):
+            return negation(rewrite(inner, change))
+    return change(condition)
+
+
+def leaves(condition: Condition) -> Iterator[Leaf]:
+    match condition:
+        case And(parts) | Or(parts):
+            for part in parts:
+                yield from leaves(part)
+        case Not(inner):
+            yield from leaves(inner)
+        case Predicate() | NativeFilter() | RelationMatch():
+            yield condition
+
+
+def prefixed(condition: Condition, prefix: Path) -> Condition:
+    return rewrite(condition, lambda leaf: replace(leaf, path=prefix + leaf.path))
+
+
+def implies(premise: Condition, conclusion: Condition) -> bool:
+    """Whether every row that passes `premise` provably passes `conclusion`. False means unproven."""
+    if conclusion is ALL_ROWS or premise is NO_ROWS or premise == conclusion:
+        return True
+    if isinstance(premise, Or):
+        return all(implies(part, conclusion) for part in premise.parts)
+    if isinstance(conclusion, And):
+        return all(implies(premise, part) for part in conclusion.parts)
+    if isinstance(premise, And) and any(implies(part, conclusion) for part in premise.parts):
+        return True
+    if isinstance(conclusion, Or):
+        return any(implies(premise, part) for part in conclusion.parts)
+    return (
+        isinstance(premise, Predicate)
+        and isinstance(conclusion, Predicate)
+        and _narrower(premise, conclusion)
+    )
+
+
+def _narrower(premise: Predicate, conclusion: Predicate) -> bool:
+    if premise.path != conclusion.path or premise.negated != conclusion.negated:
+        return False
+    if premise.negated:
+        premise, conclusion = conclusion, premise
+    if conclusion.op is Op.EXISTS:
+        return True
+    if premise.op is Op.IN and conclusion.op is Op.IN:
+        return set(map(repr, premise.value)) <= set(map(repr, conclusion.value))
+    if type(premise.value) not in (int, float) or type(conclusion.value) not in (int, float):
+        return False
+    for strict, loose, sign in ((Op.GT, Op.GTE, 1), (Op.LT, Op.LTE, -1)):
+        if {premise.op, conclusion.op} <= {strict, loose}:
+            margin = sign * (premise.value - conclusion.value)
+            return bool(margin > 0 or (margin == 0 and (premise.op is strict or conclusion.op is loose)))
+    return False

@@ -1,0 +1,289 @@
+"""Tests a row against a condition: yes, no, or None for unknown."""
+
+import operator
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NOW,
+    And,
+    Condition,
+    Constant,
+    Op,
+    Or,
+    Predicate,
+    Reference,
+)
+from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.values import (
+    NUMBERS,
+    Path,
+    Row,
+    as_instant,
+    as_integer,
+    column,
+    id_key,
+    id_of,
+    is_empty,
+    is_year_or_month,
+)
+
+Verdict: TypeAlias = bool | None
+RowTest: TypeAlias = Callable[[Row], Verdict]
+ValueTest: TypeAlias = Callable[[Any], Verdict]
+
+_ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
+_ABSENT = object()
+PLAIN = frozenset({int, str})
+_ONLY_OBJECTS = frozenset({dict})
+
+
+@lru_cache(maxsize=4096)
+def compile_condition(condition: Condition, collection: Collection, complete: bool = False) -> RowTest:
+    """In a `complete` row a missing key is null; otherwise it may just not have been selected.
+
+    A path that leaves the collection is unknown here: an embedded document may be a draft or a selection.
+    """
+    return _compile(condition, collection.conventions, complete, collection)
+
+
+def simple_parts(
+    condition: Condition, collection: Collection
+) -> tuple[list[tuple[str, frozenset[Any], RowTest]], list[RowTest]]:
+    """The parts that all must hold: those that any of some plain values under a key passes, and the rest."""
+    simple, others = [], []
+    for part in condition.parts if isinstance(condition, And) else (condition,):
+        test = compile_condition(part, collection)
+        if (
+            isinstance(part, Predicate)
+            and _is_simple(part)
+            and not (part.negated or part.path in collection.joins)
+        ):
+            simple.append((part.path[0], _accepted(part.value), test))
+        elif part is not ALL_ROWS:
+            others.append(test)
+    return simple, others
+
+
+def compile_sweep(condition: Condition, collection: Collection) -> Callable[[list[Row]], bool]:
+    """Whether every row of a page certainly passes, as is usual. Quicker than testing them one by one."""
+    columns, others = simple_parts(condition, collection)
+    id_field = collection.conventions.id_field
+
+    def sweep(rows: list[Row]) -> bool:
+        for key, accepted, test in columns:
+            values = column(rows, key)
+            kinds = set(map(type, values))
+            if kinds == _ONLY_OBJECTS:  # Documents, which stand for their ids.
+                values = column(values, id_field)
+                kinds = set(map(type, values))
+            if not (_all_among(values, accepted) if kinds <= PLAIN else all(map(test, rows))):
+                return False
+        return not others or all(all(map(test, rows)) for test in others)
+
+    return sweep
+
+
+def _all_among(values: list[Any], accepted: frozenset[Any]) -> bool:
+    """Most pages hold one value throughout, and comparing texts is quicker than hashing them."""
+    is_uniform = bool(values) and values.count(values[0]) == len(values)
+    return values[0] in accepted if is_uniform else accepted.issuperset(values)
+
+
+@lru_cache(maxsize=4096)
+def compile_field_condition(condition: Condition, conventions: Conventions, complete: bool) -> RowTest:
+    """For a `when` condition, which is tested on the object that holds a field."""
+    return _compile(condition, conventions, complete, None)
+
+
+def combine(condition: Condition, test: Callable[[Predicate], Verdict]) -> Verdict:
+    """Evaluates the groups of a condition, given a way to evaluate its tests."""
+    match condition:
+        case Constant():
+            return bool(condition.value)
+        case And(parts) | Or(parts):
+            decisive = isinstance(condition, Or)
+            verdict: Verdict = not decisive
+            for part in parts:
+                found = combine(part, test)
+                if found is decisive:
+                    return decisive
+                if found is None:
+                    verdict = None
+            return verdict
+        case Predicate():
+            return test(condition)
+    return None
+
+
+def _compile(
+    condition: Condition, conventions: Conventions, complete: bool, collection: Collection | None
+) -> RowTest:
+    match condition:
+        case Constant():
+            constant = bool(condition.value)
+            return lambda row: constant
+        case And(parts) | Or(parts):
+            tests = [_compile(part, conventions, complete, collection) for part in parts]
+            return _group(tests, decisive=isinstance(condition, Or))
+        case Predicate():
+            hop = collection.hop(condition.path) if collection else None
+            if not (collection and hop and (hop.rest or hop.relation in collection.joins)):
+                return _field_test(condition, conventions, complete)
+    return lambda row: None
+
+
+def _group(tests: list[RowTest], decisive: bool) -> RowTest:
+    def group(row: Row) -> Verdict:
+        verdict: Verdict = not decisive
+        for test in tests:
+            found = test(row)
+            if found is decisive:
+                return decisive
+            if found is None:
+                verdict = None
+        return verdict
+
+    return group
+
+
+def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> RowTest:
+    passes = _value_test(test, conventions, complete)
+    missing: Verdict = False if complete else None
+    path, negated, blank_is_null = test.path, test.negated, conventions.blank_is_null
+
+    def any_member(value: Any, rest: Path) -> Verdict:
+        if value is None or (blank_is_null and value == ""):
+            return False
+        if type(value) is list:
+            verdict: Verdict = False
+            for member in value:
+                found = any_member(member, rest)
+                if found:
+                    return True
+                if found is None:
+                    verdict = None
+            return verdict
+        if not rest:
+            return passes(value)
+        # A scalar with path left over may be the id of a relation that nobody declared.
+        if type(value) is not dict:
+            return None
+        below = value.get(rest[0], _ABSENT)
+        return missing if below is _ABSENT else any_member(below, rest[1:])
+
+    first, rest_of_path, id_field = path[0], path[1:], conventions.id_field
+    is_simple = _is_simple(test)
+    is_one_down = len(path) == 2 and _has_plain_operands(test)
+    accepted = _accepted(test.value) if is_simple or is_one_down else frozenset()
+
+    def field_test(row: Row) -> Verdict:
+        value = row.get(first, _ABSENT)
+        if is_simple:
+            key = value.get(id_field) if type(value) is dict else value
+            if type(key) in PLAIN and (key or key is value):
+                return (key in accepted) is not negated
+        elif is_one_down and type(value) is list:  # As with a user's memberships.
+            for member in value:
+                key = member.get(path[1]) if type(member) is dict else None
+                key = key.get(id_field) if type(key) is dict else key
+                if type(key) in PLAIN and key in accepted:
+                    return not negated
+        found = missing if value is _ABSENT else any_member(value, rest_of_path)
+        return (not found) if negated and found is not None else found
+
+    return field_test
+
+
+def _value_test(test: Predicate, conventions: Conventions, complete: bool) -> ValueTest:
+    """For one member that is neither null nor a list."""
+    id_field = conventions.id_field
+    if test.op is Op.EXISTS:
+
+        def present(value: Any) -> Verdict:
+            if type(value) is not dict or id_field in value:
+                return True
+            return not is_empty(value) if complete else None
+
+        return present
+    if test.op is not Op.IN:
+        return _order_test(test)
+    if isinstance(test.value[0], Reference):
+        return _reference_test(test.value, conventions)
+    return _membership_test(test.value, id_field)
+
+
+def _accepted(operands: tuple[Any, ...]) -> frozenset[Any]:
+    """Each id both as a number and as text."""
+    accepted = {operand for operand in operands if type(operand) is not bool}
+    accepted |= {key for operand in accepted if (key := id_key(operand)) is not None}
+    accepted |= {n for text in accepted if type(text) is str and (n := as_integer(text)) is not None}
+    return frozenset(accepted)
+
+
+def _is_simple(test: Predicate) -> bool:
+    """Whether a set look-up alone judges an integer or a text in a top-level field."""
+    return len(test.path) == 1 and _has_plain_operands(test)
+
+
+def _has_plain_operands(test: Predicate) -> bool:
+    return test.op is Op.IN and all(
+        type(operand) in PLAIN and operand != "" and not as_instant(operand) for operand in test.value
+    )
+
+
+def _membership_test(operands: tuple[Any, ...], id_field: str) -> ValueTest:
+    flags = {operand for operand in operands if type(operand) is bool}
+    accepted = _accepted(operands)
+    instants = {instant for operand in operands if (instant := as_instant(operand))}
+
+    def member_of(value: Any) -> Verdict:
+        kind = type(value)
+        if kind is dict:
+            value = id_of(value, id_field)
+            if value is None:
+                return None  # One value for each locale, or an object where the rule expects none.
+        elif kind is bool:
+            return value in flags
+        return value in accepted or (bool(instants) and as_instant(value) in instants)
+
+    return member_of
+
+
+def _reference_test(operands: tuple[Reference, ...], conventions: Conventions) -> ValueTest:
+    accepted = {(operand.collection, str(operand.id)) for operand in operands}
+
+    def points_at(value: Any) -> Verdict:
+        if type(value) is not dict or conventions.polymorphic is None:
+            return None
+        collection, target = (value.get(key) for key in conventions.polymorphic)
+        if type(collection) is not str:
+            return None
+        return (collection, id_key(target, conventions.id_field)) in accepted
+
+    return points_at
+
+
+def _order_test(test: Predicate) -> ValueTest:
+    compare, bound = _ORDER[test.op], test.value
+    fixed_instant = as_instant(bound)
+    number = bound if type(bound) in NUMBERS else as_integer(bound) if type(bound) is str else None
+
+    is_date_prefix = is_year_or_month(bound)
+
+    def in_order(value: Any) -> Verdict:
+        if type(value) is dict:
+            return None
+        if fixed_instant or bound is NOW:
+            instant = as_instant(value)
+            return instant is not None and bool(compare(instant, fixed_instant or datetime.now(UTC)))
+        if type(value) in NUMBERS:
+            return number is not None and bool(compare(value, number))
+        if not is_date_prefix and as_instant(value) and value.endswith("Z"):
+            return False  # No stored date is before or after a text such as `abc`.
+        return type(value) is str and type(bound) is str and bool(compare(value, bound))
+
+    return in_order

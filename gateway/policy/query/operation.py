@@ -1,0 +1,116 @@
+"""A request in the policy's words. A dialect parses one from HTTP."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any
+
+from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Path, Row
+
+ALL_LOCALES = "*"
+NO_FALLBACK = "none"
+
+
+class Kind(Enum):
+    LIST = auto()
+    COUNT = auto()
+    GET = auto()
+    FILE = auto()
+    CREATE = auto()
+    UPDATE = auto()
+    DELETE = auto()
+    BULK_UPDATE = auto()
+    BULK_DELETE = auto()
+    DUPLICATE = auto()
+    RESTORE = auto()
+    UNLOCK = auto()
+    LOGIN = auto()  # Answers with a user and a new token.
+    REFRESH = auto()  # The same, for a caller who has one.
+    ME = auto()
+    LOGOUT = auto()
+    OPEN = auto()  # An auth route for anyone, which answers with no document.
+    PERSONAL = auto()  # The CMS keeps these apart by user, as it does preferences.
+    TICKET = auto()  # Answers with a short-lived token that stands for the caller in a file's URL.
+    ACCESS = auto()  # Asks what the caller may do.
+    CUSTOM = auto()  # Listed under `routes`.
+
+    __hash__ = object.__hash__  # Enum's own runs in Python, and every request asks for it many times.
+
+    @cached_property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+PLAIN_READS = frozenset({Kind.LIST, Kind.COUNT, Kind.GET})
+READS = PLAIN_READS | {Kind.FILE, Kind.ME, Kind.ACCESS}
+BULK = frozenset({Kind.BULK_UPDATE, Kind.BULK_DELETE})
+# They take the caller's own credential upstream and ignore a selected tenant.
+SESSION = frozenset({Kind.LOGIN, Kind.REFRESH, Kind.ME, Kind.LOGOUT, Kind.OPEN, Kind.PERSONAL, Kind.TICKET})
+# A stale credential must not keep a client from logging in or out.
+FORGIVING = frozenset({Kind.LOGIN, Kind.ME, Kind.LOGOUT, Kind.OPEN})
+
+
+class Stage(Enum):
+    LIVE = auto()
+    DRAFT = auto()  # The newest version of each row, published or not.
+    HISTORY = auto()  # Version records, each with an id of its own.
+
+    __hash__ = object.__hash__
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """Which state of a collection's rows is meant."""
+
+    stage: Stage = Stage.LIVE
+    trash: bool = False  # Rows in the trash count too.
+    locale: str | None = None
+    fallback: str | None = None  # The locale that fills in missing values, or NO_FALLBACK.
+    # Every page asks several times, and on Python 3.11 naming an enum's member is slow.
+    is_history: bool = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "is_history", self.stage is Stage.HISTORY)
+
+
+LIVE = View()
+
+
+@dataclass(frozen=True, slots=True)
+class Query:
+    where: Condition = ALL_ROWS
+    sort: tuple[Path, ...] = ()
+    search: bool = False  # Full-text search over every field.
+
+
+EVERYTHING = Query()
+
+
+@dataclass(slots=True)
+class Operation:
+    kind: Kind
+    collection: Collection | None = None
+    id: str | None = None  # In the HISTORY stage and for a restore, the version's.
+    view: View = LIVE  # On a write, DRAFT asks to save a draft.
+    query: Query = EVERYTHING
+    nested: dict[Path, Query] = field(default_factory=dict)  # Queries on embedded rows, by link path.
+    locate: Condition | None = None  # Finds the row where no id does: by file name or by email.
+    file_token: str | None = (
+        None  # From a TICKET route. Without a credential of its own, the caller is its owner.
+    )
+    selects: bool = False  # The reply's rows may lack fields.
+    body: Row | None = None  # Normalised: nested objects, no modifiers.
+    files: tuple[str, ...] = ()  # The fields that uploaded files are written to.
+    replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
+    selected_locales: tuple[str, ...] = ()  # Those that a duplicate is to copy. Empty: all.
+    takes_forms: bool = False  # Listed under `routes`, which lets a described API's write be a form.
+    # What the request asked to write and the dialect left out, by field or parameter. The caller is told.
+    left_out: set[Path] = field(default_factory=set)
+    skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
+    signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
+    ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
+    # A read that is parsed from path and query alone. No later step changes it or its plan.
+    reusable: bool = False
+    native: Any = None  # The rest of the request, in the dialect's own terms.

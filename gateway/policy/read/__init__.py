@@ -1,0 +1,1 @@
+"""Decides what the caller sees of a document, and removes the rest."""

@@ -1,0 +1,97 @@
+"""Whether any row points at the rows to be deleted, for `unless_referenced_by`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gateway.errors import over_limit
+from gateway.policy.facts import Facts, LookUp
+from gateway.policy.model.blocks import block_fields
+from gateway.policy.model.conditions import Reference, one_of
+from gateway.policy.model.schema import BLOCKS, Collection
+from gateway.policy.model.values import Id, Path, Row, id_key, members
+from gateway.policy.query.operation import ALL_LOCALES, View
+
+MAX_SCANNED_ROWS = 2000
+SAMPLE_ROWS = 20
+
+
+def points_at(source: Collection, path: Path, view: View, target: str, keys: list[Id], facts: Facts) -> bool:
+    """False while facts are pending. `path` is a relation's, or `blocks`, a block type and a path in it."""
+    if path not in source.relations and path[0] == BLOCKS:
+        rows = _rows(source, replace(view, locale=ALL_LOCALES), MAX_SCANNED_ROWS + 1, facts)
+        if _any_block_points(rows, source, path[1], path[2:], target, keys):
+            return True
+        if len(rows) > MAX_SCANNED_ROWS:
+            what = f"The number of {source.name} whose blocks must be searched"
+            raise over_limit(what, "of the gateway", MAX_SCANNED_ROWS)
+        return False
+
+    conventions = source.conventions
+    sample = _rows(source, view, SAMPLE_ROWS, facts) if conventions.block_type else []
+    if facts.pending:
+        return False
+    # A relation with one target may still name it in each value.
+    is_typed = len(source.relations[path]) > 1 or any(
+        type(value) is dict for row in sample for value in members(row, path)
+    )
+    pointing = one_of(path, [Reference(target, key) if is_typed else key for key in keys])
+    if any(each.path[0] == path[0] for row in sample for each in block_fields(row, source)):
+        # A filter on SQL reaches only the first block type that has the field.
+        rows = _rows(source, replace(view, locale=ALL_LOCALES), MAX_SCANNED_ROWS, facts)
+        if any(_holds(row, path, target, keys, source) for row in rows):
+            return True
+        if len(rows) < MAX_SCANNED_ROWS:
+            return False
+    if not source.is_global:
+        return facts.any_row(source, view, pointing) is True
+    row = facts.row(source, view, None)
+    return row is not None and facts.test(pointing, source, row, None) is True
+
+
+def _rows(source: Collection, view: View, limit: int, facts: Facts) -> list[Row]:
+    return [found.row for found in facts.rows(LookUp(source, view, limit=limit, is_scan=True)) or ()]
+
+
+def _any_block_points(
+    rows: Sequence[Row], source: Collection, name: str, path: Path, target: str, keys: list[Id]
+) -> bool:
+    return any(
+        _holds(each.holder, path, target, keys, source)
+        for row in rows
+        for each in block_fields(row, source)
+        if each.place == (name, path[:1])
+    )
+
+
+def _holds(value: Row, path: Path, target: str, keys: list[Id], source: Collection) -> bool:
+    wanted = set(map(str, keys))
+    return any(
+        key in wanted for held in _values(value.get(path[0]), path[1:]) for key in _ids(held, target, source)
+    )
+
+
+def _values(value: Any, path: Path) -> Iterator[Any]:
+    """The values at a path, where any other key on the way may be a locale."""
+    if not path:
+        yield value
+    elif type(value) is list:
+        for member in value:
+            yield from _values(member, path)
+    elif type(value) is dict and path[0] in value:
+        yield from _values(value[path[0]], path[1:])
+    elif type(value) is dict:
+        for child in value.values():
+            yield from _values(child, path)
+
+
+def _ids(value: Any, target: str, source: Collection) -> Iterator[str | None]:
+    collection_key, value_key = source.conventions.polymorphic or ("", "")
+    if type(value) is dict and collection_key in value:
+        if value[collection_key] == target:
+            yield id_key(value.get(value_key))
+    elif type(value) is list or (type(value) is dict and id_key(value) is None):
+        for member in value.values() if type(value) is dict else value:
+            yield from _ids(member, target, source)
+    else:
+        yield id_key(value)

@@ -1,0 +1,84 @@
+"""Refuses what an upstream could read differently from the gateway."""
+
+from collections.abc import Collection as Container
+from typing import Any
+
+from gateway.errors import malformed
+from gateway.policy.model.conditions import Condition, Op, Predicate, Reference, leaves
+from gateway.policy.model.values import (
+    CONTAINERS,
+    NUMBERS,
+    Path,
+    Row,
+    as_instant,
+    as_integer,
+    dotted,
+    members,
+)
+
+
+def check_keys(value: Any, watched: Container[Path], all_locales: bool, path: Path = ()) -> None:
+    """`watched` has every path that the policy names, with its prefixes."""
+    if type(value) is list:
+        for member in value:
+            check_keys(member, watched, all_locales, path)
+    elif type(value) is dict:
+        for key, child in value.items():
+            if (*path, key) in watched:
+                check_keys(child, watched, all_locales, (*path, key))
+            elif path and "." in key and (*path, key.partition(".")[0]) in watched:
+                raise malformed(f"Write {dotted(path)}.{key} as nested objects, not with a dotted key.")
+            elif path and all_locales and _holds_watched(child, watched, path):
+                raise malformed(f"Write {dotted(path)} one locale at a time.")
+
+
+def check_case(value: Any, watched: Container[Path], path: Path = ()) -> None:
+    """For an upstream that may match a body's keys to its fields whatever their case."""
+    if type(value) is list:
+        for member in value:
+            check_case(member, watched, path)
+    elif type(value) is dict:
+        meant = {known[-1].casefold(): known for known in watched if known[:-1] == path}
+        for key, child in value.items():
+            if (*path, key) in watched:
+                check_case(child, watched, (*path, key))
+            elif key.casefold() in meant:
+                raise malformed(f"Write {dotted(meant[key.casefold()])} in exactly that letter case.")
+
+
+def _holds_watched(value: Any, watched: Container[Path], path: Path) -> bool:
+    if type(value) is list:
+        return any(_holds_watched(member, watched, path) for member in value)
+    return type(value) is dict and any((*path, key.partition(".")[0]) in watched for key in value)
+
+
+def is_doubtful(check: Condition, after: Row, before: Row | None) -> bool:
+    """Whether the upstream might coerce a newly written value into one that fails the check."""
+    for test in leaves(check):
+        if isinstance(test, Predicate):
+            old = members(before, test.path)
+            if any(_doubtful(test, value) for value in members(after, test.path) if value not in old):
+                return True
+    return False
+
+
+def _doubtful(test: Predicate, value: Any) -> bool:
+    if test.op is Op.EXISTS:
+        return not test.negated and value == ""
+    if not test.negated or isinstance(test.value[0], Reference):
+        return False  # A value of another type passes no positive test.
+    return type(value) in CONTAINERS or any(_might_become(value, operand) for operand in test.value)
+
+
+def _might_become(value: Any, operand: Any) -> bool:
+    if type(operand) is bool or type(value) is bool:
+        return type(operand) is not type(value)
+    if as_instant(operand):
+        return as_instant(value) is None
+    if type(operand) in NUMBERS or as_integer(operand) is not None:
+        if type(value) is not str or as_integer(value) is not None:
+            return False
+        return type(operand) in NUMBERS or value.lstrip(" \t\r\n+-.")[:1].isdigit()
+    if type(value) is str:  # Some upstreams trim text.
+        return bool(value != operand and value.strip() == operand)
+    return type(value) is not int

@@ -1,0 +1,1 @@
+"""Each user's assignments, kept in the process and in Redis."""

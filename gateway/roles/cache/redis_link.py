@@ -1,0 +1,177 @@
+"""Redis, as a help that may fail at any moment. No request waits for it longer than PATIENCE."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import orjson
+from redis.asyncio import Redis
+from redis.asyncio.client import PubSub
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from gateway.roles.cache.tasks import Tasks
+from gateway.roles.records import Event
+
+log = logging.getLogger("gateway.roles")
+
+PATIENCE = 0.03
+PREFIX = "gateway:"
+_NOTICES = PREFIX + "notices"  # A sorted set, scored by expiry.
+_TIMEOUT = 1.0
+_HEARTBEAT = 0.5
+_RECONNECT = 0.25
+_MARKER_SECONDS = 60
+_BATCH = 1000
+_MAX_CALLS = 64
+
+
+class RedisLink:
+    def __init__(
+        self, url: str, known: Callable[[], list[Event]], learn: Callable[[list[Event]], None]
+    ) -> None:
+        self._redis = Redis.from_url(
+            url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, retry=Retry(NoBackoff(), 0)
+        )
+        # Channels, unlike keys, are common to all of a server's databases.
+        self._channel = f"{_NOTICES}:{self._redis.connection_pool.connection_kwargs.get('db', 0)}"
+        self._marker = f"{PREFIX}synced:{secrets.token_hex(8)}"  # Gone after a flush.
+        self._known = known
+        self._learn = learn
+        self._tasks = Tasks()
+        self._calls: set[asyncio.Task[Any]] = set()
+        self._overdue: set[asyncio.Task[Any]] = set()
+        self._behind = False  # Redis lacks a notice of ours.
+        self._tried = asyncio.Event()
+        self._reported = False
+        self.is_up = False
+        self.heard_at = 0.0  # By the monotonic clock.
+
+    async def start(self) -> None:
+        self._tasks.start(self._stay_connected())
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._tried.wait(), 2 * _TIMEOUT)
+
+    async def close(self) -> None:
+        if self._calls:
+            await asyncio.wait(self._calls, timeout=_TIMEOUT)
+        await self._tasks.close()
+        with suppress(Exception):
+            await self._redis.aclose()
+
+    @property
+    def is_prompt(self) -> bool:
+        return self.is_up and not self._overdue and len(self._calls) < _MAX_CALLS
+
+    async def get(self, key: str) -> bytes | None:
+        if not self.is_prompt:
+            return None
+        found = await self._briefly(self._start(lambda: self._redis.get(PREFIX + key)))
+        return found if isinstance(found, bytes) else None
+
+    async def set(self, key: str, value: bytes, seconds: float, wait: bool = True) -> bool:
+        """Whether Redis is known to have taken it."""
+        if not self.is_prompt:
+            return False
+        call = self._start(lambda: self._redis.set(PREFIX + key, value, px=max(1, int(seconds * 1000))))
+        return wait and bool(await self._briefly(call))
+
+    async def post(self, events: Sequence[Event]) -> None:
+        if not self.is_up:
+            self._behind = True
+            return
+        prompt, call = self.is_prompt, self._start(lambda: self._send(events))
+        if prompt:
+            await self._briefly(call)
+
+    def _start(self, command: Callable[[], Awaitable[Any]]) -> asyncio.Task[Any]:
+        async def quietly() -> Any:
+            with suppress(Exception):
+                return await command()
+
+        call = self._tasks.start(quietly())
+        self._calls.add(call)
+        call.add_done_callback(self._calls.discard)
+        return call
+
+    async def _briefly(self, call: asyncio.Task[Any]) -> Any:
+        """A late call goes on by itself, and until it ends nobody waits for Redis at all."""
+        if (await asyncio.wait([call], timeout=PATIENCE))[0]:
+            return call.result()
+        self._overdue.add(call)
+        call.add_done_callback(self._overdue.discard)
+        return None
+
+    async def _send(self, events: Sequence[Event]) -> None:
+        try:
+            for start in range(0, len(events), _BATCH):
+                batch = [(n.key, n.value, n.expires) for n in events[start : start + _BATCH]]
+                pipeline = self._redis.pipeline(transaction=False)
+                pipeline.zadd(_NOTICES, {orjson.dumps(event): event[2] for event in batch})
+                pipeline.publish(self._channel, orjson.dumps(batch))
+                pipeline.zremrangebyscore(_NOTICES, "-inf", time.time())
+                await pipeline.execute()
+        except Exception:
+            self._behind = True
+            raise
+
+    async def _stay_connected(self) -> None:
+        while True:
+            subscription = self._redis.pubsub()
+            try:
+                await self._listen(subscription)
+            except Exception as error:
+                if not self._reported:
+                    log.warning("Redis is not answering (%s); going on without it", type(error).__name__)
+                self._reported = True
+            finally:
+                self.is_up = False
+                self._tried.set()
+                with suppress(Exception):
+                    await subscription.aclose()
+            await asyncio.sleep(_RECONNECT)
+
+    async def _listen(self, subscription: PubSub) -> None:
+        # The marker's name doubles as a private channel, whose echo proves the subscription alive.
+        await subscription.subscribe(self._channel, self._marker)
+        if await subscription.get_message(timeout=_TIMEOUT) is None:
+            raise TimeoutError
+        await self._synchronise()
+        if self._reported:
+            log.info("Redis answers again")
+        self.is_up, self._reported = True, False
+        self._tried.set()
+        self.heard_at = beaten = time.monotonic()
+        while True:
+            if message := await subscription.get_message(timeout=_HEARTBEAT):
+                self.heard_at = time.monotonic()
+                if message["type"] == "message" and message["data"]:
+                    self._learn(_decode(message["data"]))
+            elif time.monotonic() - self.heard_at > 2 * (_HEARTBEAT + _TIMEOUT):
+                raise TimeoutError
+            if time.monotonic() - beaten >= _HEARTBEAT:
+                beaten = time.monotonic()
+                await self._redis.publish(self._marker, b"")
+                if self._behind or not await self._redis.expire(self._marker, _MARKER_SECONDS):
+                    await self._synchronise()
+
+    async def _synchronise(self) -> None:
+        """Learns what was missed, and gives Redis back whatever it has lost."""
+        self._behind = False
+        await self._redis.set(self._marker, b"", ex=_MARKER_SECONDS)
+        held: set[Event] = set()
+        async for member, _ in self._redis.zscan_iter(_NOTICES, count=_BATCH):
+            held.update(_decode(b"[%b]" % member))
+        self._learn(list(held))
+        await self._send([event for event in self._known() if event not in held])
+
+
+def _decode(text: bytes) -> list[Event]:
+    try:
+        return [Event(str(key), float(value), float(expires)) for key, value, expires in orjson.loads(text)]
+    except (TypeError, ValueError):
+        return []

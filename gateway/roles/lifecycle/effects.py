@@ -1,0 +1,210 @@
+"""Sends the writes that bear on roles and tokens, and sees to what follows from them."""
+
+import logging
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from gateway.engine.enforcer import Enforcer
+from gateway.errors import Refusal, upstream_broken
+from gateway.messages import Channel, Reply
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import slots
+from gateway.policy.query.operation import BULK
+from gateway.roles.lifecycle.changes import (
+    Targets,
+    deletes,
+    edits,
+    identity_of,
+    is_lost,
+    may_change_identity,
+    sets_password,
+)
+from gateway.roles.lifecycle.cleanup import Cleanup
+from gateway.roles.lifecycle.orphans import Orphans
+from gateway.roles.records import Event
+from gateway.roles.revocation import revocations
+from gateway.roles.revocation.invalidation_log import InvalidationLog
+from gateway.roles.sources.cms import CmsRoles
+from gateway.roles.store.service import RoleService
+from gateway.roles.users import User
+from gateway.settings import Settings
+
+if TYPE_CHECKING:
+    from gateway.roles.store.sql import Transaction
+
+log = logging.getLogger("gateway.roles")
+
+EDITED = "edited:"  # The notice that a user's document has changed, for providers that cache it.
+_MAX_PROVIDER_CACHE_SECONDS = revocations.DAY
+
+Send = Callable[[], Awaitable[Reply]]
+
+
+class PendingWrite(NamedTuple):
+    enforcer: Enforcer
+    channel: Channel  # Carries the caller's credentials and is free of one request's memory budget.
+    send: Send
+    opaque: bool = False  # Of its reply, only the status is known.
+
+    @property
+    def is_vetted(self) -> bool:
+        """Only for a write that was checked, and does what its plan says, may anything be done beforehand."""
+        return not (self.opaque or self.enforcer.plan.collection.shadow)
+
+
+class Effects:
+    def __init__(
+        self,
+        settings: Settings,
+        invalidations: InvalidationLog,
+        service: RoleService,
+        cms: CmsRoles | None,
+        providers_cache_users: bool,
+    ) -> None:
+        self._settings = settings
+        self._invalidations = invalidations
+        self._service = service
+        self._cms = cms
+        self._providers_cache_users = providers_cache_users
+        self._homes = frozenset(settings.roles.realms)
+
+    def concerns(self, collection: Collection) -> bool:
+        holds_roles = self._cms is not None and collection.name == self._cms.collection.name
+        return holds_roles or collection.is_tenant_itself or collection.name in self._homes
+
+    async def forward(self, write: PendingWrite) -> Reply:
+        plan = write.enforcer.plan
+        try:
+            if plan.collection.is_tenant_itself and deletes(plan):
+                return await self._delete_tenants(write)
+            if plan.collection.name in self._homes and (edits(plan) or deletes(plan)):
+                return await self._change_users(write)
+            return await write.send()
+        finally:
+            if self._touches_roles(write.enforcer):
+                await self._invalidations.post([self._invalidations.roles_changed()])
+
+    def _touches_roles(self, enforcer: Enforcer) -> bool:
+        if self._cms is None:
+            return False
+        plan, name = enforcer.plan, self._cms.collection.name
+        collection = plan.collection
+        if collection.name == name:
+            return True
+        if deletes(plan):  # The CMS takes the row off the roles that name it.
+            return self.concerns(collection)
+        paths = [path for path, targets in collection.links.items() if name in targets]
+        return any(any(slots(part.body, path)) for part in enforcer.checked.plans for path in paths)
+
+    # Users
+
+    async def _change_users(self, write: PendingWrite) -> Reply:
+        enforcer, reply = write.enforcer, None
+        plan, targets = enforcer.plan, Targets(enforcer, write.opaque)
+        is_delete, password = deletes(plan), sets_password(enforcer)
+        compares = not is_delete and may_change_identity(enforcer)
+        if compares or is_delete or (password and plan.kind in BULK):
+            await targets.read()
+        if is_delete:
+            await self._require_store(write)
+        try:
+            reply = await write.send()
+            return reply
+        finally:
+            ending = edited = targets.possibly_written(reply)
+            gone = await targets.gone(reply) if is_delete else []
+            in_part = write.opaque and reply is not None and not reply.ok  # Only a second look tells which.
+            if is_delete:
+                ending = gone if in_part and not is_lost(reply) else edited
+            elif not compares:
+                ending = edited if password and not in_part else []
+            elif edited and not is_lost(reply) and (in_part or not password):
+                ending = await _with_new_identity(targets, edited, enforcer)
+            home = plan.collection.name
+            ended_at = await self._end_tokens(
+                [User(home, k) for k in ending], [User(home, k) for k in edited]
+            )
+            if gone:  # An upstream may give the id to the next user.
+                await self._drop(lambda store: store.drop_users(home, gone))
+            if ending:
+                await revocations.outlast_second(ended_at)
+
+    async def _end_tokens(self, ending: Iterable[User], edited: Iterable[User]) -> float:
+        events = [n for user in ending for n in revocations.end_earlier_tokens(user, self._invalidations)]
+        now = time.time()
+        if self._providers_cache_users:
+            events += [Event(EDITED + user.key, now, now + _MAX_PROVIDER_CACHE_SECONDS) for user in edited]
+        await self._invalidations.post(events)
+        return now
+
+    async def _require_store(self, write: PendingWrite) -> None:
+        """With the store down, a delete is refused while that is harmless."""
+        if self._service.has_store and not write.enforcer.plan.collection.shadow:
+            await self._service.store.require_up()
+
+    async def _drop(self, work: Callable[["Transaction"], object]) -> None:
+        if self._service.has_store:
+            try:
+                await self._service.change(work)
+            except Refusal:
+                log.warning("the role store keeps a deleted user's or tenant's entries until it answers")
+                self._invalidations.defer(work)
+
+    # Tenants
+
+    async def _delete_tenants(self, write: PendingWrite) -> Reply:
+        enforcer, cleans = write.enforcer, self._settings.roles.cleanup and write.is_vetted
+        if not (cleans or self._cms or self._service.has_store):
+            return await write.send()
+        targets, reply, sent = Targets(enforcer, write.opaque), None, False
+        orphans = Orphans(self._cms, write.channel, enforcer.hold)
+        cleanup = Cleanup(enforcer.dialect, write.channel, self._homes, enforcer.hold)
+        await targets.read()
+        try:
+            await orphans.survey(list(targets.before))
+        except Refusal:
+            if not enforcer.plan.collection.shadow:
+                raise
+            log.error("the roles of a tenant that is being deleted cannot be read, and keep their users")
+        if cleans:
+            await cleanup.survey([key for key, row in targets.before.items() if row is not None])
+        await self._require_store(write)
+        try:
+            if write.is_vetted:
+                await orphans.disband()
+            await cleanup.detach()
+            sent = True
+            reply = await write.send()
+            return reply
+        finally:
+            gone = await targets.gone(reply) if sent else []
+            left = await orphans.settle(gone, is_sure=not (sent and is_lost(reply)))
+            left += await self._finish(gone, cleanup)
+            if left and not enforcer.plan.collection.shadow:
+                raise upstream_broken(
+                    f"The tenant is deleted, but {left} of its rows are left; the log has them."
+                )
+
+    async def _finish(self, gone: list[str], cleanup: Cleanup) -> int:
+        """How many rows are left."""
+        users = await cleanup.keep_only(gone)
+        ended_at = await self._end_tokens(users, users)
+        if gone:
+            await self._drop(lambda store: store.drop_tenants(gone))
+        left = await cleanup.delete_rows(gone)
+        if users:
+            await revocations.outlast_second(ended_at)
+        return left
+
+
+async def _with_new_identity(targets: Targets, keys: list[str], enforcer: Enforcer) -> list[str]:
+    """Saving a user's whole document again, as admin panels do, must not log that user out."""
+    now, collection = await targets.now(keys) or {}, enforcer.plan.collection
+    return [
+        key
+        for key in keys
+        if (before := targets.before.get(key)) is None
+        or key not in now
+        or identity_of(before, collection) != identity_of(now[key], collection)
+    ]

@@ -1,0 +1,250 @@
+"""The pipeline's one way to live roles and revocations."""
+
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from hashlib import sha256
+from math import inf
+from typing import Protocol, TypeVar
+
+from multidict import CIMultiDict
+
+from gateway.cache import Cache
+from gateway.engine.enforcer import Enforcer
+from gateway.errors import Reason, Refusal
+from gateway.http.client.client import Upstream, UpstreamChannel
+from gateway.identity.authenticator import Identity
+from gateway.identity.upstream import UpstreamProvider
+from gateway.messages import Reply
+from gateway.policy.bind.role_bindings import bindings_of
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.rules import Action
+from gateway.policy.query.operation import Kind, Operation
+from gateway.roles.backend import RoleBackend
+from gateway.roles.cache.assignments import AssignmentCache
+from gateway.roles.lifecycle.changes import WRITES
+from gateway.roles.lifecycle.effects import EDITED, Effects, PendingWrite, Send
+from gateway.roles.lifecycle.escalation import check_role_write
+from gateway.roles.records import Assignment, Event, unavailable
+from gateway.roles.revocation import revocations
+from gateway.roles.revocation.revocations import Token, read_token
+from gateway.roles.sources.cms import CmsRoles
+from gateway.roles.sources.compiler import RoleCompiler
+from gateway.roles.store.service import RoleService
+from gateway.roles.users import User, user_of
+from gateway.settings import Settings
+
+ENDED = "The token has ended with a logout or a change to its user. Log in again."
+_CACHED_CREDENTIALS = 20_000
+_SHORTEST_SILENCE = 10.0  # A short `ttl` must not take the pause between two polls for an outage.
+_CHANGING = (Action.CREATE, Action.UPDATE, Action.DELETE)
+
+
+class _Answer(Protocol):
+    @property
+    def status(self) -> int: ...
+
+
+A = TypeVar("A", bound=_Answer)
+
+
+@dataclass(slots=True)
+class _Known:
+    """What was last found for one credential."""
+
+    source: Caller  # As its provider describes it.
+    token: Token | None
+    caller: Caller
+    assignments: tuple[Assignment, ...] = ()
+    version: int = -1  # The journal's, when all of this held.
+    fresh_until: float = 0.0
+
+
+class RoleResolver:
+    """For one routes file. A reload makes a new one on the same backing."""
+
+    def __init__(self, settings: Settings, upstream: Upstream, backend: RoleBackend) -> None:
+        roles, source = settings.roles, settings.roles.cms
+        self._settings = settings
+        self._upstream = upstream
+        self._store = backend.store
+        self._invalidations = invalidations = backend.invalidations
+        self.share = backend.share
+        self.shared = backend.shared
+        self._cms = None
+        if source:
+            channel = UpstreamChannel(upstream, CIMultiDict(source.headers))
+            self._cms = CmsRoles(source, settings.policy.collections, roles.realms, channel)
+        self.service = RoleService(
+            settings, self._store, invalidations, self._cms.in_tenant if self._cms else None
+        )
+        self._forgetters: dict[str, Callable[[str, str], None]] = {
+            provider.mapping.provider: provider.forget
+            for provider in settings.providers
+            if isinstance(provider, UpstreamProvider)
+        }
+        self._effects = Effects(settings, invalidations, self.service, self._cms, bool(self._forgetters))
+        self._cache = AssignmentCache(self._load, invalidations, roles.ttl, _scope(settings))
+        self._compiler = RoleCompiler(settings)
+        self._known: Cache[str, _Known] = Cache(_CACHED_CREDENTIALS)
+        invalidations.watchers.append(self._on_event)
+
+    async def close(self) -> None:
+        self._invalidations.watchers.remove(self._on_event)
+        await self._cache.tasks.close()
+
+    def require_ready(self) -> None:
+        """An outage after the start is common to all replicas, so it takes none of them out of service."""
+        if not self._invalidations.is_loaded:
+            raise unavailable("The role store has not answered yet.")
+
+    # Identify
+
+    async def resolve(self, identity: Identity, with_roles: bool = True) -> Caller:
+        """The same object for as long as nothing changes. Raises 401 for an ended token, or 503."""
+        caller, credential = identity.caller, identity.credential
+        if credential is None or credential.in_own_header:  # An API key is bound to its one tenant.
+            return caller
+        key, invalidations = credential.token or credential.value, self._invalidations
+        known = self._known.get(key)
+        if (
+            known
+            and known.source is caller
+            and known.version == invalidations.version
+            and known.fresh_until > time.monotonic()
+        ):
+            return known.caller
+        if (user := user_of(caller)) is None:
+            return caller
+        if known is None or known.source is not caller:
+            known = self._remember(key, identity, user, known)
+        version = invalidations.version
+        if known.token and revocations.has_ended(known.token, invalidations):
+            raise Refusal(Reason.CREDENTIAL_INVALID, ENDED)
+        if not with_roles:
+            return caller
+        self.require_ready()
+        fresh_until = self._informed_until() if self._store else inf
+        if (self._store or self._cms) and not self._is_full_admin(caller):
+            assignments, _, cached_until = await self._cache.get(user)
+            fresh_until = min(fresh_until, cached_until)
+            if assignments != known.assignments:
+                known.assignments, known.caller = assignments, self._compiler.caller_with(caller, assignments)
+        known.version, known.fresh_until = version, fresh_until
+        return known.caller
+
+    def _informed_until(self) -> float:
+        """A replica that hears from no other cannot tell for ever that a token has not ended."""
+        until = self._invalidations.informed_at + max(self._settings.roles.ttl, _SHORTEST_SILENCE)
+        if until <= time.monotonic():
+            raise unavailable("The role store is not answering.")
+        return until
+
+    def _remember(self, key: str, identity: Identity, user: User, earlier: _Known | None) -> _Known:
+        token = earlier.token if earlier and earlier.token and earlier.token.user == user else None
+        known = self._known[key] = _Known(identity.caller, token or self._token(identity), identity.caller)
+        return known
+
+    def _token(self, identity: Identity) -> Token | None:
+        user = user_of(identity.caller)
+        return user and read_token(identity.credential, user, identity.caller.provider in self._forgetters)
+
+    def _is_full_admin(self, caller: Caller) -> bool:
+        """No source can add to such a caller, who must also be able to repair one."""
+        return any(binding.full_admin for binding in bindings_of(self._settings.policy, caller))
+
+    async def _load(self, user: User) -> list[Assignment]:
+        stored = await self._store.assignments(user) if self._store else []
+        return stored + (await self._cms.assignments(user) if self._cms else [])
+
+    def _on_event(self, event: Event) -> None:
+        if event.key.startswith(EDITED):
+            for forget in self._forgetters.values():
+                forget(*User.from_key(event.key.removeprefix(EDITED)))
+
+    # Write
+
+    async def check(self, enforcer: Enforcer) -> None:
+        """After `enforcer.check()`."""
+        if self._cms and enforcer.plan.kind in WRITES:
+            await check_role_write(enforcer, self._cms)
+
+    async def forward(self, enforcer: Enforcer, identity: Identity, credentials: CIMultiDict[str]) -> Reply:
+        """`enforcer.forward()`, with whatever the request means for roles and tokens."""
+        kind = enforcer.plan.kind
+        if kind in WRITES:
+            channel = UpstreamChannel(self._upstream, credentials)
+            return await self._effects.forward(PendingWrite(enforcer, channel, enforcer.forward))
+        if kind is Kind.LOGOUT:
+            return await self._log_out(enforcer, identity, enforcer.forward)
+        return await enforcer.forward()
+
+    def concerns(self, operation: Operation) -> bool:
+        """Whether `watch` could have anything to do."""
+        if operation.kind not in (*WRITES, Kind.CUSTOM) or operation.collection is None:
+            return operation.kind is Kind.LOGOUT
+        return self._effects.concerns(operation.collection)
+
+    async def watch(
+        self,
+        enforcer: Enforcer,
+        identity: Identity,
+        credentials: CIMultiDict[str],
+        send: Callable[[], Awaitable[A]],
+    ) -> A:
+        """As `forward`, for a request that is not built from its plan: a custom route's, or one in shadow."""
+        plan, answers = enforcer.plan, []
+
+        async def send_for_status() -> Reply:
+            answers.append(await send())
+            return Reply(answers[0].status, CIMultiDict())
+
+        if plan.kind is Kind.LOGOUT:
+            await self._log_out(enforcer, identity, send_for_status)
+        elif plan.action in _CHANGING:
+            channel = UpstreamChannel(self._upstream, credentials)
+            await self._effects.forward(PendingWrite(enforcer, channel, send_for_status, opaque=True))
+        else:
+            return await send()
+        return answers[0]
+
+    async def _log_out(self, enforcer: Enforcer, identity: Identity, send: Send) -> Reply:
+        if (token := self._token(identity)) is None:
+            return await send()
+        try:
+            return await send()
+        finally:  # Whatever the CMS makes of it: the token may be another issuer's.
+            events = revocations.logout(token)
+            if ends_all := enforcer.plan.operation.ends_sessions:
+                events += revocations.end_earlier_tokens(token.user, self._invalidations)
+            await self._invalidations.post(events)
+            if ends_all:
+                await revocations.outlast_second(time.time())
+
+    async def handed_out(self, identity: Identity, asked_at: float, ends_earlier: bool = False) -> None:
+        """For the token in a login's reply. `asked_at` is from before the login went upstream."""
+        if (token := self._token(identity)) is None:
+            return
+        events = []
+        if ends_earlier:
+            events = revocations.end_earlier_tokens(token.user, self._invalidations)
+            self._invalidations.learn(events)
+            asked_at = events[0].value + 0.001
+        await self._invalidations.post(
+            [*revocations.handed_out(token, asked_at, self._invalidations), *events]
+        )
+        if ends_earlier:
+            await revocations.outlast_second(asked_at)
+
+
+def _scope(settings: Settings) -> bytes:
+    """Everything that a cached assignment depends on."""
+    roles, schema = settings.roles, settings.policy.collections
+    cms = roles.cms and (
+        settings.upstream.url,
+        (roles.cms.collection.name, roles.cms.collection.tenant, roles.cms.collection.drafts),
+        sorted(roles.cms.headers.items()),
+        roles.cms.collection.relations,
+        [(name, collection.excluded, collection.links) for name, collection in schema.items()],
+    )
+    return sha256(repr((roles.store, cms)).encode()).digest()

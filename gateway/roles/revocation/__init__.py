@@ -1,0 +1,1 @@
+"""Which tokens have ended, and how every replica learns of it."""

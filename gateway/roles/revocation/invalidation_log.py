@@ -1,0 +1,186 @@
+"""The notices that every replica holds in memory: revocations, and the news that roles have changed.
+
+Merging keeps the higher value of each key, so notices may arrive twice, late or in any order, through
+Redis or the store. A request reads only the copy in memory.
+"""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from hashlib import sha256
+from typing import TYPE_CHECKING, TypeVar
+
+from gateway.errors import Refusal
+from gateway.role_settings import MAX_TTL
+from gateway.roles.cache.tasks import Tasks
+from gateway.roles.records import Event, StoreError
+
+if TYPE_CHECKING:
+    from gateway.roles.cache.redis_link import RedisLink
+    from gateway.roles.store.sql import RoleStore, Transaction
+
+T = TypeVar("T")
+
+_ROLES = "roles:"
+_POLL = 0.3
+_POLL_BESIDE_REDIS = 2.0  # Another replica may have lost Redis although this one has not.
+_SWEEP = 60.0
+
+
+class InvalidationLog:
+    def __init__(self, store: "RoleStore | None") -> None:
+        self.redis: RedisLink | None = None
+        self.version = 0  # Rises with every notice that is news.
+        self.generation = 0  # Rises whenever roles may have changed.
+        self.is_loaded = store is None
+        self.watchers: list[Callable[[Event], None]] = []
+        self._store = store
+        self._notices: dict[str, Event] = {}
+        self._changes: dict[str, float] = {}  # The last change of roles that each process made.
+        self._own_key = _ROLES + secrets.token_hex(8)
+        self._own_changes = 0
+        self._unsaved: dict[str, Event] = {}
+        self._deferred: list[Callable[[Transaction], object]] = []
+        self._polled_at = time.monotonic()
+        self._cursor = 0
+        self._tasks = Tasks()
+
+    async def start(self) -> None:
+        with suppress(Refusal):
+            await self._poll()
+        if self._store:
+            self._tasks.start(self._follow())
+        self._tasks.start(self._sweep())
+
+    async def close(self) -> None:
+        await self._tasks.close()
+        with suppress(Refusal, StoreError):
+            await self._catch_up()
+
+    def value(self, key: str) -> float | None:
+        event = self._notices.get(key)
+        return None if event is None else event.value
+
+    def events(self) -> list[Event]:
+        now = time.time()
+        return [event for event in self._notices.values() if event.expires > now]
+
+    @property
+    def stamp(self) -> bytes:
+        """Equal on replicas that know of the same changes of roles."""
+        return sha256(repr(sorted(self._changes.items())).encode()).digest()
+
+    @property
+    def informed_at(self) -> float:
+        """When other replicas' notices could last have arrived, by the monotonic clock."""
+        if self._store is None or (self.redis and self.redis.is_up):
+            return time.monotonic()
+        return max(self._polled_at, self.redis.heard_at if self.redis else 0.0)
+
+    def roles_changed(self, series: str = "") -> Event:
+        """It outlives any cached entry, so its expiry cannot make an old stamp valid again."""
+        self._own_changes += 1
+        return Event(self._own_key + series, float(self._own_changes), time.time() + 2 * MAX_TTL)
+
+    async def change(self, work: Callable[["Transaction"], T], bulk: bool = False) -> T:
+        """The invalidation commits with the change, so no crash can part them."""
+        assert self._store is not None
+        posted: list[Event] = []
+
+        def work_and_post(transaction: "Transaction") -> T:
+            result = work(transaction)
+            # Numbered under the writers' lock, so no news that travels faster can pass for this.
+            posted.append(self.roles_changed(":stored"))
+            transaction.post(posted)
+            return result
+
+        try:
+            result: T = await self._store.change(work_and_post, bulk)
+        except BaseException:
+            if posted:  # The fault may have struck after the commit.
+                await self.announce([self.roles_changed()])
+            raise
+        await self.announce(posted)
+        return result
+
+    def defer(self, work: Callable[["Transaction"], object]) -> None:
+        """A change that is made as soon as the store answers."""
+        self._deferred.append(work)
+
+    def learn(self, events: Iterable[Event]) -> None:
+        now = time.time()
+        for event in events:
+            known = self._notices.get(event.key)
+            if event.expires <= now or (known and known[1:] >= event[1:]):
+                continue
+            self._notices[event.key] = event
+            self.version += 1
+            if event.key.startswith(_ROLES):
+                self._changes[event.key] = event.value
+                self.generation += 1
+            for watcher in self.watchers:
+                watcher(event)
+
+    async def announce(self, events: Sequence[Event]) -> None:
+        """For notices that the store holds already."""
+        self.learn(events)
+        if self.redis:
+            await self.redis.post(events)
+
+    async def post(self, events: Sequence[Event]) -> None:
+        """Never fails: what the store or Redis cannot take now, they get when they are back."""
+        if not events:
+            return
+        await self.announce(events)
+        if self._store:
+            self._unsaved.update({event.key: self._notices.get(event.key, event) for event in events})
+            if self._store.database.fault is None:
+                with suppress(Refusal, StoreError):
+                    await self._save()
+
+    async def _save(self) -> None:
+        if self._store and (batch := list(self._unsaved.values())):
+            await self._store.change(lambda store: store.post(batch))
+            for event in batch:
+                if self._unsaved.get(event.key) == event:
+                    del self._unsaved[event.key]
+
+    async def _catch_up(self) -> None:
+        while self._deferred:
+            await self.change(self._deferred[0])
+            del self._deferred[0]
+        await self._save()
+
+    async def _poll(self) -> None:
+        if self._store is None:
+            return
+        revision, events = await self._store.notices_since(self._cursor)
+        if revision < self._cursor:  # Restored from a backup.
+            self._unsaved.update({event.key: event for event in self.events()})
+            events.append(self.roles_changed())
+        self._cursor, self._polled_at = revision, time.monotonic()
+        self.learn(events)
+        self.is_loaded = True
+
+    async def _follow(self) -> None:
+        polled = time.monotonic()
+        while self._store:
+            await asyncio.sleep(_POLL)
+            behind = self._unsaved or self._deferred or self._store.database.fault
+            at_ease = self.redis and self.redis.is_up and not behind
+            if not at_ease or time.monotonic() - polled > _POLL_BESIDE_REDIS:
+                polled = time.monotonic()
+                with suppress(Refusal, StoreError):
+                    await self._poll()
+                    await self._catch_up()
+
+    async def _sweep(self) -> None:
+        while True:
+            await asyncio.sleep(_SWEEP)
+            self._notices = {event.key: event for event in self.events()}
+            self._changes = {key: value for key, value in self._changes.items() if key in self._notices}
+            if self._store:
+                with suppress(Refusal, StoreError):
+                    await self._store.sweep()

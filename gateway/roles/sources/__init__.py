@@ -1,0 +1,1 @@
+"""Roles that the CMS keeps, and how assignments become a caller."""

@@ -1,0 +1,1 @@
+"""The role store: roles and members in SQL, and what may be saved there."""

@@ -1,0 +1,220 @@
+"""What the role API and `gateway roles` do to the store. Whether the caller may is for them to decide.
+
+`tenant` None stands for the roles and members that belong to no tenant.
+"""
+
+from collections.abc import Awaitable, Callable, Iterable
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+from gateway import jsonio
+from gateway.config import ConfigError, Problem, compile_permissions
+from gateway.config.problems import did_you_mean
+from gateway.errors import Reason, Refusal
+from gateway.policy.model.caller import Caller
+from gateway.roles.records import (
+    ALWAYS,
+    CmsRole,
+    Member,
+    Missing,
+    Precondition,
+    Shadowing,
+    StoredRole,
+)
+from gateway.roles.store.tenant_limits import overreach, routes_beyond
+from gateway.roles.users import User, parse_user, spell_user
+from gateway.settings import Settings
+
+if TYPE_CHECKING:
+    from gateway.roles.revocation.invalidation_log import InvalidationLog
+    from gateway.roles.store.sql import RoleStore, Transaction
+
+T = TypeVar("T")
+
+MAX_NAME_LENGTH = 200
+MAX_ROLE_SIZE = 256 * 1024
+_MAX_ROLE_DEPTH = 64
+_NO_STORE = "The routes file has no `store` under `role_sources`."
+
+
+class RoleService:
+    def __init__(
+        self,
+        settings: Settings,
+        store: "RoleStore | None",
+        invalidations: "InvalidationLog",
+        cms_roles: Callable[[str | None], Awaitable[list[CmsRole]]] | None = None,
+    ) -> None:
+        self.settings = settings
+        self._store = store
+        self._invalidations = invalidations
+        self._cms_roles = cms_roles
+
+    @property
+    def has_store(self) -> bool:
+        return self._store is not None
+
+    @property
+    def store(self) -> "RoleStore":
+        if self._store is None:
+            raise Missing(_NO_STORE)
+        return self._store
+
+    async def tenants(self) -> list[str]:
+        """Those that have a stored role or member."""
+        return await self._store.tenants() if self._store else []
+
+    async def cms_roles(self, tenant: str | None) -> list[CmsRole]:
+        return await self._cms_roles(checked_tenant(tenant)) if self._cms_roles else []
+
+    # Roles
+
+    async def roles(self, tenant: str | None) -> list[StoredRole]:
+        return await self._store.roles(checked_tenant(tenant)) if self._store else []
+
+    async def role(self, tenant: str | None, name: str) -> StoredRole:
+        found = await self.store.role(checked_tenant(tenant), checked_name(name, "role name"))
+        if found is None:
+            raise Missing(f"There is no role {name!r}.")
+        return found
+
+    def validate(self, tenant: str | None, name: str, permissions: Any) -> None:
+        """Raises Shadowing, or ConfigError with paths inside `permissions`."""
+        checked_tenant(tenant)
+        policy, dialect = self.settings.policy, self.settings.dialect
+        if checked_name(name, "role name") in policy.roles:
+            raise Shadowing(f"The routes file defines a role named {name!r}.")
+        if (
+            jsonio.depth_exceeds(permissions, _MAX_ROLE_DEPTH)
+            or len(jsonio.dumps(permissions)) > MAX_ROLE_SIZE
+        ):
+            raise invalid(f"a role can be at most {MAX_ROLE_SIZE} bytes and {_MAX_ROLE_DEPTH} levels deep")
+        compiled = compile_permissions(permissions, policy.collections, role=name, dialect=dialect)
+        if tenant is not None and (found := [*overreach(compiled, permissions, policy.collections, dialect)]):
+            raise ConfigError(dict.fromkeys(found))
+
+    async def put_role(
+        self, tenant: str | None, name: str, permissions: Any, precondition: Precondition = ALWAYS
+    ) -> tuple[StoredRole, bool]:
+        """The role, and whether it is new."""
+        self.validate(tenant, name, permissions)
+
+        def put(store: "Transaction") -> tuple[StoredRole, bool]:
+            current = store.role(tenant, name)
+            precondition.require(current.revision if current else None)
+            return store.put_role(tenant, name, permissions), current is None
+
+        return await self.change(put)
+
+    async def patch_role(
+        self, tenant: str | None, name: str, changes: Any, precondition: Precondition = ALWAYS
+    ) -> StoredRole:
+        """Each collection in `changes` replaces the stored one, and null removes it."""
+        self.validate(tenant, name, {})
+        if not isinstance(changes, dict):
+            raise invalid("expected a mapping")
+
+        def patch(store: "Transaction") -> StoredRole:
+            current = store.role(tenant, name)
+            precondition.require(current.revision if current else None)
+            if current is None:
+                raise Missing(f"There is no role {name!r}.")
+            merged = {key: new for key, new in {**current.permissions, **changes}.items() if new is not None}
+            self.validate(tenant, name, merged)
+            return store.put_role(tenant, name, merged)
+
+        return await self.change(patch)
+
+    async def delete_role(self, tenant: str | None, name: str, precondition: Precondition = ALWAYS) -> None:
+        place = checked_tenant(tenant), checked_name(name, "role name")
+        await self.change(lambda store: store.delete_role(*place, precondition))
+
+    # Members
+
+    def user(self, text: str) -> User:
+        found = parse_user(checked_name(text, "user"), self.settings.roles.realms)
+        if found is None:
+            raise invalid("expected the id of a user of the first provider, or collection:id")
+        return found
+
+    def spell(self, user: User) -> str:
+        return spell_user(user, self.settings.roles.realms)
+
+    async def members(self, tenant: str | None) -> list[Member]:
+        return await self._store.members(checked_tenant(tenant)) if self._store else []
+
+    async def member(self, tenant: str | None, user: str) -> Member:
+        found = await self.store.member(checked_tenant(tenant), self.user(user))
+        if found is None:
+            raise Missing("This user holds no stored role here.")
+        return found
+
+    def require_assignable(self, role: Any, assigner: Caller) -> None:
+        """No tenant confines a custom route, so only a caller who may use one can hand it on."""
+        found = self.settings.policy.roles.get(checked_name(role, "role name"))
+        if found and (route := next(routes_beyond(assigner, found, self.settings), None)):
+            raise Refusal(
+                Reason.ACTION_DENIED, f"The role {role!r} opens {route.label}, which you may not use."
+            )
+
+    async def put_member(
+        self, tenant: str | None, user: str, role: Any, precondition: Precondition = ALWAYS
+    ) -> tuple[Member, bool]:
+        """Replaces the role that the user holds there. The member, and whether it is new."""
+        place = checked_tenant(tenant), self.user(user)
+
+        def put(store: "Transaction") -> tuple[Member, bool]:
+            current = store.member(*place)
+            precondition.require(current.revision if current else None)
+            return store.put_member(Member(*place, role, self.locate(store, tenant, role))), current is None
+
+        return await self.change(put)
+
+    async def delete_member(self, tenant: str | None, user: str, precondition: Precondition = ALWAYS) -> None:
+        place = checked_tenant(tenant), self.user(user)
+
+        def delete(store: "Transaction") -> None:
+            current = store.member(*place)
+            precondition.require(current.revision if current else None)
+            if current is None:
+                raise Missing("This user holds no stored role here.")
+            store.delete_member(*place)
+
+        await self.change(delete)
+
+    def locate(
+        self, store: "Transaction", tenant: str | None, role: Any, among: Iterable[str] | None = None
+    ) -> Literal["tenant", "global", "file"]:
+        """Where the role that an assignment names is defined."""
+        checked_name(role, "role name")
+        in_file = self.settings.policy.roles
+        among = {"tenant", "global", "file"} if among is None else set(among)
+        if "file" in among and role in in_file:
+            if tenant is None and in_file[role].is_full_admin:
+                raise invalid(f"{role!r} makes a full admin, which only a credential can do")
+            return "file"
+        if "tenant" in among and tenant is not None and store.role(tenant, role):
+            return "tenant"
+        if "global" in among and store.role(None, role):
+            return "global"
+        raise invalid(f"unknown role {role!r}{did_you_mean(role, in_file)}")
+
+    async def change(self, work: Callable[["Transaction"], T], bulk: bool = False) -> T:
+        if self._store is None:
+            raise Missing(_NO_STORE)
+        return await self._invalidations.change(work, bulk)
+
+
+def invalid(cause: str) -> ConfigError:
+    return ConfigError([Problem((), cause)])
+
+
+def checked_name(text: Any, what: str) -> str:
+    if not isinstance(text, str) or not text.isprintable() or not 0 < len(text) <= MAX_NAME_LENGTH:
+        raise invalid(f"a {what} is 1 to {MAX_NAME_LENGTH} printable characters")
+    if text != text.strip():
+        raise invalid(f"a {what} cannot start or end with a space")
+    return text
+
+
+def checked_tenant(tenant: str | None) -> str | None:
+    return None if tenant is None else checked_name(tenant, "tenant")

@@ -1,0 +1,201 @@
+"""Roles, members, notices and shared values in SQL. It validates nothing; `service` does."""
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Table, and_, case, select
+from sqlalchemy.dialects import postgresql, sqlite
+
+from gateway import jsonio
+from gateway.roles.records import Assignment, Event, Member, Missing, Precondition, StoredRole
+from gateway.roles.store.database import Database
+from gateway.roles.store.tables import events, members, roles, shared, state
+from gateway.roles.users import User
+
+_BULK_DEADLINE = 120.0
+_ROLE_OF_MEMBER = and_(
+    members.c.defined != "file",
+    roles.c.name == members.c.role,
+    roles.c.tenant == case((members.c.defined == "tenant", members.c.tenant), else_=""),
+)
+
+
+class Transaction:
+    """Reads and writes under the writers' lock, so a check and the change that follows it are atomic."""
+
+    def __init__(self, db: Connection, revision: int) -> None:
+        self._db = db
+        self._revision = revision
+
+    def role(self, tenant: str | None, name: str) -> StoredRole | None:
+        return next(iter(_roles(self._db, _is_role(tenant, name))), None)
+
+    def member(self, tenant: str | None, user: User) -> Member | None:
+        return next(iter(_members(self._db, _is_member(tenant, user))), None)
+
+    def put_role(self, tenant: str | None, name: str, permissions: dict[str, Any]) -> StoredRole:
+        text = jsonio.dumps(permissions).decode()
+        self._db.execute(roles.delete().where(_is_role(tenant, name)))
+        self._db.execute(roles.insert().values((tenant or "", name, text, self._revision)))
+        return StoredRole(tenant, name, permissions, self._revision)
+
+    def delete_role(self, tenant: str | None, name: str, precondition: Precondition) -> None:
+        """Its members go with it, or a later role of that name would inherit them."""
+        current = self.role(tenant, name)
+        precondition.require(current.revision if current else None)
+        if current is None:
+            raise Missing(f"There is no role {name!r}.")
+        in_tenant = and_(members.c.defined == "tenant", members.c.tenant == tenant)
+        holders = in_tenant if tenant else members.c.defined == "global"
+        self._db.execute(members.delete().where(members.c.role == name, holders))
+        self._db.execute(roles.delete().where(_is_role(tenant, name)))
+
+    def put_member(self, member: Member) -> Member:
+        self.delete_member(member.tenant, member.user)
+        row = (member.tenant or "", *member.user, member.role, member.defined, self._revision)
+        self._db.execute(members.insert().values(row))
+        return member._replace(revision=self._revision)
+
+    def delete_member(self, tenant: str | None, user: User) -> None:
+        self._db.execute(members.delete().where(_is_member(tenant, user)))
+
+    def drop_tenants(self, tenants: Sequence[str]) -> None:
+        for table in (members, roles):
+            self._db.execute(table.delete().where(table.c.tenant.in_(tenants)))
+
+    def drop_users(self, realm: str, ids: Sequence[str]) -> None:
+        self._db.execute(members.delete().where(members.c.realm == realm, members.c.user_id.in_(ids)))
+
+    def drop_everything(self) -> None:
+        for table in (members, roles):
+            self._db.execute(table.delete())
+
+    def post(self, posted: Iterable[Event]) -> None:
+        rows = [{**event._asdict(), "revision": self._revision} for event in posted]
+        if rows:
+            insert = _insert(self._db, events)
+            new, old = insert.excluded, events.c
+            higher = {n: case((new[n] > old[n], new[n]), else_=old[n]) for n in ("value", "expires")}
+            changes = {**higher, "revision": new.revision}
+            self._db.execute(insert.on_conflict_do_update(index_elements=["key"], set_=changes), rows)
+
+
+class RoleStore:
+    def __init__(self, url: str) -> None:
+        self.database = Database(url)
+
+    async def change(self, work: Callable[[Transaction], Any], bulk: bool = False) -> Any:
+        def run(db: Connection, revision: int) -> Any:
+            return work(Transaction(db, revision))
+
+        return await (self.database.write(run, _BULK_DEADLINE) if bulk else self.database.write(run))
+
+    async def roles(self, tenant: str | None) -> list[StoredRole]:
+        return await self.database.run(lambda db: _roles(db, roles.c.tenant == (tenant or "")))
+
+    async def role(self, tenant: str | None, name: str) -> StoredRole | None:
+        return await self.database.run(lambda db: Transaction(db, 0).role(tenant, name))
+
+    async def members(self, tenant: str | None) -> list[Member]:
+        return await self.database.run(lambda db: _members(db, members.c.tenant == (tenant or "")))
+
+    async def member(self, tenant: str | None, user: User) -> Member | None:
+        return await self.database.run(lambda db: Transaction(db, 0).member(tenant, user))
+
+    async def require_up(self) -> None:
+        await self.database.run(lambda db: db.execute(select(state.c.revision)).scalar_one())
+
+    async def tenants(self) -> list[str]:
+        query = select(roles.c.tenant).union(select(members.c.tenant))
+        return sorted(filter(None, await self.database.run(lambda db: db.scalars(query).all())))
+
+    async def everything(self) -> tuple[list[StoredRole], list[Member]]:
+        """Under the writers' lock, so that the two lists fit together."""
+        return await self.database.write(lambda db, _: (_roles(db), _members(db)), _BULK_DEADLINE)
+
+    async def assignments(self, user: User) -> list[Assignment]:
+        if not user.id.isprintable():  # It could not have been stored, and PostgreSQL takes no NUL.
+            return []
+        query = (
+            select(members.c.tenant, members.c.role, members.c.defined, roles.c.permissions)
+            .select_from(members.outerjoin(roles, _ROLE_OF_MEMBER))
+            .where(_is_user(user))
+            .order_by(members.c.tenant)
+        )
+        rows = await self.database.run(lambda db: db.execute(query).all())
+        return [
+            Assignment(defined, tenant or None, name, None if text is None else _permissions(text))
+            for tenant, name, defined, text in rows
+            if defined == "file" or text is not None
+        ]
+
+    async def notices_since(self, cursor: int) -> tuple[int, list[Event]]:
+        """The store's revision, and every notice after the cursor up to at least that revision."""
+
+        def read(db: Connection) -> tuple[int, list[Event]]:
+            revision = db.execute(select(state.c.revision)).scalar_one()
+            if revision == cursor:
+                return revision, []
+            query = select(events.c.key, events.c.value, events.c.expires).where(
+                events.c.revision > (cursor if cursor < revision else 0), events.c.expires > time.time()
+            )
+            return revision, [Event(*row) for row in db.execute(query)]
+
+        return await self.database.run(read)
+
+    async def share(self, key: str, value: str, expires: float) -> None:
+        def write(db: Connection) -> None:
+            insert = _insert(db, shared).values((key, value, expires))
+            changes = {"value": value, "expires": expires}
+            db.execute(insert.on_conflict_do_update(index_elements=["key"], set_=changes))
+
+        await self.database.run(write)
+
+    async def shared(self, key: str) -> str | None:
+        query = select(shared.c.value).where(shared.c.key == key, shared.c.expires > time.time())
+        found: str | None = await self.database.run(lambda db: db.scalar(query))
+        return found
+
+    async def sweep(self) -> None:
+        def delete_expired(db: Connection) -> None:
+            for table in (events, shared):
+                db.execute(table.delete().where(table.c.expires < time.time()))
+
+        await self.database.run(delete_expired)
+
+
+def _insert(db: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def _is_role(tenant: str | None, name: str) -> ColumnElement[bool]:
+    return and_(roles.c.tenant == (tenant or ""), roles.c.name == name)
+
+
+def _is_user(user: User) -> ColumnElement[bool]:
+    return and_(members.c.realm == user.realm, members.c.user_id == user.id)
+
+
+def _is_member(tenant: str | None, user: User) -> ColumnElement[bool]:
+    return and_(members.c.tenant == (tenant or ""), _is_user(user))
+
+
+def _permissions(text: str) -> dict[str, Any]:
+    """A row that was damaged by hand grants nothing, and can still be replaced."""
+    try:
+        value = jsonio.loads(text.encode())
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+# Sorted here, because the two databases collate differently.
+def _roles(db: Connection, *where: ColumnElement[bool]) -> list[StoredRole]:
+    rows = sorted(map(tuple, db.execute(select(roles).where(*where))))
+    return [StoredRole(tenant or None, name, _permissions(text), at) for tenant, name, text, at in rows]
+
+
+def _members(db: Connection, *where: ColumnElement[bool]) -> list[Member]:
+    rows = sorted(map(tuple, db.execute(select(members).where(*where))))
+    return [Member(tenant or None, User(realm, key), *rest) for tenant, realm, key, *rest in rows]

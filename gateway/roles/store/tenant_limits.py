@@ -1,0 +1,162 @@
+"""Keeps what a tenant's admin can define or assign from reaching outside that tenant."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from gateway.config.problems import Location, Problem
+from gateway.dialects.base import Dialect
+from gateway.policy.bind.role_bindings import bindings_of
+from gateway.policy.model.blocks import block_fields, declared_targets
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import (
+    CURRENT_TENANT,
+    CURRENT_USER,
+    Condition,
+    Predicate,
+    leaves,
+    prefixed,
+)
+from gateway.policy.model.rules import Action, ActionRules, Role, Rule
+from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.values import Path, dotted, nest, starts_with
+from gateway.routes import Route
+from gateway.settings import Settings
+
+_WRITES = (Action.CREATE, Action.UPDATE)
+_LIFECYCLE = (Action.CREATE, Action.DELETE)
+
+
+def overreach(
+    compiled: Mapping[str, ActionRules], written: Mapping[str, Any], schema: Schema, dialect: Dialect
+) -> Iterator[Problem]:
+    """Why these permissions cannot be stored in a tenant."""
+    for name, permissions in compiled.items():
+        collection = schema[name]
+        if permissions and collection.tenant is None:
+            yield Problem((name,), f"{name} has no tenant, so a tenant's role cannot grant anything on it")
+            continue
+        for action, rules in permissions.items():
+            if collection.is_tenant_itself and action in _LIFECYCLE:
+                yield Problem((name, action.value), f"a tenant's role cannot {action} tenants")
+                continue
+            listed = isinstance(written[name][action], list)
+            for index, rule in enumerate(rules):
+                at: Location = (name, action.value, index) if listed else (name, action.value)
+                for key, cause in _objections(rule, action, collection, schema, dialect):
+                    yield Problem((*at, key), cause)
+
+
+def confined(role: Role, schema: Schema) -> Role:
+    """A role that was defined elsewhere, less the grants that would reach past one tenant."""
+    permissions = {
+        name: {
+            action: tuple(_harmless(rules, _guarded(schema[name], action)))
+            for action, rules in granted.items()
+            if not (schema[name].is_tenant_itself and action in _LIFECYCLE)
+        }
+        for name, granted in role.permissions.items()
+        if schema[name].tenant is not None
+    }
+    parents = tuple(confined(parent, schema) for parent in role.inherits)
+    return Role(role.name, permissions, parents, admin="tenant" if role.admin else False)
+
+
+def routes_beyond(caller: Caller, role: Role, settings: Settings) -> Iterator[Route]:
+    """The custom routes that admit the role by name but not the caller, and check no row of a tenant."""
+    bindings = bindings_of(settings.policy, caller)
+    if any(binding.full_admin for binding in bindings):
+        return
+    held, given = {binding.role.name for binding in bindings}, {each.name for each in role.lineage}
+    for route in settings.routes:
+        checks_tenant = route.action and settings.policy.collections[route.collection or ""].tenant
+        allowed = set(route.allow) if isinstance(route.allow, tuple) and not checks_tenant else set()
+        if allowed & given and not allowed & held:
+            yield route
+
+
+def _harmless(rules: tuple[Rule, ...], guarded: list[Path]) -> Iterator[Rule]:
+    for rule in rules:
+        if not any(_overlaps(path, guarded) for path, _ in rule.set):
+            yield replace(rule, named=tuple(path for path in rule.named if not _overlaps(path, guarded)))
+
+
+def _guarded(collection: Collection, action: Action) -> list[Path]:
+    """The fields that decide who an account is and what it holds, in every tenant."""
+    if action not in _WRITES:
+        return []
+    conventions = collection.conventions
+    names = [*conventions.privileged_fields, *conventions.secret_fields]
+    if action is Action.UPDATE:
+        names += [*conventions.password_fields, *conventions.account_fields]
+    return [*collection.identity_fields, *((name,) for name in names)]
+
+
+def _overlaps(path: Path, others: list[Path] | tuple[Path, ...]) -> bool:
+    return any(starts_with(path, other) or starts_with(other, path) for other in others)
+
+
+def _objections(
+    rule: Rule, action: Action, collection: Collection, schema: Schema, dialect: Dialect
+) -> Iterator[tuple[str, str]]:
+    guarded = _guarded(collection, action)
+    for path in rule.named:
+        if any(starts_with(path, guard) for guard in guarded):
+            yield "fields", f"{dotted(path)!r} decides who a user is; a tenant's role cannot write it"
+    derived = [(name,) for name in collection.conventions.derived_fields]
+    for path, value in rule.set:
+        if _overlaps(path, [*guarded, *derived]):
+            yield "set", f"a tenant's role cannot set {dotted(path)!r}"
+        elif _may_point_outside(path, value, collection, schema) or any(dialect.references(value)):
+            yield "set", f"{dotted(path)!r} can only be set to $CURRENT_USER, $CURRENT_TENANT or null"
+    conditions = [("filter", rule.filter), *([] if rule.check is None else [("check", rule.check)])]
+    conditions += [
+        ("fields", prefixed(field_condition, path[:-1]))
+        for path, field_condition in rule.fields.field_conditions()
+    ]
+    for key, condition in conditions:
+        for cause in _leaking_filters(condition, collection, schema):
+            yield key, cause
+    for source, path in rule.unless_referenced_by:
+        if schema[source].tenant is None:
+            cause = f"{source} has no tenant, so a tenant's role cannot ask about {source}.{dotted(path)}"
+            yield "unless_referenced_by", cause
+
+
+def _may_point_outside(path: Path, value: Any, collection: Collection, schema: Schema) -> bool:
+    """A forced value skips the check that a relation points at a readable row."""
+    values = value if isinstance(value, list) else [value]
+    if path == collection.tenant:
+        return values != [CURRENT_TENANT]
+    in_blocks = block_fields(nest(path, value), collection)
+    if any(each.value and declared_targets(collection, each.path, each.blocks) for each in in_blocks):
+        return True
+    if not _overlaps(path, [*collection.links, *filter(None, [collection.tenant])]):
+        return False
+    targets = collection.relations.get(path, ())
+    allowed = [None, CURRENT_USER] if targets else []
+    if targets and all(schema[target].is_tenant_itself for target in targets):
+        allowed.append(CURRENT_TENANT)
+    return not targets or any(member not in allowed for member in values)
+
+
+def _leaking_filters(condition: Condition, collection: Collection, schema: Schema) -> Iterator[str]:
+    """Whether a filter matches tells its author something about the value that it tests."""
+    for leaf in leaves(condition):
+        owner, path = resolve(schema, collection, leaf.path)
+        if any(starts_with(path, hidden) for hidden in owner.unreadable):
+            yield f"{dotted(leaf.path)!r} is never readable, so a tenant's role cannot test it"
+            continue
+        hop = collection.hop(leaf.path)
+        if hop is None or (hop.relation in collection.relations and hop.rest in _own_keys(collection)):
+            continue
+        operands = leaf.operands if isinstance(leaf, Predicate) else ()
+        if not operands or any(operand not in (CURRENT_USER, CURRENT_TENANT) for operand in operands):
+            yield (
+                f"{dotted(leaf.path)!r} leads to rows that may lie outside the tenant; there a tenant's "
+                "role can only compare with $CURRENT_USER or $CURRENT_TENANT"
+            )
+
+
+def _own_keys(collection: Collection) -> tuple[Path, ...]:
+    return (), (collection.conventions.id_field,)

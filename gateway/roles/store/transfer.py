@@ -1,0 +1,119 @@
+"""The whole store as one JSON document, and back."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, PlainValidator
+
+from gateway.config.problems import ConfigError, Location, Report
+from gateway.config.shapes import validate
+from gateway.policy.model.values import id_key
+from gateway.roles.records import Member, Shadowing
+from gateway.roles.store.service import RoleService, checked_name, checked_tenant, invalid
+from gateway.roles.store.validation import validated
+from gateway.roles.users import User
+
+if TYPE_CHECKING:
+    from gateway.roles.store.sql import Transaction
+
+VERSION = 1
+
+
+def _id(value: Any) -> str:
+    if type(value) is dict or (key := id_key(value)) is None:
+        raise ValueError("expected an id")
+    return key
+
+
+_Id = Annotated[str, PlainValidator(_id)]
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class _Role(_Entry):
+    tenant: _Id | None
+    name: str
+    permissions: dict[str, Any]
+
+
+class _Member(_Entry):
+    tenant: _Id | None
+    realm: str | None = None
+    user: _Id
+    role: str
+    defined: Literal["tenant", "global", "file"] | None = None
+
+
+class _Document(_Entry):
+    version: Literal[1]
+    roles: list[_Role] = []
+    members: list[_Member] = []
+
+
+async def export_store(service: RoleService) -> dict[str, Any]:
+    roles, members = await service.store.everything()
+    return {
+        "version": VERSION,
+        "roles": [{"tenant": r.tenant, "name": r.name, "permissions": r.permissions} for r in roles],
+        "members": [
+            {"tenant": tenant, "realm": user.realm, "user": user.id, "role": role, "defined": defined}
+            for tenant, user, role, defined, _ in members
+        ],
+    }
+
+
+async def import_store(service: RoleService, data: Any, replace: bool, report: Report) -> tuple[int, int]:
+    """All of it or none. The numbers of roles and members; raises ConfigError with every problem."""
+    document = validate(_Document, data, report)
+    report.raise_problems()
+    seen: set[object] = set()
+
+    def once(key: object) -> None:
+        if key in seen:
+            raise invalid("an earlier entry is about the same tenant and name")
+        seen.add(key)
+
+    for index, role in enumerate(document.roles):
+        with _reporting(("roles", index), report):
+            once((role.tenant, role.name))
+            validated(service, role.tenant, role.name, role.permissions)
+
+    def write(store: "Transaction") -> None:
+        if replace:
+            store.drop_everything()
+        for role in document.roles:
+            if all(text is None or text.isprintable() for text in (role.tenant, role.name)):
+                store.put_role(role.tenant, role.name, role.permissions)
+        for index, entry in enumerate(document.members):
+            with _reporting(("members", index), report):
+                tenant, user = checked_tenant(entry.tenant), _user(entry, service)
+                once((tenant, user))
+                defined = service.locate(store, tenant, entry.role, entry.defined and [entry.defined])
+                store.put_member(Member(tenant, user, entry.role, defined))
+        report.raise_problems()
+
+    await service.change(write, bulk=True)
+    return len(document.roles), len(document.members)
+
+
+def _user(entry: _Member, service: RoleService) -> User:
+    realms = service.settings.roles.realms
+    if entry.realm is None:
+        return service.user(entry.user)
+    if entry.realm not in realms:
+        raise invalid(f"unknown realm {entry.realm!r}; expected one of: {', '.join(realms)}")
+    return User(entry.realm, checked_name(entry.user, "user"))
+
+
+@contextmanager
+def _reporting(at: Location, report: Report) -> Iterator[None]:
+    try:
+        yield
+    except Shadowing as error:
+        report.add((*at, "name"), str(error))
+    except ConfigError as error:
+        for problem in error.problems:
+            report.add((*at, "permissions", *problem.path) if problem.path else at, problem.cause)
