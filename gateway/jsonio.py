@@ -28,13 +28,6 @@ class TooDeep(ValueError):
     """Nested past what the parser can hold."""
 
 
-class Printed:
-    """JSON text that `dumps` puts in as it is."""
-
-    def __init__(self, text: bytes) -> None:
-        self.text = text
-
-
 def loads(text: bytes) -> Any:
     """Raises ValueError."""
     try:
@@ -62,10 +55,6 @@ def _is_exact(value: Any, text: bytes) -> bool:
             pass
     classes = bytearray(text).translate(_CLASSES)  # Twice as fast as on bytes, as `rfind` is against `find`.
     return classes.rfind(_LONG_NUMBER) < 0 and classes.rfind(_TINY_NUMBER) < 0
-
-
-def count(text: bytes, byte: bytes) -> int:
-    return len(text) - len(text.replace(byte, b""))  # Several times as fast as `bytes.count`.
 
 
 def parse_input(text: bytes, limits: Limits, what: str) -> Any:
@@ -114,8 +103,6 @@ def _reject(text: str) -> Any:
 def _verbatim(value: Any) -> orjson.Fragment:
     if isinstance(value, Decimal):
         return orjson.Fragment(str(value))
-    if isinstance(value, Printed):
-        return orjson.Fragment(value.text)
     raise TypeError
 
 
@@ -139,8 +126,6 @@ def _dump_anything(value: Any) -> str:
             waiting.append(_Mark("]"))
             for position, member in reversed(list(enumerate(node))):
                 waiting += [member, _Mark(",")] if position else [member]
-        elif isinstance(node, Printed):
-            pieces.append(node.text.decode())
         else:
             pieces.append(str(node) if isinstance(node, Decimal | _Mark) else json.dumps(node))
     return "".join(pieces)

@@ -20,7 +20,6 @@ from gateway.policy.model.values import Id, Path, Row
 from gateway.policy.query.operation import Operation, View
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
-from gateway.policy.shortcut import PlainPage, Shortcut
 from gateway.policy.write.authorizer import Stored
 
 
@@ -69,14 +68,11 @@ class Dialect(ABC):
     locales: frozenset[str] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()
-    # Where a list comes in one request and has `plain_page`: its reply's first key, which holds the rows.
-    list_key: ClassVar[str | None] = None
     reads_ids_loosely: ClassVar[bool] = True  # It may take `01` or `1.0` in a URL for 1.
     health_path: tuple[str, ...] = ("",)  # Any answer under 500 means that the upstream is up.
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.shortcut = Shortcut()
         self.probe = FilterProbe()
 
     # Load
@@ -211,10 +207,6 @@ class Dialect(ABC):
 
     def total(self, plan: Plan, reply: Reply) -> int | None:
         """How many rows the upstream has counted for a successful list or count, on all pages."""
-        return None
-
-    def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
-        """The rows of a successful list or by-id read, where `policy/shortcut/` may try them."""
         return None
 
     @abstractmethod

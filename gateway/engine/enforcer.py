@@ -1,32 +1,28 @@
 """One plan, carried out: fetch and check, forward, prune."""
 
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
 from gateway.dialects.base import Dialect
-from gateway.dialects.probe import unverified
 from gateway.engine import lookup, stored
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.table import Hold
 from gateway.engine.locks.write_locks import WriteLocks
-from gateway.engine.pruned import Hidden, by_shortcut
+from gateway.engine.pruning import Hidden, ReplyPruner
 from gateway.engine.writes import Checked, WriteCheck
-from gateway.errors import Refusal, not_found, upstream_broken
+from gateway.errors import Refusal, not_found
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.abilities import abilities_of, abilities_on
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of
-from gateway.policy.model.schema import resolve
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.query.plan import Plan, make_plan
-from gateway.policy.read.reading import Reader, Survey, embedded_view
 from gateway.policy.write.authorizer import WriteAuthorizer
 from gateway.policy.write.names import check_nested_names
 
 
 class Enforcer:
-    __slots__ = ("_loader", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan", "survey")
+    __slots__ = ("_loader", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan")
 
     def __init__(self, plan: Plan, dialect: Dialect, channel: Channel, passed: Pairs) -> None:
         """`passed` are the query parameters that the routes file lets through."""
@@ -36,7 +32,6 @@ class Enforcer:
         self.passed = passed
         self._loader: FactLoader | None = None
         self.checked = Checked([plan])
-        self.survey: Survey | None = None
         self.hidden = Hidden()
         self.hold: Hold | None = None  # Takes a write's locks. Whoever sets it releases them.
 
@@ -91,60 +86,12 @@ class Enforcer:
 
     async def prune(self, reply: Reply, filtered: bool = True) -> Reply:
         """`filtered` is False for a reply to some other request than this plan's."""
-        plan, dialect = self.plan, self.dialect
-        if reply.status == 404 and plan.id is not None and plan.kind is not Kind.CUSTOM:
-            raise not_found()  # In the same words as for a hidden row.
-        if reply.data is NO_BODY:
-            if reply.status == 200 and plan.kind in READS:
-                raise upstream_broken("The upstream's reply is empty.")
-            return reply
-        if plan.kind is Kind.ACCESS:
+        pruner = ReplyPruner(self.plan, self.dialect, self.channel, self.loader, self.hidden)
+        if not await pruner.prune(reply, self.checked.written, filtered):
+            return await self._instead_of_hidden_row()
+        if self.plan.kind is Kind.ACCESS and reply.data is not NO_BODY:
             return await self._narrow_access(reply)
-        if filtered and reply.ok and not plan.permissions.unrestricted:
-            await self._require_proof(reply)
-        if not plan.permissions.unrestricted and not by_shortcut(plan, reply, dialect, self.hidden):
-            found = dialect.documents(plan, reply)
-            reader = Reader(plan, self.loader.facts, dialect)
-            filtered, written = filtered and plan.kind is Kind.LIST, self.checked.written
-            self.survey = survey = await self.loader.resolve(lambda: reader.survey(found, filtered, written))
-            if survey.broke_filter:
-                self.survey = survey = await self._without_trust(reader, found, reply, survey.alarms)
-            if survey.withheld:
-                if plan.kind is Kind.GET:
-                    return await self._instead_of_hidden_row()
-                dialect.withhold(plan, reply, survey.withheld)
-            reader.apply(survey)
-            names = (embedded.collection or "(undeclared)" for embedded in survey.concealed)
-            self.hidden.add(frozenset(survey.hidden), Counter(names))
-        dialect.finish(plan, reply)
         return reply
-
-    async def _require_proof(self, reply: Reply) -> None:
-        """A total, and a test that crosses a relation, are the upstream's word."""
-        plan, dialect = self.plan, self.dialect
-        if plan.kind in (Kind.LIST, Kind.COUNT) and not (plan.where is plan.parent is ALL_ROWS):
-            asked = LookUp(plan.collection, plan.view, plan.where, parent=plan.parent)
-            has_rows = bool(dialect.total(plan, reply))
-            await lookup.require_proof(dialect, asked, self.channel, has_rows, plan.kind is Kind.COUNT)
-        for path in plan.operation.nested:
-            owner, link = resolve(dialect.setup.collections, plan.collection, path)
-            if (where := plan.nested.get(path, ALL_ROWS)) is not ALL_ROWS:
-                target = dialect.setup.collections[owner.links[link][0]]
-                await lookup.require_proof(
-                    dialect, LookUp(target, embedded_view(plan.view), where), self.channel
-                )
-
-    async def _without_trust(
-        self, reader: Reader, found: list[Record], reply: Reply, alarms: set[str]
-    ) -> Survey:
-        """After a row has failed the filter, a list is good only if all that it counts can be tested."""
-        name = self.plan.collection.name
-        self.dialect.probe.void(name)
-        if self.dialect.total(self.plan, reply) not in (None, len(found)):
-            raise unverified(name, "returns rows that fail the filter, so its total cannot be trusted")
-        survey = await self.loader.resolve(lambda: reader.survey(found, False, {}))
-        survey.alarms |= alarms
-        return survey
 
     async def _instead_of_hidden_row(self) -> Reply:
         """Without a draft that the caller may not read, the CMS would show the live row."""
@@ -153,10 +100,7 @@ class Enforcer:
             raise not_found()
         self.plan = replace(plan, view=replace(plan.view, stage=Stage.LIVE))
         self.checked = Checked([self.plan])
-        reply = await self.forward()
-        if reply.ok:
-            self.survey = None  # It is of the draft, and the shortcut makes no new one.
-        return await self.prune(reply)
+        return await self.prune(await self.forward())
 
     async def _check_write(self, plan: Plan) -> Checked:
         if plan.body:

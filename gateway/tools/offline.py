@@ -113,9 +113,6 @@ class Offline(Dialect):
     def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
         return Reply(200, CIMultiDict(), [found for reply in replies for found in reply.data])
 
-    def plain_page(self, plan: Plan, reply: Reply) -> None:
-        """The shortcut reads the dialect's envelope and raw text, and these replies have neither."""
-
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = [found.row for found in reply.data]
         self.after_pruning = self.presumed.discovery.ready_rows(self.setup, plan, rows)

@@ -148,7 +148,7 @@ async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
         try:
             reply = await enforcer.prune(await enforcer.forward())
         finally:
-            outcome.alarms = sorted(enforcer.survey.alarms) if enforcer.survey else []
+            outcome.alarms = sorted(enforcer.hidden.alarms)
         outcome.rows = [_seen(found, dialect.answered) for found in reply.data]
     else:
         for part in checked.plans:

@@ -8,7 +8,6 @@ from multidict import CIMultiDict
 from gateway import jsonio
 from gateway.config import load_settings
 from gateway.engine.enforcer import Enforcer
-from gateway.engine.pruned import by_shortcut
 from gateway.engine.routing import route_request
 from gateway.messages import NO_BODY, Reply, Request
 from gateway.policy.bind.permissions import Permissions
@@ -150,7 +149,3 @@ def exchange_for(settings, permissions, query=()):
 
 def reply_of(raw):
     return Reply(200, CIMultiDict(), jsonio.loads(raw), raw)
-
-
-def took_shortcut(exchange, reply):
-    return by_shortcut(exchange.plan, reply, exchange.dialect, exchange.hidden)

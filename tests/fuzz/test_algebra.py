@@ -7,9 +7,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gateway.policy.model.conditions import ALL_ROWS, all_of, any_of, implies, leaves, negation, one_of
-from gateway.policy.model.evaluate import compile_condition, compile_sweep
+from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
-from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.simplify import simplified
 from gateway.policy.read.pruning import Pruner, opened
 from tests.fuzz.budget import examples
@@ -66,23 +66,7 @@ def test_a_row_test_agrees_with_the_model_and_never_guesses(condition):
 
 
 _ids = st.sampled_from([1, "1", 2, "2", "01", "", "x", True, 1.0, "2020-01-01", "2020-01-01T00:00:00Z"])
-_scopes = st.builds(one_of, st.sampled_from([("a",), ("b",)]), st.lists(_ids, min_size=1, max_size=4))
 _cells = either(_ids, _ids, _ids.map(lambda key: {"id": key}), anything)
-
-
-@examples(100)
-@given(
-    st.lists(either(_scopes, _scopes, conditions), min_size=1, max_size=2).map(all_of),
-    st.lists(st.dictionaries(st.sampled_from("ab"), _cells), max_size=5),
-    st.booleans(),
-)
-def test_the_sweep_of_a_page_equals_the_row_test(condition, rows, blank_is_null):
-    collection = Collection("posts", Conventions(blank_is_null=blank_is_null))
-    test, sweep = compile_condition(condition, collection), compile_sweep(condition, collection)
-    passing = [row for row in ROWS if test(row)]
-    assert sweep(passing)
-    for row in (*rows, *ROWS[::5]):
-        assert sweep([row]) is sweep([*passing[:2], row]) is (test(row) is True)
 
 
 @examples(40)

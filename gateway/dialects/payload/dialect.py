@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from gateway import jsonio
 from gateway.cache import Cache
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import (
@@ -44,7 +43,6 @@ from gateway.policy.model.values import Id, Path, Row, as_integer, dotted, slots
 from gateway.policy.query.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation, View
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
-from gateway.policy.shortcut import PlainPage
 from gateway.policy.write.authorizer import Stored
 
 _FILE_LINKS = (("url",), ("thumbnailURL",))
@@ -56,7 +54,6 @@ class Payload(Dialect):
     unsupported = routes.UNSUPPORTED
     token_schemes = frozenset({"bearer", "jwt"})
     steering_headers = frozenset({routes.OVERRIDE_HEADER.lower()})
-    list_key = "docs"
     reserved_params = query.RESERVED
 
     def __init__(self, setup: Setup) -> None:
@@ -250,15 +247,6 @@ class Payload(Dialect):
 
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(plan, reply)
-
-    def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
-        state: State = plan.operation.native
-        if any(state.surplus.values()):
-            return None
-        is_list = plan.kind is Kind.LIST
-        rows = envelopes.listed(reply) if is_list else [found.row for found in self.documents(plan, reply)]
-        is_data = self._embedding.is_data if state.populates else self._embedding.is_data_at_depth_0
-        return PlainPage(rows, is_data, jsonio.count(reply.raw, b"{") - is_list)
 
     def total(self, plan: Plan, reply: Reply) -> int | None:
         total = reply.data.get("totalDocs") if type(reply.data) is dict else None

@@ -53,12 +53,6 @@ def documents(plan: Plan, reply: Reply) -> list[Record]:
     return [Record(doc, id_of(doc)) for doc in _take(data, "result" if is_global else "doc", dict)]
 
 
-def listed(reply: Reply) -> list[Row]:
-    if type(reply.data) is not dict:
-        raise unexpected_reply()
-    return _take(reply.data, "docs", list)
-
-
 def _take(data: Row, key: str, kind: type) -> list[Row]:
     held: Any = data.get(key)
     docs = held if type(held) is list else [held]

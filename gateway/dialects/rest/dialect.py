@@ -30,7 +30,6 @@ from gateway.policy.model.values import Id, Path, Row, dotted, id_key, id_of
 from gateway.policy.query.operation import SESSION, Kind, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Embedded, Visit
-from gateway.policy.shortcut import PlainPage
 from gateway.policy.write.authorizer import Stored
 from gateway.policy.write.forms import typed_form
 
@@ -52,7 +51,6 @@ class Rest(Dialect):
             for name, collection in setup.collections.items()
         }
         self._router = routes.Router(self._resources, api.nested_routes)
-        self._has_foreign_keys = any(resource.foreign_keys for resource in self._resources.values())
         self._upstream_host = urlsplit(setup.url).netloc.encode()
         self.token_schemes = frozenset(scheme.lower() for scheme in api.auth_schemes)
         self.token_cookie = api.auth_cookie or None
@@ -231,15 +229,6 @@ class Rest(Dialect):
 
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(self._resources[plan.collection.name], plan, reply)
-
-    def plain_page(self, plan: Plan, reply: Reply) -> PlainPage | None:
-        if plan.operation.native.select is not None:
-            return None
-        rows = [found.row for found in self.documents(plan, reply)]
-        return PlainPage(rows, self._is_data, leaves_ids=not self._has_foreign_keys)
-
-    def _is_data(self, collection: Collection, path: Path, keys: frozenset[str]) -> bool:
-        return embedding.is_data(self._resources[collection.name], path, keys)
 
     def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
         envelopes.withhold(self._resources[plan.collection.name], plan, reply, rows)

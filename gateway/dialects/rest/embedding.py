@@ -28,12 +28,6 @@ def within(resource: Resource, row: Row, fields: FieldSet, resources: Resources)
                 yield from _undeclared(resource, row, key, (key,))
 
 
-def is_data(resource: Resource, path: Path, keys: frozenset[str]) -> bool:
-    """Whether objects with these keys, where no link is declared, are certainly not documents."""
-    style = resource.style
-    return style.embedding.only_on_request or path in resource.inline or style.id_field not in keys
-
-
 def conceal(embedded: Embedded) -> None:
     holder, (key, stand_in) = embedded.holder, embedded.key
     if stand_in is None and type(holder) is list:

@@ -1,8 +1,7 @@
 """Requests to the upstream: encodes their bodies, and reads and decodes whole replies."""
 
 import zlib
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from multidict import CIMultiDict
 
@@ -14,8 +13,6 @@ from gateway.http.client.multipart import encode_multipart
 from gateway.http.client.pool import Pool, UpstreamResponse
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form, Reply, UpstreamRequest, encode_pairs
-
-Peel: TypeAlias = Callable[[bytes], bytes] | None
 
 _NO_BODY_EXPECTED = frozenset({204, 205, 301, 302, 303, 304, 307, 308})
 
@@ -36,23 +33,16 @@ class Upstream:
         return await self._pool.request(method, target, headers, body)
 
     async def send(
-        self,
-        request: UpstreamRequest,
-        headers: CIMultiDict[str],
-        quota: Quota | None = None,
-        peel: Peel = None,
+        self, request: UpstreamRequest, headers: CIMultiDict[str], quota: Quota | None = None
     ) -> Reply:
-        """For a reply that is to be read or pruned: whole, within the limit, and JSON.
-
-        `peel` gets the text of a 200 first, and returns what is left of it.
-        """
+        """For a reply that is to be read or pruned: whole, within the limit, and JSON."""
         if request.headers or request.body is not NO_BODY:
             headers = headers.copy()
             headers.update(request.headers)
         body = _encode(request.body, headers)
-        return await self.read(await self.open(request.method, request.target, headers, body), quota, peel)
+        return await self.read(await self.open(request.method, request.target, headers, body), quota)
 
-    async def read(self, response: UpstreamResponse, quota: Quota | None = None, peel: Peel = None) -> Reply:
+    async def read(self, response: UpstreamResponse, quota: Quota | None = None) -> Reply:
         chunks, size = [], 0
         async with response:
             while chunk := await response.read():
@@ -61,16 +51,14 @@ class Upstream:
                 if quota:
                     quota.hold(len(chunk))
                 chunks.append(chunk)
-        return self.decode(response, b"".join(chunks), quota, peel)
+        return self.decode(response, b"".join(chunks), quota)
 
-    def decode(self, response: UpstreamResponse, raw: bytes, quota: Quota | None, peel: Peel = None) -> Reply:
+    def decode(self, response: UpstreamResponse, raw: bytes, quota: Quota | None) -> Reply:
         encoding = response.headers.get("content-encoding", "identity").lower()
         if raw and encoding != "identity":
             raw = self._inflate(raw, encoding)
             if quota:
                 quota.hold(len(raw))
-        if peel and response.status == 200:
-            raw = peel(raw)
         reply = Reply(response.status, response.headers.copy(), NO_BODY, raw)
         if raw and response.status not in _NO_BODY_EXPECTED:
             try:

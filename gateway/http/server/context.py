@@ -11,7 +11,6 @@ from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway.engine.enforcer import Enforcer
-from gateway.engine.peeling import Peeler
 from gateway.engine.routing import Routed
 from gateway.errors import Refusal
 from gateway.http.client.capacity import Quota
@@ -30,9 +29,7 @@ _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
 class RequestContext:
-    __slots__ = (
-        *("_spool", "arrived", "decision", "http", "id", "quota", "peeler", "services", "settings", "begun"),
-    )
+    __slots__ = (*("_spool", "arrived", "decision", "http", "id", "quota", "services", "settings", "begun"),)
 
     def __init__(self, services: Services, http: web.BaseRequest) -> None:
         self.services = services
@@ -43,7 +40,6 @@ class RequestContext:
         self.id = sent if sent and _REQUEST_ID.fullmatch(sent) else random.getrandbits(96).to_bytes(12).hex()
         self.decision = Decision(self.id, http.method)
         self.quota = Quota(services.capacity, self.settings.limits)
-        self.peeler: Peeler | None = None
         self.begun = False  # Whether the response's headers have been written.
         self._spool: ExitStack | None = None
 
@@ -99,15 +95,14 @@ class RequestContext:
 
     def note(self, enforcer: Enforcer) -> None:
         """Records what an exchange has decided so far."""
-        decision, plan, checked, survey = self.decision, enforcer.plan, enforcer.checked, enforcer.survey
+        decision, plan, checked, hidden = self.decision, enforcer.plan, enforcer.checked, enforcer.hidden
         decision.action = plan.action
         decision.rules = checked.rules or [rule.origin for rule in plan.rules]
         decision.stripped = checked.stripped | plan.operation.left_out
-        decision.hidden, decision.hidden_embedded = enforcer.hidden.fields, enforcer.hidden.embedded
-        if survey:
-            decision.hidden_rows = len(survey.withheld)
-            for text in survey.alarms:
-                self.services.recorder.alarm(text)
+        decision.hidden, decision.hidden_embedded = hidden.fields, hidden.embedded
+        decision.hidden_rows = hidden.rows
+        for text in hidden.alarms:
+            self.services.recorder.alarm(text)
 
     async def open(
         self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
@@ -152,8 +147,7 @@ class RequestChannel:
     async def send(self, request: UpstreamRequest) -> Reply:
         context, started = self._context, time.perf_counter()
         headers = self._credentials if request.look_up else self._headers
-        peel = context.peeler.peel if context.peeler and not request.look_up else None
         try:
-            return await context.services.upstream.send(request, headers, context.quota, peel)
+            return await context.services.upstream.send(request, headers, context.quota)
         finally:
             context.count_upstream_request(started)

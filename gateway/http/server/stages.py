@@ -7,7 +7,6 @@ from aiohttp import web
 from gateway.engine.enforcer import Enforcer
 from gateway.engine.locks.table import Hold
 from gateway.engine.locks.write_locks import names_its_row
-from gateway.engine.peeling import Peeler
 from gateway.engine.routing import Routed
 from gateway.http.server import file_tokens, passthrough
 from gateway.http.server.context import RequestContext
@@ -98,14 +97,7 @@ async def read_again(context: RequestContext, routed: Routed) -> web.Response:
 
 
 async def _read(context: RequestContext, enforcer: Enforcer) -> web.Response:
-    await enforcer.check()
-    plan, key, peeler = enforcer.plan, enforcer.dialect.list_key, None
-    if key and plan.kind is Kind.LIST and not plan.permissions.unrestricted:
-        context.peeler = peeler = Peeler(plan, enforcer.dialect, key, enforcer.hidden)
-    reply = await enforcer.prune(await enforcer.forward())
-    if peeler:
-        peeler.put_back(reply)
-    return _respond(context, enforcer, reply)
+    return _respond(context, enforcer, await enforcer.run())
 
 
 async def _remember_file_token(context: RequestContext, identity: Identity, reply: Reply) -> None:

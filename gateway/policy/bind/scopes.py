@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.policy.facts import Facts
 from gateway.policy.model.conditions import NO_ROWS, Condition, any_of, leaves
-from gateway.policy.model.evaluate import compile_condition, compile_sweep
+from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import FieldSet, union_of
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.simplify import simplified
@@ -26,7 +26,7 @@ class Part(NamedTuple):
 class ReadScope:
     """Immutable, and shared by all callers whose rules come out the same."""
 
-    __slots__ = ("any_fields", "collection", "parts", "rows", "sweep", "tested_paths", "tests")
+    __slots__ = ("any_fields", "collection", "parts", "rows", "tested_paths", "tests")
 
     def __init__(self, collection: Collection, parts: tuple[Part, ...]) -> None:
         self.collection = collection
@@ -39,8 +39,6 @@ class ReadScope:
         self.tests = [(compile_condition(part.rows, collection), part) for part in reaching]
         # What must be fetched to judge a row, whatever the caller selects.
         self.tested_paths = tuple(dict.fromkeys(_tested_paths(parts)))
-        # Where one part is all there is, a page can be tested as a whole.
-        self.sweep = compile_sweep(self.rows, collection) if len(reaching) == 1 else None
 
     def fields_on(self, row: Row, facts: Facts, stored: View | None) -> FieldSet | None:
         """What is readable on a whole row; None if nothing is. Optimistic while facts are pending."""

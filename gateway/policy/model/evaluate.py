@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from gateway.policy.model.conditions import (
-    ALL_ROWS,
     NOW,
     And,
     Condition,
@@ -24,7 +23,6 @@ from gateway.policy.model.values import (
     Row,
     as_instant,
     as_integer,
-    column,
     id_key,
     id_of,
     is_empty,
@@ -38,7 +36,6 @@ ValueTest: TypeAlias = Callable[[Any], Verdict]
 _ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
 _ABSENT = object()
 PLAIN = frozenset({int, str})
-_ONLY_OBJECTS = frozenset({dict})
 
 
 @lru_cache(maxsize=4096)
@@ -48,49 +45,6 @@ def compile_condition(condition: Condition, collection: Collection, complete: bo
     A path that leaves the collection is unknown here: an embedded document may be a draft or a selection.
     """
     return _compile(condition, collection.conventions, complete, collection)
-
-
-def simple_parts(
-    condition: Condition, collection: Collection
-) -> tuple[list[tuple[str, frozenset[Any], RowTest]], list[RowTest]]:
-    """The parts that all must hold: those that any of some plain values under a key passes, and the rest."""
-    simple, others = [], []
-    for part in condition.parts if isinstance(condition, And) else (condition,):
-        test = compile_condition(part, collection)
-        if (
-            isinstance(part, Predicate)
-            and _is_simple(part)
-            and not (part.negated or part.path in collection.joins)
-        ):
-            simple.append((part.path[0], _accepted(part.value), test))
-        elif part is not ALL_ROWS:
-            others.append(test)
-    return simple, others
-
-
-def compile_sweep(condition: Condition, collection: Collection) -> Callable[[list[Row]], bool]:
-    """Whether every row of a page certainly passes, as is usual. Quicker than testing them one by one."""
-    columns, others = simple_parts(condition, collection)
-    id_field = collection.conventions.id_field
-
-    def sweep(rows: list[Row]) -> bool:
-        for key, accepted, test in columns:
-            values = column(rows, key)
-            kinds = set(map(type, values))
-            if kinds == _ONLY_OBJECTS:  # Documents, which stand for their ids.
-                values = column(values, id_field)
-                kinds = set(map(type, values))
-            if not (_all_among(values, accepted) if kinds <= PLAIN else all(map(test, rows))):
-                return False
-        return not others or all(all(map(test, rows)) for test in others)
-
-    return sweep
-
-
-def _all_among(values: list[Any], accepted: frozenset[Any]) -> bool:
-    """Most pages hold one value throughout, and comparing texts is quicker than hashing them."""
-    is_uniform = bool(values) and values.count(values[0]) == len(values)
-    return values[0] in accepted if is_uniform else accepted.issuperset(values)
 
 
 @lru_cache(maxsize=4096)

@@ -137,15 +137,6 @@ class Reader:
     def _by_fields(
         self, rows: list[Row], key_of: KeyOf, scope: ReadScope, view: View, filtered: bool
     ) -> Pages:
-        collection = scope.collection
-        status = None if collection.drafts else collection.conventions.status_field
-        if (
-            rows
-            and scope.sweep
-            and scope.sweep(rows)
-            and not (status and [1 for row in rows if status in row])
-        ):
-            return {scope.any_fields: rows}
         pages: Pages = {}
         for row in rows:
             pages.setdefault(self._fields(row, key_of, scope, view, filtered), []).append(row)

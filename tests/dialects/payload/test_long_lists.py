@@ -1,14 +1,13 @@
-"""A list long enough to be pruned in pieces comes back whole, in order and pruned."""
+"""A long list comes back whole, in order and pruned."""
 
 import pytest
 
-from gateway.engine.peeling import PIECE, Peeler
 from tests.dialects.payload.site import docs
 from tests.upstreams.payload.seed import PAST
 
 ROWS = 24
 ODD = ['{"},{"id":1}]', "{}},{{}", 'é 🙂 \\ \u2028 \\"', "1" * 30, "0e-000"]
-# What the last rows hold besides. Each ends the pieces early, and the rest is pruned at once.
+# What the last rows hold besides.
 ENDINGS = {
     "plain": {},
     "an open brace": {"subtitle": "{{"},
@@ -16,22 +15,8 @@ ENDINGS = {
 }
 
 
-@pytest.fixture
-def peeled(monkeypatch):
-    """How many bytes of each list were pruned in pieces."""
-    sizes, peel = [], Peeler.peel
-
-    def noting(self, text):
-        rest = peel(self, text)
-        sizes.append(len(text) - len(rest))
-        return rest
-
-    monkeypatch.setattr(Peeler, "peel", noting)
-    return sizes
-
-
 @pytest.mark.parametrize("ending", ENDINGS)
-async def test_a_long_list_comes_back_whole_and_pruned(site, payload, ids, peeled, ending):
+async def test_a_long_list_comes_back_whole_and_pruned(site, payload, ids, ending):
     for number in range(ROWS):
         post = {
             "title": f"Long {number} {ODD[number % len(ODD)]}",
@@ -42,7 +27,7 @@ async def test_a_long_list_comes_back_whole_and_pruned(site, payload, ids, peele
             "publishedAt": PAST,
             "views": 100 + number,
             "internalNotes": "SECRET notes",
-            "meta": {"description": "word " * (PIECE // 25), "privateNote": "SECRET meta"},
+            "meta": {"description": "word " * 2600, "privateNote": "SECRET meta"},
             "links": [{"label": label, "url": "/", "privateNote": "SECRET"} for label in ("a", "internal")],
             "extra": {"numbers": [0.1, 1e21, 2**53 - 1], "half": "\ud83d" * (number == 7)},
             "cover": ids.a_logo,
@@ -55,11 +40,9 @@ async def test_a_long_list_comes_back_whole_and_pruned(site, payload, ids, peele
             pages = [
                 await caller.get("/api/posts", **query, depth=depth, limit=6, page=n) for n in (1, 2, 3, 4)
             ]
-            assert not any(peeled)
 
             reply = await caller.get("/api/posts", **query, depth=depth, limit=100)
 
-            assert peeled.pop() > 2 * PIECE
             assert docs(reply) == [row for page in pages for row in docs(page)]
             assert [row["views"] for row in docs(reply)] == list(range(100, 100 + ROWS))
             assert reply.json["totalDocs"] == ROWS

@@ -1,0 +1,103 @@
+"""Prunes one reply: finds its rows, has the policy judge them, and applies the result."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from gateway.dialects.base import Dialect
+from gateway.dialects.probe import unverified
+from gateway.engine import lookup
+from gateway.engine.fact_loader import FactLoader
+from gateway.errors import not_found, upstream_broken
+from gateway.messages import NO_BODY, Channel, Reply
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.schema import resolve
+from gateway.policy.query.operation import READS, Kind
+from gateway.policy.query.plan import Plan
+from gateway.policy.read.reading import Reader, Survey, Written, embedded_view
+
+
+@dataclass(slots=True)
+class Hidden:
+    """What pruning took out, for the decision log. It is filled in even if the reply is then refused."""
+
+    rows: int = 0
+    fields: frozenset[str] = frozenset()  # As `collection.path`.
+    embedded: dict[str, int] = field(default_factory=dict)  # Documents, by collection.
+    alarms: set[str] = field(default_factory=set)
+
+
+@dataclass(slots=True)
+class ReplyPruner:
+    plan: Plan
+    dialect: Dialect
+    channel: Channel
+    loader: FactLoader
+    hidden: Hidden
+
+    async def prune(self, reply: Reply, written: Written, filtered: bool) -> bool:
+        """Edits the reply in place. False if it is to a read by id of a row that the caller may not see.
+
+        `filtered` is False for a reply to some other request than this plan's.
+        """
+        plan = self.plan
+        if reply.status == 404 and plan.id is not None and plan.kind is not Kind.CUSTOM:
+            raise not_found()  # In the same words as for a hidden row.
+        if reply.data is NO_BODY:
+            if reply.status == 200 and plan.kind in READS:
+                raise upstream_broken("The upstream's reply is empty.")
+            return True
+        if plan.kind is Kind.ACCESS:  # It holds no rows.
+            return True
+        if not plan.permissions.unrestricted:
+            if filtered and reply.ok:
+                await self._require_proof(reply)
+            if not await self._redact(reply, written, filtered and plan.kind is Kind.LIST):
+                return False
+        self.dialect.finish(plan, reply)
+        return True
+
+    async def _redact(self, reply: Reply, written: Written, filtered: bool) -> bool:
+        plan, dialect, hidden = self.plan, self.dialect, self.hidden
+        found = dialect.documents(plan, reply)
+        reader = Reader(plan, self.loader.facts, dialect)
+        survey = await self._judge(reader, found, filtered, written)
+        if survey.broke_filter:
+            self._distrust_filter(reply, len(found))
+            survey = await self._judge(reader, found, False, {})
+        if survey.withheld:
+            if plan.kind is Kind.GET:
+                return False
+            dialect.withhold(plan, reply, survey.withheld)
+        reader.apply(survey)
+        hidden.fields = frozenset(survey.hidden)
+        hidden.embedded = dict(Counter(each.collection or "(undeclared)" for each in survey.concealed))
+        return True
+
+    async def _judge(self, reader: Reader, found: list[Record], filtered: bool, written: Written) -> Survey:
+        survey = await self.loader.resolve(lambda: reader.survey(found, filtered, written))
+        self.hidden.rows = len(survey.withheld)
+        self.hidden.alarms |= survey.alarms
+        return survey
+
+    def _distrust_filter(self, reply: Reply, listed: int) -> None:
+        """After a row has failed the filter, a list is good only if all that it counts can be tested."""
+        name = self.plan.collection.name
+        self.dialect.probe.void(name)
+        if self.dialect.total(self.plan, reply) not in (None, listed):
+            raise unverified(name, "returns rows that fail the filter, so its total cannot be trusted")
+
+    async def _require_proof(self, reply: Reply) -> None:
+        """A total, and a test that crosses a relation, are the upstream's word."""
+        plan, dialect = self.plan, self.dialect
+        if plan.kind in (Kind.LIST, Kind.COUNT) and not (plan.where is plan.parent is ALL_ROWS):
+            asked = LookUp(plan.collection, plan.view, plan.where, parent=plan.parent)
+            has_rows = bool(dialect.total(plan, reply))
+            await lookup.require_proof(dialect, asked, self.channel, has_rows, plan.kind is Kind.COUNT)
+        for path in plan.operation.nested:
+            owner, link = resolve(dialect.setup.collections, plan.collection, path)
+            if (where := plan.nested.get(path, ALL_ROWS)) is not ALL_ROWS:
+                target = dialect.setup.collections[owner.links[link][0]]
+                await lookup.require_proof(
+                    dialect, LookUp(target, embedded_view(plan.view), where), self.channel
+                )
