@@ -1,0 +1,58 @@
+"""What a dialect is told about an operation that may go ahead: values, and no permissions."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from gateway.errors import Reason, Refusal
+from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, Path, Row, dotted
+from gateway.policy.query.operation import LIVE, Kind, Operation, View
+
+
+@dataclass(slots=True, kw_only=True)
+class Plan(ABC):
+    """A dialect builds the upstream request from this, and takes from `operation` only what is not here.
+
+    Checking a write against the stored rows yields a copy with the final id, body, files and view.
+    """
+
+    operation: Operation
+    restricted: bool  # False for a full admin with no tenant selected: nothing is judged or pruned.
+    full_admin: bool  # With or without a selected tenant.
+    kind: Kind
+    view: View
+    id: Id | None = None
+    body: Row | None = None
+    files: tuple[str, ...] = ()
+    where: Condition = ALL_ROWS
+    parent: Condition = ALL_ROWS  # In the HISTORY stage, what a version's row must satisfy today.
+    nested: dict[Path, Condition] = field(default_factory=dict)  # The embedded rows, by link path.
+    may_publish: bool = True
+    defaults: Row = field(default_factory=dict)  # What a new row holds where the body says nothing.
+    no_sign_up: Refusal | None = None  # Why a login that `signs_up` must not make a user.
+
+    @property
+    def collection(self) -> Collection:
+        assert self.operation.collection is not None
+        return self.operation.collection
+
+    @abstractmethod
+    def tested_paths(self, collection: Collection, view: View = LIVE) -> tuple[Path, ...]:
+        """What a row of the collection must hold for the read rules to judge it, whatever is selected."""
+
+    @property
+    @abstractmethod
+    def forced_paths(self) -> set[Path]:
+        """The fields that a rule's `set` may add to the body."""
+
+
+class UnsupportedPath(Refusal):
+    """How a dialect says that it cannot filter or sort by a path, whoever asks.
+
+    `UnsupportedPath(("tokenKey",), "PocketBase hides it")` reaches the client as a refused query.
+    """
+
+    def __init__(self, path: Path, why: str) -> None:
+        name = dotted(path)
+        super().__init__(Reason.QUERY_DENIED, f"You may not query {name}: {why}.", fields=(name,))

@@ -1,0 +1,175 @@
+"""Decides, without I/O, whether an operation may go ahead and what the upstream is to be asked."""
+
+from dataclasses import dataclass, replace
+
+from gateway.errors import Reason, Refusal
+from gateway.policy.bind.bound_rule import BoundRule
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.model.conditions import Condition, Leaf, all_of, any_of, rewrite
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection, resolve
+from gateway.policy.model.values import Path, dotted
+from gateway.policy.plan import Plan
+from gateway.policy.query.guard import guarded, rows_linked
+from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
+from gateway.policy.query.visibility import linked_rows
+
+_ACTIONS = {
+    Kind.LIST: Action.READ,
+    Kind.COUNT: Action.READ,
+    Kind.GET: Action.READ,
+    Kind.FILE: Action.READ,
+    Kind.CREATE: Action.CREATE,
+    Kind.DUPLICATE: Action.CREATE,
+    Kind.UPDATE: Action.UPDATE,
+    Kind.BULK_UPDATE: Action.UPDATE,
+    Kind.RESTORE: Action.UPDATE,
+    Kind.DELETE: Action.DELETE,
+    Kind.BULK_DELETE: Action.DELETE,
+    Kind.UNLOCK: Action.UNLOCK,
+}
+_UPDATES = (Kind.UPDATE, Kind.BULK_UPDATE)
+
+
+@dataclass(slots=True, kw_only=True)
+class AuthorizedPlan(Plan):
+    """The plan with what it was decided from. No dialect may import this."""
+
+    permissions: Permissions
+    action: Action | None = None
+    rules: tuple[BoundRule, ...] = ()
+    scope: ReadScope | None = None
+
+    def tested_paths(self, collection: Collection, view: View = LIVE) -> tuple[Path, ...]:
+        return self.permissions.scope(collection, view).tested_paths
+
+    @property
+    def forced_paths(self) -> set[Path]:
+        return {path for rule in self.rules for path, _ in rule.set}
+
+
+def admit(operation: Operation, permissions: Permissions) -> None:
+    """Refuses what no body could make acceptable, so that the body need not be read."""
+    collection, kind = operation.collection, operation.kind
+    if kind in (Kind.PERSONAL, Kind.REFRESH, Kind.TICKET) and not permissions.caller.authenticated:
+        raise permissions.denial("This route belongs to a user.")
+    action = _ACTIONS.get(kind)
+    if collection is None or action is None or (kind is Kind.FILE and collection.public_files):
+        return
+    if (
+        kind in _UPDATES
+        and collection.conventions.trash_field
+        and permissions.rules(collection, Action.DELETE)
+    ):
+        return
+    permissions.require(collection, action)
+    if kind is Kind.DUPLICATE:
+        permissions.require(collection, Action.READ)
+    if kind is Kind.RESTORE or operation.view.is_history:
+        permissions.require(collection, Action.READ_VERSIONS)
+
+
+def make_plan(operation: Operation, permissions: Permissions, action: Action | None = None) -> AuthorizedPlan:
+    """`action` is for a custom route; other operations imply theirs."""
+    admit(operation, permissions)
+    kind, collection = operation.kind, operation.collection
+    plan = AuthorizedPlan(
+        operation=operation,
+        permissions=permissions,
+        restricted=not permissions.unrestricted,
+        full_admin=permissions.is_admin,
+        kind=kind,
+        view=operation.view,
+        id=operation.id,
+        body=operation.body,
+        files=operation.files,
+    )
+    if collection is None:
+        return plan
+    plan.action = action or _action(operation, collection, permissions)
+    if (
+        plan.action is Action.READ
+        and plan.view.stage is Stage.DRAFT
+        and not _sees_drafts(collection, permissions)
+    ):
+        plan.view = replace(plan.view, stage=Stage.LIVE)
+    if plan.action and not (kind is Kind.FILE and collection.public_files):
+        plan.rules = permissions.require(collection, plan.action)
+    plan.scope = permissions.scope(collection, plan.view)
+    plan.where = guarded(operation.query, plan.scope, permissions)
+    if kind is Kind.FILE and collection.conventions.separate_files and operation.locate:
+        plan.where = _where_readable(operation.locate, plan.scope)
+    elif kind is Kind.FILE:
+        file_fields = [(name,) for name in collection.conventions.file_fields]
+        parts = plan.scope.parts
+        plan.where = any_of(p.rows for p in parts if any(map(p.fields.grants, file_fields)))
+    if kind in BULK and plan.action:
+        plan.where = all_of([plan.where, permissions.rows(collection, plan.action)])
+    if plan.view.is_history:
+        plan.parent = permissions.written_scope(collection).rows
+    if collection.joins or operation.nested:
+        plan.nested = _nested(operation, collection, permissions)
+    return plan
+
+
+def _where_readable(condition: Condition, scope: ReadScope) -> Condition:
+    """Each comparison, on the rows where its own field is readable."""
+
+    def narrowed(leaf: Leaf) -> Condition:
+        rows = [part.rows for part in scope.parts if part.fields.grants(leaf.path)]
+        for part in scope.parts if len(leaf.path) == 1 else ():
+            field_conditions = part.fields.conditional.get(leaf.path[0], ())
+            rows += [
+                all_of([part.rows, field_condition])
+                for field_condition, more in field_conditions
+                if more.grants(())
+            ]
+        return all_of([leaf, any_of(rows)])
+
+    return rewrite(condition, narrowed)
+
+
+def moves_to_trash(operation: Operation) -> bool:
+    trash_field = operation.collection.conventions.trash_field if operation.collection else None
+    return bool(trash_field and operation.body and operation.body.get(trash_field) is not None)
+
+
+def _action(operation: Operation, collection: Collection, permissions: Permissions) -> Action | None:
+    if operation.kind not in _UPDATES:
+        return _ACTIONS.get(operation.kind)
+    restores = operation.view.trash and collection.conventions.trash_field in (operation.body or ())
+    if moves_to_trash(operation) or (restores and not permissions.rules(collection, Action.UPDATE)):
+        return Action.DELETE
+    return Action.UPDATE
+
+
+def _sees_drafts(collection: Collection, permissions: Permissions) -> bool:
+    if collection.drafts or permissions.is_open(collection):
+        return permissions.sees_drafts(collection)
+    schema = permissions.policy.collections
+    links = (*collection.links.values(), *collection.block_relations.values())
+    linked = (schema[name] for targets in links for name in targets)
+    return permissions.is_admin or any(target.drafts and permissions.sees_drafts(target) for target in linked)
+
+
+def _nested(operation: Operation, collection: Collection, permissions: Permissions) -> dict[Path, Condition]:
+    schema = permissions.policy.collections
+    nested = {}
+    for path, query in {**dict.fromkeys(collection.joins, EVERYTHING), **operation.nested}.items():
+        owner, link = resolve(schema, collection, path)
+        targets = owner.links.get(link, ())
+        if len(targets) == 1 and not permissions.unrestricted:
+            scope = permissions.scope(schema[targets[0]])
+            if query == EVERYTHING:
+                nested[path] = linked_rows(owner, link, scope)
+            else:
+                nested[path] = all_of(
+                    [guarded(query, scope, permissions), rows_linked(owner, link, path, scope)]
+                )
+        elif permissions.unrestricted:
+            nested[path] = query.where
+        elif query != EVERYTHING:
+            why = "has several targets" if targets else "is not declared in the routes file"
+            raise Refusal(Reason.QUERY_DENIED, f"You may not query {dotted(path)}: it {why}.")
+    return nested
