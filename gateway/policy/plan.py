@@ -18,8 +18,6 @@ class Plan(ABC):
     """
 
     operation: Operation
-    restricted: bool  # False for a full admin with no tenant selected: nothing is judged or pruned.
-    full_admin: bool  # With or without a selected tenant.
     kind: Kind
     view: View
     id: Id | None = None
@@ -36,6 +34,16 @@ class Plan(ABC):
     def collection(self) -> Collection:
         assert self.operation.collection is not None
         return self.operation.collection
+
+    @property
+    @abstractmethod
+    def restricted(self) -> bool:
+        """False for a full admin with no tenant selected, for whom nothing is judged or pruned."""
+
+    @property
+    @abstractmethod
+    def full_admin(self) -> bool:
+        """With or without a selected tenant."""
 
     @abstractmethod
     def tested_paths(self, collection: Collection, view: View = LIVE) -> tuple[Path, ...]:

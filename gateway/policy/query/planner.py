@@ -41,6 +41,14 @@ class AuthorizedPlan(Plan):
     rules: tuple[BoundRule, ...] = ()
     scope: ReadScope | None = None
 
+    @property
+    def restricted(self) -> bool:
+        return not self.permissions.unrestricted
+
+    @property
+    def full_admin(self) -> bool:
+        return self.permissions.is_admin
+
     def tested_paths(self, collection: Collection, view: View = LIVE) -> tuple[Path, ...]:
         return self.permissions.scope(collection, view).tested_paths
 
@@ -77,8 +85,6 @@ def make_plan(operation: Operation, permissions: Permissions, action: Action | N
     plan = AuthorizedPlan(
         operation=operation,
         permissions=permissions,
-        restricted=not permissions.unrestricted,
-        full_admin=permissions.is_admin,
         kind=kind,
         view=operation.view,
         id=operation.id,
