@@ -131,11 +131,11 @@ def settings_for(folder, rules_of, dialect="payload"):
     return load_settings(folder / "routes.json")
 
 
-class FlatPosts:
-    """Answers look-ups: `links` holds array rows, and every row passes every test."""
+class NoRows:
+    """Answers each look-up with no rows."""
 
     async def send(self, request):
-        return Reply(200, CIMultiDict(), {"docs": [{"id": key, "links": [{"id": "l"}]} for key in range(12)]})
+        return Reply(200, CIMultiDict(), {"docs": []})
 
 
 def grants_for(settings, role, tenant=1):
@@ -144,7 +144,7 @@ def grants_for(settings, role, tenant=1):
 
 def exchange_for(settings, permissions, query=()):
     routed = route_request(Request("GET", ("api", "posts"), list(query), CIMultiDict()), settings)
-    return Enforcer(routed.plan(settings, permissions, NO_BODY), settings.dialect, FlatPosts(), [])
+    return Enforcer(routed.plan(settings, permissions, NO_BODY), settings.dialect, NoRows(), [])
 
 
 def reply_of(raw):
