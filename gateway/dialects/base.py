@@ -7,17 +7,17 @@ from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from gateway.dialects.probe import FilterProbe, FilterRoute
+from gateway.dialects.filters import Filters
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions, Schema
 from gateway.policy.model.values import Id, Path, Row
-from gateway.policy.query.operation import Operation, View
+from gateway.policy.query.operation import Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.write.authorizer import Stored
@@ -52,6 +52,8 @@ class Setup:
 
 
 class Dialect(ABC):
+    filters: Filters
+
     upstream_options: ClassVar[type[Options]] = Options
     collection_options: ClassVar[type[Options]] = Options
     field_options: ClassVar[tuple[str, ...]] = ()  # Those of a collection's own keys that name its fields.
@@ -73,7 +75,6 @@ class Dialect(ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.probe = FilterProbe()
 
     # Load
 
@@ -157,16 +158,6 @@ class Dialect(ABC):
 
         Called before the body is judged, once the row is known to be visible.
         """
-        return None
-
-    @abstractmethod
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        """The rows that match, with relations as ids. `look_up.where` is never NO_ROWS."""
-
-    def filter_route(
-        self, collection: Collection, view: View, counts: bool, channel: Channel
-    ) -> FilterRoute | None:
-        """For the probe. None if the dialect tests every row itself, and proves what its totals rest on."""
         return None
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:

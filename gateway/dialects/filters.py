@@ -1,12 +1,33 @@
-"""Helpers for turning conditions into any upstream's filter."""
+"""The part of a dialect that finds rows, and helpers for reading and printing filters."""
 
+from abc import ABC, abstractmethod
 from datetime import UTC, datetime
 from typing import Any
 
+from gateway.dialects.probe import FilterProbe, FilterRoute
 from gateway.errors import over_limit
 from gateway.limits import Limits
+from gateway.messages import Channel
+from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import NOW
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import format_instant
+from gateway.policy.query.operation import View
+
+
+class Filters(ABC):
+    def __init__(self) -> None:
+        self.probe = FilterProbe()
+
+    @abstractmethod
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        """The rows that match, with relations as ids. `look_up.where` is never NO_ROWS."""
+
+    def filter_route(
+        self, collection: Collection, view: View, counts: bool, channel: Channel
+    ) -> FilterRoute | None:
+        """For the probe. None if the dialect tests every row itself, and proves what its totals rest on."""
+        return None
 
 
 class FilterBudget:

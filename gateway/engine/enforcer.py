@@ -54,7 +54,8 @@ class Enforcer:
         if plan.operation.signs_up and not plan.permissions.unrestricted:
             await self._check_sign_up()
         if plan.permissions.unrestricted and kind in BULK and plan.where is not ALL_ROWS:
-            self.dialect.probe.void(plan.collection.name)  # It goes with its filter, so the proof is fresh.
+            # It goes with its filter, so the proof is fresh.
+            self.dialect.filters.probe.void(plan.collection.name)
             await lookup.require_proof(self.dialect, LookUp(plan.collection, plan.view), self.channel)
         if plan.permissions.unrestricted or kind in SESSION:
             return

@@ -16,7 +16,7 @@ _NOTHING_TO_TRY = "readiness"  # Kept like a proof, so that not every poll asks 
 
 async def find(dialect: Dialect, look_up: LookUp, channel: Channel) -> list[Record]:
     """The rows that match. Each is tested as far as it can be here; the rest needs the probe."""
-    collection, found = look_up.collection, await dialect.find(look_up, channel)
+    collection, found = look_up.collection, await dialect.filters.find(look_up, channel)
     if is_keyless(collection, look_up.view) or look_up.populated:  # Any rows will do for a sample.
         return found
     passing = found
@@ -30,7 +30,7 @@ async def find(dialect: Dialect, look_up: LookUp, channel: Channel) -> list[Reco
     # One key may find its row under another spelling, as `01` does, which is no fault of the filter.
     is_broken = len(passing) < len(found) and not (has_strangers and len(found) == 1 and not look_up.limit)
     if is_broken:
-        dialect.probe.void(collection.name)
+        dialect.filters.probe.void(collection.name)
     if is_broken or look_up.where is not ALL_ROWS or look_up.parent is not ALL_ROWS:
         await require_proof(dialect, look_up, channel, has_rows=bool(found))
     return passing[: look_up.limit]
@@ -41,20 +41,22 @@ async def require_proof(
 ) -> None:
     """Raises 502 unless the upstream obeys such a query. `has_rows`: its answer was not empty."""
     collection = asked.collection
-    route = dialect.filter_route(collection, asked.view, counts, channel)
+    route = dialect.filters.filter_route(collection, asked.view, counts, channel)
     if route is None:
         return
     paths = {*rule_paths(asked.where), *rule_paths(asked.parent, (OF_PARENT,))}
-    if not await dialect.probe.confirm(route, sorted(paths)) and has_rows:
+    if not await dialect.filters.probe.confirm(route, sorted(paths)) and has_rows:
         raise unverified(collection.name, "lists no row to try its filters on")
     await _require_proof_beyond(dialect, asked.where, asked.view, channel)
 
 
 async def try_filters(dialect: Dialect, channel: Channel) -> None:
     """For readiness: raises 502 if the first collection that shows the channel a row ignores filters."""
-    probe = dialect.probe
+    probe = dialect.filters.probe
     for collection in dialect.setup.collections.values():
-        route = None if collection.is_global else dialect.filter_route(collection, LIVE, False, channel)
+        route = (
+            None if collection.is_global else dialect.filters.filter_route(collection, LIVE, False, channel)
+        )
         if route is None or probe.is_obeyed(collection.name, _NOTHING_TO_TRY):
             continue
         try:

@@ -83,7 +83,7 @@ class ReplyPruner:
     def _distrust_filter(self, reply: Reply, listed: int) -> None:
         """After a row has failed the filter, a list is good only if all that it counts can be tested."""
         name = self.plan.collection.name
-        self.dialect.probe.void(name)
+        self.dialect.filters.probe.void(name)
         if self.dialect.total(self.plan, reply) not in (None, listed):
             raise unverified(name, "returns rows that fail the filter, so its total cannot be trusted")
 

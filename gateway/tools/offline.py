@@ -10,13 +10,14 @@ from multidict import CIMultiDict
 from gateway.dialects import dialect_class
 from gateway.dialects.base import Dialect, Setup
 from gateway.dialects.discovery import Discovery, discoveries
+from gateway.dialects.filters import Filters
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, Row, overlay
-from gateway.policy.query.operation import BULK, Kind, Stage, View
+from gateway.policy.query.operation import BULK, Kind, Stage
 from gateway.policy.query.plan import Plan
 from gateway.tools.store import Store
 
@@ -53,6 +54,18 @@ class PresumedUpstream:
         return reply
 
 
+class OfflineFilters(Filters):
+    """The store obeys every filter, so there is nothing to probe."""
+
+    def __init__(self, dialect: "Offline") -> None:
+        super().__init__()
+        self._dialect = dialect
+
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        self._dialect.look_ups.append(look_up)
+        return self._dialect.store.find(look_up, hoped_for=self._dialect.is_download)
+
+
 class Offline(Dialect):
     """Mixed in before a dialect. Its replies hold the rows themselves, with no envelope."""
 
@@ -64,13 +77,6 @@ class Offline(Dialect):
     answered: list[Record]  # The last reply's rows, before they were pruned.
     presumed: PresumedUpstream
     after_pruning: Sequence[Callable[[], object]]
-
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        self.look_ups.append(look_up)
-        return self.store.find(look_up, hoped_for=self.is_download)
-
-    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> None:
-        """The store obeys every filter."""
 
     def total(self, plan: Plan, reply: Reply) -> None:
         """These replies have no envelope."""
@@ -161,6 +167,7 @@ def _discovery(kind: type) -> type[Discovery]:
 def offline(dialect: Dialect, store: Store) -> Offline:
     """A new instance, so that it remembers nothing of other rows."""
     made = _mixed(type(dialect))(dialect.setup)
+    made.filters = OfflineFilters(made)
     made.store, made.is_download = store, False
     made.look_ups, made.requests, made.questions, made.answered = [], [], [], []
     made.presumed, made.after_pruning = PresumedUpstream(_discovery(type(dialect)), dialect.setup), ()

@@ -58,7 +58,7 @@ class Rig:
         self._stub.expect(role or self.site.roles[0], damages or {})
         dialect = self._gateway.settings.dialect
         dialect.__init__(dialect.setup)  # Forgets the schema that an earlier, damaged reply taught it.
-        dialect.filter_route = lambda *_: None  # The stub obeys no filter, so it would fail the probe.
+        dialect.filters.filter_route = lambda *_: None  # The stub obeys no filter, and would fail the probe.
         self.errors.lines.clear()
         head = self._loop.run_until_complete(self._exchange(raw)).partition(b"\r\n\r\n")[0].decode("latin-1")
         assert not self.errors.lines, "\n".join(self.errors.lines)

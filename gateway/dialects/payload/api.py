@@ -30,7 +30,7 @@ class Api:
     def __init__(self, base: tuple[str, ...], limits: Limits) -> None:
         self.base = base
         self.is_offline = False
-        self._limits = limits
+        self.limits = limits
         self._reads_json: TTLCache[None, bool] = TTLCache(1, _SPELLING_SECONDS)
 
     def path(self, collection: Collection, *tail: str) -> tuple[str, ...]:
@@ -109,7 +109,7 @@ class Api:
         return And((await within(MAX_BRACKETS - 2, deep[0]), *others))
 
     async def ids(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> list[Id]:
-        most = self._limits.id_query_rows
+        most = self.limits.id_query_rows
         query = [("select[id]", "true"), ("limit", str(most + 1))]
         found = await self.rows(collection, view, lowered, query, channel)
         if len(found) > most:

@@ -1,7 +1,6 @@
 """Puts the parts of the Payload dialect behind the common interface."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from gateway.cache import Cache
@@ -17,30 +16,29 @@ from gateway.dialects.payload import (
     routes,
     uploads,
 )
-from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import (
     SECRETS,
     PayloadCollectionOptions,
     PayloadOptions,
     conventions_for,
 )
+from gateway.dialects.payload.filters import PayloadFilters
 from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import Lowering
-from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.requests import build_request
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
-from gateway.dialects.probe import FilterRoute
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
-from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
+from gateway.messages import NO_BODY, Channel, Form, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
 from gateway.policy.bind.scopes import ReadScope
-from gateway.policy.facts import LookUp, Record, is_keyless
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, Predicate, all_of, leaves, one_of
+from gateway.policy.facts import Record
+from gateway.policy.model.conditions import Predicate, leaves
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import Id, Path, Row, as_integer, dotted, slots
-from gateway.policy.query.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation, View
+from gateway.policy.query.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.write.authorizer import Stored
@@ -64,6 +62,7 @@ class Payload(Dialect):
         self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
         self._shapes = Shapes(self._api, setup.collections, self.locales)
+        self.filters = PayloadFilters(self._api, self._shapes)
         self._built: Cache[tuple[State, ReadScope | None], UpstreamRequest] = Cache(1024)
         self._embedding = embedding.Embedding(setup.collections, self.locales)
 
@@ -140,73 +139,11 @@ class Payload(Dialect):
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         return await self._shapes.holds_json(collection, path, channel)
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        try:
-            return await self._find(look_up, channel)
-        except Refusal as refusal:
-            # Where ids are numbers, Payload fails on one like `7abc`, which names no row.
-            numbers = tuple(key for key in look_up.keys or () if as_integer(str(key)) is not None)
-            if refusal.reason is not Reason.UPSTREAM_BROKEN or len(numbers) == len(look_up.keys or ()):
-                raise
-            if type((await self._shapes.sample(look_up.collection, channel)).get("id", 0)) is not int:
-                raise
-        return await self._find(replace(look_up, keys=numbers), channel) if numbers else []
-
-    async def _find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        collection, view = look_up.collection, look_up.view
-        history = view.is_history
-        if look_up.populated:
-            return await self._populated(look_up, channel)
-        if is_keyless(collection, view):
-            return await self._api.rows(collection, view, ALL_ROWS, [], channel)
-        where, keys = look_up.where, look_up.keys
-        if keys is not None:
-            where = all_of(
-                [
-                    NativeFilter(("id",), "in", list(keys), envelope=True)
-                    if history
-                    else one_of(("id",), keys),
-                    where,
-                ]
-            )
-        lowering = self._lowering(channel, trusted=look_up.paged_as is None)
-        lowered = await lowering.where(collection, view, where, look_up.parent)
-        if lowered is NO_ROWS:
-            return []
-        pairs: Pairs = [] if look_up.whole_rows else [("select[id]", "true")]
-        limit = look_up.limit or 0
-        if (write := look_up.paged_as) and write.kind is Kind.BULK_UPDATE:
-            state: State = write.native
-            for path in write.query.sort:
-                await lowering.check_path(collection, view, path)
-            pairs += [("sort", state.sort)] if state.sort else []
-            asked = as_integer(dict(state.params).get("limit", "")) or 0
-            limit = min(asked, limit) if asked > 0 else limit
-        reply = await self._api.page(collection, view, lowered, [*pairs, ("limit", str(limit))], channel)
-        if write and reply.status == 400:
-            raise malformed("Payload does not accept the where of this write.")
-        return found_in(reply, collection, view)[: limit or None]
-
-    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        """Payload fails on a filter that names a block type which the field does not have."""
-        collection, view = look_up.collection, look_up.view
-        where = await self._lowering(channel, trusted=True).where(collection, view, look_up.where)
-        if where is NO_ROWS:
-            return []
-        pairs = [("depth", "1"), ("limit", str(look_up.limit))]
-        reply = await self._api.page(collection, view, where, pairs, channel)
-        if reply.status in (401, 403) or (reply.status in (400, 500) and where is not ALL_ROWS):
-            return []
-        return found_in(reply, collection, view)
-
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         return not await self._shapes.is_json(collection, path, channel)
 
     def references(self, value: Any) -> Iterable[tuple[str, Id]]:
         return bodies.typed_links(value)
-
-    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
-        return PayloadRoute(collection, view, counts, self._api, channel)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         operation, scope = plan.operation, plan.scope
@@ -221,7 +158,7 @@ class Payload(Dialect):
         )
         if is_shared and (request := self._built.get((operation.native, scope))):
             return request
-        lowering = self._lowering(channel, plan.permissions.is_admin)
+        lowering = Lowering(self._shapes, channel, plan.permissions.is_admin)
         request = await build_request(plan, self._api, lowering, channel)
         if is_shared and lowering.is_lasting and request.body is NO_BODY:
             self._built[operation.native, scope] = request.fixed()
@@ -230,11 +167,8 @@ class Payload(Dialect):
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
         if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
-            await confirm_joins(plan, reply, self.probe, self._api, channel)
+            await confirm_joins(plan, reply, self.filters.probe, self._api, channel)
         return reply
-
-    def _lowering(self, channel: Channel, trusted: bool) -> Lowering:
-        return Lowering(self._api, self._shapes, self.setup.collections, self.setup.limits, channel, trusted)
 
     def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
         return bulk.merge_replies(plans, replies)

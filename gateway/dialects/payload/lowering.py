@@ -8,7 +8,6 @@ and its ids take its place.
 import logging
 from dataclasses import replace
 
-from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
@@ -19,7 +18,6 @@ from gateway.dialects.payload.routes import ANY_SIZE
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.terms import native
 from gateway.errors import Reason, Refusal, malformed, over_limit
-from gateway.limits import Limits
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.model.conditions import (
@@ -42,7 +40,7 @@ from gateway.policy.model.conditions import (
     prefixed,
     rewrite,
 )
-from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.schema import Collection, Hop
 from gateway.policy.model.values import Id, Path, dotted
 from gateway.policy.query.operation import Stage, View
 
@@ -55,9 +53,8 @@ _NOT_IN_TRASH = exists((TRASH,), False)
 class Lowering:
     """For one request. `trusted` callers may cross relations that the routes file does not declare."""
 
-    def __init__(
-        self, api: Api, shapes: Shapes, schema: Schema, limits: Limits, channel: Channel, trusted: bool
-    ) -> None:
+    def __init__(self, shapes: Shapes, channel: Channel, trusted: bool) -> None:
+        api, schema, limits = shapes.api, shapes.schema, shapes.api.limits
         self._api = api
         self._shapes = shapes
         self._schema = schema

@@ -27,8 +27,8 @@ _NEVER_VALID = "no_such_field_either"
 class Shapes:
     def __init__(self, api: Api, schema: Schema, locales: frozenset[str] = frozenset()) -> None:
         self._locales = locales
-        self._api = api
-        self._schema = schema
+        self.api = api
+        self.schema = schema
         # Offline, these rows stand in for the upstream, and a field that they lack is taken for a plain one.
         self.given: Mapping[str, Sequence[Row]] | None = None
         # Filled by `FieldTypes`. A migration may add an option to a select, so those answers expire.
@@ -57,7 +57,7 @@ class Shapes:
         if hop and (hop.relation in collection.joins or len(hop.targets) > 1):
             return True
         if hop and hop.rest:
-            target = self._schema[hop.targets[0]]
+            target = self.schema[hop.targets[0]]
             return await self.is_many(collection, hop.relation, channel) or await self.is_many(
                 target, hop.rest, channel
             )
@@ -145,7 +145,7 @@ class Shapes:
         key = collection.name, path
         if key not in self._refusals:
             query = [(f"where[{name}][exists]", "true") for name in (dotted(path), _NEVER_VALID)]
-            reply = await self._api.ask(self._api.path(collection, "count"), query, channel)
+            reply = await self.api.ask(self.api.path(collection, "count"), query, channel)
             paths = members(reply.data, ("errors", "data", "path"))
             if _NEVER_VALID not in paths:
                 return None
@@ -164,7 +164,7 @@ class Shapes:
         if key not in self._known and self.given is None and not collection.is_global:
             # Both are asked for the same caller, whose rights in the CMS may be the cause of a refusal.
             as_link, as_given = [
-                await self._api.count(collection, LIVE, NativeFilter(each, "exists", True), channel)
+                await self.api.count(collection, LIVE, NativeFilter(each, "exists", True), channel)
                 for each in ((*path[:-1], "id"), path)
             ]
             if as_link.status == as_given.status == 400:
@@ -178,7 +178,7 @@ class Shapes:
             return False
         key = ("accepts", collection.name, path)
         if key not in self._known:
-            reply = await self._api.count(collection, LIVE, NativeFilter(path, "exists", True), channel)
+            reply = await self.api.count(collection, LIVE, NativeFilter(path, "exists", True), channel)
             if reply.status not in (200, 400):
                 return True
             self._known[key] = reply.ok
@@ -192,7 +192,7 @@ class Shapes:
             return next(
                 (row for row in rows if not isinstance(where, NativeFilter) or members(row, where.path)), None
             )
-        reply = await self._api.page(collection, view, where, [("limit", "1")], channel)
+        reply = await self.api.page(collection, view, where, [("limit", "1")], channel)
         if reply.status in (400, 401, 403):
             return None
         if not reply.ok:

@@ -14,7 +14,6 @@ from gateway.dialects.pocketbase import (
     requests,
     routes,
 )
-from gateway.dialects.pocketbase.clauses import among, both, fits
 from gateway.dialects.pocketbase.conventions import (
     EXPAND,
     NAME,
@@ -23,23 +22,22 @@ from gateway.dialects.pocketbase.conventions import (
     back_relation,
     conventions_for,
 )
-from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing, records_path
+from gateway.dialects.pocketbase.filters import PocketBaseFilters
+from gateway.dialects.pocketbase.finder import Finder, records_path
 from gateway.dialects.pocketbase.lowering import Lowering
 from gateway.dialects.pocketbase.picking import picked
-from gateway.dialects.pocketbase.probe import PocketBaseRoute
 from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import Restatement, require_shown, tests_of
-from gateway.dialects.probe import FilterRoute
 from gateway.errors import Refusal
 from gateway.messages import Channel, Form, Reply, Request, UpstreamRequest
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import Record
 from gateway.policy.model.conditions import ALL_ROWS, Predicate
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions, resolve
 from gateway.policy.model.values import Id, Path, Row, dotted
-from gateway.policy.query.operation import SESSION, Kind, Operation, View
+from gateway.policy.query.operation import SESSION, Kind, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Embedded, KeyOf, Visit
 from gateway.policy.write.authorizer import Stored
@@ -62,6 +60,7 @@ class PocketBase(Dialect):
         self._router = routes.Router(setup.collections, setup.collection_options, setup.privileged)
         self._release = Release()
         self._shapes = Shapes({name: own.list_fields for name, own in setup.collection_options.items()})
+        self.filters = PocketBaseFilters(setup, self._shapes)
 
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
@@ -127,28 +126,6 @@ class PocketBase(Dialect):
         if row and self.setup.privileged:
             await accounts.check_old_password(plan, row, channel)
         await Restatement(plan, row, self._shapes, Finder(channel, limits), limits).run()
-
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        finder, collection = Finder(channel, self.setup.limits), look_up.collection
-        keys = None if look_up.keys is None else [str(key) for key in look_up.keys]
-        if keys and len(keys) == 1 and look_up.where is ALL_ROWS:
-            row = await finder.one(collection, keys[0])
-            return [Record(row, row["id"])] if row else []
-        wanted = True if keys is None else among(keys)
-        lowering = Lowering(self.setup.collections, self._shapes, finder)
-        where = await lowering.where(collection, look_up.where, narrowing(wanted))
-        chunks = (
-            [wanted] if keys is None or fits(both([wanted, where])) else id_chunks(keys, narrowing(where))
-        )
-        fields = "" if look_up.whole_rows else "id"
-        return [
-            Record(row, row["id"])
-            for chunk in chunks
-            for row in await finder.rows(collection, both([chunk, where]), fields, look_up.limit)
-        ]
-
-    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
-        return PocketBaseRoute(collection, Finder(channel, self.setup.limits))
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         if plan.kind is not Kind.LIST:

@@ -5,6 +5,7 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from gateway.dialects.base import Dialect, Setup, Traits
+from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest import bodies, checks, embedding, envelopes, forms, links, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
@@ -12,6 +13,7 @@ from gateway.dialects.rest.description import (
     described_api,
     described_collection,
 )
+from gateway.dialects.rest.filters import RestFilters
 from gateway.dialects.rest.finder import Finder, inverse_of
 from gateway.dialects.rest.listing import Listing
 from gateway.dialects.rest.paging import value_at
@@ -44,12 +46,14 @@ class Rest(Dialect):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._api = api = described_api(setup.options)
+        probe = FilterProbe()
         self._resources = {
             name: Resource(
-                collection, api, described_collection(api, setup.collection_options[name]), setup, self.probe
+                collection, api, described_collection(api, setup.collection_options[name]), setup, probe
             )
             for name, collection in setup.collections.items()
         }
+        self.filters = RestFilters(self._resources, probe)
         self._router = routes.Router(self._resources, api.nested_routes)
         self._upstream_host = urlsplit(setup.url).netloc.encode()
         self.token_schemes = frozenset(scheme.lower() for scheme in api.auth_schemes)
@@ -116,7 +120,7 @@ class Rest(Dialect):
                 continue
             if service is None:
                 return user
-            found = await self.find(LookUp(resource.collection, keys=(key,)), service)
+            found = await self.filters.find(LookUp(resource.collection, keys=(key,)), service)
             return {**user, **found[0].row} if found else None
         return None
 
@@ -168,9 +172,6 @@ class Rest(Dialect):
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         return None
 
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        return await Finder(self._resources, channel).find(look_up)
-
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native
         body = NO_BODY if plan.body is None or plan.kind is Kind.DELETE else plan.body
@@ -196,7 +197,7 @@ class Rest(Dialect):
         if plan.kind is Kind.LIST:
             pages = Pages(resource, state.parents, channel, look_up=False)
             finder, passed = Finder(self._resources, channel), request.query[state.built_params :]
-            reply = await Listing(pages, finder, self.probe, state, passed).answer()
+            reply = await Listing(pages, finder, self.filters.probe, state, passed).answer()
         else:
             reply = await self._one_row(plan, request, channel)
             reply.headers.popall("Link", None)

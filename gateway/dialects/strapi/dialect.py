@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.probe import FilterRoute
 from gateway.dialects.strapi import cleanup, embedding, envelopes
 from gateway.dialects.strapi.api import Api, pagination_of
 from gateway.dialects.strapi.bodies import read_body
@@ -20,8 +19,8 @@ from gateway.dialects.strapi.conventions import (
     conventions_for,
 )
 from gateway.dialects.strapi.count_probe import confirm_counts
+from gateway.dialects.strapi.filters import StrapiFilters
 from gateway.dialects.strapi.offline import Samples
-from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.query import RESERVED, read_query
 from gateway.dialects.strapi.requests import WRITES, build_request, prepare_write, session_request
 from gateway.dialects.strapi.routes import Router
@@ -30,13 +29,13 @@ from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.stored import StoredRows
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Op, Predicate, one_of
 from gateway.policy.model.fields import NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import CONTAINERS, Id, Row, as_integer
-from gateway.policy.query.operation import LIVE, PLAIN_READS, SESSION, Kind, Operation, View
+from gateway.policy.query.operation import LIVE, PLAIN_READS, SESSION, Kind, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Embedded, Visit
 from gateway.policy.write.authorizer import Stored
@@ -55,6 +54,7 @@ class Strapi(Dialect):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._api = Api(setup)
+        self.filters = StrapiFilters(self._api)
         self._router = Router(self._api.base, setup.collections)
         self._samples: Samples | None = None
 
@@ -120,7 +120,7 @@ class Strapi(Dialect):
             operation.ends_sessions = (operation.body or {}).get("scope") == "all"
 
     async def _store(self, channel: Channel) -> StoredRows:
-        return StoredRows(self._api, await self._api.catalog(channel), channel, self.probe)
+        return StoredRows(self._api, await self._api.catalog(channel), channel, self.filters.probe)
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         """Users and files go by their number in a URL."""
@@ -153,15 +153,9 @@ class Strapi(Dialect):
     async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
         plan.operation.native.stored = row = stored.newest if stored else {}
         if self._samples:
-            await self._samples.complete(plan, row, lambda look_up: self.find(look_up, channel))
+            await self._samples.complete(plan, row, lambda look_up: self.filters.find(look_up, channel))
         else:
             await Completion(plan, await self._store(channel), row).run()
-
-    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        return await (await self._store(channel)).find(look_up)
-
-    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
-        return StrapiRoute(collection, view, counts, self._api, channel)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         state: State = plan.operation.native
@@ -177,7 +171,7 @@ class Strapi(Dialect):
         if plan.kind is Kind.GET and is_missing and not plan.permissions.unrestricted:
             raise not_found()  # As for a hidden row. Of a missing user, Strapi says 204.
         if plan.kind in PLAIN_READS and reply.ok and not plan.permissions.unrestricted:
-            await confirm_counts(plan, request, reply, self.probe, channel)
+            await confirm_counts(plan, request, reply, self.filters.probe, channel)
         return reply
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:

@@ -13,7 +13,7 @@ from gateway.dialects.strapi.api import MAX_BRACKETS, Api
 from gateway.dialects.strapi.catalog import ROLES, Catalog, PathStep
 from gateway.dialects.strapi.comparisons import comparison
 from gateway.dialects.strapi.conventions import KEY, PUBLISHED_AT, ROW_ID
-from gateway.dialects.strapi.filters import Operand
+from gateway.dialects.strapi.filter_parser import Operand
 from gateway.dialects.strapi.printing import (
     IS_NO_ROW,
     IS_ROW,

@@ -203,9 +203,9 @@ class WriteLocks:
         await loader.resolve(decide)
 
     async def _find(self, look_up: LookUp) -> list[Record]:
-        return await self.dialect.find(look_up, self.channel)
+        return await self.dialect.filters.find(look_up, self.channel)
 
     def _loader(self) -> FactLoader:
         return FactLoader(
-            self.plan.permissions.policy.collections, partial(self.dialect.find, channel=self.channel)
+            self.plan.permissions.policy.collections, partial(self.dialect.filters.find, channel=self.channel)
         )

@@ -38,7 +38,7 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
         context.services.resolver.require_ready()
         await _require_upstream(context)
         await _require_filters(context)
-        if failed := context.settings.dialect.probe.failed():
+        if failed := context.settings.dialect.filters.probe.failed():
             body["filters_unverified"] = failed
     headers = await context.own_headers(may_ask=name == "me")
     headers.update({"Content-Type": JSON, "Cache-Control": "private, no-store"})

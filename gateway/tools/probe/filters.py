@@ -85,7 +85,7 @@ class FilterCheck:
         return self._samples[collection.name]
 
     async def _find(self, look_up: LookUp) -> list[Record]:
-        return await self._dialect.find(look_up, self._channel)
+        return await self._dialect.filters.find(look_up, self._channel)
 
     async def _bound(self, test: Leaf, collection: Collection) -> Condition:
         """A stored value takes the place of each variable, so that some rows pass and others fail."""

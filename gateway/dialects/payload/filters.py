@@ -1,0 +1,87 @@
+"""Finds rows in Payload."""
+
+from dataclasses import replace
+
+from gateway.dialects.filters import Filters
+from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.lowering import Lowering
+from gateway.dialects.payload.probe import PayloadRoute
+from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.state import State
+from gateway.dialects.probe import FilterRoute
+from gateway.errors import Reason, Refusal, malformed
+from gateway.messages import Channel, Pairs
+from gateway.policy.facts import LookUp, Record, is_keyless
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, all_of, one_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import as_integer
+from gateway.policy.query.operation import Kind, View
+
+
+class PayloadFilters(Filters):
+    def __init__(self, api: Api, shapes: Shapes) -> None:
+        super().__init__()
+        self._api = api
+        self._shapes = shapes
+
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        try:
+            return await self._find(look_up, channel)
+        except Refusal as refusal:
+            # Where ids are numbers, Payload fails on one like `7abc`, which names no row.
+            numbers = tuple(key for key in look_up.keys or () if as_integer(str(key)) is not None)
+            if refusal.reason is not Reason.UPSTREAM_BROKEN or len(numbers) == len(look_up.keys or ()):
+                raise
+            if type((await self._shapes.sample(look_up.collection, channel)).get("id", 0)) is not int:
+                raise
+        return await self._find(replace(look_up, keys=numbers), channel) if numbers else []
+
+    async def _find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        collection, view = look_up.collection, look_up.view
+        history = view.is_history
+        if look_up.populated:
+            return await self._populated(look_up, channel)
+        if is_keyless(collection, view):
+            return await self._api.rows(collection, view, ALL_ROWS, [], channel)
+        where, keys = look_up.where, look_up.keys
+        if keys is not None:
+            where = all_of(
+                [
+                    NativeFilter(("id",), "in", list(keys), envelope=True)
+                    if history
+                    else one_of(("id",), keys),
+                    where,
+                ]
+            )
+        lowering = Lowering(self._shapes, channel, trusted=look_up.paged_as is None)
+        lowered = await lowering.where(collection, view, where, look_up.parent)
+        if lowered is NO_ROWS:
+            return []
+        pairs: Pairs = [] if look_up.whole_rows else [("select[id]", "true")]
+        limit = look_up.limit or 0
+        if (write := look_up.paged_as) and write.kind is Kind.BULK_UPDATE:
+            state: State = write.native
+            for path in write.query.sort:
+                await lowering.check_path(collection, view, path)
+            pairs += [("sort", state.sort)] if state.sort else []
+            asked = as_integer(dict(state.params).get("limit", "")) or 0
+            limit = min(asked, limit) if asked > 0 else limit
+        reply = await self._api.page(collection, view, lowered, [*pairs, ("limit", str(limit))], channel)
+        if write and reply.status == 400:
+            raise malformed("Payload does not accept the where of this write.")
+        return found_in(reply, collection, view)[: limit or None]
+
+    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        """Payload fails on a filter that names a block type which the field does not have."""
+        collection, view = look_up.collection, look_up.view
+        where = await Lowering(self._shapes, channel, trusted=True).where(collection, view, look_up.where)
+        if where is NO_ROWS:
+            return []
+        pairs = [("depth", "1"), ("limit", str(look_up.limit))]
+        reply = await self._api.page(collection, view, where, pairs, channel)
+        if reply.status in (401, 403) or (reply.status in (400, 500) and where is not ALL_ROWS):
+            return []
+        return found_in(reply, collection, view)
+
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
+        return PayloadRoute(collection, view, counts, self._api, channel)

@@ -1,0 +1,44 @@
+"""Finds rows in PocketBase."""
+
+from gateway.dialects.base import Setup
+from gateway.dialects.filters import Filters
+from gateway.dialects.pocketbase.clauses import among, both, fits
+from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing
+from gateway.dialects.pocketbase.lowering import Lowering
+from gateway.dialects.pocketbase.probe import PocketBaseRoute
+from gateway.dialects.pocketbase.shapes import Shapes
+from gateway.dialects.probe import FilterRoute
+from gateway.messages import Channel
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.schema import Collection
+from gateway.policy.query.operation import View
+
+
+class PocketBaseFilters(Filters):
+    def __init__(self, setup: Setup, shapes: Shapes) -> None:
+        super().__init__()
+        self.setup = setup
+        self._shapes = shapes
+
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        finder, collection = Finder(channel, self.setup.limits), look_up.collection
+        keys = None if look_up.keys is None else [str(key) for key in look_up.keys]
+        if keys and len(keys) == 1 and look_up.where is ALL_ROWS:
+            row = await finder.one(collection, keys[0])
+            return [Record(row, row["id"])] if row else []
+        wanted = True if keys is None else among(keys)
+        lowering = Lowering(self.setup.collections, self._shapes, finder)
+        where = await lowering.where(collection, look_up.where, narrowing(wanted))
+        chunks = (
+            [wanted] if keys is None or fits(both([wanted, where])) else id_chunks(keys, narrowing(where))
+        )
+        fields = "" if look_up.whole_rows else "id"
+        return [
+            Record(row, row["id"])
+            for chunk in chunks
+            for row in await finder.rows(collection, both([chunk, where]), fields, look_up.limit)
+        ]
+
+    def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
+        return PocketBaseRoute(collection, Finder(channel, self.setup.limits))
