@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 from gateway.errors import Reason, Refusal
+from gateway.policy.findings import Finding
 from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, dotted
 from gateway.policy.query.operation import LIVE, Kind, Operation, View
@@ -20,6 +22,7 @@ class Plan(ABC):
     operation: Operation
     kind: Kind
     view: View
+    action: Action | None = None
     id: Id | None = None
     body: Row | None = None
     files: tuple[str, ...] = ()
@@ -29,6 +32,7 @@ class Plan(ABC):
     may_publish: bool = True
     defaults: Row = field(default_factory=dict)  # What a new row holds where the body says nothing.
     no_sign_up: Refusal | None = None  # Why a login that `signs_up` must not make a user.
+    findings: tuple[Finding, ...] = ()  # The dialect adds them, for the policy to judge.
 
     @property
     def collection(self) -> Collection:
@@ -54,6 +58,23 @@ class Plan(ABC):
     def forced_paths(self) -> set[Path]:
         """The fields that a rule's `set` may add to the body."""
 
+    @property
+    @abstractmethod
+    def write_tested_paths(self) -> set[Path]:
+        """What the rules test on the row of this write, the read rules included."""
+
+    @abstractmethod
+    def may_write(self, path: Path) -> bool:
+        """False if no rule grants any of the field, so that its value will not go upstream."""
+
+    @abstractmethod
+    def readable_rows(self, collection: Collection) -> Condition | None:
+        """The filter for the collection's rows. None if the caller may not read it at all."""
+
+    @abstractmethod
+    def linked_rows(self, link: Path) -> Condition:
+        """The filter for the rows that a relation or back-reference of this collection shows."""
+
 
 class UnsupportedPath(Refusal):
     """How a dialect says that it cannot filter or sort by a path, whoever asks.
@@ -61,6 +82,6 @@ class UnsupportedPath(Refusal):
     `UnsupportedPath(("tokenKey",), "PocketBase hides it")` reaches the client as a refused query.
     """
 
-    def __init__(self, path: Path, why: str) -> None:
+    def __init__(self, path: Path, why: str, verb: str = "query") -> None:
         name = dotted(path)
-        super().__init__(Reason.QUERY_DENIED, f"You may not query {name}: {why}.", fields=(name,))
+        super().__init__(Reason.QUERY_DENIED, f"You may not {verb} {name}: {why}.", fields=(name,))

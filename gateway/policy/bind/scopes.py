@@ -38,7 +38,7 @@ class ReadScope:
         self.any_fields = union_of(part.fields for part in reaching)
         self.tests = [(compile_condition(part.rows, collection), part) for part in reaching]
         # What must be fetched to judge a row, whatever the caller selects.
-        self.tested_paths = tuple(dict.fromkeys(_tested_paths(parts)))
+        self.tested_paths = tuple(dict.fromkeys(tested_paths(parts)))
 
     def fields_on(self, row: Row, facts: Facts, stored: View | None) -> FieldSet | None:
         """What is readable on a whole row; None if nothing is. Optimistic while facts are pending."""
@@ -50,7 +50,7 @@ class ReadScope:
         return union_of(granted) if granted else None
 
 
-def _tested_paths(parts: Iterable[Part]) -> Iterator[Path]:
+def tested_paths(parts: Iterable[Part]) -> Iterator[Path]:
     for part in parts:
         yield from (leaf.path for leaf in leaves(part.rows))
         for (

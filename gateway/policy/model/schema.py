@@ -44,6 +44,7 @@ class Conventions:
     file_fields: tuple[str, ...] = ()  # Reading one of these allows a download; the first is the file.
     separate_files: bool = False  # Each file field holds files of its own, and guards only those.
     derived_fields: tuple[str, ...] = ()  # The CMS derives them from the file. Never writable.
+    reset_by_file: tuple[str, ...] = ()  # A new file overwrites these, unless the write holds them.
 
 
 class FieldInfo(NamedTuple):

@@ -83,6 +83,7 @@ class Query:
     where: Condition = ALL_ROWS
     sort: tuple[Path, ...] = ()
     search: bool = False  # Full-text search over every field.
+    draft_filter: str | None = None  # The name of a parameter that selects rows by the state of their drafts.
 
 
 EVERYTHING = Query()

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.permissions import Permissions
-from gateway.policy.bind.scopes import ReadScope
-from gateway.policy.model.conditions import Condition, Leaf, all_of, any_of, rewrite
+from gateway.policy.bind.scopes import Part, ReadScope, tested_paths
+from gateway.policy.model.conditions import Condition, Leaf, all_of, any_of, leaves, rewrite
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection, resolve
 from gateway.policy.model.values import Path, dotted
@@ -37,7 +37,6 @@ class AuthorizedPlan(Plan):
     """The plan with what it was decided from. No dialect may import this."""
 
     permissions: Permissions
-    action: Action | None = None
     rules: tuple[BoundRule, ...] = ()
     scope: ReadScope | None = None
 
@@ -55,6 +54,23 @@ class AuthorizedPlan(Plan):
     @property
     def forced_paths(self) -> set[Path]:
         return {path for rule in self.rules for path, _ in rule.set}
+
+    @property
+    def write_tested_paths(self) -> set[Path]:
+        before = tested_paths(Part(rule.rows, rule.fields) for rule in self.rules)
+        after = (leaf.path for rule in self.rules for leaf in leaves(rule.check))
+        return {*before, *after, *self.tested_paths(self.collection)}
+
+    def may_write(self, path: Path) -> bool:
+        return any(rule.fields.touches(path) for rule in self.rules)
+
+    def readable_rows(self, collection: Collection) -> Condition | None:
+        is_granted = self.permissions.rules(collection, Action.READ)
+        return self.permissions.scope(collection).rows if is_granted else None
+
+    def linked_rows(self, link: Path) -> Condition:
+        target = self.permissions.policy.collections[self.collection.links[link][0]]
+        return linked_rows(self.collection, link, self.permissions.scope(target))
 
 
 def admit(operation: Operation, permissions: Permissions) -> None:
@@ -116,6 +132,9 @@ def make_plan(operation: Operation, permissions: Permissions, action: Action | N
         plan.parent = permissions.written_scope(collection).rows
     if collection.joins or operation.nested:
         plan.nested = _nested(operation, collection, permissions)
+    if (name := operation.query.draft_filter) and not (plan.full_admin or plan.view.stage is Stage.DRAFT):
+        message = f"{name} tells of drafts, so it needs status=draft and the right to it."
+        raise Refusal(Reason.QUERY_DENIED, message)
     return plan
 
 

@@ -49,6 +49,9 @@ class UpdateAuthorizer(WriteAuthorizer):
             message = "You may not publish, so move the row in or out of the trash and change it separately."
             raise Refusal(Reason.ROW_DENIED, message)
         write.body.update(trash)
+        for name in conventions.reset_by_file if write.files else ():
+            if not all(rule.fields.grants((name,)) for rule in self.plan.rules):
+                write.body.setdefault(name, stored.newest.get(name))
         return self.conclude(write, write.body, stored)
 
     def changes_trash(self, stored: Stored) -> bool:

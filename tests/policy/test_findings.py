@@ -1,0 +1,62 @@
+"""What a dialect finds in a request, and what the policy makes of it."""
+
+from dataclasses import replace
+
+import pytest
+
+from gateway.policy.findings import PrivateField, PrivateSearch, UndeclaredLink, UnknownField
+from gateway.policy.query.findings import check_findings
+from gateway.policy.query.operation import Kind, Query, Stage, View
+
+from .support import holding, load, outcome, plan, role
+
+COLLECTIONS = {"notes": {"write_only": ["pin"]}, "pages": {"drafts": True}, "files": {"upload": True}}
+POLICY = load(COLLECTIONS, dialect="strapi")
+
+
+def may(name="notes", **actions):
+    return holding(role(policy=POLICY, **{name: {"read": True, **actions}}), policy=POLICY)
+
+
+ADMIN = holding(load(COLLECTIONS, "strapi", roles={"root": {"admin": True}}).roles["root"], policy=POLICY)
+
+
+def judged(found, finding):
+    return outcome(lambda: check_findings(replace(found, findings=(finding,))))
+
+
+@pytest.mark.parametrize(
+    ("rule", "finding", "answer"),
+    [
+        (True, UnknownField(("createdBy",)), "malformed"),
+        ({"fields": ["title"]}, UnknownField(("createdBy",)), None),
+        (True, PrivateField(("token",)), "field_denied"),
+        (True, PrivateField(("pin",)), None),
+        (True, UndeclaredLink(("owner",)), "relation_denied"),
+    ],
+)
+def test_a_field_of_the_body(rule, finding, answer):
+    assert judged(plan(may(update=rule), Kind.UPDATE, "notes"), finding) == answer
+
+
+@pytest.mark.parametrize(
+    ("permissions", "as_service", "answer"),
+    [(may(), False, "query_denied"), (ADMIN, False, None), (ADMIN, True, "query_denied")],
+)
+def test_only_an_admins_own_credential_searches_private_fields(permissions, as_service, answer):
+    assert judged(plan(permissions, Kind.LIST, "notes"), PrivateSearch("Strapi", as_service)) == answer
+
+
+@pytest.mark.parametrize(
+    ("permissions", "stage", "is_allowed"),
+    [
+        (may("pages"), Stage.DRAFT, False),
+        (may("pages", read_versions=True), Stage.LIVE, False),
+        (may("pages", read_versions=True), Stage.DRAFT, True),
+        (ADMIN, Stage.LIVE, True),
+    ],
+)
+def test_a_filter_on_drafts_needs_a_read_of_drafts(permissions, stage, is_allowed):
+    parts = {"view": View(stage), "query": Query(draft_filter="hasPublishedVersion")}
+    answer = outcome(lambda: plan(permissions, Kind.LIST, "pages", **parts).kind)
+    assert answer == (Kind.LIST if is_allowed else "query_denied")
