@@ -1,5 +1,6 @@
 """Finds the collection's own write behind an entry of `routes`, so that its body is still judged."""
 
+import re
 from dataclasses import replace
 
 from multidict import CIMultiDict
@@ -14,6 +15,7 @@ from gateway.routes import Route
 from gateway.settings import Settings
 
 _WRITES = BULK | {Kind.CREATE, Kind.UPDATE, Kind.DELETE, Kind.DUPLICATE, Kind.RESTORE, Kind.UNLOCK}
+_OBJECT_ID_OR_UUID = re.compile(r"[0-9a-f-]{24,36}", re.IGNORECASE)
 
 
 def own_write(route: Route, key: str | None, request: Request, settings: Settings) -> Request | None:
@@ -24,7 +26,7 @@ def own_write(route: Route, key: str | None, request: Request, settings: Setting
         # Method and path alone decide: no header or parameter may make a write look like something else.
         found = _dialect_route(request.method, segments, settings)
         if isinstance(found, Operation):
-            is_own = _needs_judging(found, route, key)
+            is_own = _needs_judging(found, route, key) and not _names_endpoint(route, segments, found.id)
         elif found is Reason.UNKNOWN_ROUTE:
             continue
         elif found is Reason.UNSUPPORTED:  # Listing it allows it, unless it is a bulk write.
@@ -46,11 +48,17 @@ def _dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -
 def _needs_judging(own: Operation, route: Route, key: str | None) -> bool:
     if own.collection is None or not (own.kind in _WRITES or own.signs_up):
         return False
-    if own.id in route.pattern and as_integer(own.id or "") is None:
-        return False  # In `PUT /notes/reorder`, the word is no row's id.
     # A delete has no body, so a route that checks it on the same row leaves nothing out.
     checks_same_row = (route.action, route.collection, key) == (Action.DELETE, own.collection.name, own.id)
     return not (own.kind is Kind.DELETE and checks_same_row)
+
+
+def _names_endpoint(route: Route, segments: tuple[str, ...], key: str | None) -> bool:
+    """In `PUT /notes/reorder`, the word is no row's id. A segment that the caller chose always may be one."""
+    if key is None or as_integer(key) is not None or _OBJECT_ID_OR_UUID.fullmatch(key):
+        return False
+    positions = [position for position, segment in enumerate(segments) if segment == key]
+    return bool(positions) and all(route.pattern[at : at + 1] == (key,) for at in positions)
 
 
 def _respelled(segments: tuple[str, ...], schema: Schema) -> tuple[str, ...]:

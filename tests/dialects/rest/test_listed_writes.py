@@ -167,3 +167,28 @@ async def test_an_operator_is_never_forwarded_and_json_stays_data(start_gateway,
     assert reply.expect(200).stripped == ["%24set"]
     stored = (await json_server.get("/posts/1")).json
     assert ("$set" in stored, stored["views"], stored["schema"]) == (False, 1, schema)
+
+
+@pytest.mark.parametrize("match", ["PATCH /posts/{id}", "PATCH /posts/{rest*}", f"PATCH /posts/{'a' * 24}"])
+async def test_a_row_whose_id_is_a_word_of_the_route_is_judged(start_gateway, json_server, match):
+    key = "posts" if "{" in match else "a" * 24
+    row = (await json_server.get("/posts/1")).json | {"id": key}
+    assert (await json_server.post("/posts", row)).json["id"] == key
+    route = {"match": match, "collection": "posts", "action": "update" if "{id}" in match else "create"}
+    gateway = await start_gateway(example("json-server", routes=[route]), json_server.url)
+    editor = gateway.client(token("editor"))
+
+    (await editor.patch(f"/posts/{key}", {"tenantId": 2})).expect(403, "check_failed")
+    reply = await editor.patch(f"/posts/{key}", {"notes": "x", "title": "New"})
+
+    assert reply.expect(200).stripped == ["notes"]
+    assert (await json_server.get(f"/posts/{key}")).json == row | {"title": "New"}
+
+
+async def test_a_word_in_place_of_the_id_is_a_custom_endpoint(start_gateway, json_server):
+    route = {"match": "PUT /posts/reorder", "collection": "posts", "action": "create"}
+    gateway = await start_gateway(example("json-server", routes=[route]), json_server.url)
+
+    await gateway.client(token("editor")).put("/posts/reorder", [3, 1])
+
+    assert [(sent.method, sent.target) for sent in gateway.upstream_requests] == [("PUT", "/posts/reorder")]
