@@ -4,9 +4,11 @@ A path such as `layout.media` names a field of every block type in the layout, a
 another target. A row with its documents embedded shows which.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from gateway.errors import over_limit
 from gateway.policy.facts import Facts, LookUp, Record
@@ -17,10 +19,16 @@ from gateway.policy.model.values import Id, Path, Row, id_key, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 SAMPLE_ROWS = 20
+MAX_SCANNED_ROWS = 500
+MAX_LEARNT_FIELDS = 1000  # Of one collection.
 MAX_DOCUMENTS = 3  # Of one field, to tell its collection by.
 # For one write, since each type costs a look-up and each field a pass over the samples.
 MAX_BLOCK_TYPES = 64
 MAX_FIELDS = 256
+
+_OBJECT_ID_OR_UUID = re.compile(r"[0-9a-f-]{24,36}", re.IGNORECASE)
+# Targets outlive the rows that showed them, which a writer can bury or delete. A reload starts afresh.
+_LEARNT: WeakKeyDictionary[Collection, dict[Place, frozenset[str]]] = WeakKeyDictionary()
 
 
 @dataclass(slots=True)
@@ -31,6 +39,8 @@ class Evidence:
     is_relation: bool = False  # It embeds documents, even if of no known collection.
     has_block: bool = False  # A block sits at that place in the row.
     is_shared: bool = False  # Another block type has a field at the same path.
+    is_plain: bool = False  # It holds what could be an id, and the upstream embedded nothing for it.
+    is_cut_short: bool = False  # The collection has more rows than were searched.
 
 
 class BlockTargets:
@@ -48,6 +58,8 @@ class BlockTargets:
         self._views = [View(stage, trash=True, locale=each) for each in locales]
         self._found: dict[tuple[Path, tuple[Place, ...]], Evidence] = {}
         self._types: set[tuple[Path, str]] = set()
+        self._learnt = _LEARNT.setdefault(collection, {})
+        self._examples: dict[View, dict[Place, dict[Id, None]]] = {}
 
     def evidence(self, written: BlockField) -> Evidence:
         """Asks for further rows only while those so far show no document."""
@@ -55,14 +67,50 @@ class BlockTargets:
         if key not in self._found:
             evidence = self._found[key] = Evidence()
             self._count(written)
-            for look_up in self._samples(written):
-                rows = self._facts.rows(look_up)
-                if rows is None:
-                    break
-                self._learn(written, rows, look_up.view, evidence)
-                if evidence.is_relation:
-                    break
+            self._gather(written, evidence)
         return self._found[key]
+
+    def _gather(self, written: BlockField, evidence: Evidence) -> None:
+        has_more_rows = False
+        for look_up in self._samples(written):
+            rows = self._facts.rows(look_up)
+            if rows is None:
+                return
+            self._learn(written, rows, look_up.view, evidence)
+            if evidence.is_relation:
+                return
+            has_more_rows |= len(rows) >= SAMPLE_ROWS
+        for place in places(written.path, written.blocks):
+            if place in self._learnt:
+                evidence.targets, evidence.is_relation = set(self._learnt[place]), True
+                return
+        for view in self._views if has_more_rows else ():
+            self._scan(written, view, evidence)
+
+    def _scan(self, written: BlockField, view: View, evidence: Evidence) -> None:
+        """No filter finds a block at every depth, so rows are searched here, and a few are then populated."""
+        rows = self._facts.rows(LookUp(self._collection, view, limit=MAX_SCANNED_ROWS + 1, is_scan=True))
+        if rows is None:
+            return
+        evidence.is_cut_short |= len(rows) > MAX_SCANNED_ROWS
+        if view not in self._examples:
+            self._examples[view] = self._rows_with_ids(rows)
+        examples = self._examples[view]
+        keys = [key for place in places(written.path, written.blocks) for key in examples.get(place, ())]
+        if keys:
+            # The oldest, since a writer can add newer ones.
+            where = one_of((self._collection.conventions.id_field,), keys[-SAMPLE_ROWS:])
+            sample = LookUp(self._collection, view, where, limit=SAMPLE_ROWS, is_scan=True, populated=True)
+            self._learn(written, self._facts.rows(sample) or [], view, evidence)
+
+    def _rows_with_ids(self, rows: list[Record]) -> dict[Place, dict[Id, None]]:
+        """For each field of a block, the keys of the rows in which it holds what could be an id."""
+        keys: dict[Place, dict[Id, None]] = {}
+        for found in rows:
+            for seen in block_fields(found.row, self._collection):
+                if found.key is not None and any(map(could_be_id, _members(seen.value))):
+                    keys.setdefault(seen.place, {})[found.key] = None
+        return keys
 
     def _count(self, written: BlockField) -> None:
         block = written.blocks[-1]
@@ -97,11 +145,17 @@ class BlockTargets:
                 evidence.has_block |= seen.path[: seen.blocks[-1].depth] == holder
                 if seen.place in documents:
                     documents[seen.place] += self._documents(seen, found, view)
+                    evidence.is_plain |= any(map(could_be_id, _members(seen.value)))
                 elif seen.path == written.path:
                     evidence.is_shared = True
-        for document in next(filter(None, documents.values()), [])[:MAX_DOCUMENTS]:
-            evidence.is_relation = True
+        place = next((place for place in documents if documents[place]), None)
+        if place is None:
+            return
+        evidence.is_relation = True
+        for document in documents[place][:MAX_DOCUMENTS]:
             evidence.targets.update(self._owners(document, written.path, view))
+        if evidence.targets and not self._facts.pending and len(self._learnt) < MAX_LEARNT_FIELDS:
+            self._learnt[place] = frozenset(evidence.targets)
 
     def _documents(self, seen: BlockField, found: Record, view: View) -> list[Row]:
         """A document is an id in the stored row, where an array row is an object."""
@@ -128,6 +182,16 @@ class BlockTargets:
             if owners or self._facts.pending:
                 return owners
         return []
+
+
+def could_be_id(value: Any) -> bool:
+    """A whole number in any spelling, an ObjectId or a UUID."""
+    if type(value) not in (int, float, str):
+        return False
+    try:
+        return float(str(value)).is_integer()
+    except ValueError:
+        return _OBJECT_ID_OR_UUID.fullmatch(value) is not None
 
 
 def _members(value: Any) -> list[Any]:

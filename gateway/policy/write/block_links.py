@@ -8,7 +8,7 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.model.blocks import BlockField, Place, block_fields, block_type, declared_targets, places
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import Id, Path, Row, copy_json, dotted, id_key, id_of
-from gateway.policy.read.block_targets import BlockTargets
+from gateway.policy.read.block_targets import BlockTargets, could_be_id
 
 # What an upstream could read as a number, an ObjectId or a UUID.
 _ID_LIKE = re.compile(r"\s*[-+.]*\d|[0-9a-f-]{24,36}$", re.IGNORECASE)
@@ -59,7 +59,7 @@ def new_block_links(
     for each in fields:
         place, by_path = _place(each, collection), each.path in collection.relations
         new = [key for key in _ids(each, collection) if (place, by_path, str(key)) not in old]
-        for name in _targets(each, collection, learnt) if new else ():
+        for name in _targets(each, new, collection, learnt) if new else ():
             yield from ((name, key, each.path) for key in new)
 
 
@@ -91,7 +91,7 @@ def ids_in(value: Any, conventions: Conventions) -> Iterator[Id]:
             yield from ids_in(member, conventions)
 
 
-def _targets(each: BlockField, collection: Collection, learnt: BlockTargets) -> Sequence[str]:
+def _targets(each: BlockField, new: list[Id], collection: Collection, learnt: BlockTargets) -> Sequence[str]:
     by_type = declared_targets(collection, each.path, each.blocks)
     by_path = collection.relations.get(each.path)
     if by_type and by_path in (None, by_type):
@@ -102,11 +102,17 @@ def _targets(each: BlockField, collection: Collection, learnt: BlockTargets) -> 
         return by_type if evidence.has_block else (*by_type, *by_path)
     if evidence.targets:
         return sorted(evidence.targets)
-    if evidence.is_relation or (by_path and evidence.is_shared):
-        name, inner = each.place
+    name, inner = each.place
+    # Rows that were not searched may show a relation, unless `blocks` lists those of this type.
+    is_declared = all(block.type in collection.blocks for block in each.blocks)
+    is_unknown = (
+        evidence.is_cut_short and not (evidence.is_plain or is_declared) and any(map(could_be_id, new))
+    )
+    if evidence.is_relation or is_unknown or (by_path and evidence.is_shared):
         message = (
             f"It is not known which collection {dotted(inner)} of the block {name} points at. "
-            "The routes file has to declare it under `blocks`."
+            "The routes file has to declare it under `blocks`, "
+            "or list the block there without it if it is no relation."
         )
         raise Refusal(Reason.RELATION_DENIED, message, fields=(dotted(each.path),))
     return by_path or ()
