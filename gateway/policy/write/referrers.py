@@ -31,22 +31,33 @@ def points_at(source: Collection, path: Path, view: View, target: str, keys: lis
     sample = _rows(source, view, SAMPLE_ROWS, facts) if conventions.block_type else []
     if facts.pending:
         return False
-    # A relation with one target may still name it in each value.
-    is_typed = len(source.relations[path]) > 1 or any(
-        type(value) is dict for row in sample for value in members(row, path)
-    )
-    pointing = one_of(path, [Reference(target, key) if is_typed else key for key in keys])
-    if any(each.path[0] == path[0] for row in sample for each in block_fields(row, source)):
-        # A filter on SQL reaches only the first block type that has the field.
+    shown = _stored_values(sample, path)
+    # `[pages]` should mean a polymorphic relation, but it also loads on a plain one, and the filters differ.
+    is_listed = conventions.block_type is not None and path in source.polymorphic
+    is_in_doubt = is_listed and len(source.relations[path]) == 1 and not shown
+    # A filter on SQL reaches only the first block type that has the field.
+    is_in_block = any(each.path[0] == path[0] for row in sample for each in block_fields(row, source))
+    if is_in_doubt or is_in_block:
         rows = _rows(source, replace(view, locale=ALL_LOCALES), MAX_SCANNED_ROWS, facts)
         if any(_holds(row, path, target, keys, source) for row in rows):
             return True
         if len(rows) < MAX_SCANNED_ROWS:
             return False
+        shown = shown or _stored_values(_rows(source, view, MAX_SCANNED_ROWS, facts), path)
+        if facts.pending:
+            return False
+    is_typed = len(source.relations[path]) > 1 or (
+        any(type(value) is dict for value in shown) if shown else is_listed
+    )
+    pointing = one_of(path, [Reference(target, key) if is_typed else key for key in keys])
     if not source.is_global:
         return facts.any_row(source, view, pointing) is True
     row = facts.row(source, view, None)
     return row is not None and facts.test(pointing, source, row, None) is True
+
+
+def _stored_values(rows: Sequence[Row], path: Path) -> list[Any]:
+    return [value for row in rows for value in members(row, path) if value is not None]
 
 
 def _rows(source: Collection, view: View, limit: int, facts: Facts) -> list[Row]:
