@@ -69,6 +69,11 @@ def _as_id(value: Any, path: Path, targets: tuple[str, ...], collection: Collect
         found = id_of(value.get(id_key), conventions.id_field)
         if value[collection_key] in targets and found is not None:
             return {collection_key: value[collection_key], id_key: found}
+        if found is not None:
+            raise malformed(
+                f"{dotted(path)} must point at a row of {' or '.join(targets)}. The routes file lists "
+                "its targets under `relations`, or under `blocks` for a block's field; add any other there."
+            )
     elif len(targets) == 1 and (found := id_of(value, conventions.id_field)) is not None:
         return found
     raise malformed(f"{dotted(path)} must point at a row of {' or '.join(targets)}.")
