@@ -57,3 +57,17 @@ async def test_readiness_reports_an_upstream_that_ignores_filters(start, driver)
     else:
         harmed = await readiness(client)
         assert (harmed.status, harmed.headers["X-Gateway-Reason"]) == (503, "filter_unverified")
+
+
+async def test_readiness_names_a_collection_whose_filters_are_ignored(start, driver):
+    client = await start(LIVE)
+    ready = Request("GET", "/_gateway/ready")
+    client.tap.alter_request = saboteur_for(driver, Fault.FILTER)
+    assert is_right_or_refused(await client.ask(ANN, Count("articles")))
+    client.tap.alter_request = saboteur_for(driver, Fault.NONE)
+
+    reply = await exchange(client.tap.session, client.url, ready)
+
+    # json-server's count is always a scan of tested rows, so no filter is probed.
+    named = None if driver.upstream_settings().get("preset") == "json-server" else ["articles"]
+    assert (reply.status, reply.json().get("filters_unverified")) == (200, named)
