@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import IO, Any, Final, Protocol, Self, TypeAlias
+from typing import IO, Any, Final, Protocol, TypeAlias
 from urllib.parse import quote
 
 from multidict import CIMultiDict
@@ -61,17 +61,9 @@ class UpstreamRequest:
     body: Any = NO_BODY  # JSON or a Form.
     headers: Mapping[str, str] = field(default_factory=dict)
     look_up: bool = False  # The gateway's own question: only credentials go with it.
-    _target: str | None = field(default=None, init=False, repr=False, compare=False)
-
-    def fixed(self) -> Self:
-        """For a request that is sent many times. From here on it may be copied, but not changed."""
-        self._target = self.target
-        return self
 
     @property
     def target(self) -> str:
-        if self._target:
-            return self._target
         path = "/" + "/".join([encode(segment) for segment in self.segments])
         return f"{path}?{encode_pairs(self.query)}" if self.query else path
 

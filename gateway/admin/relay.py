@@ -1,16 +1,20 @@
-"""Sends the editor's own calls through enforcement, as if a client had made them."""
+"""Sends the editor's own calls through the pipeline, as if a client had made them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from aiohttp import web
 
 from gateway.admin.access import Admin
 from gateway.admin.web import services_of
+from gateway.engine import pipeline
 from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, upstream_broken
+from gateway.http.server.calls import HttpCall
 from gateway.http.server.context import RequestContext
+from gateway.identity.authenticator import Identity
 from gateway.messages import Request, UpstreamRequest
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.conditions import ALL_ROWS, Condition, one_of
@@ -18,7 +22,7 @@ from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, id_key
 from gateway.policy.query.operation import Kind, Query
-from gateway.policy.query.plan import make_plan
+from gateway.policy.query.planner import AuthorizedPlan, make_plan
 
 _KEPT_HEADERS = ("X-Forwarded-For", "X-Forwarded-Proto", "User-Agent")
 
@@ -35,9 +39,37 @@ def passage_for(request: web.Request) -> Iterator[RequestContext]:
         context.close()
 
 
-def routed(context: RequestContext, call: UpstreamRequest) -> Routed:
-    request = Request(call.method, tuple(filter(None, call.segments)), call.query, context.http.headers)
-    return Routed(request, context.settings.dialect.route(request), None)
+class EditorCall(HttpCall):
+    """What a client would send, on behalf of an admin who is identified already."""
+
+    def __init__(
+        self,
+        context: RequestContext,
+        sent: UpstreamRequest,
+        identity: Identity,
+        permissions: Permissions,
+        where: Condition = ALL_ROWS,
+    ) -> None:
+        """`where` is put on a list as if the client had sent it as its filter."""
+        request = Request(sent.method, tuple(filter(None, sent.segments)), sent.query, context.http.headers)
+        super().__init__(context, Routed(request, context.settings.dialect.route(request), None))
+        self._body, self._permissions, self._where = sent.body, permissions, where
+        self.act_as(identity)
+
+    async def identify(self) -> Permissions:
+        return self._permissions
+
+    async def read_body(self) -> Any:
+        return self._body
+
+    def plan(self, permissions: Permissions, body: Any) -> AuthorizedPlan:
+        plan = super().plan(permissions, body)
+        if self._where is ALL_ROWS or plan.kind is not Kind.LIST:
+            return plan
+        return make_plan(replace(plan.operation, query=Query(self._where)), permissions)
+
+    def record(self) -> None:
+        """The editor's reads are not in the decision log."""
 
 
 class Rows:
@@ -45,7 +77,7 @@ class Rows:
 
     def __init__(self, context: RequestContext, admin: Admin, tenant: str | None) -> None:
         self._context = context
-        self._credentials = context.credentials(admin.identity.credential, own=False)
+        self._identity = admin.identity
         self.settings = settings = context.settings
         self.tenant: Id | None = None if tenant is None else settings.dialect.native_id(tenant)
         self.permissions = Permissions(settings.policy, admin.identity.caller, self.tenant)
@@ -61,26 +93,23 @@ class Rows:
         permissions, dialect = permissions or self.permissions, self.settings.dialect
         if not permissions.rules(collection, Action.READ):
             return []
-        call = dialect.list_call(collection, limit)
-        enforcer = self._context.enforcer(
-            routed(self._context, call), permissions, self._credentials, call.body
+        call = EditorCall(
+            self._context, dialect.list_call(collection, limit), self._identity, permissions, where
         )
-        if where is not ALL_ROWS and enforcer.plan.kind is Kind.LIST:
-            plan = make_plan(replace(enforcer.plan.operation, query=Query(where)), permissions)
-            enforcer.plan, enforcer.checked.plans = plan, [plan]
         try:
-            reply = await enforcer.run()
+            (reply,) = await pipeline.run([call])
         except Refusal as refusal:
             if refusal.reason is Reason.NOT_FOUND:
                 return []
             raise
+        assert reply is not None
         if reply.status in (401, 403):
             raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
         if reply.status == 404 and collection.is_global:
             return []
         if not reply.ok:
             raise upstream_broken(f"Reading {collection.name} failed with status {reply.status}.")
-        return [found.row for found in dialect.documents(enforcer.plan, reply)][:limit]
+        return [found.row for found in dialect.documents(call.enforcer.plan, reply)][:limit]
 
     async def by_key(
         self, collection: Collection, key: str, permissions: Permissions | None = None

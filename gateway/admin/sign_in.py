@@ -7,8 +7,9 @@ from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway.admin.access import admin_of, identify_admin
-from gateway.admin.relay import passage_for, routed
+from gateway.admin.relay import EditorCall, passage_for
 from gateway.admin.web import answer, read_object, services_of, text_in
+from gateway.engine import pipeline
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
 from gateway.http.server.context import RequestContext
 from gateway.identity.authenticator import NO_CREDENTIAL, Identity
@@ -82,15 +83,23 @@ async def _log_in(context: RequestContext, wanted: str | None, email: str, passw
     return token
 
 
+class _SessionCall(EditorCall):
+    """A login or logout. Its reply is not pruned: nothing of it but its token may reach the browser."""
+
+    own_credential = True
+
+    async def log_in(self, reply: Reply) -> None:
+        pass
+
+    async def filter(self, reply: Reply) -> Reply:
+        return reply
+
+
 async def _send(context: RequestContext, call: UpstreamRequest, identity: Identity) -> Reply:
-    """The reply is not pruned. Nothing of it but its token may reach the browser."""
-    route, decision = routed(context, call), context.decision
-    decision.note_route(route.operation, None)
+    decision = context.decision
     decision.permissions = permissions = Permissions(context.settings.policy, identity.caller)
-    credentials = context.credentials(identity.credential, own=True)
-    enforcer = context.enforcer(route, permissions, credentials, call.body)
-    await enforcer.check()
-    reply = await context.services.resolver.forward(enforcer, identity, credentials)
+    (reply,) = await pipeline.run([_SessionCall(context, call, identity, permissions)])
+    assert reply is not None
     decision.status = reply.status
     context.services.recorder.record(decision)
     return reply

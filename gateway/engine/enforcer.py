@@ -1,4 +1,4 @@
-"""One plan, carried out: fetch and check, forward, prune."""
+"""What the pipeline's check, send and filter steps do for one operation."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,7 +7,7 @@ from gateway.dialects.base import Dialect
 from gateway.engine import lookup, stored
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.table import Hold
-from gateway.engine.locks.write_locks import WriteLocks
+from gateway.engine.locks.write_locks import WriteLocks, entered_tenants, lock_tenants
 from gateway.engine.pruning import Hidden, ReplyPruner
 from gateway.engine.writes import Checked, WriteCheck
 from gateway.errors import Refusal, not_found
@@ -16,15 +16,15 @@ from gateway.policy.abilities import abilities_of, abilities_on
 from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
-from gateway.policy.query.plan import Plan, make_plan
+from gateway.policy.query.planner import AuthorizedPlan, make_plan
 from gateway.policy.write.authorizer import WriteAuthorizer
 from gateway.policy.write.names import check_nested_names
 
 
 class Enforcer:
-    __slots__ = ("_loader", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan")
+    __slots__ = ("_loader", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan", "reply")
 
-    def __init__(self, plan: Plan, dialect: Dialect, channel: Channel, passed: Pairs) -> None:
+    def __init__(self, plan: AuthorizedPlan, dialect: Dialect, channel: Channel, passed: Pairs) -> None:
         """`passed` are the query parameters that the routes file lets through."""
         self.plan = plan
         self.dialect = dialect
@@ -33,7 +33,8 @@ class Enforcer:
         self._loader: FactLoader | None = None
         self.checked = Checked([plan])
         self.hidden = Hidden()
-        self.hold: Hold | None = None  # Takes a write's locks. Whoever sets it releases them.
+        self.hold: Hold | None = None  # Takes a write's locks, which the pipeline releases.
+        self.reply: Reply | None = None  # The upstream's answer, for the hook around sending.
 
     @property
     def loader(self) -> FactLoader:
@@ -43,14 +44,17 @@ class Enforcer:
             self._loader = FactLoader(self.plan.permissions.policy.collections, find)
         return self._loader
 
+    @property
+    def locks(self) -> WriteLocks:
+        return WriteLocks(self.plan, self.dialect, self.channel, self.hold)
+
     async def check(self) -> None:
         """Everything that can refuse the request before it goes upstream."""
         plan, kind = self.plan, self.plan.kind
-        if self.hold:
-            await self._locks(plan).lock_named_row()
         await self.dialect.prepare(plan, self.channel)
         if self.hold and plan.permissions.unrestricted:
-            await self._locks(plan).lock_for_admin()
+            await self.locks.lock_for_admin()
+            self.checked.entered = entered_tenants(plan.collection, plan.body or {})
         if plan.operation.signs_up and not plan.permissions.unrestricted:
             await self._check_sign_up()
         if plan.permissions.unrestricted and kind in BULK and plan.where is not ALL_ROWS:
@@ -67,7 +71,7 @@ class Enforcer:
             self.checked = await self._check_write(plan)
             self.plan = plan if self.checked.row_by_row else self.checked.plans[0]
 
-    async def request(self, plan: Plan) -> UpstreamRequest:
+    async def request(self, plan: AuthorizedPlan) -> UpstreamRequest:
         request = await self.dialect.build(plan, self.channel)
         if self.passed and plan.kind in READS and isinstance(request.body, Form):
             request.body.fields = [*request.body.fields, *self.passed]  # A long query, sent as a body.
@@ -80,10 +84,6 @@ class Enforcer:
         for plan in plans:
             replies.append(await self.dialect.fetch(plan, await self.request(plan), self.channel))
         return self.dialect.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
-
-    async def run(self) -> Reply:
-        await self.check()
-        return await self.prune(await self.forward())
 
     async def prune(self, reply: Reply, filtered: bool = True) -> Reply:
         """`filtered` is False for a reply to some other request than this plan's."""
@@ -103,7 +103,7 @@ class Enforcer:
         self.checked = Checked([self.plan])
         return await self.prune(await self.forward())
 
-    async def _check_write(self, plan: Plan) -> Checked:
+    async def _check_write(self, plan: AuthorizedPlan) -> Checked:
         if plan.body:
             holds_json = partial(self.dialect.holds_json, plan.collection, channel=self.channel)
             await check_nested_names(plan.body, plan.collection, holds_json)
@@ -114,7 +114,7 @@ class Enforcer:
             self.dialect.references,
             lambda collection, path: self.dialect.keeps_omitted(collection, path, self.channel),
             lambda row: self.dialect.complete(plan, row, self.channel),
-            self._locks(plan),
+            self.locks,
         ).run()
 
     async def _check_sign_up(self) -> None:
@@ -122,7 +122,9 @@ class Enforcer:
         plan, checked = self.plan, Checked([])
         try:
             create = make_plan(replace(plan.operation, kind=Kind.CREATE), plan.permissions)
-            checked = await self._check_write(create)
+            allowed = await self._check_write(create)
+            await lock_tenants([(self.locks, allowed.entered)])
+            checked = allowed
         except Refusal as refusal:
             if refusal.status >= 500:
                 raise
@@ -164,9 +166,6 @@ class Enforcer:
         if reply.ok:
             await self.dialect.narrow_access(plan, reply, abilities, self.channel)
         return reply
-
-    def _locks(self, plan: Plan) -> WriteLocks:
-        return WriteLocks(plan, self.dialect, self.channel, self.hold)
 
     def _judge(self) -> WriteAuthorizer:
         return WriteAuthorizer(self.plan, self.loader.facts, self.dialect.references)

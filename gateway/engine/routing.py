@@ -10,7 +10,7 @@ from gateway.messages import NO_BODY, Pairs, Request
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action
 from gateway.policy.query.operation import READS, Kind, Operation
-from gateway.policy.query.plan import Plan, admit, make_plan
+from gateway.policy.query.planner import AuthorizedPlan, admit, make_plan
 from gateway.routes import Route
 from gateway.settings import Settings
 
@@ -30,6 +30,11 @@ class Routed(NamedTuple):
     @property
     def label(self) -> str | None:
         return self.route.label if self.route else None
+
+    @property
+    def is_judged(self) -> bool:
+        """False for a custom route with no `action`, which passes unchecked and unpruned."""
+        return self.custom is None or self.custom.action is not None
 
     @property
     def is_read(self) -> bool:
@@ -56,7 +61,7 @@ class Routed(NamedTuple):
         if self.covering and route.collection and route.action:
             permissions.require(permissions.policy.collections[route.collection], route.action)
 
-    def plan(self, settings: Settings, permissions: Permissions, body: Any) -> Plan:
+    def plan(self, settings: Settings, permissions: Permissions, body: Any) -> AuthorizedPlan:
         """The body of a custom route is not judged."""
         if self.custom is None:
             request = self.request

@@ -16,7 +16,7 @@ from gateway.policy.model.fields import NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action, Origin
 from gateway.policy.model.values import Id, Path
 from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage, View
-from gateway.policy.query.plan import Plan, moves_to_trash
+from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
 from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
@@ -28,7 +28,7 @@ _SKIPPED_IN_BULK = (Reason.NOT_FOUND, Reason.ROW_DENIED)
 
 @dataclass(slots=True)
 class Checked:
-    plans: list[Plan]  # One; for a bulk write that goes `row_by_row`, one for each row.
+    plans: list[AuthorizedPlan]  # One; for a bulk write that goes `row_by_row`, one for each row.
     written: dict[str | None, FieldSet | None] = field(default_factory=dict)
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
@@ -53,7 +53,7 @@ class Checked:
 
 @dataclass(slots=True)
 class WriteCheck:
-    plan: Plan
+    plan: AuthorizedPlan
     loader: FactLoader
     limits: Limits
     references: FindReferences
@@ -63,11 +63,6 @@ class WriteCheck:
 
     async def run(self) -> Checked:
         """Raises a Refusal before anything is written."""
-        checked = await self._check()
-        await self.locks.lock_tenants(checked.entered)
-        return checked
-
-    async def _check(self) -> Checked:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
@@ -91,7 +86,7 @@ class WriteCheck:
         return await self._custom()
 
     @property
-    def _case(self) -> tuple[Plan, Facts, FindReferences]:
+    def _case(self) -> tuple[AuthorizedPlan, Facts, FindReferences]:
         return self.plan, self.loader.facts, self.references
 
     def _one(self, row: Stored | None, write: Write, id: Id | None = None) -> Checked:
@@ -100,7 +95,7 @@ class WriteCheck:
         checked.entered = entered_tenants(self.plan.collection, write.after, row.states if row else ())
         return checked
 
-    def _planned(self, write: Write) -> Plan:
+    def _planned(self, write: Write) -> AuthorizedPlan:
         view = replace(self.plan.view, stage=Stage.DRAFT) if write.as_draft else self.plan.view
         return replace(
             self.plan, body=write.body, files=write.files, view=view, may_publish=write.may_publish

@@ -1,11 +1,11 @@
 """The pipeline's one way to live roles and revocations."""
 
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from hashlib import sha256
 from math import inf
-from typing import Protocol, TypeVar
 
 from multidict import CIMultiDict
 
@@ -15,7 +15,6 @@ from gateway.errors import Reason, Refusal
 from gateway.http.client.client import Upstream, UpstreamChannel
 from gateway.identity.authenticator import Identity
 from gateway.identity.upstream import UpstreamProvider
-from gateway.messages import Reply
 from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.rules import Action
@@ -23,7 +22,7 @@ from gateway.policy.query.operation import Kind, Operation
 from gateway.roles.backend import RoleBackend
 from gateway.roles.cache.assignments import AssignmentCache
 from gateway.roles.lifecycle.changes import WRITES
-from gateway.roles.lifecycle.effects import EDITED, Effects, PendingWrite, Send
+from gateway.roles.lifecycle.effects import EDITED, Effects, PendingWrite
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.records import Assignment, Event, unavailable
 from gateway.roles.revocation import revocations
@@ -40,14 +39,6 @@ _SHORTEST_SILENCE = 10.0  # A short `ttl` must not take the pause between two po
 _CHANGING = (Action.CREATE, Action.UPDATE, Action.DELETE)
 
 
-class _Answer(Protocol):
-    @property
-    def status(self) -> int: ...
-
-
-A = TypeVar("A", bound=_Answer)
-
-
 @dataclass(slots=True)
 class _Known:
     """What was last found for one credential."""
@@ -56,12 +47,12 @@ class _Known:
     token: Token | None
     caller: Caller
     assignments: tuple[Assignment, ...] = ()
-    version: int = -1  # The journal's, when all of this held.
+    version: int = -1  # The invalidation log's version at which all of this held.
     fresh_until: float = 0.0
 
 
 class RoleResolver:
-    """For one routes file. A reload makes a new one on the same backing."""
+    """For one routes file. A reload makes a new one on the same backend."""
 
     def __init__(self, settings: Settings, upstream: Upstream, backend: RoleBackend) -> None:
         roles, source = settings.roles, settings.roles.cms
@@ -165,57 +156,38 @@ class RoleResolver:
     # Write
 
     async def check(self, enforcer: Enforcer) -> None:
-        """After `enforcer.check()`."""
+        """The pipeline's hook after its own checks: a role document may grant no more than its writer has."""
         if self._cms and enforcer.plan.kind in WRITES:
             await check_role_write(enforcer, self._cms)
 
-    async def forward(self, enforcer: Enforcer, identity: Identity, credentials: CIMultiDict[str]) -> Reply:
-        """`enforcer.forward()`, with whatever the request means for roles and tokens."""
-        kind = enforcer.plan.kind
-        if kind in WRITES:
-            channel = UpstreamChannel(self._upstream, credentials)
-            return await self._effects.forward(PendingWrite(enforcer, channel, enforcer.forward))
-        if kind is Kind.LOGOUT:
-            return await self._log_out(enforcer, identity, enforcer.forward)
-        return await enforcer.forward()
-
     def concerns(self, operation: Operation) -> bool:
-        """Whether `watch` could have anything to do."""
+        """Whether `effects` could have anything to do."""
         if operation.kind not in (*WRITES, Kind.CUSTOM) or operation.collection is None:
             return operation.kind is Kind.LOGOUT
         return self._effects.concerns(operation.collection)
 
-    async def watch(
-        self,
-        enforcer: Enforcer,
-        identity: Identity,
-        credentials: CIMultiDict[str],
-        send: Callable[[], Awaitable[A]],
-    ) -> A:
-        """As `forward`, for a request that is not built from its plan: a custom route's, or one in shadow."""
-        plan, answers = enforcer.plan, []
+    def effects(
+        self, enforcer: Enforcer, identity: Identity, credentials: CIMultiDict[str], opaque: bool
+    ) -> AbstractAsyncContextManager[None]:
+        """The pipeline's hook around sending: it sees to what the operation means for roles and tokens.
 
-        async def send_for_status() -> Reply:
-            answers.append(await send())
-            return Reply(answers[0].status, CIMultiDict())
-
-        if plan.kind is Kind.LOGOUT:
-            await self._log_out(enforcer, identity, send_for_status)
-        elif plan.action in _CHANGING:
+        `opaque`: what is sent was not built from the plan, as for a custom route.
+        """
+        plan = enforcer.plan
+        if plan.kind is Kind.LOGOUT and (token := self._token(identity)):
+            return self._logging_out(token, plan.operation.ends_sessions)
+        if plan.action in _CHANGING:
             channel = UpstreamChannel(self._upstream, credentials)
-            await self._effects.forward(PendingWrite(enforcer, channel, send_for_status, opaque=True))
-        else:
-            return await send()
-        return answers[0]
+            return self._effects.around(PendingWrite(enforcer, channel, opaque))
+        return nullcontext()
 
-    async def _log_out(self, enforcer: Enforcer, identity: Identity, send: Send) -> Reply:
-        if (token := self._token(identity)) is None:
-            return await send()
+    @asynccontextmanager
+    async def _logging_out(self, token: Token, ends_all: bool) -> AsyncIterator[None]:
         try:
-            return await send()
+            yield
         finally:  # Whatever the CMS makes of it: the token may be another issuer's.
             events = revocations.logout(token)
-            if ends_all := enforcer.plan.operation.ends_sessions:
+            if ends_all:
                 events += revocations.end_earlier_tokens(token.user, self._invalidations)
             await self._invalidations.post(events)
             if ends_all:

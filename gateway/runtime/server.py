@@ -18,7 +18,6 @@ from gateway.http.server.callers import Callers
 from gateway.http.server.cors import CorsMirror
 from gateway.http.server.headers import HeaderRules
 from gateway.http.server.listener import listening
-from gateway.http.server.parsed_reads import ParsedReads
 from gateway.http.server.pipeline import Pipeline
 from gateway.http.server.services import Services
 from gateway.identity.provider import Link
@@ -117,7 +116,6 @@ class Gateway:
             callers,
             HeaderRules(settings),
             cors,
-            ParsedReads(),
             self._recorder,
             self._capacity,
             self._locks,

@@ -1,4 +1,4 @@
-"""Takes one request through routing, plan, checks and pruning, with rows in memory for an upstream."""
+"""Takes one request through the pipeline, with rows in memory for an upstream."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,13 +8,13 @@ from urllib.parse import urlsplit
 from multidict import CIMultiDict
 
 from gateway import jsonio
-from gateway.engine.enforcer import Enforcer
+from gateway.engine import pipeline
 from gateway.engine.routing import Routed, route_request
 from gateway.errors import Refusal, not_found, over_limit
 from gateway.http.server.callers import Callers
 from gateway.http.server.target import parse_target
 from gateway.limits import Limits
-from gateway.messages import NO_BODY, Pairs, Request, UpstreamRequest
+from gateway.messages import NO_BODY, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.caller import Caller
@@ -24,7 +24,7 @@ from gateway.policy.model.rules import Origin
 from gateway.policy.model.simplify import simplified
 from gateway.policy.model.values import Id, Path, Row
 from gateway.policy.query.operation import BULK, Kind
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.roles.lifecycle.changes import WRITES
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.sources.cms import CmsRoles
@@ -65,14 +65,14 @@ class Outcome:
     store: Store
     routed: Routed | None = None
     permissions: Permissions | None = None
-    plan: Plan | None = None
+    plan: AuthorizedPlan | None = None
     refusal: Refusal | None = None
     needs_rows: bool = False
     look_ups: list[LookUp] = field(default_factory=list)
     requests: list[UpstreamRequest] = field(default_factory=list)
     questions: list[UpstreamRequest] = field(default_factory=list)
     schema_requests: list[UpstreamRequest] = field(default_factory=list)  # Answered from the routes file.
-    writes: list[Plan] = field(default_factory=list)  # Those with a body, as they go upstream.
+    writes: list[AuthorizedPlan] = field(default_factory=list)  # Those with a body, as they go upstream.
     allowed_by: list[Origin] = field(default_factory=list)
     stripped: list[Path] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)
@@ -122,40 +122,63 @@ async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
     headers, method = CIMultiDict(attempt.headers), "GET" if attempt.method == "HEAD" else attempt.method
-    routed = outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
-    kind, callers = routed.operation.kind, Callers(settings)
-    caller = attempt.caller or (await callers.identify(headers, routed)).caller
-    permissions = outcome.permissions = callers.permissions(caller, headers, kind)
-    routed.admit(permissions)
-    dialect.is_download = kind is Kind.FILE
-    body = NO_BODY if method == "GET" or routed.custom else _as_read(attempt.body, settings.limits)
-    plan = outcome.plan = routed.plan(settings, permissions, body)
-
-    enforcer = Enforcer(plan, dialect, NoUpstream(), routed.passed(settings))
-    if routed.custom is None or routed.custom.action:
-        await enforcer.check()
-    if settings.roles.cms and enforcer.plan.kind in WRITES:
-        source, schema = replace(settings.roles.cms, dialect=dialect), settings.policy.collections
-        await check_role_write(enforcer, CmsRoles(source, schema, settings.roles.realms, NoUpstream()))
-    checked = enforcer.checked
-    outcome.allowed_by, outcome.stripped = checked.rules, sorted(checked.stripped)
-    outcome.writes = [written for written in checked.plans if written.body is not None]
-    if routed.custom:
-        outcome.requests.append(
-            UpstreamRequest(method, routed.request.segments, enforcer.passed, attempt.body)
-        )
-    elif _has_rows(enforcer.plan, outcome.store):
-        try:
-            reply = await enforcer.prune(await enforcer.forward())
-        finally:
-            outcome.alarms = sorted(enforcer.hidden.alarms)
+    outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
+    dialect.is_download = outcome.routed.operation.kind is Kind.FILE
+    call = _OfflineCall(settings, outcome.routed, outcome)
+    (reply,) = await pipeline.run([call])
+    if reply:
         outcome.rows = [_seen(found, dialect.answered) for found in reply.data]
-    else:
-        for part in checked.plans:
-            await enforcer.request(part)
-        if kind is Kind.GET:
-            _hope_for_row(plan, outcome.store)
-    outcome.stripped = sorted(checked.stripped | plan.operation.left_out)
+    outcome.stripped = sorted(call.enforcer.checked.stripped | outcome.routed.operation.left_out)
+
+
+class _OfflineCall(pipeline.Call):
+    """Notes each step in the outcome."""
+
+    channel = NoUpstream()
+
+    def __init__(self, settings: Settings, routed: Routed, outcome: Outcome) -> None:
+        super().__init__(settings, routed)
+        self._outcome = outcome
+
+    async def identify(self) -> Permissions:
+        callers, headers = Callers(self.settings), self.routed.request.headers
+        caller = self._outcome.attempt.caller or (await callers.identify(headers, self.routed)).caller
+        self._outcome.permissions = callers.permissions(caller, headers, self.routed.operation.kind)
+        return self._outcome.permissions
+
+    async def read_body(self) -> Any:
+        return _as_read(self._outcome.attempt.body, self.settings.limits)
+
+    def plan(self, permissions: Permissions, body: Any) -> AuthorizedPlan:
+        self._outcome.plan = super().plan(permissions, body)
+        return self._outcome.plan
+
+    async def check(self) -> None:
+        settings, roles = self.settings, self.settings.roles
+        if roles.cms and self.enforcer.plan.kind in WRITES:
+            source, schema = replace(roles.cms, dialect=settings.dialect), settings.policy.collections
+            await check_role_write(self.enforcer, CmsRoles(source, schema, roles.realms, self.channel))
+
+    async def send(self) -> Reply | None:
+        enforcer, checked, outcome = self.enforcer, self.enforcer.checked, self._outcome
+        outcome.allowed_by, outcome.stripped = checked.rules, sorted(checked.stripped)
+        outcome.writes = [written for written in checked.plans if written.body is not None]
+        if self.routed.custom:
+            request = self.routed.request
+            outcome.requests.append(
+                UpstreamRequest(request.method, request.segments, enforcer.passed, outcome.attempt.body)
+            )
+        elif _has_rows(enforcer.plan, outcome.store):
+            return await enforcer.forward()
+        else:
+            for part in checked.plans:
+                await enforcer.request(part)
+            if enforcer.plan.kind is Kind.GET:
+                _hope_for_row(enforcer.plan, outcome.store)
+        return None
+
+    def record(self) -> None:
+        self._outcome.alarms = sorted(self.enforcer.hidden.alarms)
 
 
 def _as_read(body: Any, limits: Limits) -> Any:
@@ -168,7 +191,7 @@ def _as_read(body: Any, limits: Limits) -> Any:
     return jsonio.parse_input(text, limits, "The body")
 
 
-def _has_rows(plan: Plan, store: Store) -> bool:
+def _has_rows(plan: AuthorizedPlan, store: Store) -> bool:
     if plan.kind not in _ANSWERED_WITH_ROWS or plan.operation.collection is None:
         return False
     if plan.kind is Kind.ME and plan.permissions.caller.collection != plan.collection.name:
@@ -176,7 +199,7 @@ def _has_rows(plan: Plan, store: Store) -> bool:
     return plan.kind is Kind.CREATE or store.knows(plan.collection)
 
 
-def _hope_for_row(plan: Plan, store: Store) -> None:
+def _hope_for_row(plan: AuthorizedPlan, store: Store) -> None:
     assert plan.scope is not None
     if plan.scope.rows is NO_ROWS:
         raise not_found()

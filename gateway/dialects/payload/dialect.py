@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gateway.cache import Cache
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import (
     access,
@@ -32,13 +31,12 @@ from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
 from gateway.messages import NO_BODY, Channel, Form, Reply, Request, UpstreamRequest
 from gateway.policy.abilities import Abilities
-from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate, leaves
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import Id, Path, Row, as_integer, dotted, slots
-from gateway.policy.query.operation import ALL_LOCALES, PLAIN_READS, Kind, Operation
+from gateway.policy.query.operation import ALL_LOCALES, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 from gateway.policy.write.authorizer import Stored
@@ -63,7 +61,6 @@ class Payload(Dialect):
         self.health_path = (*self._api.base, "_gateway")
         self._shapes = Shapes(self._api, setup.collections, self.locales)
         self.filters = PayloadFilters(self._api, self._shapes)
-        self._built: Cache[tuple[State, ReadScope | None], UpstreamRequest] = Cache(1024)
         self._embedding = embedding.Embedding(setup.collections, self.locales)
 
     @classmethod
@@ -121,9 +118,6 @@ class Payload(Dialect):
         query.read_query(operation, pairs, from_json, self.setup.limits)
         if self.setup.privileged:
             _refuse_secrets(operation)
-        if operation.kind in PLAIN_READS and operation.collection and not operation.collection.joins:
-            notes_caller = state.select or state.populate or state.joins or operation.nested
-            operation.reusable = not (notes_caller or state.overridden)
 
     def native_id(self, key: str) -> Id:
         number = as_integer(key)
@@ -146,23 +140,8 @@ class Payload(Dialect):
         return bodies.typed_links(value)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        operation, scope = plan.operation, plan.scope
-        is_shared = (
-            operation.reusable
-            and scope is not None
-            and plan.where is scope.rows
-            and plan.view is operation.view
-            and not plan.view.is_history
-            and (not operation.query.sort or all(len(path) == 1 for path in operation.query.sort))
-            and (plan.kind is Kind.GET or await self._api.reads_json(plan.collection, channel))
-        )
-        if is_shared and (request := self._built.get((operation.native, scope))):
-            return request
         lowering = Lowering(self._shapes, channel, plan.permissions.is_admin)
-        request = await build_request(plan, self._api, lowering, channel)
-        if is_shared and lowering.is_lasting and request.body is NO_BODY:
-            self._built[operation.native, scope] = request.fixed()
-        return request
+        return await build_request(plan, self._api, lowering, channel)
 
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)

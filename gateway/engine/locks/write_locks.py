@@ -21,7 +21,7 @@ from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, id_of, members
 from gateway.policy.query.operation import BULK, Kind
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.authorizer import WriteAuthorizer
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ _CHANGING = (Action.UPDATE, Action.DELETE, Action.UNLOCK)
 _LEFT_TO_UPSTREAM = (Reason.NOT_FOUND, Reason.MALFORMED, Reason.UPSTREAM_DENIED)
 
 
-def names_its_row(plan: Plan) -> bool:
+def names_its_row(plan: AuthorizedPlan) -> bool:
     return plan.kind in _BY_ID or (plan.kind is Kind.CUSTOM and plan.action in _CHANGING)
 
 
@@ -77,19 +77,18 @@ def entered_tenants(collection: Collection, after: Row, before: Sequence[Row] = 
 class WriteLocks:
     """Rows are locked before tenants. Without a `hold`, as in shadow mode and the tools, nothing is."""
 
-    plan: Plan
+    plan: AuthorizedPlan
     dialect: Dialect
     channel: Channel
     hold: Hold | None
 
-    async def lock_named_row(self) -> None:
-        """Before any look-up of the row."""
+    async def named_rows(self) -> list[Key]:
+        """The keys of the row in the URL, if the operation writes or copies it."""
         plan = self.plan
-        if self.hold is None or not names_its_row(plan):
-            return
+        if not names_its_row(plan):
+            return []
         ids = [None] if plan.id is None else await self._ids_meant(str(plan.id))
-        keys = [row_key(plan.collection, id) for id in ids]
-        await self.hold.take(keys, None if plan.permissions.unrestricted else self._require_right_to_row)
+        return [row_key(plan.collection, id) for id in ids]
 
     async def find_rows(
         self, find: Callable[[], Awaitable[list[T]]], id_in: Callable[[T], Id | None]
@@ -110,14 +109,12 @@ class WriteLocks:
             self.hold,
             listed,
             lambda row: row_key(self.plan.collection, id_in(row)),
-            lambda rows: self._require_right_to_row(id_in(rows[0])),
+            lambda rows: self.require_right_to_row(id_in(rows[0])),
         )
         return found[0] if found else None
 
     async def lock_tenants(self, tenants: Sequence[Id]) -> None:
         """Only the checked write tells which tenants it enters, so `one_per_tenant` is tested once more."""
-        if not tenants:
-            return
         collection = self.plan.collection
         keys = tenant_keys(collection, tenants)
         if self.hold:
@@ -132,15 +129,11 @@ class WriteLocks:
 
     async def lock_for_admin(self) -> None:
         """Nothing is checked for a full admin, so rows are looked up only to be locked."""
-        plan = self.plan
-        if self.hold is None:
-            return
         try:
             await self.find_rows(self._admins_rows, lambda id: id)
         except Refusal as refusal:
             if refusal.reason not in _LEFT_TO_UPSTREAM:
                 raise
-        await self.lock_tenants(entered_tenants(plan.collection, plan.body or {}))
 
     async def _admins_rows(self) -> list[Id | None]:
         plan = self.plan
@@ -182,7 +175,7 @@ class WriteLocks:
             return any(str(entry.key) == id for entry in found)
         return False
 
-    async def _require_right_to_row(self, id: Id | None = None) -> None:
+    async def require_right_to_row(self, id: Id | None = None) -> None:
         """Or a stranger could fill a row's queue, and tell a hidden row from a missing one by the wait."""
         operation = replace(self.plan.operation, native=copy(self.plan.operation.native))
         plan = replace(self.plan, operation=operation, body=deepcopy(self.plan.body))  # `prepare` edits it.
@@ -209,3 +202,26 @@ class WriteLocks:
         return FactLoader(
             self.plan.permissions.policy.collections, partial(self.dialect.filters.find, channel=self.channel)
         )
+
+
+async def lock_named_rows(writes: Sequence[WriteLocks], hold: Hold) -> None:
+    """Takes them all in one sorted pass, so that two lists of writes cannot deadlock."""
+    named = [(write, keys) for write in writes if (keys := await write.named_rows())]
+
+    async def require_rights() -> None:
+        for write, _ in named:
+            if write.plan.restricted:
+                await write.require_right_to_row()
+
+    await hold.take([key for _, keys in named for key in keys], require_rights)
+
+
+async def lock_tenants(writes: Sequence[tuple[WriteLocks, Sequence[Id]]]) -> None:
+    """For one caller's writes, each with the tenants that it enters. Two of them may not enter the same."""
+    by_collection: dict[str, tuple[WriteLocks, list[Id]]] = {}
+    for write, tenants in writes:
+        if tenants:
+            by_collection.setdefault(write.plan.collection.name, (write, []))[1].extend(tenants)
+    for name in sorted(by_collection):
+        write, entered = by_collection[name]
+        await write.lock_tenants(entered)

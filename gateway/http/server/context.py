@@ -10,8 +10,6 @@ from typing import IO
 from aiohttp import web
 from multidict import CIMultiDict
 
-from gateway.engine.enforcer import Enforcer
-from gateway.engine.routing import Routed
 from gateway.errors import Refusal
 from gateway.http.client.capacity import Quota
 from gateway.http.client.connection import Body
@@ -20,16 +18,13 @@ from gateway.http.server.body import IN_MEMORY, BodyReader
 from gateway.http.server.headers import REQUEST_ID
 from gateway.http.server.services import Services
 from gateway.identity.provider import Credential
-from gateway.messages import Reply, UpstreamRequest
 from gateway.observe.decision import Decision
-from gateway.policy.bind.permissions import Permissions
-from gateway.policy.query.plan import Plan
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
 class RequestContext:
-    __slots__ = (*("_spool", "arrived", "decision", "http", "id", "quota", "services", "settings", "begun"),)
+    __slots__ = ("_spool", "arrived", "begun", "decision", "http", "id", "quota", "services", "settings")
 
     def __init__(self, services: Services, http: web.BaseRequest) -> None:
         self.services = services
@@ -81,29 +76,6 @@ class RequestContext:
     def credentials(self, credential: Credential | None, own: bool) -> CIMultiDict[str]:
         return self.services.header_rules.credentials(self.http, self.id, credential, own)
 
-    def enforcer(
-        self, routed: Routed, permissions: Permissions, credentials: CIMultiDict[str], body: object
-    ) -> Enforcer:
-        return self.exchange_with_plan(routed, routed.plan(self.settings, permissions, body), credentials)
-
-    def exchange_with_plan(self, routed: Routed, plan: Plan, credentials: CIMultiDict[str]) -> Enforcer:
-        settings = self.settings
-        headers = self.services.header_rules.forwarded(self.http, credentials, pruned=True)
-        return Enforcer(
-            plan, settings.dialect, RequestChannel(self, headers, credentials), routed.passed(settings)
-        )
-
-    def note(self, enforcer: Enforcer) -> None:
-        """Records what an exchange has decided so far."""
-        decision, plan, checked, hidden = self.decision, enforcer.plan, enforcer.checked, enforcer.hidden
-        decision.action = plan.action
-        decision.rules = checked.rules or [rule.origin for rule in plan.rules]
-        decision.stripped = checked.stripped | plan.operation.left_out
-        decision.hidden, decision.hidden_embedded = hidden.fields, hidden.embedded
-        decision.hidden_rows = hidden.rows
-        for text in hidden.alarms:
-            self.services.recorder.alarm(text)
-
     async def open(
         self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
     ) -> UpstreamResponse:
@@ -130,24 +102,3 @@ class RequestContext:
         if not headers and origin and origin in self.settings.origins:
             headers = services.cors.allowing(origin)
         return services.header_rules.returned(headers, pruned=True, private=False)
-
-
-class RequestChannel:
-    """A dialect's way to the upstream, on this request's behalf and at its expense."""
-
-    __slots__ = ("_context", "_credentials", "_headers")
-
-    def __init__(
-        self, context: RequestContext, headers: CIMultiDict[str], credentials: CIMultiDict[str]
-    ) -> None:
-        self._context = context
-        self._headers = headers
-        self._credentials = credentials
-
-    async def send(self, request: UpstreamRequest) -> Reply:
-        context, started = self._context, time.perf_counter()
-        headers = self._credentials if request.look_up else self._headers
-        try:
-            return await context.services.upstream.send(request, headers, context.quota)
-        finally:
-            context.count_upstream_request(started)

@@ -8,11 +8,11 @@ from aiohttp import web
 from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.http.server import own_routes, passthrough
+from gateway.http.server.calls import LiveCall
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import refusal_response, reset
 from gateway.http.server.services import Services
-from gateway.http.server.shadow import forward_untouched
-from gateway.http.server.stages import enforce, read_again
+from gateway.http.server.shadow import forward_untouched, serve_unchecked
 from gateway.http.server.target import parse_target
 from gateway.messages import Request
 
@@ -32,8 +32,7 @@ class Pipeline:
         try:
             try:
                 _check_size(context)
-                parsed = self.services.parsed_reads.find(http)
-                answer = await (read_again(context, parsed) if parsed else _dispatch(context))
+                answer = await _dispatch(context)
             except Exception as error:
                 answer = await _refuse(context, error)
             if not context.begun:
@@ -93,7 +92,10 @@ async def _dispatch(context: RequestContext) -> web.StreamResponse:
     if settings.enforces_nothing:
         return await forward_untouched(context, request)
 
-    return await enforce(context, route_request(request, settings))
+    routed = route_request(request, settings)
+    if routed.operation.collection and routed.operation.collection.shadow:
+        return await serve_unchecked(context, routed)
+    return await LiveCall(context, routed).serve()
 
 
 def _check_size(context: RequestContext) -> None:

@@ -8,7 +8,6 @@ from gateway.http.client.client import Upstream
 from gateway.http.server.callers import Callers
 from gateway.http.server.cors import CorsMirror
 from gateway.http.server.headers import HeaderRules
-from gateway.http.server.parsed_reads import ParsedReads
 from gateway.observe.recorder import Recorder
 from gateway.roles.resolver import RoleResolver
 from gateway.settings import Settings
@@ -22,7 +21,6 @@ class Services:
     callers: Callers
     header_rules: HeaderRules
     cors: CorsMirror
-    parsed_reads: ParsedReads
     # These outlive a reload.
     recorder: Recorder
     capacity: Capacity

@@ -1,185 +1,244 @@
-"""Shadow mode: the request goes through, and the decision log says what enforcement would have done."""
+"""Shadow mode: the request goes through, and the decision log says what enforcement would have done.
+
+The pipeline runs as if to enforce, with the real request in the place of its `send`. Whatever stops that run
+is recorded and not raised, and the real request is then served all the same.
+"""
 
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import contextmanager
-from copy import copy, deepcopy
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import nullcontext
+from copy import deepcopy
+from dataclasses import replace
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, Generic, Protocol, TypeVar
 
 from aiohttp import web
+from multidict import CIMultiDict
 
 from gateway import jsonio
-from gateway.engine.enforcer import Enforcer
-from gateway.engine.routing import route_request
+from gateway.engine import pipeline
+from gateway.engine.routing import Routed, route_request
 from gateway.errors import Reason, Refusal
 from gateway.http.client.pool import UpstreamResponse
-from gateway.http.server.body import BodyReader
+from gateway.http.server.calls import HttpCall, LiveCall
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import streamed_response
-from gateway.http.server.session import as_authenticated_user
 from gateway.http.server.websocket import is_websocket, tunnel
 from gateway.limits import CHUNK
 from gateway.messages import NO_BODY, Form, Reply, Request
+from gateway.policy.bind.permissions import Permissions
 from gateway.policy.query.operation import READS, Kind
+
+T = TypeVar("T")
 
 log = logging.getLogger("gateway")
 
-_Send = Callable[[], Awaitable[UpstreamResponse]]
 
-
-class ShadowRun:
-    """Runs enforcement beside a request, sending only look-ups. Whatever it meets is recorded, not raised."""
-
-    def __init__(self, context: RequestContext) -> None:
-        self._context = context
-        self._enforcer: Enforcer | None = None
-        context.decision.shadow = True
-
-    async def before(self, request: Request, body: BodyReader | Any) -> None:
-        """`body` is parsed already, or is a reader for it."""
-        context, callers = self._context, self._context.services.callers
-        with self.recording():
-            routed = route_request(request, context.settings)
-            kind = routed.operation.kind
-            context.decision.note_route(routed.operation, routed.label)
-            identity = await callers.identify(request.headers, routed)
-            context.decision.permissions = permissions = callers.permissions(
-                identity.caller, request.headers, kind
-            )
-            routed.admit(permissions)
-            if routed.custom and routed.custom.action is None:
-                context.decision.rules = [routed.custom.origin]
-                return
-            if isinstance(body, BodyReader):
-                body = NO_BODY if routed.custom else await body.parse(context.spool)
-            elif not isinstance(body, Form):
-                body = body if body is NO_BODY else deepcopy(body)
-            enforcer = context.enforcer(
-                routed, permissions, context.credentials(identity.credential, own=True), body
-            )
-            try:
-                await enforcer.check()
-                await context.services.resolver.check(enforcer)
-                if kind in READS:  # A dialect may refuse a query while it builds the request.
-                    await enforcer.request(enforcer.plan)
-            finally:
-                context.note(enforcer)
-            if kind not in (Kind.FILE, Kind.ACCESS, Kind.TICKET):
-                self._enforcer = enforcer
-
-    @property
-    def wants_reply(self) -> bool:
-        return self._enforcer is not None
-
-    async def after(self, reply: Reply) -> None:
-        """Prunes a copy of the reply, which no filter has narrowed."""
-        enforcer = self._enforcer
-        if enforcer is None or not reply.raw:
-            return
-        with self.recording():
-            reply = copy(reply)
-            reply.data = jsonio.loads(reply.raw)
-            if enforcer.plan.kind in (Kind.LOGIN, Kind.REFRESH) and reply.ok:
-                enforcer = await as_authenticated_user(self._context, enforcer, reply)
-            try:
-                await enforcer.prune(reply, filtered=False)
-            except Refusal as refusal:
-                plan = enforcer.plan
-                if refusal.status < 500 or plan.kind not in READS or not plan.operation.selects:
-                    raise
-                # The caller's selection left out what judging needs, so enforcement's own read is sent.
-                await enforcer.prune(await enforcer.forward())
-            finally:
-                self._context.note(enforcer)
-
-    @contextmanager
-    def recording(self) -> Iterator[None]:
-        try:
-            yield
-        except Refusal as refusal:
-            self._context.decision.refusal = refusal
-        except Exception as error:
-            log.error("request %s could not be rehearsed: %s", self._context.id, type(error).__name__)
-            self._context.decision.refusal = Refusal(Reason.INTERNAL_ERROR, "The rehearsal failed.")
+async def serve_unchecked(context: RequestContext, routed: Routed) -> web.StreamResponse:
+    """For a collection in shadow mode. What it embeds, or a filter reaches, may still be enforced."""
+    return await _rehearse(context, routed.request, _Unchecked(context, routed))
 
 
 async def forward_untouched(context: RequestContext, request: Request | Refusal) -> web.StreamResponse:
-    """`request` is a Refusal where enforcement could not even parse the target."""
-    http, limits, rules = context.http, context.settings.limits, context.services.header_rules
-    shadow_run = ShadowRun(context)
-    content = await context.spool_body() if http.body_exists else None
+    """For a gateway that enforces nothing. `request` is a Refusal if its target could not be parsed."""
+    context.decision.shadow = True
+    real = _Untouched(context, request, await context.spool_body() if context.http.body_exists else None)
     if isinstance(request, Refusal):
         context.decision.refusal = request
     elif request.method == "OPTIONS":
         context.decision.route = "preflight"
     else:
-        body = (
-            BodyReader(http, limits, context.quota, content)
-            if content and request.method != "GET"
-            else NO_BODY
-        )
-        await shadow_run.before(request, body)
-
-    headers = rules.untouched(http, context.id)
-    if is_websocket(http):
-        return await tunnel(context, http.raw_path, headers, private=False)
-    if content:
-        headers["Content-Length"] = str(content.seek(0, 2))
-    send = partial(context.open, http.method, http.raw_path, headers, _chunks(content) if content else None)
-    if isinstance(request, Request) and request.method not in ("GET", "OPTIONS"):
-        reply = await _send_watched(context, request, content, send)
-    else:
-        reply = await send()
-    returned = rules.returned(reply.headers, pruned=False, private=False)
-    kept = _Copy(context) if shadow_run.wants_reply else None
-    response = await streamed_response(context, reply, returned, kept.add if kept else None)
-    if kept:
-        with shadow_run.recording():
-            await shadow_run.after(kept.as_reply(reply))
-    return response
+        return await _rehearse(context, request, real)
+    return await real.serve()
 
 
-async def _send_watched(
-    context: RequestContext, request: Request, content: IO[bytes] | None, send: _Send
-) -> UpstreamResponse:
-    """A token that ends in shadow mode must stay ended when enforcement begins.
+class _Once(Generic[T]):
+    """A step that is taken the first time it is awaited. Later callers get the same result or error."""
 
-    Whatever becomes of the watching, the request is sent exactly once and its reply is passed on.
-    """
-    callers, resolver = context.services.callers, context.services.resolver
-    was_sent, reply = False, None
+    def __init__(self, step: Callable[[], Awaitable[T]]) -> None:
+        self._step = step
+        self._results: list[T] = []
+        self.error: Exception | None = None
 
-    async def send_and_keep() -> UpstreamResponse:
-        nonlocal was_sent, reply
-        was_sent = True
-        reply = await send()
+    async def __call__(self) -> T:
+        if self.error:
+            raise self.error
+        if not self._results:
+            try:
+                self._results.append(await self._step())
+            except Exception as error:
+                self.error = error
+                raise
+        return self._results[0]
+
+
+class _RealRequest(Protocol):
+    body: _Once[Any]
+    keeps_reply: bool
+
+    async def serve(self) -> web.StreamResponse: ...
+
+    def kept_reply(self) -> Reply | None:
+        """The upstream's answer, if `keeps_reply` was set before the request was served."""
+
+
+async def _rehearse(context: RequestContext, request: Request, real: _RealRequest) -> web.StreamResponse:
+    context.decision.shadow, serve = True, _Once(real.serve)
+    try:
+        await pipeline.run([_Rehearsal(context, route_request(request, context.settings), real, serve)])
+    except Refusal as refusal:
+        context.decision.refusal = refusal
+    except Exception as error:
+        if error not in (serve.error, real.body.error):  # Those are the real request's, and raised below.
+            log.error("request %s could not be rehearsed: %s", context.id, type(error).__name__)
+            context.decision.refusal = Refusal(Reason.INTERNAL_ERROR, "The rehearsal failed.")
+    return await serve()
+
+
+class _Rehearsal(HttpCall):
+    """Enforcement that sends only look-ups, and filters a copy of the real request's reply."""
+
+    own_credential = True
+
+    def __init__(
+        self, context: RequestContext, routed: Routed, real: _RealRequest, serve: _Once[web.StreamResponse]
+    ) -> None:
+        super().__init__(context, routed)
+        self._real, self._serve = real, serve
+
+    async def read_body(self) -> Any:
+        body = await self._real.body()
+        return body if body is NO_BODY or isinstance(body, Form) else deepcopy(body)
+
+    def effects(self) -> nullcontext[None]:
+        return nullcontext()  # They belong to the real request.
+
+    async def send(self) -> Reply | None:
+        plan = self.enforcer.plan
+        if plan.kind in READS:  # A dialect may refuse a query while it builds the request.
+            await self.enforcer.request(plan)
+        if plan.kind in (Kind.FILE, Kind.ACCESS, Kind.TICKET) or not self.routed.is_judged:
+            return None
+        self._real.keeps_reply = True
+        await self._serve()
+        reply = self._real.kept_reply()
+        return replace(reply, data=jsonio.loads(reply.raw)) if reply and reply.raw else None
+
+    async def filter(self, reply: Reply) -> Reply:
+        enforcer = self.enforcer
+        try:
+            return await enforcer.prune(reply, filtered=False)
+        except Refusal as refusal:
+            if refusal.status < 500 or enforcer.plan.kind not in READS or not enforcer.plan.operation.selects:
+                raise
+            # The caller's selection left out what judging needs, so enforcement's own read is sent.
+            return await enforcer.prune(await enforcer.forward())
+
+
+class _Unchecked(LiveCall):
+    """The real request to a collection in shadow mode. The decision log is left to the rehearsal."""
+
+    shadow = own_credential = keeps_reply = True
+    _kept: Reply | None = None
+
+    def __init__(self, context: RequestContext, routed: Routed) -> None:
+        super().__init__(context, routed)
+        self.body = _Once(super().read_body)
+
+    def note_caller(self, permissions: Permissions) -> None:
+        self.context.decision.permissions = self.context.decision.permissions or permissions
+
+    async def read_body(self) -> Any:
+        return await self.body()
+
+    async def send(self) -> Reply | None:
+        reply = await super().send()
+        self._kept = reply and replace(reply, headers=reply.headers.copy(), data=NO_BODY)
         return reply
 
-    try:
-        routed = route_request(request, context.settings)
-        if resolver.concerns(routed.operation):
-            identity = await callers.identify(request.headers, routed, shadow=True)
-            permissions = callers.permissions(identity.caller, request.headers, routed.operation.kind, True)
-            credentials, body = context.credentials(identity.credential, own=True), NO_BODY
-            if content and not routed.custom:
-                reader = BodyReader(context.http, context.settings.limits, context.quota, content)
-                body = await reader.parse(context.spool)
-            enforcer = context.enforcer(routed, permissions, credentials, body)
-            await resolver.watch(enforcer, identity, credentials, send_and_keep)
-    except Exception as error:
-        if was_sent and reply is None:
-            raise
-        if not isinstance(error, Refusal) or error.status >= 500:
-            log.warning("request %s may end tokens, but could not be followed", context.id)
-    return reply or await send()
+    def kept_reply(self) -> Reply | None:
+        return self._kept
+
+    def record(self) -> None:
+        pass
+
+
+class _Untouched:
+    """The real request where nothing is enforced: it and its reply pass byte for byte."""
+
+    keeps_reply = False
+
+    def __init__(
+        self, context: RequestContext, request: Request | Refusal, content: IO[bytes] | None
+    ) -> None:
+        self._context, self._request, self._content = context, request, content
+        self._copy: _Copy | None = None
+        self.body = _Once(partial(_parse, context, content))
+
+    async def serve(self) -> web.StreamResponse:
+        context, content = self._context, self._content
+        http, rules = context.http, context.services.header_rules
+        headers = rules.untouched(http, context.id)
+        if is_websocket(http):
+            return await tunnel(context, http.raw_path, headers, private=False)
+        if content:
+            headers["Content-Length"] = str(content.seek(0, 2))
+        chunks = _chunks(content) if content else None
+        send = _Once(partial(context.open, http.method, http.raw_path, headers, chunks))
+        if isinstance(self._request, Request) and self._request.method not in ("GET", "OPTIONS"):
+            await self._follow(self._request, send)
+        reply = await send()
+        self._copy = copy = _Copy(context, reply) if self.keeps_reply else None
+        returned = rules.returned(reply.headers, pruned=False, private=False)
+        return await streamed_response(context, reply, returned, copy.add if copy else None)
+
+    def kept_reply(self) -> Reply | None:
+        return self._copy.as_reply() if self._copy else None
+
+    async def _follow(self, request: Request, send: _Once[UpstreamResponse]) -> None:
+        """A token that ends in shadow mode must stay ended when enforcement begins."""
+        context = self._context
+        try:
+            routed = route_request(request, context.settings)
+            if context.services.resolver.concerns(routed.operation):
+                await pipeline.run([_Followed(context, routed, self.body, send)])
+        except Exception as error:
+            if error is not send.error and (not isinstance(error, Refusal) or error.status >= 500):
+                log.warning("request %s may end tokens, but could not be followed", context.id)
+
+
+class _Followed(HttpCall):
+    """An untouched write or logout, which is planned only for the sake of its effects on roles and tokens."""
+
+    shadow = own_credential = True
+
+    def __init__(
+        self, context: RequestContext, routed: Routed, body: _Once[Any], send: _Once[UpstreamResponse]
+    ) -> None:
+        super().__init__(context, routed)
+        self._body, self._send = body, send
+
+    def note_caller(self, permissions: Permissions) -> None:
+        pass
+
+    async def read_body(self) -> Any:
+        return await self._body()
+
+    async def send(self) -> Reply:
+        return Reply((await self._send()).status, CIMultiDict())
+
+    async def filter(self, reply: Reply) -> Reply:
+        return reply
+
+    def record(self) -> None:
+        pass
 
 
 class _Copy:
     """A reply's bytes, kept while they stream to the client."""
 
-    def __init__(self, context: RequestContext) -> None:
-        self._context = context
+    def __init__(self, context: RequestContext, response: UpstreamResponse) -> None:
+        self._context, self._response = context, response
         self._chunks: list[bytes] = []
         self._size = 0
         self._refusal: Refusal | None = None
@@ -195,10 +254,15 @@ class _Copy:
         except Refusal as refusal:
             self._refusal, self._chunks = refusal, []
 
-    def as_reply(self, response: UpstreamResponse) -> Reply:
+    def as_reply(self) -> Reply:
         if self._refusal:
             raise self._refusal
-        return self._context.services.upstream.decode(response, b"".join(self._chunks), self._context.quota)
+        context = self._context
+        return context.services.upstream.decode(self._response, b"".join(self._chunks), context.quota)
+
+
+async def _parse(context: RequestContext, content: IO[bytes] | None) -> Any:
+    return await context.body_reader(content).parse(context.spool) if content else NO_BODY
 
 
 async def _chunks(content: IO[bytes]) -> AsyncIterator[bytes]:

@@ -46,6 +46,7 @@ class Kind(Enum):
 PLAIN_READS = frozenset({Kind.LIST, Kind.COUNT, Kind.GET})
 READS = PLAIN_READS | {Kind.FILE, Kind.ME, Kind.ACCESS}
 BULK = frozenset({Kind.BULK_UPDATE, Kind.BULK_DELETE})
+LOGINS = frozenset({Kind.LOGIN, Kind.REFRESH})
 # They take the caller's own credential upstream and ignore a selected tenant.
 SESSION = frozenset({Kind.LOGIN, Kind.REFRESH, Kind.ME, Kind.LOGOUT, Kind.OPEN, Kind.PERSONAL, Kind.TICKET})
 # A stale credential must not keep a client from logging in or out.
@@ -112,6 +113,4 @@ class Operation:
     skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
-    # A read that is parsed from path and query alone. No later step changes it or its plan.
-    reusable: bool = False
     native: Any = None  # The rest of the request, in the dialect's own terms.

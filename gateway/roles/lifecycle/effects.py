@@ -1,13 +1,17 @@
-"""Sends the writes that bear on roles and tokens, and sees to what follows from them."""
+"""What must happen before and after a write that bears on roles and tokens.
+
+Each effect is a context manager: the pipeline sends the write where it yields.
+"""
 
 import logging
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from typing import TYPE_CHECKING, NamedTuple
 
 from gateway.engine.enforcer import Enforcer
 from gateway.errors import Refusal, upstream_broken
-from gateway.messages import Channel, Reply
+from gateway.messages import Channel
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import slots
 from gateway.policy.query.operation import BULK
@@ -38,14 +42,11 @@ log = logging.getLogger("gateway.roles")
 EDITED = "edited:"  # The notice that a user's document has changed, for providers that cache it.
 _MAX_PROVIDER_CACHE_SECONDS = revocations.DAY
 
-Send = Callable[[], Awaitable[Reply]]
-
 
 class PendingWrite(NamedTuple):
     enforcer: Enforcer
     channel: Channel  # Carries the caller's credentials and is free of one request's memory budget.
-    send: Send
-    opaque: bool = False  # Of its reply, only the status is known.
+    opaque: bool  # It is not built from its plan, and of its reply only the status counts.
 
     @property
     def is_vetted(self) -> bool:
@@ -73,14 +74,17 @@ class Effects:
         holds_roles = self._cms is not None and collection.name == self._cms.collection.name
         return holds_roles or collection.is_tenant_itself or collection.name in self._homes
 
-    async def forward(self, write: PendingWrite) -> Reply:
+    @asynccontextmanager
+    async def around(self, write: PendingWrite) -> AsyncIterator[None]:
         plan = write.enforcer.plan
+        effect: AbstractAsyncContextManager[None] = nullcontext()
+        if plan.collection.is_tenant_itself and deletes(plan):
+            effect = self._delete_tenants(write)
+        elif plan.collection.name in self._homes and (edits(plan) or deletes(plan)):
+            effect = self._change_users(write)
         try:
-            if plan.collection.is_tenant_itself and deletes(plan):
-                return await self._delete_tenants(write)
-            if plan.collection.name in self._homes and (edits(plan) or deletes(plan)):
-                return await self._change_users(write)
-            return await write.send()
+            async with effect:
+                yield
         finally:
             if self._touches_roles(write.enforcer):
                 await self._invalidations.post([self._invalidations.roles_changed()])
@@ -99,8 +103,9 @@ class Effects:
 
     # Users
 
-    async def _change_users(self, write: PendingWrite) -> Reply:
-        enforcer, reply = write.enforcer, None
+    @asynccontextmanager
+    async def _change_users(self, write: PendingWrite) -> AsyncIterator[None]:
+        enforcer = write.enforcer
         plan, targets = enforcer.plan, Targets(enforcer, write.opaque)
         is_delete, password = deletes(plan), sets_password(enforcer)
         compares = not is_delete and may_change_identity(enforcer)
@@ -109,9 +114,9 @@ class Effects:
         if is_delete:
             await self._require_store(write)
         try:
-            reply = await write.send()
-            return reply
+            yield
         finally:
+            reply = enforcer.reply
             ending = edited = targets.possibly_written(reply)
             gone = await targets.gone(reply) if is_delete else []
             in_part = write.opaque and reply is not None and not reply.ok  # Only a second look tells which.
@@ -153,11 +158,13 @@ class Effects:
 
     # Tenants
 
-    async def _delete_tenants(self, write: PendingWrite) -> Reply:
+    @asynccontextmanager
+    async def _delete_tenants(self, write: PendingWrite) -> AsyncIterator[None]:
         enforcer, cleans = write.enforcer, self._settings.roles.cleanup and write.is_vetted
         if not (cleans or self._cms or self._service.has_store):
-            return await write.send()
-        targets, reply, sent = Targets(enforcer, write.opaque), None, False
+            yield
+            return
+        targets, sent = Targets(enforcer, write.opaque), False
         orphans = Orphans(self._cms, write.channel, enforcer.hold)
         cleanup = Cleanup(enforcer.dialect, write.channel, self._homes, enforcer.hold)
         await targets.read()
@@ -175,9 +182,9 @@ class Effects:
                 await orphans.disband()
             await cleanup.detach()
             sent = True
-            reply = await write.send()
-            return reply
+            yield
         finally:
+            reply = enforcer.reply
             gone = await targets.gone(reply) if sent else []
             left = await orphans.settle(gone, is_sure=not (sent and is_lost(reply)))
             left += await self._finish(gone, cleanup)

@@ -1,0 +1,166 @@
+"""The pipeline's ports for a request that came over HTTP."""
+
+import time
+from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
+from typing import IO, Any
+
+from aiohttp import web
+from multidict import CIMultiDict
+
+from gateway.engine import pipeline
+from gateway.engine.enforcer import Enforcer
+from gateway.engine.locks.table import Hold
+from gateway.engine.routing import Routed
+from gateway.http.server import file_tokens, passthrough
+from gateway.http.server.context import RequestContext
+from gateway.http.server.responses import pruned_response
+from gateway.identity.authenticator import Identity
+from gateway.identity.provider import Credential
+from gateway.messages import NO_BODY, Reply, UpstreamRequest, encode
+from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.values import dotted
+from gateway.policy.query.operation import READS, SESSION, Kind
+
+_MAX_STRIPPED_HEADER_LENGTH = 2000
+
+
+class HttpCall(pipeline.Call):
+    """Identifies the caller by the request's headers, and records in its line of the decision log."""
+
+    own_credential = False  # The caller's credential goes upstream, whatever `upstream.headers` says.
+
+    def __init__(self, context: RequestContext, routed: Routed) -> None:
+        super().__init__(context.settings, routed)
+        self.context = context
+        context.decision.note_route(routed.operation, routed.label)
+
+    async def identify(self) -> Permissions:
+        callers, headers = self.context.services.callers, self.context.http.headers
+        identity = await callers.identify(headers, self.routed, self.shadow)
+        permissions = callers.permissions(identity.caller, headers, self.routed.operation.kind, self.shadow)
+        self.note_caller(permissions)
+        self.act_as(identity)
+        return permissions
+
+    def note_caller(self, permissions: Permissions) -> None:
+        self.context.decision.permissions = permissions
+
+    def act_as(self, identity: Identity) -> None:
+        context, own = self.context, self.own_credential or self.routed.operation.kind in SESSION
+        self.identity, self.credentials = identity, context.credentials(identity.credential, own)
+        headers = context.services.header_rules.forwarded(context.http, self.credentials, pruned=True)
+        self.channel = _RequestChannel(context, headers, self.credentials)
+
+    async def read_body(self) -> Any:
+        context = self.context
+        return await context.body_reader().parse(context.spool) if context.http.body_exists else NO_BODY
+
+    async def check(self) -> None:
+        await self.context.services.resolver.check(self.enforcer)
+
+    def effects(self) -> AbstractAsyncContextManager[None]:
+        opaque = self.routed.custom is not None or (self.shadow and self.settings.enforces_nothing)
+        return self.context.services.resolver.effects(self.enforcer, self.identity, self.credentials, opaque)
+
+    async def log_in(self, reply: Reply) -> None:
+        context, dialect, plan = self.context, self.settings.dialect, self.enforcer.plan
+        callers, token = context.services.callers, dialect.issued_token(reply)
+        ends_earlier = plan.operation.ends_sessions
+        caller = await callers.owner_of(token, context.arrived, ends_earlier, self.shadow) if token else None
+        if caller is None:  # No provider takes this token, so its owner has no roles here.
+            users, home = dialect.documents(plan, reply), plan.operation.collection
+            caller = Caller(users[0].key if users else None, home.name if home else None, provider="login")
+        permissions = callers.permissions(caller, context.http.headers, plan.kind, self.shadow)
+        context.decision.permissions = permissions
+        credential = Credential("Authorization", dialect.authorization(token), token) if token else None
+        credentials, stripped = context.credentials(credential, own=True), self.enforcer.checked.stripped
+        channel = _RequestChannel(context, credentials, credentials)
+        self.enforcer = Enforcer(replace(plan, permissions=permissions), dialect, channel, [])
+        self.enforcer.checked.stripped = stripped
+
+    def record(self) -> None:
+        decision, custom = self.context.decision, self.routed.custom
+        plan, checked, hidden = self.enforcer.plan, self.enforcer.checked, self.enforcer.hidden
+        if custom and not self.routed.is_judged:
+            decision.rules = [custom.origin]
+            return
+        decision.action = plan.action
+        decision.rules = checked.rules or [rule.origin for rule in plan.rules]
+        decision.stripped = checked.stripped | plan.operation.left_out
+        decision.hidden, decision.hidden_embedded = hidden.fields, hidden.embedded
+        decision.hidden_rows = hidden.rows
+        for text in hidden.alarms:
+            self.context.services.recorder.alarm(text)
+
+
+class LiveCall(HttpCall):
+    """Sends the operation upstream, and answers the client."""
+
+    _buffered: IO[bytes] | None = None
+    _streamed: web.StreamResponse  # The response, where `send` has returned no reply.
+
+    async def serve(self) -> web.StreamResponse:
+        services, kind = self.context.services, self.routed.operation.kind
+        hold = None if kind in READS else Hold(services.locks, self.settings.limits.lock_wait)
+        (reply,) = await pipeline.run([self], hold)
+        if reply is None:
+            return self._streamed
+        if kind is Kind.TICKET and reply.ok and self.identity.credential:  # noqa: SIM102
+            if file_token := self.settings.dialect.issued_token(reply):
+                await file_tokens.remember(services.resolver, file_token, self.identity.credential)
+        return pruned_response(self.context.http, reply, self._headers(reply))
+
+    async def buffer_body(self) -> None:
+        if self.context.http.body_exists:
+            self._buffered = await self.context.spool_body()
+
+    async def send(self) -> Reply | None:
+        context, routed = self.context, self.routed
+        if not routed.is_judged:
+            self._streamed = await passthrough.pass_unpruned(context, routed, self.credentials)
+        elif routed.custom:
+            return await passthrough.fetch_for_pruning(context, routed, self.credentials, self._buffered)
+        elif routed.operation.kind is Kind.FILE:
+            self._streamed = await passthrough.download(context, self.enforcer, self.credentials)
+        else:
+            return await self.enforcer.forward()
+        return None
+
+    def _headers(self, reply: Reply) -> CIMultiDict[str]:
+        headers = self.context.services.header_rules.returned(reply.headers, pruned=True, private=True)
+        operation, checked = self.enforcer.plan.operation, self.enforcer.checked
+        if checked.is_demoted and reply.ok:
+            headers["X-Gateway-Saved-As"] = "draft"
+        if operation.skipped_rows:
+            headers["X-Gateway-Skipped"] = str(operation.skipped_rows)
+        if stripped := checked.stripped | operation.left_out:
+            # A key may hold half of a surrogate pair, and it is too late to refuse.
+            printable = (dotted(path).encode(errors="replace").decode() for path in stripped)
+            names = ", ".join(sorted(map(encode, printable)))
+            if len(names) > _MAX_STRIPPED_HEADER_LENGTH:
+                names = names[:_MAX_STRIPPED_HEADER_LENGTH].rpartition(", ")[0] + ", ..."
+            headers["X-Gateway-Stripped"] = names
+        return headers
+
+
+class _RequestChannel:
+    """A dialect's way to the upstream, on this request's behalf and at its expense."""
+
+    __slots__ = ("_context", "_credentials", "_headers")
+
+    def __init__(
+        self, context: RequestContext, headers: CIMultiDict[str], credentials: CIMultiDict[str]
+    ) -> None:
+        self._context = context
+        self._headers = headers
+        self._credentials = credentials
+
+    async def send(self, request: UpstreamRequest) -> Reply:
+        context, started = self._context, time.perf_counter()
+        headers = self._credentials if request.look_up else self._headers
+        try:
+            return await context.services.upstream.send(request, headers, context.quota)
+        finally:
+            context.count_upstream_request(started)
