@@ -8,11 +8,11 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from gateway.admin import assets, catalog, drafts, role_api, sign_in
 from gateway.admin.web import CURRENT, MAX_BODY_SIZE, guarded, services_of
-from gateway.http.server.pipeline import Pipeline
+from gateway.http.server.dispatcher import Dispatcher
 
 
-def make_app(current: Callable[[], Pipeline]) -> web.Application:
-    """`current` gives the pipeline in force, which a reload replaces."""
+def make_app(current: Callable[[], Dispatcher]) -> web.Application:
+    """`current` gives the dispatcher in force, which a reload replaces."""
     app = web.Application(middlewares=[guarded], client_max_size=MAX_BODY_SIZE)
     app[CURRENT] = current
     app.router.add_get("/metrics", _metrics)

@@ -12,7 +12,7 @@ from aiohttp.typedefs import Handler
 from gateway import jsonio
 from gateway.config import ConfigError, Problem
 from gateway.errors import Reason, Refusal, malformed, over_limit
-from gateway.http.server.pipeline import Pipeline
+from gateway.http.server.dispatcher import Dispatcher
 from gateway.http.server.services import Services
 from gateway.identity.origins import origin_allowed
 from gateway.limits import Limits
@@ -20,7 +20,7 @@ from gateway.roles.records import Missing, Precondition, PreconditionFailed, Sha
 
 log = logging.getLogger("gateway")
 
-CURRENT = web.AppKey[Callable[[], Pipeline]]("current")
+CURRENT = web.AppKey[Callable[[], Dispatcher]]("current")
 MAX_BODY_SIZE = 1024 * 1024
 
 _SERVICES = web.RequestKey("services", Services)
@@ -45,9 +45,9 @@ def services_of(request: web.Request) -> Services:
 
 @web.middleware
 async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-    pipeline = request.app[CURRENT]()
-    request[_SERVICES] = pipeline.services
-    pipeline.in_flight += 1  # Keeps a reload from closing the connections in use.
+    dispatcher = request.app[CURRENT]()
+    request[_SERVICES] = dispatcher.services
+    dispatcher.in_flight += 1  # Keeps a reload from closing the connections in use.
     try:
         if request.path.startswith("/api/"):
             _refuse_other_sites(request)
@@ -57,7 +57,7 @@ async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
     except Exception as error:
         response = _error_response(error)
     finally:
-        pipeline.in_flight -= 1
+        dispatcher.in_flight -= 1
     response.headers.update(_GUARDS)
     response.headers.setdefault("Cache-Control", "no-store")
     return response

@@ -47,7 +47,7 @@ async def _demo(binary: Path, directory: Path, port: int, editor_port: int, pock
                 "_superusers", SUPERUSER, pocketbase.password
             )
             await content.fill(content.Api(session, pocketbase.url, token))
-            await content.add_reviewer(gateway.pipeline.services.resolver.service)
+            await content.add_reviewer(gateway.dispatcher.services.resolver.service)
             columns = await _ask_as_everyone(session, gateway.url, directory)
         except aiohttp.ClientError as error:
             raise DemoError(f"a request of the demo failed: {error}") from None

@@ -16,9 +16,9 @@ from gateway.http.client.capacity import Capacity
 from gateway.http.client.client import Upstream, UpstreamChannel
 from gateway.http.server.callers import Callers
 from gateway.http.server.cors import CorsMirror
+from gateway.http.server.dispatcher import Dispatcher
 from gateway.http.server.headers import HeaderRules
 from gateway.http.server.listener import listening
-from gateway.http.server.pipeline import Pipeline
 from gateway.http.server.services import Services
 from gateway.identity.provider import Link
 from gateway.observe.metrics import Metrics
@@ -45,7 +45,7 @@ class Inherited(NamedTuple):
 
 
 class Gateway:
-    pipeline: Pipeline
+    dispatcher: Dispatcher
     url: str
     admin_url: str | None = None
 
@@ -60,10 +60,10 @@ class Gateway:
 
     @property
     def settings(self) -> Settings:
-        return self.pipeline.services.settings
+        return self.dispatcher.services.settings
 
     def handle(self, request: web.BaseRequest) -> Awaitable[web.StreamResponse]:
-        return self.pipeline.handle(request)
+        return self.dispatcher.handle(request)
 
     async def share_locks(self, lock_file: int | None, redis: str | None, stack: AsyncExitStack) -> None:
         """Before the first `adopt`. Workers use the file even with Redis, which may fail."""
@@ -80,16 +80,16 @@ class Gateway:
         Raises StartError, and then nothing has changed.
         """
         async with AsyncExitStack() as resources:
-            pipeline = Pipeline(await self._services(settings, resources))
+            dispatcher = Dispatcher(await self._services(settings, resources))
             try:
                 await asyncio.to_thread(self._recorder.log_to, settings.decision_log)
             except OSError as error:
                 raise StartError(f"cannot open the decision log: {error.strerror}") from None
             if self._resources:
-                retiring = asyncio.create_task(_retire(self.pipeline, self._resources))
+                retiring = asyncio.create_task(_retire(self.dispatcher, self._resources))
                 self._retiring.add(retiring)
                 retiring.add_done_callback(self._retiring.discard)
-            self.pipeline, self._resources = pipeline, resources.pop_all()
+            self.dispatcher, self._resources = dispatcher, resources.pop_all()
         self.metrics.shadowed.set(
             sum(collection.shadow for collection in settings.policy.collections.values())
         )
@@ -129,10 +129,10 @@ class Gateway:
         await asyncio.to_thread(self._recorder.log_to, None)
 
 
-async def _retire(pipeline: Pipeline, resources: AsyncExitStack) -> None:
+async def _retire(dispatcher: Dispatcher, resources: AsyncExitStack) -> None:
     async with resources:
         await asyncio.sleep(_RETIRE_POLL)
-        while pipeline.in_flight:  # noqa: ASYNC110 (an event would cost every request)
+        while dispatcher.in_flight:  # noqa: ASYNC110 (an event would cost every request)
             await asyncio.sleep(_RETIRE_POLL)
 
 
@@ -155,13 +155,13 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         if admin:
             from gateway.admin.app import make_app  # Most deployments never need its imports.
 
-            runner = web.AppRunner(make_app(lambda: gateway.pipeline), access_log=None, shutdown_timeout=1)
+            runner = web.AppRunner(make_app(lambda: gateway.dispatcher), access_log=None, shutdown_timeout=1)
             await runner.setup()
             stack.push_async_callback(runner.cleanup)
             await web.SockSite(runner, admin, backlog=socket.SOMAXCONN).start()
             gateway.admin_url = url_of(admin)
         await stack.enter_async_context(
-            listening(proxy, gateway.handle, lambda: gateway.pipeline.services, DRAIN_SECONDS)
+            listening(proxy, gateway.handle, lambda: gateway.dispatcher.services, DRAIN_SECONDS)
         )
         gateway.url = url_of(proxy)
         if not inherited:

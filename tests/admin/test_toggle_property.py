@@ -19,7 +19,7 @@ async def test_random_clicks(start_site, open_editor, ids, name, piece):
     site = await start_site(piece)
     editor = await open_editor(site)
     await editor.sign_in("tara")
-    service = site.server.pipeline.services.resolver.service
+    service = site.server.dispatcher.services.resolver.service
     for step in json.loads(await editor.page.evaluate(RANDOM_EDITS, [ids.a, name, 600])):
         rules = validated(service, str(ids.a), "r", step["permissions"]).get(name, {})
         for action, shown in step["after"].items():

@@ -79,7 +79,7 @@ async def replica(payload, tmp_path):
         async def start(*pieces):
             server = await stack.enter_async_context(running(settings_for(tmp_path, *pieces, url=relay.url)))
             site = Site(Gateway(server.url, relay), payload)
-            site.server, site.service = server, server.pipeline.services.resolver.service
+            site.server, site.service = server, server.dispatcher.services.resolver.service
             return site
 
         yield start

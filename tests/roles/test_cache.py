@@ -210,7 +210,7 @@ async def test_a_change_in_the_store_is_not_masked_by_news_that_overtook_it(stac
 async def test_a_warm_request_does_no_io_and_gets_the_same_caller(replica, redis, sqlite_url, ids, payload):
     site = await replica(stored_in(sqlite_url), {"redis": redis.url})
     await site.service.put_member(str(ids.b), str(ids.nora), "viewer")
-    callers = site.server.pipeline.services.callers
+    callers = site.server.dispatcher.services.callers
     headers = CIMultiDict(Authorization=f"Bearer {payload.token('nora')}")
     caller = (await callers.identify(headers, None)).caller
     statements = []
@@ -245,7 +245,7 @@ async def test_a_warm_request_does_no_io_and_gets_the_same_caller(replica, redis
 async def test_a_warm_caller_is_found_without_waiting_for_anything(replica, redis, sqlite_url, ids, payload):
     site = await replica(stored_in(sqlite_url), {"redis": redis.url})
     await site.service.put_member(str(ids.b), str(ids.nora), "viewer")
-    callers = site.server.pipeline.services.callers
+    callers = site.server.dispatcher.services.callers
     headers = CIMultiDict(Authorization=f"Bearer {payload.token('nora')}")
     await callers.identify(headers, None)
     tasks = asyncio.all_tasks()

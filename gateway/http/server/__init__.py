@@ -1,1 +1,1 @@
-"""The HTTP server, the pipeline and the upstream client."""
+"""The HTTP server: it reads requests, hands them to the pipeline and writes the responses."""

@@ -1,4 +1,4 @@
-"""From a request's headers to the caller's grants."""
+"""From a request's headers to the caller's permissions."""
 
 from multidict import CIMultiDict
 
@@ -24,7 +24,7 @@ _NEED_NO_ROLES = frozenset({Kind.LOGIN, Kind.LOGOUT, Kind.OPEN})
 
 class Callers:
     def __init__(self, settings: Settings, resolver: RoleResolver | None = None) -> None:
-        """The offline tools have no directory: their callers hold what the token says."""
+        """The offline tools have no resolver: their callers hold only the roles that the token names."""
         self._resolver = resolver
         self._settings = settings
         self._may_select = settings.tenant_selection != TenantSelection()
@@ -35,7 +35,7 @@ class Callers:
         """`routed` is None for the gateway's own routes."""
         identity = await self.authenticator.identify(headers)
         if routed and routed.operation.file_token and identity.credential is None and self._resolver:
-            # The owner's credential is checked again, so a ticket ends with it.
+            # The owner's credential is checked again, so a file token stops working with it.
             owner = await file_tokens.owner_header(self._resolver, routed.operation.file_token)
             identity = await self.authenticator.identify(CIMultiDict(owner))
         kind = routed.operation.kind if routed else None
@@ -73,7 +73,10 @@ class Callers:
     async def owner_of(
         self, token: str, asked_at: float, ends_earlier: bool, shadow: bool = False
     ) -> Caller | None:
-        """For the token in the reply to a login that went upstream after `asked_at`."""
+        """The caller that the token in a login's reply stands for, or None if no provider accepts it.
+
+        The login went upstream after `asked_at`. `ends_earlier` revokes the user's older tokens.
+        """
         caller = await self.authenticator.identify_token(token)
         if caller is None or self._resolver is None:
             return caller

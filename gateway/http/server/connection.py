@@ -130,7 +130,7 @@ class Connection(web.RequestHandler):
         if isinstance(exc, ConnectionError):
             raise exc
         decision = Decision(secrets.token_hex(12), "OTHER")
-        if status < 500:  # The pipeline never saw it.
+        if status < 500:  # The dispatcher never saw it.
             refusal = self._parser_refusal(message or "")
             decision.refusal, decision.status = refusal, refusal.status
             self._recorder.record(decision)

@@ -1,6 +1,6 @@
 """Remembers who obtained each file token, for every replica.
 
-The owner's credential is sealed with a key made from the ticket, so the shared store alone reveals nothing.
+The owner's credential is sealed with a key made from the token, so the shared store alone reveals nothing.
 """
 
 import base64
@@ -20,7 +20,7 @@ async def remember(resolver: RoleResolver, file_token: str, credential: Credenti
 
 
 async def owner_header(resolver: RoleResolver, file_token: str) -> dict[str, str]:
-    """The header that the ticket was obtained with; empty for an unknown ticket."""
+    """The header that the file token was obtained with; empty for an unknown token."""
     sealed = await resolver.shared(_name(file_token))
     try:
         name, _, value = _seal(file_token).decrypt(sealed or "").decode().partition(":")

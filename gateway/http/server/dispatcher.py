@@ -19,7 +19,7 @@ from gateway.messages import Request
 log = logging.getLogger("gateway")
 
 
-class Pipeline:
+class Dispatcher:
     """Serves requests under one routes file."""
 
     def __init__(self, services: Services) -> None:
