@@ -11,18 +11,35 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
-from typing import NamedTuple
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 from cachetools import TTLCache
 
+from gateway.dialects.pages import DENIED, LookUpFailed, Page, scan
 from gateway.errors import Reason, Refusal
-from gateway.policy.model.conditions import And, Condition, Or, Predicate, RelationMatch, leaves
+from gateway.limits import Limits
+from gateway.policy.facts import Record
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    And,
+    Condition,
+    Op,
+    Or,
+    Predicate,
+    RelationMatch,
+    exists,
+    leaves,
+)
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, dotted
 from gateway.policy.query.operation import View
 
 PROOF_SECONDS = 60
 OF_PARENT = "^"  # Starts a path in the row that a version belongs to.
+
+Fields = tuple[str, ...] | None  # The top-level fields that a row needs beside its key. None: all of them.
 
 
 class Ids(NamedTuple):
@@ -45,31 +62,78 @@ class Examples(NamedTuple):
 class FilterRoute(ABC):
     """One of the upstream's routes that take a filter, on behalf of one request."""
 
-    def __init__(self, collection: Collection, view: View, counts: bool) -> None:
-        """`counts`: the route answers with a number, not with rows."""
+    denials: ClassVar[tuple[int, ...]] = (400, *DENIED)  # The statuses by which it refuses a plain list.
+    rejections: ClassVar[tuple[int, ...]] = (400, *DENIED)  # Those by which it refuses a filter.
+
+    def __init__(self, collection: Collection, view: View, limits: Limits, counts: bool = False) -> None:
+        """`counts`: the probe is about the route that answers with a number, not with rows."""
         self.collection = collection
         self.view = view
+        self.limits = limits
         self.counts = counts
+
+    @abstractmethod
+    async def fetch_page(self, filter: Condition, fields: Fields, cursor: int, wanted: int) -> Page:
+        """Sends a lowered filter as it is, without folding it. Raises LookUpFailed. See `pages.scan`."""
+
+    async def counts_any(self, filter: Condition) -> bool:
+        """Override this where the upstream has a route of its own for counts."""
+        return await self._lists_any(filter)
+
+    async def _lists_any(self, filter: Condition) -> bool:
+        return bool((await self.fetch_page(filter, (), 0, 1)).records)
+
+    async def rows(self, filter: Condition, fields: Fields = None, limit: int | None = None) -> list[Record]:
+        if filter is NO_ROWS:
+            return []
+        fetch_page = partial(self.fetch_page, filter, fields)
+        return await scan(fetch_page, self.collection.name, self.limits.id_query_rows, limit)
 
     @property
     def place(self) -> Hashable:
         """What tells this route from the collection's others. Each needs its own proof."""
         return self.view.stage, self.counts
 
-    @abstractmethod
     async def any_id(self) -> Id | None:
         """None if the caller can list no row."""
+        try:
+            page = await self.fetch_page(ALL_ROWS, (), 0, 1)
+        except LookUpFailed as failure:
+            if failure.upstream_status not in self.denials:
+                raise
+            return None
+        return next((record.key for record in page.records), None)
 
-    @abstractmethod
     async def matches(self, filter: Condition) -> bool | None:
-        """Sends the filter as it is. Whether it finds a row; None if the upstream rejects it."""
+        """Whether the filter finds a row; None if the upstream rejects it."""
+        try:
+            return await (self.counts_any if self.counts else self._lists_any)(filter)
+        except LookUpFailed as failure:
+            if failure.upstream_status not in self.rejections:
+                raise
+            return None
 
-    @abstractmethod
-    def examples(self, ids: Ids) -> Examples: ...
+    def examples(self, ids: Ids) -> Examples:
+        """Override this and `contradiction` where a lowered filter holds the upstream's own operators."""
+        own, below, above = ids
+        test = partial(Predicate, (self.collection.conventions.id_field,))
+        failing = {
+            "$in": test(Op.IN, (below, above)),
+            "$nin": test(Op.IN, (below, own, above), negated=True),
+            "$gt": test(Op.GT, own),
+            "$gte": test(Op.GTE, above),
+            "$lt": test(Op.LT, own),
+            "$lte": test(Op.LTE, below),
+        }
+        passing = {
+            "$in, at its first value": test(Op.IN, (own, above)),
+            "$in, at its last value": test(Op.IN, (above, own)),
+        }
+        return Examples(test(Op.IN, (own,)), test(Op.EXISTS, negated=True), failing, passing)
 
-    @abstractmethod
     async def contradiction(self, path: Path) -> Sequence[Condition]:
         """Tests on the path that no row passes together. Empty if the dialect never sends the path."""
+        return [exists(path), exists(path, False)]
 
 
 class _Trial(NamedTuple):

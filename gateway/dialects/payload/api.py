@@ -1,5 +1,6 @@
 """The plumbing of requests to Payload: addresses, long queries, and the gateway's own look-ups."""
 
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -7,9 +8,11 @@ from cachetools import TTLCache
 
 from gateway import jsonio
 from gateway.dialects import brackets
+from gateway.dialects.pages import LookUpFailed, Page, scan
 from gateway.dialects.payload.routes import OVERRIDE_HEADER
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets, print_where
-from gateway.errors import Reason, Refusal, over_limit, upstream_broken
+from gateway.dialects.probe import Fields
+from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.facts import Record, is_keyless
@@ -109,23 +112,28 @@ class Api:
         return And((await within(MAX_BRACKETS - 2, deep[0]), *others))
 
     async def ids(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> list[Id]:
-        most = self.limits.id_query_rows
-        query = [("select[id]", "true"), ("limit", str(most + 1))]
-        found = await self.rows(collection, view, lowered, query, channel)
-        if len(found) > most:
-            what = f"The number of {collection.name} that one condition matches"
-            raise over_limit(what, "id_query_rows", most)
+        fetch_page = partial(self.fetch_page, collection, view, channel, lowered, ())
+        found = await scan(fetch_page, collection.name, self.limits.id_query_rows)
         return [entry.key for entry in found if entry.key is not None]
 
     async def count(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> Reply:
         query = [*await self.where(collection, view, lowered, channel), *view_parameters(view)]
         return await self.ask(self.path(collection, "count"), query, channel)
 
-    async def rows(
-        self, collection: Collection, view: View, where: Condition, query: Pairs, channel: Channel
-    ) -> list[Record]:
-        """`where` is lowered already."""
-        return found_in(await self.page(collection, view, where, query, channel), collection, view)
+    async def fetch_page(
+        self,
+        collection: Collection,
+        view: View,
+        channel: Channel,
+        where: Condition,
+        fields: Fields,
+        _cursor: int,
+        wanted: int,
+    ) -> Page:
+        """Payload gives any number of rows at once. A version holds its fields under another key."""
+        selected = () if fields is None or (fields and view.is_history) else fields or ("id",)
+        query = [*((f"select[{name}]", "true") for name in selected), ("limit", str(wanted))]
+        return Page(found_in(await self.page(collection, view, where, query, channel), collection, view))
 
     async def page(
         self, collection: Collection, view: View, where: Condition, query: Pairs, channel: Channel
@@ -146,14 +154,12 @@ def _fits(lowered: Condition, depth: int) -> bool:
 
 
 def found_in(reply: Reply, collection: Collection, view: View) -> list[Record]:
-    if reply.status in (401, 403):
-        raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
     data = reply.data if reply.ok and type(reply.data) is dict else None
     if data is not None and is_keyless(collection, view):
         return [Record(data, data.get("id"))]
     docs = data.get("docs") if data else None
     if type(docs) is not list or any(type(doc) is not dict for doc in docs):
-        raise upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
+        raise LookUpFailed(collection.name, reply)
     return all_found(docs, view)
 
 

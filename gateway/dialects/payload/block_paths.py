@@ -4,7 +4,7 @@ from gateway.dialects.payload.shapes import Shapes
 from gateway.messages import Channel
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, dotted, starts_with
-from gateway.policy.query.guard import query_denied
+from gateway.policy.plan import UnsupportedPath
 
 _IDS = (("id",), ("relationTo",), ("value",))
 
@@ -16,7 +16,7 @@ async def check_block_path(collection: Collection, path: Path, shapes: Shapes, c
         crosses = hop.rest not in ((), *_IDS) if hop else _crosses_block_relation(collection, path[depth:])
         if crosses and await shapes.is_blocks(collection, path[:depth], channel):
             why = f"it crosses a relation in the blocks of {dotted(path[:depth])}, whose types may differ"
-            raise query_denied(path, why)
+            raise UnsupportedPath(path, why)
 
 
 def _crosses_block_relation(collection: Collection, path: Path) -> bool:

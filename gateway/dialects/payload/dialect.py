@@ -24,7 +24,7 @@ from gateway.dialects.payload.conventions import (
 )
 from gateway.dialects.payload.filters import PayloadFilters
 from gateway.dialects.payload.join_probe import confirm_joins
-from gateway.dialects.payload.lowering import Lowering
+from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.requests import build_request
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
@@ -140,13 +140,13 @@ class Payload(Dialect):
         return bodies.typed_links(value)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        lowering = Lowering(self._shapes, channel, plan.permissions.is_admin)
+        lowering = PayloadLowering(self._shapes, channel, plan.permissions.is_admin)
         return await build_request(plan, self._api, lowering, channel)
 
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
         if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
-            await confirm_joins(plan, reply, self.filters.probe, self._api, channel)
+            await confirm_joins(plan, reply, self.filters.probe, self.setup.collections, self._api, channel)
         return reply
 
     def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
-from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.pages import LookUpFailed
+from gateway.dialects.payload.api import found_in
 from gateway.dialects.payload.shapes import Shapes
-from gateway.errors import upstream_broken
 from gateway.messages import Channel, Reply
 from gateway.policy.facts import WITH_TRASH, Record
 from gateway.policy.model.conditions import (
@@ -27,7 +27,7 @@ from gateway.policy.model.conditions import (
     Reference,
     exists,
 )
-from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.schema import Collection, resolve
 from gateway.policy.model.values import (
     NUMBERS,
     Path,
@@ -137,14 +137,12 @@ class Field:
 class FieldTypes:
     """For one request."""
 
-    def __init__(self, api: Api, shapes: Shapes, schema: Schema, channel: Channel) -> None:
-        self._api = api
+    def __init__(self, shapes: Shapes, channel: Channel) -> None:
+        self._api, self._schema = shapes.api, shapes.schema
         self._shapes = shapes
-        self._schema = schema
         self._types: MutableMapping[tuple[str, Path], FieldType] = shapes.field_types
-        self._channel = channel
         self._in_doubt: dict[Field, FieldType] = {}
-        self.is_lasting = True  # No answer so far depends on what rows hold.
+        self._channel = channel
 
     async def of(self, collection: Collection, path: Path, view: View = WITH_TRASH) -> FieldType:
         """The type of a field of the collection itself."""
@@ -200,7 +198,7 @@ class FieldTypes:
         return not depends_on_database or await self._accepts(field, value)
 
     async def _accepts(self, field: Field, value: Any) -> bool:
-        """It has to fail twice around a query that works, so that an outage is not taken for an answer."""
+        """Whether the database takes the value. No: it fails twice, and a plain query in between works."""
         key = (field.collection.name, field.path, value)
         known = self._shapes.accepted_values.get(key)
         if known is None:
@@ -210,9 +208,8 @@ class FieldTypes:
                 await self._first(field, NativeFilter(field.path, "exists", True))
                 reply = await self._ask(field, equals)
             if reply.status not in (200, 400, 500):
-                raise upstream_broken(f"A look-up in {key[0]} failed with status {reply.status}.")
+                raise LookUpFailed(field.collection.name, reply)
             known = self._shapes.accepted_values[key] = reply.ok
-        self.is_lasting &= known  # A migration may add an option.
         return known
 
     async def _type(self, field: Field) -> FieldType:
@@ -224,7 +221,7 @@ class FieldTypes:
             if field_type not in (None, FieldType.EMPTY):
                 self._types[key] = field_type
                 return field_type
-            self._in_doubt[field], self.is_lasting = field_type or FieldType.UNKNOWN, False
+            self._in_doubt[field] = field_type or FieldType.UNKNOWN
         return self._in_doubt[field]
 
     async def _learn(self, field: Field) -> FieldType | None:
@@ -301,7 +298,7 @@ def _crosses_block(row: Row, path: Path) -> bool:
 
 
 def _view(field: Field) -> View:
-    """One in which a row holds its values plainly."""
+    """A view in which a row holds the value at the field's path: not in a version, not by locale."""
     view = field.view
     stage = Stage.LIVE if view.is_history else view.stage
     return replace(view, stage=stage, locale=None if view.locale == ALL_LOCALES else view.locale)

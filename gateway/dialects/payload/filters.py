@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gateway.dialects.filters import Filters
 from gateway.dialects.payload.api import Api, found_in
-from gateway.dialects.payload.lowering import Lowering
+from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
@@ -42,7 +42,7 @@ class PayloadFilters(Filters):
         if look_up.populated:
             return await self._populated(look_up, channel)
         if is_keyless(collection, view):
-            return await self._api.rows(collection, view, ALL_ROWS, [], channel)
+            return found_in(await self._api.page(collection, view, ALL_ROWS, [], channel), collection, view)
         where, keys = look_up.where, look_up.keys
         if keys is not None:
             where = all_of(
@@ -53,7 +53,7 @@ class PayloadFilters(Filters):
                     where,
                 ]
             )
-        lowering = Lowering(self._shapes, channel, trusted=look_up.paged_as is None)
+        lowering = PayloadLowering(self._shapes, channel, trusted=look_up.paged_as is None)
         lowered = await lowering.where(collection, view, where, look_up.parent)
         if lowered is NO_ROWS:
             return []
@@ -74,7 +74,9 @@ class PayloadFilters(Filters):
     async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
         """Payload fails on a filter that names a block type which the field does not have."""
         collection, view = look_up.collection, look_up.view
-        where = await Lowering(self._shapes, channel, trusted=True).where(collection, view, look_up.where)
+        where = await PayloadLowering(self._shapes, channel, trusted=True).where(
+            collection, view, look_up.where
+        )
         if where is NO_ROWS:
             return []
         pairs = [("depth", "1"), ("limit", str(look_up.limit))]
@@ -84,4 +86,4 @@ class PayloadFilters(Filters):
         return found_in(reply, collection, view)
 
     def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
-        return PayloadRoute(collection, view, counts, self._api, channel)
+        return PayloadRoute(collection, view, self._api, channel, counts)

@@ -9,18 +9,20 @@ from gateway.dialects.payload.where import in_brackets
 from gateway.dialects.probe import FilterProbe, rule_paths, unverified
 from gateway.messages import Channel, Pairs, Reply
 from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Id, Path, dotted, id_of, members
+from gateway.policy.plan import Plan
 from gateway.policy.query.operation import PLAIN_READS
-from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import embedded_view
 
 
 class JoinRoute(PayloadRoute):
     """One join of the row with the given key."""
 
-    def __init__(self, plan: Plan, key: Id, path: Path, api: Api, channel: Channel) -> None:
-        target = plan.permissions.policy.collections[plan.collection.joins[path][0]]
-        super().__init__(target, embedded_view(plan.view), False, api, channel)
+    def __init__(
+        self, plan: Plan, key: Id, path: Path, target: Collection, api: Api, channel: Channel
+    ) -> None:
+        super().__init__(target, embedded_view(plan.view), api, channel)
         self._owner, self._key, self._path = plan.collection, key, path
         self._owner_view = view_parameters(plan.view)
 
@@ -41,7 +43,9 @@ class JoinRoute(PayloadRoute):
         return [id_of(doc) for doc in members(reply.data, (*self._path, "docs"))] if reply.ok else None
 
 
-async def confirm_joins(plan: Plan, reply: Reply, probe: FilterProbe, api: Api, channel: Channel) -> None:
+async def confirm_joins(
+    plan: Plan, reply: Reply, probe: FilterProbe, schema: Schema, api: Api, channel: Channel
+) -> None:
     """The rows in a join's page are tested. Where the page tells of more, that rests on its filter."""
     if plan.kind not in PLAIN_READS:  # A write that is done must not fail, so its pages count what they list.
         plan.operation.native.filtered_joins.clear()
@@ -50,13 +54,13 @@ async def confirm_joins(plan: Plan, reply: Reply, probe: FilterProbe, api: Api, 
         where, targets = plan.nested[path], plan.collection.joins[path]
         if where is ALL_ROWS or len(targets) > 1:
             continue
-        target = plan.permissions.policy.collections[targets[0]]
-        listed = PayloadRoute(target, embedded_view(plan.view), False, api, channel)
+        target = schema[targets[0]]
+        listed = PayloadRoute(target, embedded_view(plan.view), api, channel)
         is_proven = await probe.confirm(listed, sorted(set(rule_paths(where))))
         key = next((id_of(row) for row in rows if any(map(_tells_of_more, members(row, path)))), None)
         if key is None:
             continue
-        if not (is_proven and await probe.confirm(JoinRoute(plan, key, path, api, channel), ())):
+        if not (is_proven and await probe.confirm(JoinRoute(plan, key, path, target, api, channel), ())):
             raise unverified(target.name, "lists no row to try its filters on")
 
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import Any
 
 from gateway.dialects.filters import literal
-from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.field_types import FieldType, FieldTypes
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.terms import native
@@ -29,7 +28,7 @@ from gateway.policy.model.conditions import (
     leaves,
     prefixed,
 )
-from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.schema import Collection, Hop
 from gateway.policy.model.values import Id, Path, members
 from gateway.policy.query.operation import View
 
@@ -48,13 +47,11 @@ _LOWEST: dict[FieldType, Any] = {
 class MongoDB:
     """For one request."""
 
-    def __init__(self, api: Api, shapes: Shapes, schema: Schema, types: FieldTypes, channel: Channel) -> None:
-        self._api = api
+    def __init__(self, shapes: Shapes, types: FieldTypes, channel: Channel) -> None:
+        self._api, self._schema = shapes.api, shapes.schema
         self._shapes = shapes
-        self._schema = schema
         self._types = types
         self._channel = channel
-        self.is_lasting = True  # No answer so far depends on what rows hold.
 
     async def reads_otherwise(self, collection: Collection, test: Predicate) -> bool:
         differs = test.op is Op.EXISTS or test.negated or _crossing(collection, test.path) is not None
@@ -74,7 +71,6 @@ class MongoDB:
         """By its ids; or, as a collection may have ids of its own, by a contradiction that it drops."""
         sample = await self._shapes.sample(collection, self._channel)
         if not sample:
-            self.is_lasting = False
             return None
         if type(sample.get("id")) is str and await self._types.of(collection, _ID) is FieldType.OBJECT_ID:
             return True
@@ -83,7 +79,6 @@ class MongoDB:
             return None
         both = all_of(NativeFilter((*relation, "id"), "exists", present) for present in (True, False))
         reply = await self._api.count(collection, WITH_TRASH, both, self._channel)
-        self.is_lasting &= reply.ok
         return bool(reply.data.get("totalDocs")) if reply.ok and type(reply.data) is dict else None
 
     async def lower(self, collection: Collection, view: View, test: Predicate) -> Condition:
@@ -133,7 +128,6 @@ class MongoDB:
         """The rows that point at a row of `target` that passes `lowered`."""
         if survives_a_hop(target, lowered):
             return prefixed(lowered, relation)
-        self.is_lasting = False
         return points_at(collection, relation, await self._api.ids(target, view, lowered, self._channel))
 
 

@@ -6,7 +6,8 @@ Payload does not tell its release. Every one that reads `where` as JSON is free 
 from typing import Any
 
 from gateway.dialects.filters import literal
-from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.lowering import rewritten
+from gateway.dialects.payload.api import found_in
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import malformed
 from gateway.messages import Channel
@@ -14,16 +15,14 @@ from gateway.policy.facts import WITH_TRASH
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
-    And,
     Condition,
     NativeFilter,
-    Or,
     Predicate,
     all_of,
     any_of,
     leaves,
 )
-from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import CONTAINERS, Path, dotted, members
 from gateway.policy.query.operation import View
 
@@ -34,12 +33,10 @@ _SQL_SYNTAX = frozenset("'\"\\\0")
 class OldReleases:
     """For one request."""
 
-    def __init__(self, api: Api, shapes: Shapes, schema: Schema, channel: Channel) -> None:
-        self._api = api
+    def __init__(self, shapes: Shapes, channel: Channel) -> None:
+        self._api, self._schema = shapes.api, shapes.schema
         self._shapes = shapes
-        self._schema = schema
         self._channel = channel
-        self.is_lasting = True  # No answer so far depends on what rows hold.
 
     async def _may_be_old(self, collection: Collection) -> bool:
         asked = next(
@@ -55,7 +52,7 @@ class OldReleases:
         )
 
     async def check_text(self, collection: Collection, leaf: NativeFilter | Predicate) -> None:
-        """Inside JSON or rich text, they paste a filter's values into their SQL unescaped."""
+        """Inside JSON or rich text, early releases paste a filter's values into their SQL unescaped."""
         if isinstance(leaf, Predicate):
             values = [literal(operand) for operand in leaf.operands]
         else:
@@ -67,21 +64,21 @@ class OldReleases:
             )
 
     async def without_lists(self, collection: Collection, lowered: Condition) -> Condition:
-        """There they do not even put quotes round the members of a list."""
-        match lowered:
-            case And(parts) | Or(parts):
-                join = all_of if isinstance(lowered, And) else any_of
-                return join([await self.without_lists(collection, part) for part in parts])
-            case NativeFilter(path, operator) if _listed(lowered) and await self._is_in_old_json(
-                collection, path
-            ):
-                if operator == "in":
-                    return any_of(NativeFilter(path, "equals", value) for value in _listed(lowered))
-                return all_of(NativeFilter(path, "not_equals", value) for value in _listed(lowered))
-        return lowered
+        """Inside JSON they leave the members of a list unquoted, so each gets a comparison of its own."""
+
+        async def apart(term: Condition) -> Condition:
+            if not isinstance(term, NativeFilter) or not (values := _listed(term)):
+                return term
+            if not await self._is_in_old_json(collection, term.path):
+                return term
+            if term.operator == "in":
+                return any_of(NativeFilter(term.path, "equals", value) for value in values)
+            return all_of(NativeFilter(term.path, "not_equals", value) for value in values)
+
+        return await rewritten(lowered, apart)
 
     async def countable(self, collection: Collection, view: View, lowered: Condition) -> Condition:
-        """They count a row once for each member of a list that the filter joins. Ids join nothing."""
+        """Early releases count a row once for each member of a joined list. A filter on ids joins none."""
         if collection.is_global or not await self._may_be_old(collection):
             return lowered
         paths = {leaf.path[1:] if view.is_history else leaf.path for leaf in leaves(lowered)} - {()}
@@ -91,7 +88,6 @@ class OldReleases:
             self._shapes.counts_rows_once = await self._counts_once(collection, lists)
         if self._shapes.counts_rows_once:
             return lowered
-        self.is_lasting = False
         ids = await self._api.ids(collection, view, lowered, self._channel)
         return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
 

@@ -2,43 +2,39 @@
 
 from collections.abc import Sequence
 
-from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.pages import DENIED, LookUpFailed, Page
+from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import TRASH
-from gateway.dialects.probe import OF_PARENT, Examples, FilterRoute, Ids
-from gateway.errors import upstream_broken
+from gateway.dialects.probe import OF_PARENT, Examples, Fields, FilterRoute, Ids
 from gateway.messages import Channel
-from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter
+from gateway.policy.model.conditions import Condition, NativeFilter
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, Path
+from gateway.policy.model.values import Path
 from gateway.policy.query.operation import View
 
 _MARK = "gateway_probe_5f1c"  # No row has this key or value.
-_FIRST_ID = [("select[id]", "true"), ("limit", "1")]
 
 
 class PayloadRoute(FilterRoute):
-    def __init__(self, collection: Collection, view: View, counts: bool, api: Api, channel: Channel) -> None:
-        super().__init__(collection, view, counts)
+    denials = DENIED
+    rejections = (400, 403, 500)  # Much bad input gets a 500 from Payload.
+
+    def __init__(
+        self, collection: Collection, view: View, api: Api, channel: Channel, counts: bool = False
+    ) -> None:
+        super().__init__(collection, view, api.limits, counts)
         self._api = api
         self._channel = channel
 
-    async def any_id(self) -> Id | None:
-        reply = await self._api.page(self.collection, self.view, ALL_ROWS, _FIRST_ID, self._channel)
-        if reply.status in (401, 403):
-            return None
-        return next((found.key for found in found_in(reply, self.collection, self.view)), None)
+    async def fetch_page(self, filter: Condition, fields: Fields, cursor: int, wanted: int) -> Page:
+        return await self._api.fetch_page(
+            self.collection, self.view, self._channel, filter, fields, cursor, wanted
+        )
 
-    async def matches(self, filter: Condition) -> bool | None:
-        if self.counts:
-            reply = await self._api.count(self.collection, self.view, filter, self._channel)
-        else:
-            reply = await self._api.page(self.collection, self.view, filter, _FIRST_ID, self._channel)
-        if reply.status in (400, 403, 500):  # Much bad input gets a 500 from Payload.
-            return None
-        if not self.counts:
-            return bool(found_in(reply, self.collection, self.view))
-        if type(reply.data) is not dict or type(reply.data.get("totalDocs")) is not int:
-            raise upstream_broken(f"A count of {self.collection.name} failed with status {reply.status}.")
+    async def counts_any(self, filter: Condition) -> bool:
+        reply = await self._api.count(self.collection, self.view, filter, self._channel)
+        if not reply.ok or type(reply.data) is not dict or type(reply.data.get("totalDocs")) is not int:
+            raise LookUpFailed(self.collection.name, reply)
         return bool(reply.data["totalDocs"])
 
     def examples(self, ids: Ids) -> Examples:

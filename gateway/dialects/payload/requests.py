@@ -2,10 +2,11 @@
 
 from gateway import jsonio
 from gateway.dialects import brackets
+from gateway.dialects.lowering import Place
 from gateway.dialects.payload import uploads
 from gateway.dialects.payload.api import MAX_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
-from gateway.dialects.payload.lowering import Lowering
+from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.selection import judgeable, judgeable_versions
 from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
@@ -18,7 +19,7 @@ from gateway.policy.query.plan import Plan
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
 
-async def build_request(plan: Plan, api: Api, lowering: Lowering, channel: Channel) -> UpstreamRequest:
+async def build_request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Channel) -> UpstreamRequest:
     operation, kind = plan.operation, plan.kind
     state: State = operation.native
     collection = operation.collection
@@ -96,7 +97,7 @@ def _selections(plan: Plan, state: State) -> Pairs:
     return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)]
 
 
-async def _joins(plan: Plan, state: State, lowering: Lowering, room: int) -> Pairs:
+async def _joins(plan: Plan, state: State, lowering: PayloadLowering, room: int) -> Pairs:
     """Payload takes a join's `where` in brackets only, so it has to fit their limits."""
     pairs: Pairs = []
     for path in {**plan.nested, **state.joins}:
@@ -114,7 +115,7 @@ async def _joins(plan: Plan, state: State, lowering: Lowering, room: int) -> Pai
 
 
 async def _join_where(
-    plan: Plan, path: Path, key: str, lowering: Lowering, room: int, required: bool
+    plan: Plan, path: Path, key: str, lowering: PayloadLowering, room: int, required: bool
 ) -> Pairs | None:
     condition = plan.nested[path]
     targets = plan.collection.joins.get(path, ())
@@ -132,8 +133,8 @@ async def _join_where(
         return pairs
     if not required:
         return None
-    ids = await lowering.ids(target, view, condition)
-    return _in_brackets(key, NativeFilter(("id",), "in", ids) if ids else NO_ROWS)
+    place = Place(target, view)
+    return _in_brackets(key, lowering.print_ids(place, await lowering.ids(place, lowered)))
 
 
 def _in_brackets(key: str, lowered: Condition) -> Pairs:

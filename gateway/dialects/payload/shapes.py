@@ -12,7 +12,7 @@ from cachetools import LRUCache, TTLCache
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import TRASH
-from gateway.errors import malformed, upstream_broken
+from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter
@@ -119,7 +119,7 @@ class Shapes:
         return await self._accepts(collection, (*path, _NO_SUCH_FIELD), channel)
 
     async def is_within_json(self, collection: Collection, path: Path, channel: Channel) -> bool:
-        """The same where it has to be certain: a global cannot be asked."""
+        """Like `is_json`, but False for a global, which has no count route to ask."""
         return not collection.is_global and await self.is_json(collection, path, channel)
 
     async def is_polymorphic(self, collection: Collection, path: Path, channel: Channel) -> bool:
@@ -153,7 +153,7 @@ class Shapes:
         return self._refusals[key]
 
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
-        """The same, with None where Payload did not say."""
+        """Like `is_json`, but None where Payload did not say."""
         if not collection.is_global:
             await self.is_json(collection, path, channel)
         return self._known.get(("accepts", collection.name, (*path, _NO_SUCH_FIELD)))
@@ -195,8 +195,6 @@ class Shapes:
         reply = await self.api.page(collection, view, where, [("limit", "1")], channel)
         if reply.status in (400, 401, 403):
             return None
-        if not reply.ok:
-            raise upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
         return next((found.row for found in found_in(reply, collection, view)), None)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from gateway.dialects.pocketbase.literals import quoted
+from gateway.policy.model.conditions import And, Condition, Constant, NativeFilter, Or
 
 MAX_BYTES = 3500
 MAX_COMPARISONS = 200
@@ -33,6 +34,21 @@ class Group:
 
 
 Filter: TypeAlias = bool | Clause | Ids | Group
+
+
+def as_condition(filter: Filter) -> Condition:
+    """The shared planner passes conditions about, so a filter travels as the value of a leaf."""
+    return Constant(filter) if isinstance(filter, bool) else NativeFilter((), "", filter)
+
+
+def as_filter(lowered: Condition, folds: bool = True) -> Filter:
+    """The way back. The probe asks for no folding, which would answer a trial before PocketBase is asked."""
+    if isinstance(lowered, And | Or):
+        parts = tuple(as_filter(part, folds) for part in lowered.parts)
+        return (grouped if folds else Group)(isinstance(lowered, And), parts)
+    assert isinstance(lowered, Constant | NativeFilter)
+    filter: Filter = lowered.value
+    return filter
 
 
 def among(ids: Iterable[str], negated: bool = False) -> Filter:

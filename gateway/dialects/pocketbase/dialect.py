@@ -24,7 +24,7 @@ from gateway.dialects.pocketbase.conventions import (
 )
 from gateway.dialects.pocketbase.filters import PocketBaseFilters
 from gateway.dialects.pocketbase.finder import Finder, records_path
-from gateway.dialects.pocketbase.lowering import Lowering
+from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.picking import picked
 from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.shapes import Shapes
@@ -134,7 +134,7 @@ class PocketBase(Dialect):
         finder = Finder(channel, self.setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
         # Past an undeclared relation, a superuser's token would reach hidden fields.
         trusted = plan.permissions.is_admin and not self.setup.privileged
-        lowering = Lowering(self.setup.collections, self._shapes, finder, trusted)
+        lowering = PocketBaseLowering(self.setup.collections, self._shapes, finder, trusted)
         return await requests.list_request(plan, lowering, finder)
 
     async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:

@@ -4,7 +4,7 @@ from gateway.dialects.base import Setup
 from gateway.dialects.filters import Filters
 from gateway.dialects.pocketbase.clauses import among, both, fits
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing
-from gateway.dialects.pocketbase.lowering import Lowering
+from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.probe import PocketBaseRoute
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.probe import FilterRoute
@@ -28,7 +28,7 @@ class PocketBaseFilters(Filters):
             row = await finder.one(collection, keys[0])
             return [Record(row, row["id"])] if row else []
         wanted = True if keys is None else among(keys)
-        lowering = Lowering(self.setup.collections, self._shapes, finder)
+        lowering = PocketBaseLowering(self.setup.collections, self._shapes, finder)
         where = await lowering.where(collection, look_up.where, narrowing(wanted))
         chunks = (
             [wanted] if keys is None or fits(both([wanted, where])) else id_chunks(keys, narrowing(where))

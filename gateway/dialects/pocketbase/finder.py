@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
+from gateway.dialects.pages import LookUpFailed, Page, scan
 from gateway.dialects.pocketbase.clauses import (
     MAX_BYTES,
     Clause,
@@ -20,9 +22,10 @@ from gateway.dialects.pocketbase.clauses import (
     uses_joins,
 )
 from gateway.dialects.pocketbase.literals import Syntax, in_old_syntax, needs_translation
-from gateway.errors import Reason, Refusal, malformed, over_limit, upstream_broken
+from gateway.errors import Refusal, malformed, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
+from gateway.policy.facts import Record
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 
@@ -58,7 +61,7 @@ class Finder:
 
     def __init__(self, channel: Channel, limits: Limits, for_caller: bool = False) -> None:
         self._channel = channel
-        self._most_rows = limits.id_query_rows
+        self.limits = limits
         self._for_caller = for_caller
         self._queries = 0
         self._syntax: Syntax | None = None
@@ -117,9 +120,6 @@ class Finder:
             row for chunk in id_chunks(ids) for row in await self._scan(collection, chunk, fields, "", None)
         ]
 
-    async def ids(self, collection: Collection, filter: Filter) -> list[str]:
-        return [row["id"] for row in await self.rows(collection, filter, "id")]
-
     async def reduced(self, collection: Collection, filter: Filter) -> Filter:
         """The same rows, as a filter that fits or as one that fits ANDed with a set of ids."""
         if fits(filter):
@@ -154,31 +154,30 @@ class Finder:
     ) -> list[Row]:
         if filter is False:
             return []
-        size = min(limit or MAX_PAGE_SIZE, MAX_PAGE_SIZE)
+        fetch_page = partial(self.fetch_page, collection, filter, fields, sort)
+        return [
+            record.row for record in await scan(fetch_page, collection.name, self.limits.id_query_rows, limit)
+        ]
+
+    async def fetch_page(
+        self, collection: Collection, filter: Filter, fields: str, sort: str, cursor: int, wanted: int
+    ) -> Page:
+        size = min(wanted, MAX_PAGE_SIZE)
         query = await self.filter_parameter(collection, filter)
         query += [("perPage", str(size)), ("skipTotal", "1")]
         query += [(name, value) for name, value in (("fields", fields), ("sort", sort)) if value]
-        found: list[Row] = []
-        while True:
-            reply = await self.ask(records_path(collection), [*query, ("page", str(len(found) // size + 1))])
-            items = items_of(reply) if reply.ok else None
-            if items is None:
-                raise self.failure(collection, reply)
-            found += items
-            if type(granted := reply.data.get("perPage")) is int and granted > 0:
-                size = granted  # A page is the last only if it is shorter than PocketBase meant it to be.
-            if len(found) > self._most_rows:
-                what = f"The number of {collection.name} that one condition matches"
-                raise over_limit(what, "id_query_rows", self._most_rows)
-            if len(items) < size or (limit and len(found) >= limit):
-                return found[:limit]
+        reply = await self.ask(records_path(collection), [*query, ("page", str(cursor + 1))])
+        items = items_of(reply) if reply.ok else None
+        if items is None:
+            raise self.failure(collection, reply)
+        if type(granted := reply.data.get("perPage")) is int and granted > 0:
+            size = granted  # A page is the last only if it is shorter than PocketBase meant it to be.
+        return Page([Record(item, item["id"]) for item in items], None if len(items) < size else cursor + 1)
 
     def failure(self, collection: Collection, reply: Reply) -> Refusal:
-        if reply.status in (401, 403):
-            return Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
         if reply.status == 400 and self._for_caller:
             return malformed("PocketBase rejects the filter or the sort.")
-        return upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
+        return LookUpFailed(collection.name, reply)
 
 
 def id_chunks(ids: Sequence[str], beside: Filter = True) -> list[Filter]:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 
-from gateway.dialects.pocketbase.clauses import Clause, Filter, Group
-from gateway.dialects.pocketbase.finder import Finder, items_of, records_path
+from gateway.dialects.pages import Page
+from gateway.dialects.pocketbase.clauses import Clause, as_condition, as_filter
+from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.pocketbase.literals import quoted
-from gateway.dialects.probe import Examples, FilterRoute, Ids
-from gateway.policy.model.conditions import And, Condition, NativeFilter, Or
+from gateway.dialects.probe import Examples, Fields, FilterRoute, Ids
+from gateway.policy.facts import Record
+from gateway.policy.model.conditions import Condition
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, Path, Row, dotted
+from gateway.policy.model.values import Path, dotted
 from gateway.policy.query.operation import LIVE
 
 _ID = ("id",)
@@ -16,46 +18,38 @@ _ID = ("id",)
 
 class PocketBaseRoute(FilterRoute):
     def __init__(self, collection: Collection, finder: Finder) -> None:
-        super().__init__(collection, LIVE, counts=False)
+        super().__init__(collection, LIVE, finder.limits)
         self._finder = finder
 
-    async def any_id(self) -> Id | None:
-        return next((row["id"] for row in await self._first(True) or ()), None)
+    async def fetch_page(self, filter: Condition, fields: Fields, cursor: int, wanted: int) -> Page:
+        as_it_is = as_filter(filter, folds=False)
+        return await self._finder.fetch_page(self.collection, as_it_is, _listed(fields), "", cursor, wanted)
 
-    async def matches(self, filter: Condition) -> bool | None:
-        rows = await self._first(_as_filter(filter))
-        return None if rows is None else bool(rows)
-
-    async def _first(self, filter: Filter) -> list[Row] | None:
-        query = await self._finder.filter_parameter(self.collection, filter)
-        query += [("perPage", "1"), ("skipTotal", "1"), ("fields", "id")]
-        reply = await self._finder.ask(records_path(self.collection), query)
-        if reply.status in (400, 401, 403):
-            return None
-        if not reply.ok or (rows := items_of(reply)) is None:
-            raise self._finder.failure(self.collection, reply)
-        return rows
+    async def rows(self, filter: Condition, fields: Fields = None, limit: int | None = None) -> list[Record]:
+        """A filter that is too long for one request takes several."""
+        rows = await self._finder.rows(self.collection, as_filter(filter), _listed(fields), limit)
+        return [Record(row, row["id"]) for row in rows]
 
     def examples(self, ids: Ids) -> Examples:
         own, below, above = map(str, ids)
         failing = {"=": above, "!=": own, ">": own, ">=": above, "<": own, "<=": below, "~": own + "0"}
         failing |= {f"?{operator}": value for operator, value in failing.items()}
         return Examples(
-            row=NativeFilter(_ID, "=", own),
-            nothing=NativeFilter(_ID, "=", ""),
-            failing={operator: NativeFilter(_ID, operator, value) for operator, value in failing.items()},
+            row=_clause(_ID, "=", own),
+            nothing=_clause(_ID, "=", ""),
+            failing={operator: _clause(_ID, operator, value) for operator, value in failing.items()},
             passing={},
         )
 
     async def contradiction(self, path: Path) -> Sequence[Condition]:
         if path in self.collection.joins:
             path += _ID
-        return () if path == _ID else [NativeFilter(path, operator, "") for operator in ("=", "!=")]
+        return () if path == _ID else [_clause(path, operator, "") for operator in ("=", "!=")]
 
 
-def _as_filter(condition: Condition) -> Filter:
-    """Without the usual folding, which would answer a trial before PocketBase is asked."""
-    if isinstance(condition, And | Or):
-        return Group(isinstance(condition, And), tuple(map(_as_filter, condition.parts)))
-    assert isinstance(condition, NativeFilter)
-    return Clause(f"{dotted(condition.path)}{condition.operator}{quoted(condition.value)}")
+def _clause(path: Path, operator: str, value: str) -> Condition:
+    return as_condition(Clause(f"{dotted(path)}{operator}{quoted(value)}"))
+
+
+def _listed(fields: Fields) -> str:
+    return "" if fields is None else ",".join(("id", *fields))

@@ -7,7 +7,7 @@ from gateway.dialects.pocketbase.bodies import JSON_PART, field_of
 from gateway.dialects.pocketbase.clauses import fits
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS, NAME, SERVICE
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, items_of, records_path
-from gateway.dialects.pocketbase.lowering import Lowering
+from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.query import sort_fields
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
 from gateway.dialects.pocketbase.state import State
@@ -21,7 +21,7 @@ from gateway.policy.write.authorizer import fields_denied
 _UNCREATABLE = {"id": "/"}
 
 
-async def list_request(plan: Plan, lowering: Lowering, finder: Finder) -> UpstreamRequest:
+async def list_request(plan: Plan, lowering: PocketBaseLowering, finder: Finder) -> UpstreamRequest:
     state: State = plan.operation.native
     collection = plan.collection
     for path, modifier in sort_fields(state.sort):

@@ -11,6 +11,7 @@ from typing import Any
 
 from cachetools import TTLCache
 
+from gateway.dialects.pages import LookUpFailed
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS
 from gateway.dialects.pocketbase.finder import MAX_PAGE_SIZE, Finder, items_of, records_path
 from gateway.errors import upstream_broken
@@ -113,7 +114,7 @@ class Shapes:
         reply = await finder.ask(records_path(collection), query)
         rows = [] if reply.status in (401, 403) else items_of(reply) if reply.ok else None
         if rows is None:
-            raise upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
+            raise LookUpFailed(collection.name, reply)
         shapes = _shapes_in(rows)
         if shapes:
             self._sampled[collection.name] = shapes

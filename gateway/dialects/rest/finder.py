@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gateway.dialects.pages import LookUpFailed
 from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, necessary, select
 from gateway.dialects.rest.query import UNDER
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, Resources, is_segment
 from gateway.dialects.rest.routes import UNSUPPORTED
 from gateway.dialects.rest.scan import Failed, Pages, make_request, send
-from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.messages import Channel, Pairs, Reply
+from gateway.errors import upstream_broken
+from gateway.messages import Channel, Pairs
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import (
     ALL_ROWS,
@@ -30,7 +31,7 @@ from gateway.policy.model.conditions import (
 )
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.values import Id, Path, Row, id_key, id_of, members
-from gateway.policy.query.guard import query_denied
+from gateway.policy.plan import UnsupportedPath
 
 # A test on the ids of one page never comes back, and must not crowd the rules out of the cache.
 _compile_once = compile_condition.__wrapped__
@@ -113,7 +114,7 @@ class Finder:
                 return []
             scanned = await Pages(resource, parents, self._channel).scan(selection, [])
         except Failed as failure:
-            raise _refusal(resource, failure.reply) from None
+            raise LookUpFailed(resource.name, failure.reply, "upstream") from None
         return await self.passing(resource, selection.rule, scanned.rows)
 
     async def _by_id(self, resource: Resource, parents: Parents, key: Id | None) -> list[Row]:
@@ -150,7 +151,7 @@ class Finder:
         target = self._resources[across.collection]
         for leaf in leaves(across.condition):
             if isinstance(leaf, NativeFilter) and (leaf.path, leaf.operator) not in target.params_by_filter:
-                raise query_denied(
+                raise UnsupportedPath(
                     across.path + leaf.path, f"{UNSUPPORTED['Queries across a relation']} of {target.name}"
                 )
         return one_of(*await self._reaching(resource, across.path, across.condition, None))
@@ -166,7 +167,7 @@ class Finder:
             return link, _ids(found, target.id_path, target)
         inverse = inverse_of(resource, link, self._resources)
         if inverse is None:
-            raise query_denied(link, f"no single relation of {target.name} points back at {resource.name}")
+            raise UnsupportedPath(link, f"no single relation of {target.name} points back at {resource.name}")
         if rows is not None:
             beyond = all_of([one_of(inverse, _ids(rows, resource.id_path, resource)), beyond])
         return resource.id_path, _ids(await self._matching(target, beyond, None, {}), inverse, resource)
@@ -212,9 +213,3 @@ def _parents(resource: Resource, look_up: LookUp) -> Parents:
         for test in pinned
         if len(test.path) == 1 and is_segment(text := str(test.value[0]))
     }
-
-
-def _refusal(resource: Resource, reply: Reply) -> Refusal:
-    if reply.status in (401, 403):
-        return Refusal(Reason.UPSTREAM_DENIED, f"The upstream does not let you read {resource.name}.")
-    return upstream_broken(f"A look-up in {resource.name} failed with status {reply.status}.")

@@ -4,6 +4,7 @@ import asyncio
 import re
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
@@ -11,10 +12,12 @@ from cachetools import LRUCache
 
 from gateway.dialects import brackets
 from gateway.dialects.base import Setup
+from gateway.dialects.pages import LookUpFailed, Page, scan
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, Catalog
 from gateway.dialects.strapi.conventions import LOCALE, ROW_ID, StrapiOptions
-from gateway.errors import Reason, Refusal, over_limit, upstream_broken
+from gateway.errors import Refusal, over_limit, upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest, encode
+from gateway.policy.facts import Record
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
@@ -75,25 +78,27 @@ class Api:
         return await channel.send(request)
 
     async def rows(
-        self, collection: Collection, view: View, query: Mapping[str, Any], most: int, channel: Channel
-    ) -> list[Row]:
-        """Up to `most` rows, over as many pages as Strapi's `maxLimit` makes of them."""
+        self, collection: Collection, view: View, query: Row, channel: Channel, limit: int | None = None
+    ) -> list[Record]:
+        """Each with its row's number as its key, over as many pages as Strapi's `maxLimit` makes of them."""
+        fetch_page = partial(self.fetch_page, collection, view, query, channel)
+        return await scan(fetch_page, collection.name, self.limits.id_query_rows, limit)
+
+    async def fetch_page(
+        self, collection: Collection, view: View, query: Row, channel: Channel, start: int, wanted: int
+    ) -> Page:
         path, query = self.path(collection), {**query, **view_parameters(view)}
         if collection.is_global:
-            return (await self._single_type(collection, view, query, channel))[:most]
+            return Page(_records(await self._single_type(collection, view, query, channel), collection))
         query["sort"] = ROW_ID
         if collection.auth or collection.upload:
-            reply = await self.ask(path, {**query, "limit": most}, channel)
-            return _rows(_content(reply, collection), collection)
-        found: list[Row] = []
-        while True:
-            paging = {"start": len(found), "limit": most - len(found), "withCount": True}
-            envelope = _envelope(await self.ask(path, {**query, "pagination": paging}, channel), collection)
-            page = _rows(envelope.get("data"), collection)
-            found += page
-            total = pagination_of(envelope).get("total")
-            if not page or len(found) >= (min(most, total) if type(total) is int else most):
-                return found
+            reply = await self.ask(path, {**query, "limit": wanted}, channel)
+            return Page(_records(_content(reply, collection), collection))
+        paging = {"start": start, "limit": wanted - start, "withCount": wanted > 1}
+        envelope = _envelope(await self.ask(path, {**query, "pagination": paging}, channel), collection)
+        records, total = _records(envelope.get("data"), collection), pagination_of(envelope).get("total")
+        end = start + len(records)
+        return Page(records, None if not records or (type(total) is int and end >= total) else end)
 
     async def _single_type(
         self, collection: Collection, view: View, query: Row, channel: Channel
@@ -155,10 +160,8 @@ def pagination_of(envelope: Row) -> Row:
 
 
 def _content(reply: Reply, collection: Collection) -> Any:
-    if reply.status in (401, 403):
-        raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
     if not reply.ok:
-        raise upstream_broken(f"A look-up in {collection.name} failed with status {reply.status}.")
+        raise LookUpFailed(collection.name, reply)
     return reply.data
 
 
@@ -170,6 +173,12 @@ def _rows(rows: Any, collection: Collection) -> list[Row]:
     if type(rows) is not list or any(type(row) is not dict for row in rows):
         raise upstream_broken(f"The reply to a look-up in {collection.name} has an unknown shape.")
     return rows
+
+
+def _records(rows: Any, collection: Collection) -> list[Record]:
+    if any(type(row.get(ROW_ID)) is not int for row in _rows(rows, collection)):
+        raise upstream_broken(f"A row of {collection.name} came without its id.")
+    return [Record(row, row[ROW_ID]) for row in rows]
 
 
 def _too_much(what: str, limit: int) -> Refusal:

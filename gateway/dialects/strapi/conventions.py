@@ -1,5 +1,6 @@
 """The fields and settings that Strapi gives a meaning to, and what the gateway refuses."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
@@ -53,6 +54,10 @@ class StrapiOptions(Options):
 
 
 def conventions_for(traits: Traits) -> Conventions:
+    return replace(_by_kind(traits), links_need_target=True)
+
+
+def _by_kind(traits: Traits) -> Conventions:
     if traits.auth + traits.upload + (traits.is_global or traits.drafts) > 1:
         raise ValueError("Strapi's users (`auth`) and files (`upload`) are two collections without drafts")
     locked = (*_LOCKED, PUBLISHED_AT, LOCALE)

@@ -16,10 +16,11 @@ class StrapiFilters(Filters):
         super().__init__()
         self._api = api
 
+    async def store(self, channel: Channel) -> StoredRows:
+        return StoredRows(self._api, await self._api.catalog(channel), channel, self.probe)
+
     async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        return await StoredRows(self._api, await self._api.catalog(channel), channel, self.probe).find(
-            look_up
-        )
+        return await (await self.store(channel)).find(look_up)
 
     def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
-        return StrapiRoute(collection, view, counts, self._api, channel)
+        return StrapiRoute(collection, view, self._api, channel, counts)

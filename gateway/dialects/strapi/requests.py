@@ -8,7 +8,7 @@ from gateway.dialects.strapi.api import Api, view_parameters
 from gateway.dialects.strapi.bodies import FILE_INFO, FILE_INFO_KEYS
 from gateway.dialects.strapi.catalog import Model
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROLE, ROW_ID, unsupported
-from gateway.dialects.strapi.lowering import Lowering
+from gateway.dialects.strapi.lowering import StrapiLowering
 from gateway.dialects.strapi.printing import filters_parameter
 from gateway.dialects.strapi.routes import REGISTER
 from gateway.dialects.strapi.selection import Selection
@@ -76,7 +76,7 @@ def session_request(plan: Plan, api: Api) -> UpstreamRequest:
 async def build_request(plan: Plan, store: StoredRows, privileged: bool) -> UpstreamRequest:
     api, collection, kind = store.api, plan.collection, plan.kind
     state: State = plan.operation.native
-    lowering = Lowering(api, store.catalog, store.channel, plan.permissions)
+    lowering = StrapiLowering(api, store.catalog, store.channel, trusted=not plan.restricted)
     query: dict[str, Any] = {}
     # A row that is read by id is judged when it arrives, unless the query could tell something of it.
     if kind in (Kind.LIST, Kind.COUNT) or plan.operation.query != EVERYTHING or state.publication:

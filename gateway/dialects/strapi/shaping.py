@@ -10,7 +10,7 @@ from copy import deepcopy
 from gateway.dialects.strapi.api import MAX_BRACKETS
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import LOCALE, PUBLISHED_AT
-from gateway.dialects.strapi.lowering import Lowering
+from gateway.dialects.strapi.lowering import StrapiLowering
 from gateway.dialects.strapi.printing import spelled
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.stored import is_looked_up
@@ -46,7 +46,7 @@ def require_testable(catalog: Catalog, collection: Collection, path: Path) -> No
 
 
 class Shaper:
-    def __init__(self, plan: Plan, catalog: Catalog, lowering: Lowering) -> None:
+    def __init__(self, plan: Plan, catalog: Catalog, lowering: StrapiLowering) -> None:
         self._plan = plan
         self._permissions = plan.permissions
         self._catalog = catalog

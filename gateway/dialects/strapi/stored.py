@@ -8,11 +8,11 @@ from gateway.dialects.probe import FilterProbe, rule_paths, unverified
 from gateway.dialects.strapi.api import MAX_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROLE, ROW_ID
-from gateway.dialects.strapi.lowering import Lowering
+from gateway.dialects.strapi.lowering import StrapiLowering
 from gateway.dialects.strapi.printing import filters_parameter
 from gateway.dialects.strapi.probe import StrapiRoute
 from gateway.dialects.strapi.selection import Selection
-from gateway.errors import Reason, Refusal, over_limit, upstream_broken
+from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, one_of
@@ -120,15 +120,12 @@ class StoredRows:
         selection: Selection | None = None,
         limit: int | None = None,
     ) -> list[Row]:
-        lowered = await Lowering(self.api, self.catalog, self.channel).where(collection, view, where)
+        lowered = await StrapiLowering(self.api, self.catalog, self.channel).where(collection, view, where)
         if lowered is NO_ROWS:
             return []
         query = {**filters_parameter(lowered), **(selection or Selection([KEY])).parameters()}
-        most = self.api.limits.id_query_rows
-        rows = await self.api.rows(collection, view, query, limit or most + 1, self.channel)
-        if len(rows) > most:
-            raise over_limit(f"The number of {collection.name} in one look-up", "id_query_rows", most)
-        if any(type(row.get(KEY)) is not str or type(row.get(ROW_ID)) is not int for row in rows):
+        rows = [record.row for record in await self.api.rows(collection, view, query, self.channel, limit)]
+        if any(type(row.get(KEY)) is not str for row in rows):
             raise upstream_broken(f"A row of {collection.name} came without its ids.")
         if where is not ALL_ROWS and not collection.is_global:
             await self._require_proof(collection, view, where, bool(rows))
@@ -137,7 +134,7 @@ class StoredRows:
     async def _require_proof(
         self, collection: Collection, view: View, where: Condition, has_rows: bool
     ) -> None:
-        route = StrapiRoute(collection, view, False, self.api, self.channel)
+        route = StrapiRoute(collection, view, self.api, self.channel)
         paths = sorted(set(rule_paths(where)) - {(KEY,), (ROW_ID,)})
         if not await self.probe.confirm(route, paths) and has_rows:
             raise unverified(collection.name, "lists no row to try its filters on")

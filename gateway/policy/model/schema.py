@@ -26,6 +26,7 @@ class Conventions:
     ignores_case: bool = False  # The upstream may take a key in any letter case for a field.
     localized_fields: bool = False  # One array row may hold a value for each locale.
     blank_is_null: bool = False  # The upstream stores "" where it means no value.
+    links_need_target: bool = False  # A link to a hidden row does not show, not even as an id.
 
     status_field: str | None = None
     published: Condition = ALL_ROWS  # Holds for a row that is not a draft.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.bind.role_bindings import tenants_of
 from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.model.conditions import (
     ALL_ROWS,
@@ -15,6 +16,7 @@ from gateway.policy.model.conditions import (
     any_of,
     exists,
     implies,
+    one_of,
     rewrite,
 )
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
@@ -56,7 +58,7 @@ def _guard(term: NativeFilter, whole_path: Path, scope: ReadScope, permissions: 
             raise query_denied(other, "a comparison of two fields cannot cross a relation")
         rows.append(rows_readable(other, other, scope, False))
     if hop is None:
-        return all_of([term, *rows])
+        return all_of([_on_shown_links(term, collection, permissions), *rows])
 
     try:
         return all_of([_across(term, collection, hop, whole_path, permissions), *rows])
@@ -66,6 +68,21 @@ def _guard(term: NativeFilter, whole_path: Path, scope: ReadScope, permissions: 
             raise
         # This reads only the id. On a relation that is plain after all, the upstream rejects the second test.
         return all_of([term, NativeFilter((*hop.relation, keys[0]), "equals", hop.targets[0]), *rows])
+
+
+def _on_shown_links(term: NativeFilter, collection: Collection, permissions: Permissions) -> Condition:
+    """Where a link to a hidden row does not show, `author.id = 7` may match only if author 7 is readable.
+
+    A caller's own tenants count as readable, since a caller may always name them.
+    """
+    hop = collection.hop(term.path)
+    if hop is None or not collection.conventions.links_need_target:
+        return term
+    target = permissions.policy.collections[hop.targets[0]]
+    shown = permissions.scope(target).rows
+    if hop.relation == collection.tenant:
+        shown = any_of([shown, one_of((target.conventions.id_field,), tenants_of(permissions.caller))])
+    return RelationMatch(hop.relation, target.name, all_of([replace(term, path=hop.rest), shown]))
 
 
 def _across(

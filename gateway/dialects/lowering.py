@@ -1,0 +1,230 @@
+"""Turns a condition into a filter that the upstream reads as the policy means it.
+
+A dialect states what its upstream can say and prints one test at a time. The planning is here:
+- A test that the upstream cannot say is made here, on fetched rows, and gives way to the ids that pass.
+- On SQL, `tags != a` holds if any tag differs, where the policy means that none is `a`. So the gateway asks
+  for the ids of `tags = a` and sends `id not in (...)`.
+- Where a query joins each list once, `tags = a and tags = b` would need one tag that is both. The second
+  test gives way to its ids.
+- Each such query carries the rules that hold beside the test, so it stays within the caller's rows.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
+from typing import ClassVar, NamedTuple
+
+from gateway.dialects.probe import FilterRoute
+from gateway.policy.facts import Record
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    And,
+    Condition,
+    Constant,
+    Leaf,
+    NativeFilter,
+    Not,
+    Or,
+    Predicate,
+    RelationMatch,
+    all_of,
+    any_of,
+    leaves,
+    none_of,
+    one_of,
+)
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Id, Path
+from gateway.policy.query.operation import LIVE, View
+
+
+class Place(NamedTuple):
+    """The rows that a part of a condition is about, and what the rest of the condition says of them."""
+
+    collection: Collection
+    view: View = LIVE
+    beside: tuple[Leaf, ...] = ()  # ANDed with this part, and first in line for a shared join.
+    rules: tuple[Condition, ...] = ()  # They hold for every row that matters.
+    within: tuple[Condition, ...] = ()  # The same, lowered already.
+
+
+class Lowering(ABC):
+    """For one request. The defaults suit an upstream whose `fetch_page` prints the policy's own tests."""
+
+    shares_joins: ClassVar[bool] = False  # All tests on one list are about the same member.
+
+    def __init__(self, schema: Schema) -> None:
+        self.schema = schema
+        self._printed: dict[tuple[Collection, View, Predicate], Condition] = {}
+        self._on_lists: dict[tuple[Collection, Predicate], bool] = {}
+
+    # What a dialect states
+
+    @abstractmethod
+    def route(self, collection: Collection, view: View) -> FilterRoute: ...
+
+    async def can_say(self, collection: Collection, test: Predicate) -> bool:
+        """Whether some filter compares a value as the test does."""
+        return True
+
+    async def joins_list(self, collection: Collection, test: Predicate) -> bool:
+        """Whether that filter would hold as soon as one member of a list passes it, negated or not."""
+        return False
+
+    async def print_test(self, place: Place, test: Predicate) -> Condition:
+        return test
+
+    async def print_term(self, place: Place, term: NativeFilter, negate: bool) -> Condition:
+        """A caller's own comparison, which keeps the meaning that the upstream gives it."""
+        return Not(term) if negate else term
+
+    def print_ids(self, place: Place, ids: Sequence[Id], negated: bool = False) -> Condition:
+        return (none_of if negated else one_of)((place.collection.conventions.id_field,), ids)
+
+    def print_group(self, parts: Sequence[Condition], is_and: bool) -> Condition:
+        return all_of(parts) if is_and else any_of(parts)
+
+    def shortened(self, parts: Sequence[Condition]) -> Condition:
+        """These filters ANDed, without those that would leave too little room for one more."""
+        return all_of(parts)
+
+    # The plan
+
+    async def lower(self, place: Place, condition: Condition, negate: bool = False) -> Condition:
+        """Negations go down to the leaves: around a group, SQL's nulls would let hidden values show."""
+        match condition:
+            case Constant():
+                return Constant(condition.value != negate)
+            case Not(inner):
+                return await self.lower(place, inner, not negate)
+            case And(parts) | Or(parts) if isinstance(condition, And) != negate:
+                return await self._lower_all(place, parts, negate)
+            case And(parts) | Or(parts):
+                return self.print_group([await self.lower(place, part, negate) for part in parts], False)
+            case Predicate():
+                return await self.lower_test(place, replace(condition, negated=condition.negated != negate))
+            case RelationMatch():
+                return await self.lower_hop(place, condition, negate)
+        return await self.print_term(place, condition, negate)
+
+    async def _lower_all(self, place: Place, parts: Sequence[Condition], negate: bool) -> Condition:
+        rules = [] if negate else [part for part in parts if _is_rule(part)]
+        # The caller's own terms get the joins, since they must keep their meaning.
+        terms = [leaf for part in parts for leaf in leaves(part) if not isinstance(leaf, Predicate)]
+        place = place._replace(beside=(*place.beside, *terms), rules=(*place.rules, *rules))
+        lowered = []
+        for part in parts:
+            lowered.append(await self.lower(place, part, negate))
+            place = place._replace(beside=(*place.beside, *leaves(part)))
+        return self.print_group(lowered, True)
+
+    async def lower_test(self, place: Place, test: Predicate) -> Condition:
+        if not await self.can_say(place.collection, test):
+            return await self.lower_unsayable(place, test)
+        if await self._needs_ids(place.collection, test, place.beside):
+            positive = replace(test, negated=False)
+            alone = await self.lower_test(Place(place.collection, place.view), positive)
+            return self.print_ids(place, await self.ids(place, alone, positive), test.negated)
+        key = (place.collection, place.view, test)
+        if key not in self._printed:
+            self._printed[key] = await self.print_test(place, test)
+        return self._printed[key]
+
+    async def lower_unsayable(self, place: Place, test: Predicate) -> Condition:
+        """`author.meta.level = 1` becomes `author in (the authors that pass)`."""
+        hop = place.collection.hop(test.path)
+        if hop is None or not (hop.rest or hop.relation in place.collection.joins):
+            return await self.test_here(place, test)
+        rest = hop.rest or (self.schema[hop.targets[0]].conventions.id_field,)
+        match = RelationMatch(hop.relation, hop.targets[0], replace(test, path=rest, negated=False))
+        return await self.by_target_ids(place, match, test.negated)
+
+    async def test_here(self, place: Place, test: Predicate) -> Condition:
+        found = await self.fetch(place, await self.narrowing(place), ALL_ROWS, test.path)
+        passes = compile_condition(test, place.collection, True)
+        return self.print_ids(place, _keys([record for record in found if passes(record.row)]))
+
+    async def lower_hop(self, place: Place, match: RelationMatch, negate: bool) -> Condition:
+        """A caller's filter across a relation, which holds the target's read scope too."""
+        return await self.by_target_ids(place, match, negate)
+
+    async def by_target_ids(self, place: Place, match: RelationMatch, negate: bool) -> Condition:
+        """Only a query on the target makes sure that one and the same row passes all of a condition."""
+        ids = await self.ids_passing(self.beyond(place, match.collection), match.condition)
+        return await self.lower(place, (none_of if negate else one_of)(match.path, ids))
+
+    def beyond(self, place: Place, target: str) -> Place:
+        """The rows that a relation can point at."""
+        return Place(self.schema[target], View(trash=True, locale=place.view.locale))
+
+    async def _needs_ids(self, collection: Collection, test: Predicate, beside: Sequence[Leaf]) -> bool:
+        """Only a test that is negated or has a rival asks about its field, as that may cost a request."""
+        rivals = [leaf for leaf in beside if self.shares_joins and leaf != test and _starts_alike(leaf, test)]
+        if not (test.negated or rivals) or not await self._joins_list(collection, test):
+            return False
+        if test.negated or not all(isinstance(leaf, Predicate) for leaf in rivals):
+            return True
+        tests = [replace(leaf, negated=False) for leaf in rivals if isinstance(leaf, Predicate)]
+        return any([await self._joins_list(collection, other) for other in tests])
+
+    async def _joins_list(self, collection: Collection, test: Predicate) -> bool:
+        if (collection, test) not in self._on_lists:
+            self._on_lists[collection, test] = await self.joins_list(collection, test)
+        return self._on_lists[collection, test]
+
+    # Queries of their own
+
+    async def ids_passing(self, place: Place, condition: Condition) -> list[Id]:
+        return await self.ids(place, await self.lower(place, condition))
+
+    async def ids(self, place: Place, lowered: Condition, *beside: Leaf) -> list[Id]:
+        """`beside` are the tests in `lowered` whose joins the narrowing must leave alone."""
+        if lowered is NO_ROWS:
+            return []
+        return _keys(await self.fetch(place, await self.narrowing(place, *beside), lowered))
+
+    async def narrowing(self, place: Place, *beside: Leaf) -> Condition:
+        """A filter that every row which matters passes: those of the rules that need no query themselves."""
+        collection, kept = place.collection, list(place.within)
+        for rule in place.rules:
+            tests = [leaf for leaf in leaves(rule) if isinstance(leaf, Predicate)]
+            for test in tests:
+                is_sayable = await self.can_say(collection, test)
+                if not is_sayable or await self._needs_ids(collection, test, (*beside, *tests)):
+                    break
+            else:
+                kept.append(await self.lower(Place(collection, place.view), rule))
+                beside = (*beside, *tests)
+        return self.shortened(kept)
+
+    async def fetch(
+        self, place: Place, narrowing: Condition, lowered: Condition, path: Path = ()
+    ) -> list[Record]:
+        """The rows that pass both filters, each with its key and with what it holds at the path."""
+        filter = all_of([narrowing, lowered])
+        return await self.route(place.collection, place.view).rows(filter, path[:1])
+
+
+async def rewritten(condition: Condition, change: Callable[[Condition], Awaitable[Condition]]) -> Condition:
+    """Like `conditions.rewrite`, for a change that may ask the upstream."""
+    if not isinstance(condition, And | Or):
+        return await change(condition)
+    parts = [await rewritten(part, change) for part in condition.parts]
+    return all_of(parts) if isinstance(condition, And) else any_of(parts)
+
+
+def _is_rule(condition: Condition) -> bool:
+    if isinstance(condition, And | Or):
+        return all(map(_is_rule, condition.parts))
+    return isinstance(condition, Predicate)
+
+
+def _starts_alike(leaf: Leaf, test: Predicate) -> bool:
+    paths = (leaf.path, *leaf.others) if isinstance(leaf, NativeFilter) else (leaf.path,)
+    return any(path[0] == test.path[0] for path in paths)
+
+
+def _keys(records: Sequence[Record]) -> list[Id]:
+    return [record.key for record in records if record.key is not None]
