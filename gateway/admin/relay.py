@@ -52,7 +52,7 @@ class EditorCall(HttpCall):
     ) -> None:
         """`where` is put on a list as if the client had sent it as its filter."""
         request = Request(sent.method, tuple(filter(None, sent.segments)), sent.query, context.http.headers)
-        super().__init__(context, Routed(request, context.settings.dialect.route(request), None))
+        super().__init__(context, Routed(request, context.settings.dialect.routes.route(request), None))
         self._body, self._permissions, self._where = sent.body, permissions, where
         self.act_as(identity)
 
@@ -94,7 +94,7 @@ class Rows:
         if not permissions.rules(collection, Action.READ):
             return []
         call = EditorCall(
-            self._context, dialect.list_call(collection, limit), self._identity, permissions, where
+            self._context, dialect.routes.list_call(collection, limit), self._identity, permissions, where
         )
         try:
             (reply,) = await pipeline.run([call])

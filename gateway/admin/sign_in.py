@@ -28,7 +28,7 @@ def _account_collections(settings: Settings) -> list[Collection]:
     return [
         schema[name]
         for name in names
-        if schema[name].auth and settings.dialect.login_call(schema[name], "", "")
+        if schema[name].auth and settings.dialect.sessions.login_call(schema[name], "", "")
     ]
 
 
@@ -50,7 +50,9 @@ async def sign_in(request: web.Request) -> web.Response:
         if not email or not isinstance(password, str) or not password:
             raise malformed("Give an email and a password, or a token.")
         token = await _log_in(context, text_in(body, "collection"), email, password)
-        return await _session(context, {"Authorization": context.settings.dialect.authorization(token)})
+        return await _session(
+            context, {"Authorization": context.settings.dialect.sessions.authorization(token)}
+        )
 
 
 @routes.post("/api/editor/sign-out")
@@ -59,7 +61,7 @@ async def sign_out(request: web.Request) -> web.Response:
     admin = await admin_of(request)
     with passage_for(request) as context:
         home = context.settings.policy.collections.get(admin.identity.caller.collection or "")
-        if home and home.auth and (call := context.settings.dialect.logout_call(home)):
+        if home and home.auth and (call := context.settings.dialect.sessions.logout_call(home)):
             with suppress(Refusal):  # The gateway has ended it, whatever the CMS answers.
                 await _send(context, call, admin.identity)
     return web.Response(status=204)
@@ -68,7 +70,7 @@ async def sign_out(request: web.Request) -> web.Response:
 async def _log_in(context: RequestContext, wanted: str | None, email: str, password: str) -> str:
     dialect = context.settings.dialect
     homes = [each for each in _account_collections(context.settings) if wanted in (None, each.name)]
-    call = dialect.login_call(homes[0], email, password) if homes else None
+    call = dialect.sessions.login_call(homes[0], email, password) if homes else None
     if call is None:
         raise malformed("There is no such collection with a password login. Sign in with a token.")
     reply = await _send(context, call, NO_CREDENTIAL)
@@ -76,7 +78,7 @@ async def _log_in(context: RequestContext, wanted: str | None, email: str, passw
         raise Refusal(Reason.LIMIT_EXCEEDED, "The CMS has seen too many attempts. Wait a while.", status=429)
     if reply.status >= 500:
         raise upstream_broken(f"The CMS failed with status {reply.status}.")
-    token = dialect.issued_token(reply) if reply.ok else None
+    token = dialect.sessions.issued_token(reply) if reply.ok else None
     if token is None:
         raise Refusal(Reason.CREDENTIAL_INVALID, "The CMS does not accept this email and password.")
     await context.services.callers.owner_of(token, context.arrived, ends_earlier=False)
@@ -124,6 +126,6 @@ async def _session_for_token(context: RequestContext, token: str) -> web.Respons
 
 def _spellings(settings: Settings, token: str) -> Iterator[dict[str, str]]:
     """A bare token, one that was pasted with its scheme, or an API key."""
-    yield {"Authorization": token if " " in token else settings.dialect.authorization(token)}
+    yield {"Authorization": token if " " in token else settings.dialect.sessions.authorization(token)}
     for provider in settings.providers:
         yield from ({name: token} for name in provider.headers)

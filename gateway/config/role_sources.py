@@ -9,6 +9,7 @@ from gateway.config.models import RoutesFile
 from gateway.config.problems import Location, Report
 from gateway.config.role_source_models import CmsRolesSection
 from gateway.dialects.base import Dialect, Traits
+from gateway.dialects.writes import Writes
 from gateway.identity.provider import Provider
 from gateway.policy.model.schema import Collection, Schema
 from gateway.role_settings import DEFAULT_TTL, MAX_TTL, PROVIDER_MARK, SQLITE, CmsSettings, RoleSettings
@@ -44,7 +45,7 @@ def compile_role_settings(
     if file.tenancy.cleanup:
         if not any(collection.is_tenant_itself for collection in schema.values()):
             report.add(("tenancy", "cleanup"), "`cleanup` needs a collection of tenants, with `tenant: id`")
-        elif type(dialect).row_request is Dialect.row_request:
+        elif type(dialect.writes).row_request is Writes.row_request:
             report.add(("tenancy", "cleanup"), f"the dialect {file.upstream.dialect} has no `cleanup`")
     ttl = min((source.ttl for source in file.role_sources), default=DEFAULT_TTL)
     return RoleSettings(store, cms, file.redis, ttl, file.tenancy.cleanup, realms)

@@ -51,7 +51,8 @@ class Enforcer:
     async def check(self) -> None:
         """Everything that can refuse the request before it goes upstream."""
         plan, kind = self.plan, self.plan.kind
-        await self.dialect.prepare(plan, self.channel)
+        self.plan = plan = await self.dialect.routes.resolve(plan, self.channel)
+        self.checked = Checked([plan])
         if self.hold and plan.permissions.unrestricted:
             await self.locks.lock_for_admin()
             self.checked.entered = entered_tenants(plan.collection, plan.body or {})
@@ -72,7 +73,7 @@ class Enforcer:
             self.plan = plan if self.checked.row_by_row else self.checked.plans[0]
 
     async def request(self, plan: AuthorizedPlan) -> UpstreamRequest:
-        request = await self.dialect.build(plan, self.channel)
+        request = await self.dialect.routes.build(plan, self.channel)
         if self.passed and plan.kind in READS and isinstance(request.body, Form):
             request.body.fields = [*request.body.fields, *self.passed]  # A long query, sent as a body.
         elif self.passed:
@@ -82,8 +83,8 @@ class Enforcer:
     async def forward(self) -> Reply:
         plans, replies = self.checked.plans, []
         for plan in plans:
-            replies.append(await self.dialect.fetch(plan, await self.request(plan), self.channel))
-        return self.dialect.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
+            replies.append(await self.dialect.routes.send(plan, await self.request(plan), self.channel))
+        return self.dialect.writes.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
 
     async def prune(self, reply: Reply, filtered: bool = True) -> Reply:
         """`filtered` is False for a reply to some other request than this plan's."""
@@ -105,15 +106,15 @@ class Enforcer:
 
     async def _check_write(self, plan: AuthorizedPlan) -> Checked:
         if plan.body:
-            holds_json = partial(self.dialect.holds_json, plan.collection, channel=self.channel)
+            holds_json = partial(self.dialect.writes.holds_json, plan.collection, channel=self.channel)
             await check_nested_names(plan.body, plan.collection, holds_json)
         return await WriteCheck(
             plan,
             self.loader,
             self.dialect.setup.limits,
-            self.dialect.references,
-            lambda collection, path: self.dialect.keeps_omitted(collection, path, self.channel),
-            lambda row: self.dialect.complete(plan, row, self.channel),
+            self.dialect.writes.references,
+            lambda collection, path: self.dialect.writes.keeps_omitted(collection, path, self.channel),
+            lambda row: self.dialect.writes.normalize_body(plan, row, self.channel),
             self.locks,
         ).run()
 
@@ -168,4 +169,4 @@ class Enforcer:
         return reply
 
     def _judge(self) -> WriteAuthorizer:
-        return WriteAuthorizer(self.plan, self.loader.facts, self.dialect.references)
+        return WriteAuthorizer(self.plan, self.loader.facts, self.dialect.writes.references)

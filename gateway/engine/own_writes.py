@@ -40,7 +40,7 @@ def own_write(route: Route, key: str | None, request: Request, settings: Setting
 
 def _dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -> Operation | Reason:
     try:
-        return settings.dialect.route(Request(method, segments, [], CIMultiDict[str]()))
+        return settings.dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
     except Refusal as refusal:
         return refusal.reason
 

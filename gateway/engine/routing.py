@@ -67,13 +67,13 @@ class Routed(NamedTuple):
             request = self.request
             if self.covering and (passed := self.passed(settings)):
                 request = replace(request, query=[pair for pair in request.query if pair not in passed])
-            settings.dialect.parse(self.operation, request, body)
+            settings.dialect.routes.parse(self.operation, request, body)
             return make_plan(self.operation, permissions)
         if self.operation.collection is not None:
             request = Request(
                 self.request.method, self.request.segments, self.passed(settings), self.request.headers
             )
-            settings.dialect.parse(self.operation, request, NO_BODY)
+            settings.dialect.routes.parse(self.operation, request, NO_BODY)
             self.operation.selects = True
         return make_plan(self.operation, permissions, self.custom.action)
 
@@ -96,7 +96,7 @@ def route_request(request: Request, settings: Settings) -> Routed:
         values = route.match(request.method, request.segments)
         if values is not None:
             if route.action and (write := own_write(route, values.get("id"), request, settings)):
-                operation = settings.dialect.route(write)
+                operation = settings.dialect.routes.route(write)
                 operation.takes_forms = True
                 return Routed(write, operation, None, route)
             collection = (
@@ -112,7 +112,7 @@ def route_request(request: Request, settings: Settings) -> Routed:
         raise Refusal(
             Reason.UNSUPPORTED, "A protocol upgrade is refused: the gateway cannot judge what follows."
         )
-    return Routed(request, settings.dialect.route(request), None)
+    return Routed(request, settings.dialect.routes.route(request), None)
 
 
 def _allows(route: Route, permissions: Permissions) -> bool:

@@ -58,7 +58,7 @@ class WriteCheck:
     limits: Limits
     references: FindReferences
     keeps_omitted: KeepsOmitted
-    complete: Callable[[Stored | None], Awaitable[None]]
+    normalize_body: Callable[[Stored | None], Awaitable[AuthorizedPlan]]
     locks: WriteLocks
 
     async def run(self) -> Checked:
@@ -66,7 +66,7 @@ class WriteCheck:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
-                await self.complete(None)
+                self.plan = await self.normalize_body(None)
                 return self._one(None, await self.loader.resolve(CreateAuthorizer(*self._case).create))
             case Kind.DUPLICATE:
                 return await self._duplicate()
@@ -74,7 +74,7 @@ class WriteCheck:
                 row = await stored.by_id(plan, plan.id, self.loader)
                 if plan.kind is Kind.UPDATE:
                     await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
-                    await self.complete(row)
+                    self.plan = await self.normalize_body(row)
                 ((_, write),) = await self.loader.resolve(lambda: self._judge_rows([row], skip=()))
                 return self._one(row, write, id=row.key)
             case Kind.BULK_UPDATE | Kind.BULK_DELETE:

@@ -31,10 +31,10 @@ class Authenticator:
         self._providers = tuple(providers)
         own = {name.lower(): name for provider in providers for name in provider.headers}
         self._headers = ("Authorization", *own.values())
-        self._cookie = dialect.token_cookie
-        self._header_for = dialect.authorization
+        self._cookie = dialect.sessions.token_cookie
+        self._header_for = dialect.sessions.authorization
         # Only the reading of a header is remembered. The providers are asked about it every time.
-        self._authorization = lru_cache(_RECENT)(partial(_authorization, dialect.token_schemes))
+        self._authorization = lru_cache(_RECENT)(partial(_authorization, dialect.sessions.token_schemes))
         self._is_token = lru_cache(_RECENT)(_TOKEN.fullmatch)
 
     async def identify(self, headers: Headers) -> Identity:

@@ -156,7 +156,7 @@ class UpstreamProvider(Provider):
         service = _Answering(link.channel(self._service_headers)) if self._service_headers else None
         schema, named = link.dialect.setup.collections, self.mapping.collection
         for home in [schema[named]] if named else [c for c in schema.values() if c.auth]:
-            if (user := await link.dialect.whoami(home, own, service)) is not None:
+            if (user := await link.dialect.sessions.whoami(home, own, service)) is not None:
                 # Where the claim picks the caller's collection, no field of the record may stand in for it.
                 return home, {"collection": named, **user} if named else {**user, "collection": home.name}
         raise Rejected(_NOT_ACCEPTED)

@@ -23,6 +23,22 @@ class Record(NamedTuple):
     parent: Id | None = None  # For a version, the id of the row.
 
 
+class Stored(NamedTuple):
+    """A row as the upstream holds it."""
+
+    key: Id | None
+    live: Row
+    draft: Row | None = None  # Its newest version, where the collection has drafts.
+
+    @property
+    def newest(self) -> Row:
+        return self.live if self.draft is None else self.draft
+
+    @property
+    def states(self) -> list[Row]:
+        return [self.live] if self.draft is None else [self.live, self.draft]
+
+
 @dataclass(frozen=True, slots=True)
 class LookUp:
     collection: Collection

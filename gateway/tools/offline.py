@@ -1,9 +1,10 @@
 """The routes file's own dialect, with a store in place of its upstream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import cache
+from typing import Any
 
 from multidict import CIMultiDict
 
@@ -11,13 +12,15 @@ from gateway.dialects import dialect_class
 from gateway.dialects.base import Dialect, Setup
 from gateway.dialects.discovery import Discovery, discoveries
 from gateway.dialects.filters import Filters
+from gateway.dialects.routes import Routes
+from gateway.dialects.writes import Writes
 from gateway.errors import Reason, Refusal
-from gateway.messages import Channel, Reply, UpstreamRequest
-from gateway.policy.facts import LookUp, Record
+from gateway.messages import Channel, Reply, Request, UpstreamRequest
+from gateway.policy.facts import LookUp, Record, Stored
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Path, Row, overlay
-from gateway.policy.query.operation import BULK, Kind, Stage
+from gateway.policy.model.values import Id, Path, Row, overlay
+from gateway.policy.query.operation import BULK, Kind, Operation, Stage
 from gateway.policy.query.plan import Plan
 from gateway.tools.store import Store
 
@@ -81,44 +84,6 @@ class Offline(Dialect):
     def total(self, plan: Plan, reply: Reply) -> None:
         """These replies have no envelope."""
 
-    async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
-        with suppress(UpstreamNeeded):
-            return await super().keeps_omitted(collection, path, channel)
-        return False
-
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        presumed, collection = self.presumed, plan.operation.collection
-        try:
-            request: UpstreamRequest = await super().build(plan, presumed)  # type: ignore[safe-super]
-        except UpstreamNeeded as needed:
-            return self._unbuilt(needed.request)
-        except Refusal as refusal:
-            if not presumed.asked or refusal.reason in _WHATEVER_THE_SCHEMA:
-                raise
-            return self._unbuilt(presumed.asked[0])
-        if presumed.asked and not (collection and collection.fields):
-            return self._unbuilt(presumed.asked[0])
-        self.requests.append(request)
-        return request
-
-    def _unbuilt(self, question: UpstreamRequest) -> UpstreamRequest:
-        self.questions.append(question)
-        return UpstreamRequest("", ())
-
-    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        if plan.kind is Kind.LIST and self.requests[-1:] == [request]:
-            try:  # A dialect that pages by itself adds its parameters only now.
-                await super().fetch(plan, request, channel)
-            except UpstreamNeeded as needed:
-                self.requests[-1] = needed.request
-        found = self._affected(plan)
-        self.answered = [*(self.answered if plan.kind in BULK else ()), *deepcopy(found)]
-        is_missing = plan.kind is Kind.GET and not found
-        return Reply(404 if is_missing and plan.id is not None else 200, CIMultiDict(), found)
-
-    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
-        return Reply(200, CIMultiDict(), [found for reply in replies for found in reply.data])
-
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = [found.row for found in reply.data]
         self.after_pruning = self.presumed.discovery.ready_rows(self.setup, plan, rows)
@@ -153,6 +118,72 @@ class Offline(Dialect):
         return [Record(overlay(entry.row, deepcopy(changes)), entry.key) for entry in found]
 
 
+class OfflineRoutes(Routes):
+    def __init__(self, dialect: Offline) -> None:
+        self._dialect, self._real = dialect, dialect.routes
+
+    def route(self, request: Request) -> Operation:
+        return self._real.route(request)
+
+    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+        self._real.parse(operation, request, body)
+
+    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+        return await self._real.resolve(plan, channel)
+
+    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+        presumed, collection = self._dialect.presumed, plan.operation.collection
+        try:
+            request = await self._real.build(plan, presumed)
+        except UpstreamNeeded as needed:
+            return self._unbuilt(needed.request)
+        except Refusal as refusal:
+            if not presumed.asked or refusal.reason in _WHATEVER_THE_SCHEMA:
+                raise
+            return self._unbuilt(presumed.asked[0])
+        if presumed.asked and not (collection and collection.fields):
+            return self._unbuilt(presumed.asked[0])
+        self._dialect.requests.append(request)
+        return request
+
+    def _unbuilt(self, question: UpstreamRequest) -> UpstreamRequest:
+        self._dialect.questions.append(question)
+        return UpstreamRequest("", ())
+
+    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+        if plan.kind is Kind.LIST and self._dialect.requests[-1:] == [request]:
+            try:  # A dialect that pages by itself adds its parameters only now.
+                await self._real.send(plan, request, channel)
+            except UpstreamNeeded as needed:
+                self._dialect.requests[-1] = needed.request
+        found = self._dialect._affected(plan)
+        self._dialect.answered = [*(self._dialect.answered if plan.kind in BULK else ()), *deepcopy(found)]
+        is_missing = plan.kind is Kind.GET and not found
+        return Reply(404 if is_missing and plan.id is not None else 200, CIMultiDict(), found)
+
+
+class OfflineWrites(Writes):
+    def __init__(self, real: Writes) -> None:
+        self._real = real
+
+    async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
+        return await self._real.normalize_body(plan, stored, channel)
+
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        return await self._real.holds_json(collection, path, channel)
+
+    def references(self, value: Any) -> Iterable[tuple[str, Id]]:
+        return self._real.references(value)
+
+    async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        with suppress(UpstreamNeeded):
+            return await self._real.keeps_omitted(collection, path, channel)
+        return False
+
+    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
+        return Reply(200, CIMultiDict(), [found for reply in replies for found in reply.data])
+
+
 @cache
 def _mixed(kind: type) -> type[Offline]:
     return type(f"Offline{kind.__name__}", (Offline, kind), {})
@@ -171,5 +202,6 @@ def offline(dialect: Dialect, store: Store) -> Offline:
     made.store, made.is_download = store, False
     made.look_ups, made.requests, made.questions, made.answered = [], [], [], []
     made.presumed, made.after_pruning = PresumedUpstream(_discovery(type(dialect)), dialect.setup), ()
+    made.routes, made.writes = OfflineRoutes(made), OfflineWrites(made.writes)
     made.work_offline({name: [record.live for record in records] for name, records in store.rows.items()})
     return made

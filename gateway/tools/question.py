@@ -95,7 +95,10 @@ class Question:
         if self.token is not None:
             token = self.token.strip()
             headers.append(
-                ("Authorization", token if " " in token else file.settings.dialect.authorization(token))
+                (
+                    "Authorization",
+                    token if " " in token else file.settings.dialect.sessions.authorization(token),
+                )
             )
         unset = [name for name, at in file.unset.items() if at[0] == "auth"]
         if unset and any(name.lower() == "authorization" for name, _ in headers):

@@ -37,14 +37,14 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
 def own_operation(method: str, segments: Path, dialect: Dialect) -> Operation | None:
     """What the dialect takes the request for, if it knows the route."""
     try:
-        return dialect.route(Request(method, segments, [], CIMultiDict[str]()))
+        return dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
     except Refusal:
         return None
 
 
 def list_path(collection: Collection, dialect: Dialect) -> Path:
     try:
-        segments = tuple(dialect.list_call(collection, 1).segments)
+        segments = tuple(dialect.routes.list_call(collection, 1).segments)
     except Refusal:  # It lies under a parent row.
         segments = tuple((collection.url_path or "").split("/"))
     return tuple(_ID if part.startswith("{") else part for part in segments if part)

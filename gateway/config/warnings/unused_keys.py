@@ -39,7 +39,11 @@ def _providers(file: RoutesFile, settings: Settings) -> Warnings:
                 "`id_tokens` does nothing with a shared secret, whose tokens are never taken for ID tokens"
             )
             yield ("auth", index, "jwt", "id_tokens"), f"{cause}; remove it"
-        if provider.upstream and provider.upstream.headers and not settings.dialect.loads_user_as_service:
+        if (
+            provider.upstream
+            and provider.upstream.headers
+            and not settings.dialect.sessions.loads_user_as_service
+        ):
             cause = f"the dialect {file.upstream.dialect} loads a user with the user's own credential alone"
             yield ("auth", index, "upstream", "headers"), f"{cause}; remove `headers`"
 

@@ -6,40 +6,34 @@ from typing import Any
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import (
     access,
-    bodies,
-    bulk,
-    coercion,
     embedding,
     envelopes,
     query,
     routes,
-    uploads,
 )
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import (
-    SECRETS,
     PayloadCollectionOptions,
     PayloadOptions,
     conventions_for,
 )
 from gateway.dialects.payload.filters import PayloadFilters
-from gateway.dialects.payload.join_probe import confirm_joins
-from gateway.dialects.payload.lowering import PayloadLowering
-from gateway.dialects.payload.requests import build_request
+from gateway.dialects.payload.requests import PayloadRoutes
+from gateway.dialects.payload.sessions import PayloadSessions
 from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
-from gateway.errors import Reason, Refusal, malformed, upstream_broken
-from gateway.messages import NO_BODY, Channel, Form, Reply, Request, UpstreamRequest
+from gateway.dialects.payload.writes import PayloadWrites
+from gateway.errors import Refusal, upstream_broken
+from gateway.messages import Channel, Reply
 from gateway.policy.abilities import Abilities
 from gateway.policy.facts import Record
-from gateway.policy.model.conditions import Predicate, leaves
+from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, Row, as_integer, dotted, slots
-from gateway.policy.query.operation import ALL_LOCALES, Operation
+from gateway.policy.model.values import Id, Row, as_integer, slots
+from gateway.policy.query.operation import ALL_LOCALES
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
-from gateway.policy.write.authorizer import Stored
 
 _FILE_LINKS = (("url",), ("thumbnailURL",))
 
@@ -48,19 +42,20 @@ class Payload(Dialect):
     upstream_options = PayloadOptions
     collection_options = PayloadCollectionOptions
     unsupported = routes.UNSUPPORTED
-    token_schemes = frozenset({"bearer", "jwt"})
     steering_headers = frozenset({routes.OVERRIDE_HEADER.lower()})
     reserved_params = query.RESERVED
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         options: PayloadOptions = setup.options
-        self.token_cookie = f"{options.cookie_prefix}-token"
         self.locales = frozenset(options.locales)
         self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
         self._shapes = Shapes(self._api, setup.collections, self.locales)
         self.filters = PayloadFilters(self._api, self._shapes)
+        self.routes = PayloadRoutes(setup, self._api, self._shapes, self.filters.probe)
+        self.writes = PayloadWrites(self._api, self._shapes)
+        self.sessions = PayloadSessions(self._api, setup.collections, options.cookie_prefix)
         self._embedding = embedding.Embedding(setup.collections, self.locales)
 
     @classmethod
@@ -78,85 +73,9 @@ class Payload(Dialect):
         self._embedding.is_offline = True
         self._shapes.given, self._api.is_offline = rows, True
 
-    async def whoami(
-        self, collection: Collection | None, own: Channel, service: Channel | None
-    ) -> Row | None:
-        candidates = [collection] if collection else [c for c in self.setup.collections.values() if c.auth]
-        for candidate in candidates:
-            reply = await self._api.ask(self._api.path(candidate, "me"), [("depth", "0")], own)
-            if reply.status >= 500 or type(reply.data) is not dict:
-                raise upstream_broken("The upstream failed to check a credential.")
-            if reply.ok and type(user := reply.data.get("user")) is dict:
-                return {**user, "collection": candidate.name}
-        return None
-
-    def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
-        body = {"email" if "@" in name else "username": name, "password": password}
-        return UpstreamRequest("POST", self._api.path(collection, "login"), [("depth", "0")], body)
-
-    def logout_call(self, collection: Collection) -> UpstreamRequest | None:
-        return UpstreamRequest("POST", self._api.path(collection, "logout"))
-
-    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
-        page = [] if collection.is_global else [("limit", str(limit))]
-        return UpstreamRequest("GET", self._api.path(collection), [("depth", "0"), *page])
-
-    def route(self, request: Request) -> Operation:
-        return routes.route(request, self._api.base, self.setup.collections)
-
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
-        state = operation.native = operation.native or State()
-        pairs, from_json = request.query, {}
-        if state.overridden and isinstance(body, Form):
-            pairs = [*pairs, *body.fields]
-        elif state.overridden and body is not NO_BODY:
-            if type(body) is not dict:
-                raise malformed("The body of an overridden GET must be a form or a JSON object.")
-            from_json = body
-        options = operation.collection and self.setup.collection_options.get(operation.collection.name)
-        bodies.read_body(operation, body, options.file_parts if options else {}, self.setup.limits)
-        query.read_query(operation, pairs, from_json, self.setup.limits)
-        if self.setup.privileged:
-            _refuse_secrets(operation)
-
     def native_id(self, key: str) -> Id:
         number = as_integer(key)
         return key if number is None else number
-
-    async def prepare(self, plan: Plan, channel: Channel) -> None:
-        await coercion.check_containers(plan, self._shapes, channel)
-
-    async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
-        if stored:
-            uploads.note_stored_file(plan, stored.newest)
-
-    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
-        return await self._shapes.holds_json(collection, path, channel)
-
-    async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
-        return not await self._shapes.is_json(collection, path, channel)
-
-    def references(self, value: Any) -> Iterable[tuple[str, Id]]:
-        return bodies.typed_links(value)
-
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        lowering = PayloadLowering(self._shapes, channel, plan.permissions.is_admin)
-        return await build_request(plan, self._api, lowering, channel)
-
-    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        reply = await channel.send(request)
-        if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
-            await confirm_joins(plan, reply, self.filters.probe, self.setup.collections, self._api, channel)
-        return reply
-
-    def merge_replies(self, plans: Sequence[Plan], replies: Sequence[Reply]) -> Reply:
-        return bulk.merge_replies(plans, replies)
-
-    def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
-        path, query = self._api.path(collection, str(key)), [("depth", "0"), ("trash", "true")]
-        if changes is None:
-            return UpstreamRequest("DELETE", path, query)
-        return UpstreamRequest("PATCH", path, query, changes)
 
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(plan, reply)
@@ -193,9 +112,6 @@ class Payload(Dialect):
     def conceal(self, embedded: Embedded) -> None:
         embedding.conceal(embedded)
 
-    def issued_token(self, reply: Reply) -> str | None:
-        return envelopes.issued_token(reply, self.token_cookie or "")
-
     def finish(self, plan: Plan, reply: Reply) -> None:
         state: State = plan.operation.native
         for row, surplus in state.rows_with_surplus.values():
@@ -229,13 +145,3 @@ class Payload(Dialect):
 
     def error_body(self, refusal: Refusal) -> Any:
         return envelopes.error_body(refusal)
-
-
-def _refuse_secrets(operation: Operation) -> None:
-    """Under a service credential Payload no longer protects them, and an admin is not guarded either."""
-    for asked in (operation.query, *operation.nested.values()):
-        for path in (*asked.sort, *(leaf.path for leaf in leaves(asked.where))):
-            if path[-1] in (*SECRETS, "apiKey"):
-                raise Refusal(
-                    Reason.QUERY_DENIED, f"You may not query {dotted(path)}.", fields=(dotted(path),)
-                )

@@ -1,25 +1,90 @@
-"""Builds the request to Payload from a plan."""
+"""Reads a client's request, and builds the one to Payload from a plan."""
+
+from typing import Any
 
 from gateway import jsonio
 from gateway.dialects import brackets
+from gateway.dialects.base import Setup
 from gateway.dialects.lowering import Place
-from gateway.dialects.payload import uploads
+from gateway.dialects.payload import bodies, coercion, routes, uploads
 from gateway.dialects.payload.api import MAX_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
+from gateway.dialects.payload.conventions import SECRETS
+from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import PayloadLowering
+from gateway.dialects.payload.query import read_query
 from gateway.dialects.payload.selection import judgeable, judgeable_versions
+from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
-from gateway.messages import Channel, Form, Pairs, UpstreamRequest
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, NativeFilter
+from gateway.dialects.probe import FilterProbe
+from gateway.dialects.routes import Routes
+from gateway.errors import Reason, Refusal, malformed
+from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, NativeFilter, leaves
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, dotted
-from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Stage, View
+from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
 from gateway.policy.query.plan import Plan
 
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
 
-async def build_request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Channel) -> UpstreamRequest:
+class PayloadRoutes(Routes):
+    def __init__(self, setup: Setup, api: Api, shapes: Shapes, probe: FilterProbe) -> None:
+        self._setup = setup
+        self._api = api
+        self._shapes = shapes
+        self._probe = probe
+
+    def route(self, request: Request) -> Operation:
+        return routes.route(request, self._api.base, self._setup.collections)
+
+    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+        state = operation.native = operation.native or State()
+        pairs, from_json = request.query, {}
+        if state.overridden and isinstance(body, Form):
+            pairs = [*pairs, *body.fields]
+        elif state.overridden and body is not NO_BODY:
+            if type(body) is not dict:
+                raise malformed("The body of an overridden GET must be a form or a JSON object.")
+            from_json = body
+        options = operation.collection and self._setup.collection_options.get(operation.collection.name)
+        bodies.read_body(operation, body, options.file_parts if options else {}, self._setup.limits)
+        read_query(operation, pairs, from_json, self._setup.limits)
+        if self._setup.privileged:
+            _refuse_secrets(operation)
+
+    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+        await coercion.check_containers(plan, self._shapes, channel)
+        return plan
+
+    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+        lowering = PayloadLowering(self._shapes, channel, plan.full_admin)
+        return await _request(plan, self._api, lowering, channel)
+
+    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+        reply = await channel.send(request)
+        if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
+            await confirm_joins(plan, reply, self._probe, self._setup.collections, self._api, channel)
+        return reply
+
+    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
+        page = [] if collection.is_global else [("limit", str(limit))]
+        return UpstreamRequest("GET", self._api.path(collection), [("depth", "0"), *page])
+
+
+def _refuse_secrets(operation: Operation) -> None:
+    """Under a service credential Payload no longer protects them, and an admin is not guarded either."""
+    for asked in (operation.query, *operation.nested.values()):
+        for path in (*asked.sort, *(leaf.path for leaf in leaves(asked.where))):
+            if path[-1] in (*SECRETS, "apiKey"):
+                raise Refusal(
+                    Reason.QUERY_DENIED, f"You may not query {dotted(path)}.", fields=(dotted(path),)
+                )
+
+
+async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Channel) -> UpstreamRequest:
     operation, kind = plan.operation, plan.kind
     state: State = operation.native
     collection = operation.collection

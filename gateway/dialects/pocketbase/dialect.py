@@ -5,13 +5,10 @@ from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.pocketbase import (
-    accounts,
-    bodies,
     envelopes,
     expansion,
     field_conditions,
     query,
-    requests,
     routes,
 )
 from gateway.dialects.pocketbase.conventions import (
@@ -23,33 +20,30 @@ from gateway.dialects.pocketbase.conventions import (
     conventions_for,
 )
 from gateway.dialects.pocketbase.filters import PocketBaseFilters
-from gateway.dialects.pocketbase.finder import Finder, records_path
-from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.picking import picked
 from gateway.dialects.pocketbase.release import Release
+from gateway.dialects.pocketbase.requests import PocketBaseRoutes
+from gateway.dialects.pocketbase.sessions import PocketBaseSessions
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
-from gateway.dialects.pocketbase.writing import Restatement, require_shown, tests_of
+from gateway.dialects.pocketbase.writes import PocketBaseWrites
 from gateway.errors import Refusal
-from gateway.messages import Channel, Form, Reply, Request, UpstreamRequest
+from gateway.messages import Reply
 from gateway.policy.facts import Record
-from gateway.policy.model.conditions import ALL_ROWS, Predicate
+from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions, resolve
-from gateway.policy.model.values import Id, Path, Row, dotted
-from gateway.policy.query.operation import SESSION, Kind, Operation
+from gateway.policy.model.values import Path, Row, dotted
+from gateway.policy.query.operation import SESSION, Kind
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Embedded, KeyOf, Visit
-from gateway.policy.write.authorizer import Stored
 
 
 class PocketBase(Dialect):
     collection_options = CollectionOptions
-    loads_user_as_service = True
     field_options = ("file_fields", "list_fields")
     unsupported = routes.UNSUPPORTED
     reads_ids_loosely = False
-    token_schemes = frozenset({"bearer", ""})
     reserved_params = query.RESERVED
     health_path = ("api", "health")
 
@@ -61,6 +55,9 @@ class PocketBase(Dialect):
         self._release = Release()
         self._shapes = Shapes({name: own.list_fields for name, own in setup.collection_options.items()})
         self.filters = PocketBaseFilters(setup, self._shapes)
+        self.routes = PocketBaseRoutes(setup, self._router, self._shapes, self._release)
+        self.writes = PocketBaseWrites(setup, self._shapes)
+        self.sessions = PocketBaseSessions(setup)
 
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
@@ -83,78 +80,6 @@ class PocketBase(Dialect):
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
         self._shapes.work_offline(rows)
         self._release.is_supported = True
-
-    async def whoami(
-        self, collection: Collection | None, own: Channel, service: Channel | None
-    ) -> Row | None:
-        candidates = [collection] if collection else [c for c in self.setup.collections.values() if c.auth]
-        finder = Finder(service, self.setup.limits) if service else None
-        return await accounts.token_owner(candidates, own, finder)
-
-    def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
-        path = ("api", "collections", collection.name, "auth-with-password")
-        return UpstreamRequest("POST", path, body={"identity": name, "password": password})
-
-    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
-        return UpstreamRequest("GET", records_path(collection), [("perPage", str(limit))])
-
-    def route(self, request: Request) -> Operation:
-        return self._router.route(request)
-
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
-        operation.native = operation.native or State()
-        bodies.read_body(operation, request.query, body, self.setup.limits)
-        if operation.kind is not Kind.CUSTOM:
-            query.read_query(operation, request.query, self.setup.limits)
-
-    async def prepare(self, plan: Plan, channel: Channel) -> None:
-        await self._release.require_supported(channel)
-        if plan.kind in SESSION:
-            return
-        finder = Finder(channel, self.setup.limits)
-        if self.setup.privileged:
-            await self._shapes.read_schema(finder)
-        is_judged_whole = plan.kind in (Kind.DELETE, Kind.CUSTOM) and plan.id is not None
-        if is_judged_whole and not self._shapes.is_offline and any(test.negated for test in tests_of(plan)):
-            shown = await self._shapes.sample(plan.collection, finder)
-            if fields := shown or await finder.one(plan.collection, str(plan.id)):
-                require_shown(plan, fields)
-
-    async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
-        limits = self.setup.limits
-        row = stored.live if stored else None
-        if row and self.setup.privileged:
-            await accounts.check_old_password(plan, row, channel)
-        await Restatement(plan, row, self._shapes, Finder(channel, limits), limits).run()
-
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        if plan.kind is not Kind.LIST:
-            collection = plan.operation.collection
-            return requests.other_request(plan, self._shapes.hidden_in(collection.name) if collection else ())
-        finder = Finder(channel, self.setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
-        # Past an undeclared relation, a superuser's token would reach hidden fields.
-        trusted = plan.permissions.is_admin and not self.setup.privileged
-        lowering = PocketBaseLowering(self.setup.collections, self._shapes, finder, trusted)
-        return await requests.list_request(plan, lowering, finder)
-
-    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        if plan.operation.native.oversized is not None:
-            finder = Finder(channel, self.setup.limits, for_caller=True)
-            return await requests.page_by_ids(plan, request, finder, channel)
-        if isinstance(request.body, Form):  # PocketBase would write a passed parameter as a field.
-            request.query = [pair for pair in request.query if pair[0] == "expand"]
-        reply = await channel.send(request)
-        if plan.no_sign_up and "id" in envelopes.rejected_fields(reply):
-            raise plan.no_sign_up
-        return reply
-
-    def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
-        path = records_path(collection, str(key))
-        return (
-            UpstreamRequest("DELETE", path)
-            if changes is None
-            else UpstreamRequest("PATCH", path, body=changes)
-        )
 
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         rows = envelopes.records(plan, reply)
@@ -188,10 +113,6 @@ class PocketBase(Dialect):
 
     def conceal(self, embedded: Embedded) -> None:
         expansion.conceal(embedded)
-
-    def issued_token(self, reply: Reply) -> str | None:
-        token = reply.data.get("token") if type(reply.data) is dict else None
-        return token if type(token) is str else None
 
     def finish(self, plan: Plan, reply: Reply) -> None:
         state: State = plan.operation.native

@@ -1,24 +1,88 @@
-"""Builds the request to PocketBase from a plan."""
+"""Reads a client's request, and builds the one to PocketBase from a plan."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from gateway import jsonio
+from gateway.dialects.base import Setup
+from gateway.dialects.pocketbase import bodies, envelopes
 from gateway.dialects.pocketbase.bodies import JSON_PART, field_of
 from gateway.dialects.pocketbase.clauses import fits
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS, NAME, SERVICE
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, items_of, records_path
 from gateway.dialects.pocketbase.lowering import PocketBaseLowering
-from gateway.dialects.pocketbase.query import sort_fields
-from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
+from gateway.dialects.pocketbase.query import read_query, sort_fields
+from gateway.dialects.pocketbase.release import Release
+from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2, Router
+from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
-from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamRequest
+from gateway.dialects.pocketbase.writing import require_shown, tests_of
+from gateway.dialects.routes import Routes
+from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, dotted
-from gateway.policy.query.operation import Kind
+from gateway.policy.query.operation import SESSION, Kind, Operation
 from gateway.policy.query.plan import Plan
 from gateway.policy.write.authorizer import fields_denied
 
 # No record can be made from this. PocketBase reads `createData` only for a user who is new.
 _UNCREATABLE = {"id": "/"}
+
+
+class PocketBaseRoutes(Routes):
+    def __init__(self, setup: Setup, router: Router, shapes: Shapes, release: Release) -> None:
+        self._setup = setup
+        self._router = router
+        self._shapes = shapes
+        self._release = release
+
+    def route(self, request: Request) -> Operation:
+        return self._router.route(request)
+
+    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+        operation.native = operation.native or State()
+        bodies.read_body(operation, request.query, body, self._setup.limits)
+        if operation.kind is not Kind.CUSTOM:
+            read_query(operation, request.query, self._setup.limits)
+
+    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+        await self._release.require_supported(channel)
+        if plan.kind in SESSION:
+            return plan
+        finder = Finder(channel, self._setup.limits)
+        if self._setup.privileged:
+            await self._shapes.read_schema(finder)
+        is_judged_whole = plan.kind in (Kind.DELETE, Kind.CUSTOM) and plan.id is not None
+        if is_judged_whole and not self._shapes.is_offline and any(test.negated for test in tests_of(plan)):
+            shown = await self._shapes.sample(plan.collection, finder)
+            if fields := shown or await finder.one(plan.collection, str(plan.id)):
+                require_shown(plan, fields)
+        return plan
+
+    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+        if plan.kind is not Kind.LIST:
+            collection = plan.operation.collection
+            return other_request(plan, self._shapes.hidden_in(collection.name) if collection else ())
+        finder = Finder(channel, self._setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
+        # Past an undeclared relation, a superuser's token would reach hidden fields.
+        trusted = plan.permissions.is_admin and not self._setup.privileged
+        lowering = PocketBaseLowering(self._setup.collections, self._shapes, finder, trusted)
+        return await list_request(plan, lowering, finder)
+
+    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+        if plan.operation.native.oversized is not None:
+            finder = Finder(channel, self._setup.limits, for_caller=True)
+            return await page_by_ids(plan, request, finder, channel)
+        if isinstance(request.body, Form):  # PocketBase would write a passed parameter as a field.
+            request.query = [pair for pair in request.query if pair[0] == "expand"]
+        reply = await channel.send(request)
+        if plan.no_sign_up and "id" in envelopes.rejected_fields(reply):
+            raise plan.no_sign_up
+        return reply
+
+    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
+        return UpstreamRequest("GET", records_path(collection), [("perPage", str(limit))])
 
 
 async def list_request(plan: Plan, lowering: PocketBaseLowering, finder: Finder) -> UpstreamRequest:

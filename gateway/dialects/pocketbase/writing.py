@@ -1,6 +1,7 @@
 """Restates a write as the values that PocketBase would store, which is what the policy has to judge."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gateway.dialects.pocketbase.bodies import AUTOGENERATE
@@ -66,7 +67,7 @@ class Restatement:
         self._tested = _decisive_fields(plan) | set((self._collection.tenant or ())[:1])
         self._looks: dict[str, Shape] = dict.fromkeys(shapes.lists_in(self._collection), Shape.LIST)
 
-    async def run(self) -> None:
+    async def run(self) -> Plan:
         plan, state = self._plan, self._state
         await self._learn_types()
         hidden = set(self._shapes.hidden_in(self._collection.name)) - {"password"}
@@ -78,12 +79,11 @@ class Restatement:
         for name, modifiers in state.modifiers.items():
             if name not in hidden:
                 await self._modify(body, name, modifiers)
-        plan.files = tuple(name for name in plan.files if name not in hidden)
-        for name in self._tested.intersection(plan.files):
+        files = tuple(name for name in plan.files if name not in hidden)
+        for name in self._tested.intersection(files):
             self._count_uploads(body, name)
-        plan.body = body
-        if self._stored is None:
-            plan.defaults = await self._defaults()
+        defaults = await self._defaults() if self._stored is None else {}
+        return replace(plan, body=body, files=files, defaults=defaults)
 
     async def _learn_types(self) -> None:
         stored, sent = self._stored, self._plan.body or {}

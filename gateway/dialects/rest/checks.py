@@ -1,5 +1,7 @@
 """What the policy cannot see in a described API's requests: values in a path, and unnamed links."""
 
+from dataclasses import replace
+
 from gateway.dialects.rest.description import NAME
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.resource import Resource
@@ -13,17 +15,17 @@ from gateway.policy.query.plan import Plan
 from gateway.policy.write.compare import same
 
 
-async def guard_parents(plan: Plan, resource: Resource, finder: Finder) -> None:
+async def guard_parents(plan: Plan, resource: Resource, finder: Finder) -> Plan:
     """A value in the path is a filter on its field. A caller may always name a tenant."""
     if plan.kind not in (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE):
-        return
+        return plan
     scope = plan.permissions.scope(resource.collection)
     paths = {(name,) for name in resource.parent_fields} - {resource.collection.tenant}
     rows = all_of(rows_readable(path, path, scope) for path in paths if path)
     if plan.kind is Kind.LIST:
-        plan.where = all_of([plan.where, rows])
-    else:
-        await require_row(plan, rows, finder)
+        return replace(plan, where=all_of([plan.where, rows]))
+    await require_row(plan, rows, finder)
+    return plan
 
 
 async def require_row(plan: Plan, rows: Condition, finder: Finder) -> None:

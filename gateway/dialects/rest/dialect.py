@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import urlsplit
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import bodies, checks, embedding, envelopes, forms, links, routes
+from gateway.dialects.rest import bodies, embedding, envelopes, links, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
@@ -14,26 +14,21 @@ from gateway.dialects.rest.description import (
     described_collection,
 )
 from gateway.dialects.rest.filters import RestFilters
-from gateway.dialects.rest.finder import Finder, inverse_of
-from gateway.dialects.rest.listing import Listing
-from gateway.dialects.rest.paging import value_at
-from gateway.dialects.rest.query import read_query
-from gateway.dialects.rest.resource import ChildId, Parents, Resource, is_segment, key_path, split_path
-from gateway.dialects.rest.scan import Pages, make_request, send
-from gateway.dialects.rest.state import State
+from gateway.dialects.rest.finder import inverse_of
+from gateway.dialects.rest.requests import RestRoutes
+from gateway.dialects.rest.resource import Resource, split_path
+from gateway.dialects.rest.sessions import RestSessions
 from gateway.dialects.rest.unused import unused_options
-from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
-from gateway.policy.facts import LookUp, Record
+from gateway.dialects.rest.writes import RestWrites
+from gateway.errors import Refusal
+from gateway.messages import Reply
+from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.fields import FieldSet, only
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, Row, dotted, id_key, id_of
-from gateway.policy.query.operation import SESSION, Kind, Operation
+from gateway.policy.model.values import Id, Path, Row, dotted
 from gateway.policy.query.plan import Plan
 from gateway.policy.read.reading import Embedded, Visit
-from gateway.policy.write.authorizer import Stored
-from gateway.policy.write.forms import typed_form
 
 
 class Rest(Dialect):
@@ -54,10 +49,10 @@ class Rest(Dialect):
             for name, collection in setup.collections.items()
         }
         self.filters = RestFilters(self._resources, probe)
-        self._router = routes.Router(self._resources, api.nested_routes)
+        self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits, probe)
+        self.writes = RestWrites(self._resources)
+        self.sessions = RestSessions(self._resources, api)
         self._upstream_host = urlsplit(setup.url).netloc.encode()
-        self.token_schemes = frozenset(scheme.lower() for scheme in api.auth_schemes)
-        self.token_cookie = api.auth_cookie or None
         self.health_path = (*split_path(api.base_path), "")
 
     @classmethod
@@ -97,136 +92,8 @@ class Rest(Dialect):
             resource, path = target, hop.rest
         return None
 
-    def authorization(self, token: str) -> str:
-        return f"{self._api.auth_schemes[0]} {token}".lstrip()
-
-    async def whoami(
-        self, collection: Collection | None, own: Channel, service: Channel | None
-    ) -> Row | None:
-        candidates = [self._resources[collection.name]] if collection else self._resources.values()
-        described = [resource for resource in candidates if resource.style.auth_routes.me]
-        if not described:
-            raise Refusal(
-                Reason.UNSUPPORTED, "Checking a credential needs a collection with `auth_routes.me`."
-            )
-        for resource in described:
-            request = make_request(resource, "GET", resource.auth_url(resource.style.auth_routes.me), [])
-            request.look_up = True
-            reply = await send(request, own)
-            if not reply.ok and reply.status not in (400, 401, 403, 404):
-                raise upstream_broken("The upstream failed to check a credential.")
-            user = value_at(reply.data, resource.item_path) if reply.ok else None
-            if type(user) is not dict or (key := id_of(user, resource.style.id_field)) is None:
-                continue
-            if service is None:
-                return user
-            found = await self.filters.find(LookUp(resource.collection, keys=(key,)), service)
-            return {**user, **found[0].row} if found else None
-        return None
-
-    def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
-        resource = self._resources[collection.name]
-        described = resource.style.auth_routes
-        if not described.login:
-            return None
-        body = {described.login_name: name, "password": password}
-        return UpstreamRequest("POST", resource.auth_url(described.login), body=body)
-
-    def logout_call(self, collection: Collection) -> UpstreamRequest | None:
-        resource = self._resources[collection.name]
-        path = resource.style.auth_routes.logout
-        return UpstreamRequest("POST", resource.auth_url(path)) if path else None
-
-    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
-        return UpstreamRequest("GET", self._resources[collection.name].url({}))
-
-    def route(self, request: Request) -> Operation:
-        return self._router.route(request)
-
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
-        assert operation.collection is not None
-        resource = self._resources[operation.collection.name]
-        state = operation.native = operation.native or State()
-        state.origin = links.public_origin(request.headers)
-        if operation.kind is Kind.CUSTOM:
-            return
-        if operation.kind is Kind.LIST:
-            state.address = links.address(state, (*request.segments, *resource.slash))
-        bodies.read_body(operation, resource, body)
-        if operation.kind not in SESSION:
-            read_query(operation, request.query, self._resources, self.setup.limits)
-
     def native_id(self, key: str) -> Id:
         return bodies.native_id(key)
-
-    async def prepare(self, plan: Plan, channel: Channel) -> None:
-        if plan.operation.collection and (resource := self._resources[plan.collection.name]).parent_fields:
-            await checks.guard_parents(plan, resource, Finder(self._resources, channel))
-
-    async def complete(self, plan: Plan, stored: Stored | None, channel: Channel) -> None:
-        resource = self._resources[plan.collection.name]
-        if plan.operation.native.form:
-            plan.body = typed_form(plan, stored.live if stored else {})
-        checks.refuse_undeclared_links(plan, resource, stored.live if stored else {})
-
-    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
-        return None
-
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        resource, state = self._resources[plan.collection.name], plan.operation.native
-        body = NO_BODY if plan.body is None or plan.kind is Kind.DELETE else plan.body
-        if plan.kind in SESSION:
-            return make_request(resource, state.method, state.auth_path, [], state.form or body)
-        if plan.kind is Kind.LIST:
-            others = [*state.ordering, *state.embeds, *state.window.pairs]
-            state.selection = await Finder(self._resources, channel).selection(resource, plan.where, others)
-            query = [*state.selection.query, *others]
-            state.built_params = len(query)
-            return make_request(resource, "GET", resource.url(state.parents), query)
-        if plan.kind is Kind.CREATE:
-            state.parents = _parents_in(plan.body or {}, resource)
-        is_form = state.form and not resource.style.forms_as_json
-        body = forms.write_form(plan, resource) if is_form else bodies.wrapped(resource, body)
-        key = None if plan.collection.is_global else plan.id
-        return make_request(resource, state.method, resource.url(state.parents, key), state.embeds, body)
-
-    async def fetch(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        resource, state = self._resources[plan.collection.name], plan.operation.native
-        if plan.kind in SESSION:
-            return await channel.send(request)
-        if plan.kind is Kind.LIST:
-            pages = Pages(resource, state.parents, channel, look_up=False)
-            finder, passed = Finder(self._resources, channel), request.query[state.built_params :]
-            reply = await Listing(pages, finder, self.filters.probe, state, passed).answer()
-        else:
-            reply = await self._one_row(plan, request, channel)
-            reply.headers.popall("Link", None)
-        reply.headers.popall("Content-Location", None)
-        if plan.kind is Kind.CREATE and reply.ok:
-            links.write_location(resource, state, reply)
-        return reply
-
-    async def _one_row(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        """That embedding fails on a row must not tell that the row exists."""
-        if plan.kind is not Kind.GET or not request.query:
-            return await send(request, channel)
-        finder = Finder(self._resources, channel)
-        try:
-            reply = await send(request, channel)
-        except Refusal as refusal:
-            if refusal.reason is Reason.UPSTREAM_BROKEN:
-                await checks.require_row(plan, plan.where, finder)
-            raise
-        if not reply.ok and reply.status != 404:
-            await checks.require_row(plan, plan.where, finder)
-        return reply
-
-    def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
-        resource = self._resources[collection.name]
-        url = resource.url(key.parents if isinstance(key, ChildId) else {}, key)
-        if changes is None:
-            return make_request(resource, "DELETE", url, [])
-        return make_request(resource, "PATCH", url, [], bodies.wrapped(resource, changes))
 
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return envelopes.documents(self._resources[plan.collection.name], plan, reply)
@@ -242,17 +109,6 @@ class Rest(Dialect):
 
     def conceal(self, embedded: Embedded) -> None:
         embedding.conceal(embedded)
-
-    def issued_token(self, reply: Reply) -> str | None:
-        for resource in self._resources.values():
-            key = resource.style.auth_routes.token if resource.collection.auth else ""
-            if key and type(token := value_at(reply.data, key_path(key))) is str:
-                return token
-        for header in reply.headers.getall("Set-Cookie", ()):
-            name, _, value = header.partition(";")[0].partition("=")
-            if name.strip() == self.token_cookie and (token := unquote(value.strip(' \t"'))):
-                return token
-        return None
 
     def finish(self, plan: Plan, reply: Reply) -> None:
         resource, state = self._resources[plan.collection.name], plan.operation.native
@@ -272,13 +128,3 @@ class Rest(Dialect):
 
     def error_body(self, refusal: Refusal) -> Any:
         return envelopes.error_body(self._api.errors, refusal)
-
-
-def _parents_in(body: Row, resource: Resource) -> Parents:
-    """From the judged body, since the API may put the new row wherever its path says."""
-    parents = {}
-    for name in resource.parent_fields:
-        parents[name] = id_key(body.get(name), resource.style.id_field) or ""
-        if not is_segment(parents[name]):
-            raise Refusal(Reason.FIELD_DENIED, f"You may not write {name}.", fields=(name,))
-    return parents

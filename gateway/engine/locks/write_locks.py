@@ -167,7 +167,9 @@ class WriteLocks:
         )
         if others and await self._is_stored(id):
             others = set()
-        return [await self.dialect.stored_id(plan.collection, text, self.channel) for text in (id, *others)]
+        return [
+            await self.dialect.routes.stored_id(plan.collection, text, self.channel) for text in (id, *others)
+        ]
 
     async def _is_stored(self, id: str) -> bool:
         with suppress(Refusal):
@@ -179,10 +181,10 @@ class WriteLocks:
         """Or a stranger could fill a row's queue, and tell a hidden row from a missing one by the wait."""
         operation = replace(self.plan.operation, native=copy(self.plan.operation.native))
         plan = replace(self.plan, operation=operation, body=deepcopy(self.plan.body))  # `prepare` edits it.
-        await self.dialect.prepare(plan, self.channel)
+        plan = await self.dialect.routes.resolve(plan, self.channel)
         loader = self._loader()  # Its facts are from before the lock, and must not be used again.
         row = await stored.by_id(plan, plan.id if id is None else id, loader)
-        authorizer = WriteAuthorizer(plan, loader.facts, self.dialect.references)
+        authorizer = WriteAuthorizer(plan, loader.facts, self.dialect.writes.references)
         actions = [plan.action] if plan.action in _CHANGING and plan.kind is not Kind.RESTORE else []
         if plan.kind is Kind.UPDATE and plan.collection.conventions.trash_field:
             actions = [Action.UPDATE, Action.DELETE]

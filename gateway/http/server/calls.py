@@ -66,7 +66,7 @@ class HttpCall(pipeline.Call):
 
     async def log_in(self, reply: Reply) -> None:
         context, dialect, plan = self.context, self.settings.dialect, self.enforcer.plan
-        callers, token = context.services.callers, dialect.issued_token(reply)
+        callers, token = context.services.callers, dialect.sessions.issued_token(reply)
         ends_earlier = plan.operation.ends_sessions
         caller = await callers.owner_of(token, context.arrived, ends_earlier, self.shadow) if token else None
         if caller is None:  # No provider takes this token, so its owner has no roles here.
@@ -74,7 +74,9 @@ class HttpCall(pipeline.Call):
             caller = Caller(users[0].key if users else None, home.name if home else None, provider="login")
         permissions = callers.permissions(caller, context.http.headers, plan.kind, self.shadow)
         context.decision.permissions = permissions
-        credential = Credential("Authorization", dialect.authorization(token), token) if token else None
+        credential = (
+            Credential("Authorization", dialect.sessions.authorization(token), token) if token else None
+        )
         credentials, stripped = context.credentials(credential, own=True), self.enforcer.checked.stripped
         channel = _RequestChannel(context, credentials, credentials)
         self.enforcer = Enforcer(replace(plan, permissions=permissions), dialect, channel, [])
@@ -108,7 +110,7 @@ class LiveCall(HttpCall):
         if reply is None:
             return self._streamed
         if kind is Kind.TICKET and reply.ok and self.identity.credential:  # noqa: SIM102
-            if file_token := self.settings.dialect.issued_token(reply):
+            if file_token := self.settings.dialect.sessions.issued_token(reply):
                 await file_tokens.remember(services.resolver, file_token, self.identity.credential)
         return pruned_response(self.context.http, reply, self._headers(reply))
 

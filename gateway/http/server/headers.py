@@ -89,7 +89,10 @@ class HeaderRules:
         headers = _without(sent, self._not_forwarded_if_pruned if pruned else self._not_forwarded)
         headers.update(credentials)
         if "cookie" in sent:
-            cookies, token_cookie = "; ".join(sent.getall("Cookie")), self._settings.dialect.token_cookie
+            cookies, token_cookie = (
+                "; ".join(sent.getall("Cookie")),
+                self._settings.dialect.sessions.token_cookie,
+            )
             others = without_cookie(cookies, token_cookie) if token_cookie else cookies
             if others:
                 headers["Cookie"] = "; ".join([others, *credentials.getall("Cookie", ())])

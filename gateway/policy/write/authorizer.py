@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.facts import WITH_TRASH, Facts
+from gateway.policy.facts import Stored as Stored
 from gateway.policy.model.conditions import NOW, leaves, one_of
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
 from gateway.policy.model.rules import Action
 from gateway.policy.model.values import (
     CONTAINERS,
-    Id,
     Path,
     Row,
     dotted,
@@ -31,22 +31,6 @@ from gateway.policy.write.merge import Merge
 from gateway.policy.write.own_links import check_own_links
 from gateway.policy.write.spelling import check_case, check_keys, is_doubtful
 from gateway.policy.write.tenancy import Tenants, covered, tenants_in
-
-
-class Stored(NamedTuple):
-    """A row as the upstream holds it."""
-
-    key: Id | None
-    live: Row
-    draft: Row | None = None  # Its newest version, where the collection has drafts.
-
-    @property
-    def newest(self) -> Row:
-        return self.live if self.draft is None else self.draft
-
-    @property
-    def states(self) -> list[Row]:
-        return [self.live] if self.draft is None else [self.live, self.draft]
 
 
 @dataclass(slots=True)

@@ -167,7 +167,7 @@ async def send_change(
 ) -> bool:
     """None deletes the row. One that is gone already counts as deleted."""
     try:
-        reply = await channel.send(dialect.row_request(collection, key, change))
+        reply = await channel.send(dialect.writes.row_request(collection, key, change))
     except Refusal:
         return False
     return reply.ok or (change is None and reply.status == 404)

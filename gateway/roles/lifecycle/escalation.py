@@ -73,7 +73,7 @@ async def _outcomes(plan: Plan, enforcer: Enforcer, source: CmsRoles) -> list[tu
     merged = {
         key: value
         for key, value in body.items()
-        if type(value) is dict and await dialect.keeps_omitted(collection, (key,), source.channel)
+        if type(value) is dict and await dialect.writes.keeps_omitted(collection, (key,), source.channel)
     }
     is_new = plan.kind is Kind.DUPLICATE or collection.drafts  # Any write may publish a pending change.
     replaced = {key: value for key, value in body.items() if key not in merged}

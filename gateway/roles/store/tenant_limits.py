@@ -107,7 +107,7 @@ def _objections(
     for path, value in rule.set:
         if _overlaps(path, [*guarded, *derived]):
             yield "set", f"a tenant's role cannot set {dotted(path)!r}"
-        elif _may_point_outside(path, value, collection, schema) or any(dialect.references(value)):
+        elif _may_point_outside(path, value, collection, schema) or any(dialect.writes.references(value)):
             yield "set", f"{dotted(path)!r} can only be set to $CURRENT_USER, $CURRENT_TENANT or null"
     conditions = [("filter", rule.filter), *([] if rule.check is None else [("check", rule.check)])]
     conditions += [

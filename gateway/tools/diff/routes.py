@@ -68,7 +68,9 @@ def _may_be_built_in(route: Route, file: PolicyFile) -> bool:
     if route.method == "*" or any(isinstance(part, Placeholder) for part in route.pattern):
         return True
     try:
-        file.settings.dialect.route(Request(route.method, tuple(map(str, route.pattern)), [], CIMultiDict()))
+        file.settings.dialect.routes.route(
+            Request(route.method, tuple(map(str, route.pattern)), [], CIMultiDict())
+        )
     except Refusal:
         return False
     return True

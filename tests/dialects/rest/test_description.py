@@ -52,7 +52,7 @@ def test_a_mistake_is_named(tmp_path, changes, complaint):
 def test_a_route_that_hands_out_a_token_is_a_login(tmp_path, name, ends_sessions):
     routes = example("django-rest", collections={"users": {"auth_routes": {name: "/api/users/again/"}}})
     dialect = load_settings(write_routes(routes, tmp_path), {}).dialect
-    operation = dialect.route(Request("POST", ("api", "users", "again"), [], CIMultiDict()))
+    operation = dialect.routes.route(Request("POST", ("api", "users", "again"), [], CIMultiDict()))
     assert (operation.kind, operation.ends_sessions) == (Kind.LOGIN, ends_sessions)
 
 

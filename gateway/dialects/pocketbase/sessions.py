@@ -2,12 +2,37 @@
 
 from collections.abc import Iterable
 
+from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.finder import Finder
+from gateway.dialects.sessions import Sessions
 from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.messages import Channel, UpstreamRequest
+from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 from gateway.policy.query.plan import Plan
+
+
+class PocketBaseSessions(Sessions):
+    token_schemes = frozenset({"bearer", ""})
+    loads_user_as_service = True
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+
+    async def whoami(
+        self, collection: Collection | None, own: Channel, service: Channel | None
+    ) -> Row | None:
+        candidates = [collection] if collection else [c for c in self._setup.collections.values() if c.auth]
+        finder = Finder(service, self._setup.limits) if service else None
+        return await token_owner(candidates, own, finder)
+
+    def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
+        path = ("api", "collections", collection.name, "auth-with-password")
+        return UpstreamRequest("POST", path, body={"identity": name, "password": password})
+
+    def issued_token(self, reply: Reply) -> str | None:
+        token = reply.data.get("token") if type(reply.data) is dict else None
+        return token if type(token) is str else None
 
 
 async def token_owner(candidates: Iterable[Collection], own: Channel, service: Finder | None) -> Row | None:

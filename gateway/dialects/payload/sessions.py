@@ -1,0 +1,42 @@
+"""Payload's own users."""
+
+from gateway.dialects.payload import (
+    envelopes,
+)
+from gateway.dialects.payload.api import Api
+from gateway.dialects.sessions import Sessions
+from gateway.errors import upstream_broken
+from gateway.messages import Channel, Reply, UpstreamRequest
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Row
+
+
+class PayloadSessions(Sessions):
+    token_schemes = frozenset({"bearer", "jwt"})
+
+    def __init__(self, api: Api, schema: Schema, cookie_prefix: str) -> None:
+        self._api = api
+        self._schema = schema
+        self.token_cookie = f"{cookie_prefix}-token"
+
+    async def whoami(
+        self, collection: Collection | None, own: Channel, service: Channel | None
+    ) -> Row | None:
+        candidates = [collection] if collection else [c for c in self._schema.values() if c.auth]
+        for candidate in candidates:
+            reply = await self._api.ask(self._api.path(candidate, "me"), [("depth", "0")], own)
+            if reply.status >= 500 or type(reply.data) is not dict:
+                raise upstream_broken("The upstream failed to check a credential.")
+            if reply.ok and type(user := reply.data.get("user")) is dict:
+                return {**user, "collection": candidate.name}
+        return None
+
+    def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
+        body = {"email" if "@" in name else "username": name, "password": password}
+        return UpstreamRequest("POST", self._api.path(collection, "login"), [("depth", "0")], body)
+
+    def logout_call(self, collection: Collection) -> UpstreamRequest | None:
+        return UpstreamRequest("POST", self._api.path(collection, "logout"))
+
+    def issued_token(self, reply: Reply) -> str | None:
+        return envelopes.issued_token(reply, self.token_cookie or "")

@@ -1,0 +1,53 @@
+"""The part of a dialect that reads a client's request and makes the upstream's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable
+from typing import Any
+
+from gateway.errors import Reason, Refusal
+from gateway.messages import Channel, Reply, Request, UpstreamRequest
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id
+from gateway.policy.query.operation import Operation
+from gateway.policy.query.plan import Plan
+
+
+class Routes(ABC):
+    """The methods are in the order in which the pipeline calls them."""
+
+    @abstractmethod
+    def route(self, request: Request) -> Operation:
+        """Names the operation from method, path and headers, before the body is read."""
+
+    @abstractmethod
+    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+        """Completes the operation. The body is JSON, a Form or NO_BODY.
+
+        Also called for a custom route that has an action, whose operation the pipeline made.
+        """
+
+    async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
+        """The id by which look-ups know the row that a URL names, where a row has two."""
+        return id
+
+    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+        """Finishes the parsing that needs the upstream, such as an id in another spelling.
+
+        Returns the plan, or a copy made with `dataclasses.replace`.
+        """
+        return plan
+
+    @abstractmethod
+    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+        """The upstream request, made from the plan's values alone."""
+
+    def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Awaitable[Reply]:
+        """A dialect that needs several requests for one answer makes them here."""
+        return channel.send(request)
+
+    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
+        """What a client would send for the first rows, or a global's only one. For the role editor.
+
+        The reply may hold more or fewer than `limit`.
+        """
+        raise Refusal(Reason.UNSUPPORTED, "The editor cannot list rows of this upstream.")
