@@ -74,9 +74,14 @@ class Saboteur:
         elif self.fault is not Fault.NONE:
             dropped = self.selections if self.fault is Fault.SELECTION else self.limits
             kept = [pair for pair in pairs if not re.fullmatch(dropped, pair[0])]
+            kept += self.still_asked_for(pairs, kept)
         if sorted(kept) == sorted(pairs):
             return query
         return urlencode(kept, quote_via=quote)
+
+    def still_asked_for(self, pairs: Pairs, kept: Pairs) -> Pairs:
+        """What the dropped parameters said besides."""
+        return []
 
     def with_filter_harmed(self, pairs: Pairs) -> Pairs:
         raise NotImplementedError
@@ -164,6 +169,11 @@ class StrapiSaboteur(Nested):
     selections = r"(fields|.*\[fields\])(\[\d*\])?"
     limits = r"limit|pagination\[(limit|pageSize)\]"
     all_rows = {}  # noqa: RUF012
+
+    def still_asked_for(self, pairs, kept):
+        """`populate[org][fields]` also asks for `org`."""
+        holders = dict.fromkeys(name.rpartition("[fields]")[0] for name, _ in pairs)
+        return [(each, "true") for each in holders if each and not any(n.startswith(each) for n, _ in kept)]
 
     def is_operator(self, key, path):
         return key.startswith("$")

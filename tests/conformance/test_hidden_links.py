@@ -3,7 +3,7 @@
 import pytest
 
 from .compare import read_like_the_reference
-from .operations import Get, List, Where
+from .operations import Feature, Get, List, Where
 from .policy import ANN, member
 
 BODY = {"fields": ["body"]}
@@ -29,7 +29,9 @@ async def test_a_back_reference_lists_only_rows_whose_link_is_readable(start, dr
 async def test_a_filter_across_it_matches_only_those_rows(start, driver):
     first, second = (List("articles", Where("comments.body", "eq", f"body {n}")) for n in (1, 2))
     client = await start(reading(True))
-    if driver.name != "drf" and await client.supports(ANN, second):  # Its filter set has no such filter.
+    if Feature.RULE_BACK in driver.lacks:
+        assert (await client.ask(ANN, second)).status >= 400
+    elif driver.name != "drf" and await client.supports(ANN, second):  # Its filter set has no such filter.
         assert (await client.ask(ANN, second)).keys == ["a1"]
         partly = await start(reading(PARTLY))
         assert sorted((await partly.ask(ANN, first)).keys) == ["a1", "a2"]

@@ -34,7 +34,7 @@ from gateway.policy.model.conditions import (
     rewrite,
 )
 from gateway.policy.model.schema import Collection, Hop, resolve
-from gateway.policy.model.values import Id, Path, dotted
+from gateway.policy.model.values import Id, Path, dotted, id_of, members
 from gateway.policy.plan import UnsupportedPath
 from gateway.policy.query.operation import Stage, View
 
@@ -193,10 +193,16 @@ class PayloadLowering(Lowering):
         if not await self._shapes.is_many(collection, match.path, self._channel):
             return await self._to_one(collection, match.path, beyond, match.condition)
         # Only a query on the target makes sure that one and the same row passes filter and scope.
-        ids = await self.ids_passing(beyond, match.condition)
-        if await self._mongodb.is_in_use(collection):
-            return points_at(collection, match.path, ids)
-        return NativeFilter(match.path, "in", ids) if ids else NO_ROWS
+        if not await self._mongodb.is_in_use(collection):
+            ids = await self.ids_passing(beyond, match.condition)
+            return NativeFilter(match.path, "in", ids) if ids else NO_ROWS
+        inverses = collection.inverses.get((match.path, match.collection), ())
+        if len(inverses) != 1 or inverses[0] in beyond.collection.polymorphic:
+            return points_at(collection, match.path, await self.ids_passing(beyond, match.condition))
+        # There a join takes no test of its rows' ids, so the rows that pass say where they point.
+        found = await self.fetch(beyond, ALL_ROWS, await self.lower(beyond, match.condition), inverses[0])
+        keys = dict.fromkeys(id_of(value) for record in found for value in members(record.row, inverses[0]))
+        return NativeFilter(("id",), "in", list(keys)) if keys else NO_ROWS
 
     async def _to_one(
         self, collection: Collection, relation: Path, beyond: Place, condition: Condition

@@ -75,7 +75,7 @@ async def test_publishing_is_a_write_of_every_pending_change(extend, strapi, ids
 
 
 async def test_a_write_reads_each_of_the_two_rows_once(site, ids):
-    (await site.paul.get("/api/posts")).expect(200)
+    (await site.paul.put(f"/api/posts/{ids.launch}", {"data": {"title": "First"}})).expect(200)  # And probes.
     with site.gateway.recording() as seen:
         (await site.paul.put(f"/api/posts/{ids.launch}", {"data": {"title": "New"}})).expect(200)
     assert [request.method for request in seen] == ["GET", "GET", "PUT"]
