@@ -6,6 +6,7 @@ from typing import Any
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.facts import Stored
+from gateway.policy.findings import SideEffect
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row
 from gateway.policy.query.plan import Plan
@@ -21,6 +22,10 @@ class Writes:
         the row is known to be visible. `stored` is None for a create.
         """
         return plan
+
+    async def side_effects(self, plan: Plan, channel: Channel) -> Sequence[SideEffect]:
+        """What else the upstream would change, for a create or update of one row whose body has passed."""
+        return ()
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         """Whether a write to the object at the path leaves alone the keys that it omits."""

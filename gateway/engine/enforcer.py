@@ -15,10 +15,12 @@ from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamReque
 from gateway.policy.abilities import abilities_of, abilities_on
 from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of
+from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, make_plan
 from gateway.policy.write.authorizer import WriteAuthorizer
 from gateway.policy.write.names import check_nested_names
+from gateway.policy.write.side_effects import SideEffectAuthorizer
 
 
 class Enforcer:
@@ -53,6 +55,7 @@ class Enforcer:
         plan, kind = self.plan, self.plan.kind
         self.plan = plan = await self.dialect.routes.resolve(plan, self.channel)
         self.checked = Checked([plan])
+        check_findings(plan)
         if self.hold and plan.permissions.unrestricted:
             await self.locks.lock_for_admin()
             self.checked.entered = entered_tenants(plan.collection, plan.body or {})
@@ -108,7 +111,7 @@ class Enforcer:
         if plan.body:
             holds_json = partial(self.dialect.writes.holds_json, plan.collection, channel=self.channel)
             await check_nested_names(plan.body, plan.collection, holds_json)
-        return await WriteCheck(
+        checked = await WriteCheck(
             plan,
             self.loader,
             self.dialect.setup.limits,
@@ -117,6 +120,10 @@ class Enforcer:
             lambda row: self.dialect.writes.normalize_body(plan, row, self.channel),
             self.locks,
         ).run()
+        if plan.kind in (Kind.CREATE, Kind.UPDATE):
+            effects = await self.dialect.writes.side_effects(checked.plans[0], self.channel)
+            await self.loader.resolve(lambda: SideEffectAuthorizer(plan, self.loader.facts).check(effects))
+        return checked
 
     async def _check_sign_up(self) -> None:
         """Only the upstream knows whether the user is new, so a refused create still lets others log in."""

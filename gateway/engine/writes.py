@@ -15,6 +15,7 @@ from gateway.policy.model.conditions import NO_ROWS, one_of
 from gateway.policy.model.fields import NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action, Origin
 from gateway.policy.model.values import Id, Path
+from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
 from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
@@ -67,6 +68,7 @@ class WriteCheck:
         match plan.kind:
             case Kind.CREATE:
                 self.plan = await self.normalize_body(None)
+                check_findings(self.plan)
                 return self._one(None, await self.loader.resolve(CreateAuthorizer(*self._case).create))
             case Kind.DUPLICATE:
                 return await self._duplicate()
@@ -75,6 +77,7 @@ class WriteCheck:
                 if plan.kind is Kind.UPDATE:
                     await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
                     self.plan = await self.normalize_body(row)
+                    check_findings(self.plan)
                 ((_, write),) = await self.loader.resolve(lambda: self._judge_rows([row], skip=()))
                 return self._one(row, write, id=row.key)
             case Kind.BULK_UPDATE | Kind.BULK_DELETE:

@@ -66,7 +66,7 @@ class Facts:
 
     def take_questions(self) -> list[LookUp]:
         questions = [
-            question if question.limit else replace(question, keys=tuple(keys.values()))
+            question if question.limit or question.is_scan else replace(question, keys=tuple(keys.values()))
             for question, keys in self._open.items()
         ]
         self._open = {}

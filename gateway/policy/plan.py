@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.findings import Finding
@@ -74,6 +75,9 @@ class Plan(ABC):
     @abstractmethod
     def linked_rows(self, link: Path) -> Condition:
         """The filter for the rows that a relation or back-reference of this collection shows."""
+
+
+AnyPlan = TypeVar("AnyPlan", bound=Plan)  # For a step that returns its plan, or a changed copy of it.
 
 
 class UnsupportedPath(Refusal):

@@ -17,6 +17,7 @@ from gateway.dialects.writes import Writes
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
 from gateway.policy.facts import LookUp, Record, Stored
+from gateway.policy.findings import SideEffect
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, overlay
@@ -168,6 +169,9 @@ class OfflineWrites(Writes):
 
     async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
         return await self._real.normalize_body(plan, stored, channel)
+
+    async def side_effects(self, plan: Plan, channel: Channel) -> Sequence[SideEffect]:
+        return await self._real.side_effects(plan, channel)
 
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         return await self._real.holds_json(collection, path, channel)

@@ -26,13 +26,11 @@ ROWS = {
 }
 
 
-def judged(effect, posts=True, read=True, max_rows=10, **others):
+def judged(effect, posts=True, read=True, **others):
     """The reason for refusing an update of a post that has this effect, or None."""
     held = role(policy=POLICY, posts={"read": read, "update": posts}, **others)
     facts = Facts(POLICY.collections)
-    authorizer = SideEffectAuthorizer(
-        plan(holding(held, policy=POLICY), Kind.UPDATE, "posts"), facts, max_rows
-    )
+    authorizer = SideEffectAuthorizer(plan(holding(held, policy=POLICY), Kind.UPDATE, "posts"), facts)
     while True:
         answer = outcome(lambda: authorizer.check([effect]))
         if not facts.pending:
@@ -79,11 +77,6 @@ def test_an_inverse_side_is_an_update_of_the_targets_field(comments, keys, answe
 def test_an_inverse_side_must_be_declared_as_a_join(name, target):
     effect = InverseWrite(name, target, "post", ["open"])
     assert judged(effect, comments={"read": True, "update": True}) == "relation_denied"
-
-
-def test_an_effect_on_more_rows_than_can_be_checked_is_refused():
-    effect = InverseWrite("comments", COMMENTS, "post", ["open", "locked"])
-    assert judged(effect, comments={"read": True, "update": True}, max_rows=1) == "limit_exceeded"
 
 
 @pytest.mark.parametrize(

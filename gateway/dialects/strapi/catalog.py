@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROW_ID
+from gateway.dialects.strapi.conventions import COMPONENT, KEY, LOCALE, PUBLISHED_AT, ROW_ID
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, Row, dotted
+from gateway.policy.plan import UnsupportedPath
 
 USERS = "plugin::users-permissions.user"
 ROLES = "plugin::users-permissions.role"
@@ -104,6 +105,9 @@ class Catalog:
     def inside(self, attribute: Attribute) -> list[Model]:
         return [self[uid] for uid in (attribute.components or (attribute.target,))]
 
+    def component(self, entry: Row, attribute: Attribute) -> Model:
+        return self[entry.get(COMPONENT) if attribute.is_zone else attribute.components[0]]
+
     def steps(self, model: Model, path: Path) -> list[PathStep] | None:
         """None for a path that Strapi does not have or keeps private. They end at a JSON field."""
         found, holders, owner = [], [model], model
@@ -138,10 +142,14 @@ class Catalog:
                 break
             target = self.declared(collection, path[start:end], step.attribute)
             if target is None or collection.links.get(path[start:end]) != (target.name,):
-                message = f"You may not query {dotted(path)}: {step.name} is not a declared relation."
-                raise Refusal(Reason.QUERY_DENIED, message, fields=(dotted(path),))
+                raise UnsupportedPath(path, f"{step.name} is not a declared relation")
             collection, start = target, end
         return steps
+
+    def searches_private(self, collection: Collection) -> bool:
+        """`_q` matches every column that is not `searchable: false`, private or not."""
+        attributes = self.model(collection).attributes.values()
+        return any(each.private and each.searchable and each.is_column for each in attributes)
 
     def spans_versions(self, owner: Model, link: Attribute) -> bool:
         """Whether one link may stand for several rows of its target: draft and published, or locales."""

@@ -62,7 +62,14 @@ def _by_kind(traits: Traits) -> Conventions:
         raise ValueError("Strapi's users (`auth`) and files (`upload`) are two collections without drafts")
     locked = (*_LOCKED, PUBLISHED_AT, LOCALE)
     if traits.upload:
-        return Conventions(KEY, locked, ("updatedAt",), file_fields=("url",), derived_fields=_FROM_THE_FILE)
+        return Conventions(
+            KEY,
+            locked,
+            ("updatedAt",),
+            file_fields=("url",),
+            derived_fields=_FROM_THE_FILE,
+            reset_by_file=("name",),
+        )
     if traits.auth:
         return Conventions(
             KEY,

@@ -8,7 +8,7 @@ from gateway.dialects.strapi.conventions import ROW_ID
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.model.values import Path, dotted, members
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import Plan
 
 
 async def confirm_counts(

@@ -5,12 +5,12 @@ from typing import Any
 
 from gateway.dialects.strapi.api import pagination_of
 from gateway.dialects.strapi.conventions import KEY
-from gateway.dialects.strapi.routes import REGISTER
+from gateway.dialects.strapi.router import REGISTER
 from gateway.errors import Reason, Refusal, not_found, unexpected_reply
 from gateway.messages import Reply
 from gateway.policy.model.values import CONTAINERS, Row
+from gateway.policy.plan import Plan
 from gateway.policy.query.operation import SESSION, Kind
-from gateway.policy.query.plan import Plan
 
 _ERROR_NAMES = {
     400: "ValidationError",

@@ -1,13 +1,20 @@
 """Every spelling of a change to a relation, and the list of ids that it leaves."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
 from gateway.dialects.strapi.stored import listed
 from gateway.errors import Refusal, malformed
-from gateway.policy.model.values import Id
+from gateway.policy.facts import LookUp, Record
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
+from gateway.policy.model.schema import Schema
+from gateway.policy.model.values import Id, Path, Row, members
+from gateway.policy.plan import Plan
+from gateway.policy.query.operation import View
+
+Find: TypeAlias = Callable[[LookUp], Awaitable[list[Record]]]
 
 _VERBS = ("set", "connect", "disconnect")
 _PLACES = ("before", "after", "start", "end")
@@ -25,10 +32,6 @@ class Change:
     replacement: list[Id] | None = None
     connect: list[LinkChange] = field(default_factory=list)
     disconnect: list[Id] = field(default_factory=list)
-
-    @property
-    def links_nothing(self) -> bool:
-        return not self.replacement and not self.connect
 
     def numbers(self) -> Iterator[int]:
         named = (each for connection in self.connect for each in (connection.target, connection.anchor))
@@ -68,16 +71,39 @@ def parse_change(name: str, value: Any, locale: str | None) -> Change:
     return Change(name, None, connect, targets(value.get("disconnect")))
 
 
-def with_unseen(keys: list[str], stored: list[str], unseen: Collection[str]) -> list[str]:
-    """Each stored link that the caller cannot see keeps its place after the one that it followed."""
-    merged, position = list(keys), 0
-    for key in stored:
-        if key in merged:
-            position = merged.index(key) + 1
-        elif key in unseen:
-            merged.insert(position, key)
+async def hidden_links(plan: Plan, stored: Row, schema: Schema, find: Find) -> set[tuple[Path, str]]:
+    """The stored links, in the fields that the body names, whose targets no reply shows the caller."""
+    hidden: set[tuple[Path, str]] = set()
+    for path, (name, *_) in plan.collection.links.items():
+        keys = tuple(key for key in members(stored, path) if type(key) is str)
+        if keys and path[0] in (plan.body or ()) and (where := plan.linked_rows(path)) is not ALL_ROWS:
+            look_up = LookUp(schema[name], View(locale=plan.view.locale), where, keys, whole_rows=False)
+            shown = set() if where is NO_ROWS else {str(found.key) for found in await find(look_up)}
+            hidden.update((path, key) for key in keys if key not in shown)
+    return hidden
+
+
+def linked_after(
+    plan: Plan, path: Path, change: Change, stored: list[str], key_of: Callable[[Id], str], many: bool
+) -> list[str] | str | None:
+    """The relation's new value. With `[a, h]` stored and `h` hidden, setting `[b, a]` gives `[b, a, h]`."""
+    hidden_anywhere: set[tuple[Path, str]] = plan.operation.native.hidden
+    hidden = {key for key in stored if (path, key) in hidden_anywhere}
+    keys = change.applied([key for key in stored if key not in hidden], key_of)
+    if path == plan.collection.tenant and change.replacement:
+        # A move between tenants needs the right in all of them, so none of them is a secret.
+        hidden_anywhere -= {(path, key) for key in hidden}
+        hidden = set()
+    if not many:
+        return keys[-1] if keys else next(iter(hidden), None)
+    position = 0
+    for key in stored:  # Each hidden link keeps its place after the one that it followed.
+        if key in keys:
+            position = keys.index(key) + 1
+        elif key in hidden:
+            keys.insert(position, key)
             position += 1
-    return merged
+    return keys
 
 
 def _connection(name: str, written: Any, locale: str | None) -> LinkChange:

@@ -1,5 +1,6 @@
 """Reads a request's query into its operation."""
 
+from dataclasses import replace
 from typing import Any
 
 from gateway.dialects import brackets
@@ -54,7 +55,8 @@ def read_query(operation: Operation, pairs: Pairs, setup: Setup) -> None:
         asked.filters = written.get("filters")
         state.search = texts.get("_q") or None
         state.publication = _texts(written, _PUBLICATION)
-        operation.query = _query(asked, (), parser, search=state.search is not None)
+        query = replace(_query(asked, (), parser), draft_filter=next(iter(state.publication), None))
+        operation.query = replace(query, search=state.search is not None)
     if kind is Kind.LIST:
         state.params.update(_texts(written, _PAGING))
         if "pagination" in written:
@@ -66,9 +68,9 @@ def read_query(operation: Operation, pairs: Pairs, setup: Setup) -> None:
             operation.nested[path] = _query(child, path, parser)
 
 
-def _query(selection: Selection, path: Path, parser: FilterParser, search: bool = False) -> Query:
+def _query(selection: Selection, path: Path, parser: FilterParser) -> Query:
     where = ALL_ROWS if selection.filters is None else parser.parse(selection.filters, path)
-    return Query(where, tuple(parser.guarded_path(order.path, path) for order in selection.sort), search)
+    return Query(where, tuple(parser.guarded_path(order.path, path) for order in selection.sort))
 
 
 def _pagination(written: Any) -> dict[str, str]:

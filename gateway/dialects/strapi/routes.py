@@ -1,115 +1,151 @@
-"""Strapi's routes. Like Strapi, every word but an id matches in any letter case."""
+"""Reads a client's request to Strapi, and sends the one that the plan allows."""
 
-from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
-from gateway.dialects.strapi.conventions import unsupported
+from gateway.dialects.base import Setup
+from gateway.dialects.routes import Routes
+from gateway.dialects.strapi.api import Api
+from gateway.dialects.strapi.bodies import read_body
+from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
+from gateway.dialects.strapi.count_probe import confirm_counts
+from gateway.dialects.strapi.filters import StrapiFilters
+from gateway.dialects.strapi.offline import Samples
+from gateway.dialects.strapi.query import read_query
+from gateway.dialects.strapi.requests import WRITES, build_request
+from gateway.dialects.strapi.router import Router
+from gateway.dialects.strapi.selection import Selection
+from gateway.dialects.strapi.shaping import require_testable
 from gateway.dialects.strapi.state import State
-from gateway.errors import malformed, unknown_route
-from gateway.messages import Request
-from gateway.policy.model.conditions import one_of
-from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.query.operation import Kind, Operation
-
-REGISTER = ("auth", "local", "register")
-
-_ID = "{id}"
-_Table = Mapping[tuple[str, ...], Kind]
-_COLLECTION_TYPE: _Table = {
-    ("GET",): Kind.LIST,
-    ("POST",): Kind.CREATE,
-    ("GET", _ID): Kind.GET,
-    ("PUT", _ID): Kind.UPDATE,
-    ("DELETE", _ID): Kind.DELETE,
-}
-_SINGLE_TYPE: _Table = {("GET",): Kind.GET, ("PUT",): Kind.UPDATE, ("DELETE",): Kind.DELETE}
-_USERS: _Table = {("GET", "me"): Kind.ME, ("GET", "count"): Kind.COUNT, **_COLLECTION_TYPE}
-_AUTH: _Table = {
-    ("POST", "local"): Kind.LOGIN,
-    ("POST", "local", "register"): Kind.CREATE,
-    ("POST", "reset-password"): Kind.LOGIN,
-    ("POST", "change-password"): Kind.REFRESH,
-    ("POST", "forgot-password"): Kind.OPEN,
-    ("POST", "send-email-confirmation"): Kind.OPEN,
-    ("GET", "email-confirmation"): Kind.OPEN,
-    ("POST", "refresh"): Kind.OPEN,
-    ("POST", "logout"): Kind.LOGOUT,
-    ("GET", "sessions"): Kind.PERSONAL,
-    ("DELETE", "sessions", _ID): Kind.PERSONAL,
-}
-_UPLOAD: _Table = {
-    ("POST",): Kind.CREATE,
-    ("GET", "files"): Kind.LIST,
-    ("GET", "files", "page"): Kind.LIST,
-    ("GET", "files", _ID): Kind.GET,
-    ("DELETE", "files", _ID): Kind.DELETE,
-}
-_ADMIN = ("admin", "content-manager", "content-type-builder", "users-permissions", "i18n", "upload")
+from gateway.dialects.strapi.stored import StoredRows
+from gateway.errors import Reason, Refusal, not_found, upstream_broken
+from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
+from gateway.policy.findings import PrivateSearch
+from gateway.policy.model.conditions import ALL_ROWS, one_of
+from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import Id, as_integer
+from gateway.policy.plan import AnyPlan, Plan
+from gateway.policy.query.operation import (
+    ALL_LOCALES,
+    LIVE,
+    PLAIN_READS,
+    SESSION,
+    Kind,
+    Operation,
+    Stage,
+    View,
+)
 
 
-class Router:
-    def __init__(self, base: tuple[str, ...], schema: Schema) -> None:
-        self._base = [segment.lower() for segment in base]
-        self._tables: dict[str, tuple[Collection, _Table]] = {}
-        for collection in schema.values():
-            if collection.auth:
-                tables = {"users": _USERS, "auth": _AUTH}
-            elif collection.upload:
-                tables = {"upload": _UPLOAD}
-            else:
-                tables = {collection.name.lower(): _SINGLE_TYPE if collection.is_global else _COLLECTION_TYPE}
-            for word, table in tables.items():
-                if word in self._tables:
-                    raise ValueError(
-                        f"{collection.name} and {self._tables[word][0].name} have the same routes"
-                    )
-                if word in ("users", "auth", "upload") and not (collection.auth or collection.upload):
-                    raise ValueError(f"give {word} `{'upload' if word == 'upload' else 'auth'}: true`")
-                self._tables[word] = collection, table
+class StrapiRoutes(Routes):
+    def __init__(self, setup: Setup, api: Api, filters: StrapiFilters) -> None:
+        self._setup = setup
+        self._api = api
+        self._filters = filters
+        self._router = Router(api.base, setup.collections)
+        self.samples: Samples | None = None
 
     def route(self, request: Request) -> Operation:
-        words = [segment.lower() for segment in request.segments]
-        size = len(self._base)
-        if words[:size] != self._base or len(words) == size:
-            return self._outside_api(request, words)
-        first, *rest = words[size:]
-        if first == "connect" or (first == "auth" and rest[1:] == ["callback"]):
-            raise unsupported("Provider login")
-        collection, table = self._tables.get(first, (None, {}))
-        for (method, *pattern), kind in table.items():
-            if method != request.method or len(pattern) != len(rest):
-                continue
-            if all(part in (_ID, word) for part, word in zip(pattern, rest, strict=True)):
-                key = request.segments[-1] if _ID in pattern else None
-                path = (first, *(key if key and part == _ID else part for part in pattern))
-                if first == "upload" and kind is Kind.CREATE and (key := _replaced_file(request)):
-                    kind = Kind.UPDATE
-                if kind is Kind.PERSONAL:
-                    key = None
-                state = State(method, None if key and method != "POST" else path, url_id=key)
-                operation = Operation(kind, collection, key, selects=True, native=state)
-                operation.ends_sessions = pattern in (["reset-password"], ["change-password"])
-                return operation
-        raise unknown_route("Not Found")
+        return self._router.route(request)
 
-    def _outside_api(self, request: Request, words: list[str]) -> Operation:
-        if (
-            words[:1] == ["uploads"]
-            and len(words) == 2
-            and request.method == "GET"
-            and "upload" in self._tables
-        ):
-            name = request.segments[1]
-            # A resized copy has its format's name before the original's, as in `thumbnail_`.
-            names = (name, name.partition("_")[2] or name)
-            locate = one_of(("url",), dict.fromkeys(f"/uploads/{each}" for each in names))
-            return Operation(Kind.FILE, self._tables["upload"][0], locate=locate, native=State(url_id=name))
-        if words[:1] == ["graphql"]:
-            raise unsupported("GraphQL")
-        raise unsupported("The admin API") if words and words[0] in _ADMIN else unknown_route("Not Found")
+    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+        operation.native = operation.native or State()
+        read_query(operation, request.query, self._setup)
+        read_body(operation, body, self._setup.limits)
+        if operation.kind is Kind.LOGOUT:
+            operation.ends_sessions = (operation.body or {}).get("scope") == "all"
+
+    async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
+        try:
+            return await self._key_of(collection, id, channel) or id
+        except Refusal as refusal:
+            if refusal.reason is not Reason.UPSTREAM_DENIED:
+                raise
+            return id  # An admin may write what the CMS does not let it list.
+
+    async def _key_of(self, collection: Collection, id: Id, channel: Channel) -> Id | None:
+        """Users and files go by their number in a URL. None if no row has that number."""
+        number = as_integer(str(id))
+        if number is None or not (collection.auth or collection.upload):
+            return id
+        store = await self._filters.store(channel)
+        return next(iter(await store.keys(collection, LIVE, one_of((ROW_ID,), [number]))), None)
+
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
+        collection = plan.operation.collection
+        if collection is None or plan.kind is Kind.FILE:
+            return plan
+        if self.samples:
+            return (
+                plan if plan.id is None else replace(plan, id=self.samples.key_of(collection.name, plan.id))
+            )
+        if plan.operation.query.search and (await self._api.catalog(channel)).searches_private(collection):
+            return replace(plan, findings=(PrivateSearch("Strapi", self._setup.privileged),))
+        if not plan.restricted:
+            return plan
+        if plan.kind in SESSION:
+            with suppress(Refusal):  # Logging in must work where only a logged-in user may see the schema.
+                await self._api.catalog(channel)
+            return plan
+        store = await self._filters.store(channel)
+        if plan.kind in WRITES or (plan.kind is Kind.CUSTOM and plan.action is not Action.CREATE):
+            return await self._resolve_write(plan, store)
+        return plan
+
+    async def _resolve_write(self, plan: AnyPlan, store: StoredRows) -> AnyPlan:
+        """Also for a custom route whose action is checked on a row."""
+        collection, is_custom = plan.collection, plan.kind is Kind.CUSTOM
+        model = store.catalog.model(collection)
+        if plan.view.locale == ALL_LOCALES and model.localized:
+            raise unsupported("Writing every locale at once")
+        if model.drafts != collection.drafts and not is_custom:
+            wanted = f"`drafts: {str(model.drafts).lower()}`"
+            raise upstream_broken(f"To match Strapi's Draft & Publish, give {collection.name} {wanted}.")
+        for path in plan.write_tested_paths:
+            require_testable(store.catalog, collection, path)
+        if plan.id is not None:
+            key = await self._key_of(collection, plan.id, store.channel)
+            if key is None or (collection.auth and not is_custom and as_integer(str(plan.id)) is None):
+                raise not_found()
+            plan = replace(plan, id=key)
+        if plan.kind is Kind.UPDATE and model.localized and plan.view.locale:
+            return await _as_translation(plan, store)
+        return plan
+
+    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+        state: State = plan.operation.native
+        if plan.kind is Kind.FILE:
+            return UpstreamRequest("GET", ("uploads", state.url_id or ""))
+        if plan.kind not in SESSION or (plan.kind is Kind.ME and state.asked != Selection()):
+            return await build_request(plan, await self._filters.store(channel), self._setup.privileged)
+        request = self._api.request(state.method, (*self._api.base, *(state.fixed_path or ())), state.params)
+        if plan.body is not None:
+            request.body = plan.body
+        return request
+
+    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+        reply = await channel.send(request)
+        is_missing = reply.status == 404 or (reply.ok and reply.data is NO_BODY)
+        if plan.kind is Kind.GET and is_missing and plan.restricted:
+            raise not_found()  # As for a hidden row. Of a missing user, Strapi says 204.
+        if plan.kind in PLAIN_READS and reply.ok and plan.restricted:
+            await confirm_counts(plan, request, reply, self._filters.probe, channel)
+        return reply
+
+    def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
+        size = "limit" if collection.auth or collection.upload else "pagination[limit]"
+        page = [] if collection.is_global else [(size, str(limit))]
+        return UpstreamRequest("GET", self._api.path(collection), [("populate", "*"), *page])
 
 
-def _replaced_file(request: Request) -> str | None:
-    ids = [value for name, value in request.query if name == "id"]
-    if len(ids) > 1 or any(name.startswith(("id[", "[id]")) for name, _ in request.query):
-        raise malformed("The id of a file must be a single value.")
-    return ids[0] if ids else None
+async def _as_translation(plan: AnyPlan, store: StoredRows) -> AnyPlan:
+    """A PUT in a locale that the document lacks adds it. That is judged as an update of its oldest locale."""
+    where = ALL_ROWS if plan.id is None else one_of((KEY,), [plan.id])
+    view = View(Stage.DRAFT, locale=ALL_LOCALES)
+    locales = [row.get(LOCALE) for row in await store.rows(plan.collection, view, where, Selection([LOCALE]))]
+    if not locales or plan.view.locale in locales:
+        return plan
+    body = {**(plan.body or {}), LOCALE: plan.view.locale}
+    return replace(plan, body=body, view=replace(plan.view, locale=locales[0]))

@@ -15,27 +15,13 @@ from gateway.dialects.strapi.printing import spelled
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.stored import is_looked_up
 from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.policy.model.conditions import ALL_ROWS, Condition, leaves
-from gateway.policy.model.rules import Action
+from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, dotted
+from gateway.policy.plan import Plan, UnsupportedPath
 from gateway.policy.query.operation import ALL_LOCALES, SESSION, Stage, View
-from gateway.policy.query.plan import Plan
 
 log = logging.getLogger("gateway.alarm")
-
-
-def written_paths(plan: Plan) -> set[Path]:
-    """What the rules of a write test."""
-    conditions: list[Condition] = [part for rule in plan.rules for part in (rule.rows, rule.check)]
-    paths = {leaf.path for condition in conditions for leaf in leaves(condition)}
-    for rule in plan.rules:
-        paths.update(
-            at[:-1] + leaf.path
-            for at, field_condition in rule.fields.field_conditions()
-            for leaf in leaves(field_condition)
-        )
-    return paths | set(plan.permissions.scope(plan.collection).tested_paths)
 
 
 def require_testable(catalog: Catalog, collection: Collection, path: Path) -> None:
@@ -48,7 +34,6 @@ def require_testable(catalog: Catalog, collection: Collection, path: Path) -> No
 class Shaper:
     def __init__(self, plan: Plan, catalog: Catalog, lowering: StrapiLowering) -> None:
         self._plan = plan
-        self._permissions = plan.permissions
         self._catalog = catalog
         self._lowering = lowering
 
@@ -63,15 +48,15 @@ class Shaper:
         catalog = self._catalog
         model = catalog.model(collection)
         for order in selection.sort:
-            catalog.caller_steps(collection, order.path, self._permissions.unrestricted)
+            catalog.caller_steps(collection, order.path, not self._plan.restricted)
         await self._object(selection, model, collection, (), route, depth)
-        if self._permissions.unrestricted or selection.count or (self._plan.kind in SESSION and not route):
+        if not self._plan.restricted or selection.count or (self._plan.kind in SESSION and not route):
             return
         # Once a filter joins a table, Strapi returns the sorted columns whatever `fields` says.
         columns = [order.path[0] for order in selection.sort if len(order.path) == 1]
         for name in (*columns, *[PUBLISHED_AT] * model.drafts, *[LOCALE] * model.localized):
             selection.require((name,), model, catalog)
-        for path in self._permissions.scope(collection).tested_paths:
+        for path in self._plan.tested_paths(collection):
             require_testable(catalog, collection, path)
             hop = collection.hop(path)
             if not hop or not (hop.rest or hop.relation in collection.joins):
@@ -80,7 +65,7 @@ class Shaper:
     async def _object(
         self, selection: Selection, model: Model, collection: Collection, path: Path, route: Path, depth: int
     ) -> None:
-        if selection.everything and (selection.children or not self._permissions.unrestricted):
+        if selection.everything and (selection.children or self._plan.restricted):
             selection.everything = False
             for name, attribute in model.attributes.items():
                 if not attribute.is_column and self._is_shown(attribute, collection, (*path, name)):
@@ -91,11 +76,10 @@ class Shaper:
                 raise Refusal(Reason.MALFORMED, f"Invalid key {name}", fields=(dotted((*route, name)),))
             here, below = (*path, name), (*route, name)
             if child.count and (found.is_nested or name == LOCALIZATIONS):
-                if self._permissions.unrestricted:
+                if not self._plan.restricted:
                     continue
                 # No filter could narrow it, and it would stand where the rules look for values.
-                message = f"You may not count {dotted(below)}: it is not a declared relation."
-                raise Refusal(Reason.QUERY_DENIED, message, fields=(dotted(below),))
+                raise UnsupportedPath(below, "it is not a declared relation", verb="count")
             if found.is_link:
                 if not await self._link(child, found, collection, here, below, depth + 2):
                     del selection.children[name]
@@ -113,10 +97,10 @@ class Shaper:
         """Like Strapi, `*` leaves out a relation to a collection that the caller may not read."""
         if attribute.private:
             return False
-        if attribute.is_nested or attribute.target == ROLES or self._permissions.unrestricted:
+        if attribute.is_nested or attribute.target == ROLES or not self._plan.restricted:
             return True
         target = self._catalog.declared(collection, path, attribute)
-        return target is not None and bool(self._permissions.rules(target, Action.READ))
+        return target is not None and self._plan.readable_rows(target) is not None
 
     async def _link(
         self, child: Selection, link: Attribute, collection: Collection, path: Path, route: Path, depth: int
@@ -125,7 +109,7 @@ class Shaper:
         if target is not None:
             await self._filter(child, target, route, depth)
             await self._document(child, target, route, depth)
-        elif self._permissions.unrestricted:
+        elif not self._plan.restricted:
             return True
         elif link.target == ROLES:
             child.children, child.everything = {}, False

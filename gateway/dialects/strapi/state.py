@@ -22,9 +22,8 @@ class State:
     uploads: list[Upload] = field(default_factory=list)
 
     # Set while a write is checked.
-    stored: Row | None = None
-    unseen: set[tuple[Path, str]] = field(default_factory=set)  # Stored links to rows out of sight.
-    new_locale: str | None = None  # The write adds a translation, and is judged on an existing one.
+    stored: Row = field(default_factory=dict)
+    hidden: set[tuple[Path, str]] = field(default_factory=set)  # Stored links to rows that no reply shows.
 
     # Set while the request is built and its reply is read.
     sent: Selection | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from gateway.errors import Reason, Refusal, over_limit
+from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.facts import Facts, LookUp
 from gateway.policy.findings import Erasure, InverseWrite, LocaleUpdate, SideEffect, TakenLinks
@@ -20,14 +20,13 @@ _EVERY_ROW = View(Stage.DRAFT, locale=ALL_LOCALES)
 
 
 class SideEffectAuthorizer:
-    """Optimistic while facts are pending. `max_rows` bounds the rows that one effect may reach."""
+    """Optimistic while facts are pending."""
 
-    def __init__(self, plan: AuthorizedPlan, facts: Facts, max_rows: int) -> None:
+    def __init__(self, plan: AuthorizedPlan, facts: Facts) -> None:
         self._collection = plan.collection
         self._permissions = plan.permissions
         self._rules = plan.rules
         self._facts = facts
-        self._max_rows = max_rows
 
     def check(self, effects: Iterable[SideEffect]) -> None:
         for effect in effects:
@@ -77,13 +76,7 @@ class SideEffectAuthorizer:
         """None while unknown."""
         if where is NO_ROWS:
             return set()
-        found = self._facts.rows(
-            LookUp(collection, _EVERY_ROW, where, limit=self._max_rows + 1, whole_rows=False, is_scan=True)
-        )
-        if found is not None and len(found) > self._max_rows:
-            raise over_limit(
-                f"The number of {collection.name} in one look-up", "id_query_rows", self._max_rows
-            )
+        found = self._facts.rows(LookUp(collection, _EVERY_ROW, where, whole_rows=False, is_scan=True))
         return None if found is None else {str(record.key) for record in found}
 
     def _check_locale(self, view: View, before: Row, after: Row) -> None:
