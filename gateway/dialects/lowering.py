@@ -160,14 +160,19 @@ class Lowering(ABC):
         return Place(self.schema[target], View(trash=True, locale=place.view.locale))
 
     async def _needs_ids(self, collection: Collection, test: Predicate, beside: Sequence[Leaf]) -> bool:
-        """Only a test that is negated or has a rival asks about its field, as that may cost a request."""
-        rivals = [leaf for leaf in beside if self.shares_joins and leaf != test and _starts_alike(leaf, test)]
-        if not (test.negated or rivals) or not await self._joins_list(collection, test):
-            return False
-        if test.negated or not all(isinstance(leaf, Predicate) for leaf in rivals):
-            return True
-        tests = [replace(leaf, negated=False) for leaf in rivals if isinstance(leaf, Predicate)]
-        return any([await self._joins_list(collection, other) for other in tests])
+        """Whether a test on a list is negated or would share its join. A field's type may cost a request."""
+        if test.negated:
+            return await self._joins_list(collection, test)
+        for other in beside if self.shares_joins else ():
+            if other == test or not _starts_alike(other, test):
+                continue
+            if not await self._joins_list(collection, test):
+                return False
+            if not isinstance(other, Predicate) or await self._joins_list(
+                collection, replace(other, negated=False)
+            ):
+                return True
+        return False
 
     async def _joins_list(self, collection: Collection, test: Predicate) -> bool:
         if (collection, test) not in self._on_lists:
@@ -190,13 +195,15 @@ class Lowering(ABC):
         collection, kept = place.collection, list(place.within)
         for rule in place.rules:
             tests = [leaf for leaf in leaves(rule) if isinstance(leaf, Predicate)]
+            together = (*beside, *tests)
             for test in tests:
-                is_sayable = await self.can_say(collection, test)
-                if not is_sayable or await self._needs_ids(collection, test, (*beside, *tests)):
+                if not await self.can_say(collection, test) or await self._needs_ids(
+                    collection, test, together
+                ):
                     break
             else:
                 kept.append(await self.lower(Place(collection, place.view), rule))
-                beside = (*beside, *tests)
+                beside = together
         return self.shortened(kept)
 
     async def fetch(

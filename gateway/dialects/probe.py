@@ -9,7 +9,7 @@ import asyncio
 import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from typing import ClassVar, NamedTuple
@@ -62,8 +62,8 @@ class Examples(NamedTuple):
 class FilterRoute(ABC):
     """One of the upstream's routes that take a filter, on behalf of one request."""
 
-    denials: ClassVar[tuple[int, ...]] = (400, *DENIED)  # The statuses by which it refuses a plain list.
-    rejections: ClassVar[tuple[int, ...]] = (400, *DENIED)  # Those by which it refuses a filter.
+    denials: ClassVar[Container[int]] = (400, *DENIED)  # The statuses by which it refuses a plain list.
+    rejections: ClassVar[Container[int]] = (400, *DENIED)  # Those by which it refuses a filter.
 
     def __init__(self, collection: Collection, view: View, limits: Limits, counts: bool = False) -> None:
         """`counts`: the probe is about the route that answers with a number, not with rows."""
@@ -144,7 +144,7 @@ class _Trial(NamedTuple):
 
 
 class FilterProbe:
-    """What each spelling was last found to do, by collection."""
+    """Remembers for a minute which filters a collection obeyed. A `spelling` is any key for one of them."""
 
     def __init__(self) -> None:
         self._known: defaultdict[str, TTLCache[Hashable, bool]] = defaultdict(
@@ -168,10 +168,15 @@ class FilterProbe:
         """The collections on which a probe has failed lately."""
         return sorted(name for name, known in self._known.items() if False in known.values())
 
+    async def require(self, route: FilterRoute, paths: Iterable[Path], has_rows: bool = True) -> None:
+        """Raises 502 unless filters are obeyed. Only an answer without rows needs no row to try them on."""
+        if not await self.confirm(route, paths) and has_rows:
+            raise unverified(route.collection.name, "lists no row to try its filters on")
+
     async def confirm(self, route: FilterRoute, paths: Iterable[Path]) -> bool:
         """False if there is no row to try filters on. Raises 502 if one is not obeyed."""
         name, place = route.collection.name, route.place
-        wanted: list[Path] = [(), *paths]  # The empty path stands for the operators and groups.
+        wanted: list[Path] = [(), *sorted(set(paths))]  # The empty path stands for the operators and groups.
         if all(self.is_obeyed(name, (place, path)) for path in wanted):
             return True
         if (key := await route.any_id()) is None:

@@ -1,7 +1,7 @@
 """The gateway's own queries, and the proof that the upstream has obeyed their filters."""
 
 from gateway.dialects.base import Dialect
-from gateway.dialects.probe import OF_PARENT, rule_paths, unverified
+from gateway.dialects.probe import OF_PARENT, rule_paths
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record, is_keyless
@@ -45,18 +45,15 @@ async def require_proof(
     if route is None:
         return
     paths = {*rule_paths(asked.where), *rule_paths(asked.parent, (OF_PARENT,))}
-    if not await dialect.filters.probe.confirm(route, sorted(paths)) and has_rows:
-        raise unverified(collection.name, "lists no row to try its filters on")
+    await dialect.filters.probe.require(route, paths, has_rows)
     await _require_proof_beyond(dialect, asked.where, asked.view, channel)
 
 
 async def try_filters(dialect: Dialect, channel: Channel) -> None:
     """For readiness: raises 502 if the first collection that shows the channel a row ignores filters."""
-    probe = dialect.filters.probe
+    filters, probe = dialect.filters, dialect.filters.probe
     for collection in dialect.setup.collections.values():
-        route = (
-            None if collection.is_global else dialect.filters.filter_route(collection, LIVE, False, channel)
-        )
+        route = None if collection.is_global else filters.filter_route(collection, LIVE, False, channel)
         if route is None or probe.is_obeyed(collection.name, _NOTHING_TO_TRY):
             continue
         try:

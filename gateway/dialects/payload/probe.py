@@ -1,6 +1,7 @@
 """Payload's part in the filter probe."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from typing import ClassVar
 
 from gateway.dialects.pages import DENIED, LookUpFailed, Page
 from gateway.dialects.payload.api import Api
@@ -16,8 +17,8 @@ _MARK = "gateway_probe_5f1c"  # No row has this key or value.
 
 
 class PayloadRoute(FilterRoute):
-    denials = DENIED
-    rejections = (400, 403, 500)  # Much bad input gets a 500 from Payload.
+    denials: ClassVar[Container[int]] = DENIED
+    rejections: ClassVar[Container[int]] = (400, 403, 500)  # Much bad input gets a 500 from Payload.
 
     def __init__(
         self, collection: Collection, view: View, api: Api, channel: Channel, counts: bool = False

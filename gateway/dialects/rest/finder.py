@@ -1,4 +1,4 @@
-"""Finds the rows that pass a condition. The API narrows; the policy's own evaluator has the last word."""
+"""Finds the rows that pass a condition. The API's filters only save work: every row is tested here."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -53,7 +53,7 @@ class Finder:
         return [Record(row, resource.key(row, parents)) for row in rows[: look_up.limit]]
 
     async def selection(self, resource: Resource, where: Condition, others: Pairs) -> RowFilter:
-        """Parts a caller's filters, which are only ever ANDed, from the rule."""
+        """Splits a condition into the caller's own parameters, which are only ever ANDed, and the rule."""
         filters: Pairs = []
         rule: list[Condition] = []
         nested: list[Path] = []
@@ -133,7 +133,7 @@ class Finder:
         return [row] if is_global or id_key(row, resource.style.id_field) == str(key) else []
 
     async def _made_local(self, resource: Resource, test: Predicate, rows: list[Row]) -> Condition:
-        """For these rows, the same test with no step into another collection."""
+        """For these rows, turns `author.name = x` into `author in (the ids of such authors)`."""
         hop = resource.collection.hop(test.path)
         if hop is None or not (hop.rest or hop.relation in resource.collection.joins):
             return test
@@ -182,7 +182,7 @@ def inverse_of(resource: Resource, join: Path, resources: Resources) -> Path | N
 
 
 def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) -> None:
-    """Taken for null, a field that the API merely leaves out would pass every `$ne`."""
+    """Raises 502 if a row lacks a tested field. Taken for null, it would pass every `$ne`."""
     if resource.style.schemaless:
         return
     for name in {leaf.path[0] for leaf in leaves(rule)} - {path[0] for path in resource.collection.joins}:

@@ -1,4 +1,8 @@
-"""Tests whether the API heeds a filter. Many ignore an unknown parameter, and count every row."""
+"""Tests whether the API heeds a filter. Many ignore an unknown parameter, and count every row.
+
+A described API has no `and` or `or` for the shared probe's trials. So a query that found rows is sent again
+with one value changed, `?org=1` to `?org=9007199254740991`, and must then find none.
+"""
 
 import logging
 

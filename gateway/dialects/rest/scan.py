@@ -77,7 +77,7 @@ class Pages(NamedTuple):
         return await self.get([*query, *page_params(self.resource.style.paging, 0, 0, 1)])
 
     async def scan(self, selection: RowFilter, others: Pairs) -> Scanned:
-        """At least the selected rows, in the API's order."""
+        """Every row that the selection wants, and perhaps others, in the API's order."""
         kept = [pushed for pushed in selection.pushed if not await self.loses_rows(pushed)]
         selection = selection._replace(pushed=tuple(kept))
         try:
@@ -124,9 +124,8 @@ class Pages(NamedTuple):
         resource = self.resource
         paging, most = resource.style.paging, resource.style.scan_rows
         first = reply = await self.get([*query, *page_params(paging, 0, 0, most + 1)])
-        rows: dict[
-            str, Row
-        ] = {}  # By id, since a row that another client adds pushes one onto the next page.
+        # By id, since a row that another client adds pushes one onto the next page.
+        rows: dict[str, Row] = {}
         raw = [first.raw]
         index = offset = 0
         while page := rows_in(resource, reply):

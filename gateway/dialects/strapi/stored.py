@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
-from gateway.dialects.probe import FilterProbe, rule_paths, unverified
+from gateway.dialects.probe import FilterProbe, rule_paths
 from gateway.dialects.strapi.api import MAX_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROLE, ROW_ID
@@ -128,16 +128,9 @@ class StoredRows:
         if any(type(row.get(KEY)) is not str for row in rows):
             raise upstream_broken(f"A row of {collection.name} came without its ids.")
         if where is not ALL_ROWS and not collection.is_global:
-            await self._require_proof(collection, view, where, bool(rows))
+            route = StrapiRoute(collection, view, self.api, self.channel)
+            await self.probe.require(route, set(rule_paths(where)) - {(KEY,), (ROW_ID,)}, bool(rows))
         return rows
-
-    async def _require_proof(
-        self, collection: Collection, view: View, where: Condition, has_rows: bool
-    ) -> None:
-        route = StrapiRoute(collection, view, self.api, self.channel)
-        paths = sorted(set(rule_paths(where)) - {(KEY,), (ROW_ID,)})
-        if not await self.probe.confirm(route, paths) and has_rows:
-            raise unverified(collection.name, "lists no row to try its filters on")
 
     def whole(self, collection: Collection) -> Selection:
         selection = self._whole(self.catalog.model(collection))
