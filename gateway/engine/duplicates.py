@@ -4,7 +4,7 @@ from gateway.engine.fact_loader import FactLoader
 from gateway.errors import Reason, Refusal
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
 from gateway.policy.write.translations import require_one_locale
 
@@ -29,7 +29,7 @@ async def require_whole(
         await loader.resolve(lambda: _check_locales(plan, source, loader))
 
 
-def _check_locales(plan: Plan, source: Stored, loader: FactLoader) -> None:
+def _check_locales(plan: AuthorizedPlan, source: Stored, loader: FactLoader) -> None:
     facts, scope = loader.facts, plan.permissions.scope(plan.collection, plan.view)
     for row in reversed(source.states):
         readable = scope.fields_on(row, facts, WITH_TRASH)

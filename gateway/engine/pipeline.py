@@ -74,7 +74,8 @@ async def run(calls: Sequence[Call], hold: Hold | None = None) -> list[Reply | N
     """Carries out the operations of one caller's request, and returns their filtered replies in order.
 
     Nothing is sent until every operation has passed its checks, and the locks stay in `hold` until the last
-    reply is filtered. With no `hold`, nothing is locked. Raises the first Refusal.
+    reply is filtered. So each is judged on the rows as they were before the request. With no `hold`, nothing
+    is locked. Raises the first Refusal.
     """
     planned: list[Call] = []
     try:
@@ -109,7 +110,8 @@ async def _check(calls: Sequence[Call], hold: Hold | None) -> None:
         await _lock_rows(calls, hold)
     for call in calls:
         await call.enforcer.check()
-    _refuse_repeated_rows(calls)
+    if len(calls) > 1:
+        _refuse_repeated_rows(calls)
     if entering := [call.enforcer for call in calls if call.enforcer.checked.entered]:
         await lock_tenants([(enforcer.locks, enforcer.checked.entered) for enforcer in entering])
     for call in calls:

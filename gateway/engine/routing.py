@@ -18,6 +18,8 @@ _SAFE_METHODS = ("GET", "OPTIONS")
 
 
 class Routed(NamedTuple):
+    """A request with its operation. `custom` is its entry under `routes`, for a custom endpoint."""
+
     request: Request
     operation: Operation
     custom: Route | None
@@ -44,7 +46,7 @@ class Routed(NamedTuple):
         return self.operation.kind in READS or self.request.method in _SAFE_METHODS
 
     def admit(self, permissions: Permissions) -> None:
-        """Refuses what no body could make acceptable."""
+        """Refuses, before the body is read, a caller who lacks the action or may not use the route."""
         route = self.route
         if self.custom is None:
             admit(self.operation, permissions)

@@ -9,17 +9,20 @@ from gateway.policy.model.conditions import NO_ROWS, Condition, implies
 from gateway.policy.model.values import Id
 from gateway.policy.query.guard import guarded
 from gateway.policy.query.operation import NO_FALLBACK, Stage, View
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.authorizer import Stored
 
 
-def stored_view(plan: Plan, stage: Stage) -> View:
-    """The locale being written, as it is: a fallback's value must not be carried over into it."""
+def stored_view(plan: AuthorizedPlan, stage: Stage) -> View:
+    """How to read the row that a write changes: in the write's locale, with no fallback.
+
+    With one, an English title that fills in for a missing German one would be saved as the German title.
+    """
     locale = plan.view.locale
     return View(stage, plan.view.trash, locale, NO_FALLBACK if locale else None)
 
 
-async def by_id(plan: Plan, key: Id | None, loader: FactLoader) -> Stored:
+async def by_id(plan: AuthorizedPlan, key: Id | None, loader: FactLoader) -> Stored:
     collection = plan.collection
     keys = None if key is None or collection.is_global else (key,)
     stages = (Stage.LIVE, Stage.DRAFT) if collection.drafts else (Stage.LIVE,)
@@ -34,7 +37,7 @@ async def by_id(plan: Plan, key: Id | None, loader: FactLoader) -> Stored:
     return Stored(live.key, live.row, newest.row if newest and collection.drafts else None)
 
 
-async def version(plan: Plan, loader: FactLoader) -> Record:
+async def version(plan: AuthorizedPlan, loader: FactLoader) -> Record:
     assert plan.id is not None
     history = replace(stored_view(plan, Stage.HISTORY), trash=True)
     for entry in await loader.find(LookUp(plan.collection, history, keys=(plan.id,))):
@@ -43,21 +46,21 @@ async def version(plan: Plan, loader: FactLoader) -> Record:
     raise not_found()
 
 
-async def by_condition(plan: Plan, where: Condition, loader: FactLoader) -> Stored | None:
+async def by_condition(plan: AuthorizedPlan, where: Condition, loader: FactLoader) -> Stored | None:
     found = await loader.find(LookUp(plan.collection, where=where, limit=1))
     return Stored(found[0].key, found[0].row) if found else None
 
 
-async def in_bulk(plan: Plan, most: int, loader: FactLoader) -> list[Stored]:
+async def in_bulk(plan: AuthorizedPlan, limit: int, loader: FactLoader) -> list[Stored]:
     collection, stage = plan.collection, plan.view.stage
     if plan.where is NO_ROWS:
         return []
     look_up = LookUp(
-        collection, stored_view(plan, stage), plan.where, limit=most + 1, paged_as=plan.operation
+        collection, stored_view(plan, stage), plan.where, limit=limit + 1, paged_as=plan.operation
     )
     found = await loader.find(look_up)
-    if len(found) > most:
-        raise over_limit("The number of rows in this write", "bulk_rows", most)
+    if len(found) > limit:
+        raise over_limit("The number of rows in this write", "bulk_rows", limit)
     if not found or not collection.drafts:
         return [Stored(entry.key, entry.row) for entry in found]
 
@@ -69,12 +72,14 @@ async def in_bulk(plan: Plan, most: int, loader: FactLoader) -> list[Stored]:
     return [Stored(key, row, others.get(key)) for row, key, _ in found]
 
 
-async def readable_in_bulk(plan: Plan, found: list[Stored], most: int, loader: FactLoader) -> set[str]:
+async def readable_in_bulk(
+    plan: AuthorizedPlan, found: list[Stored], limit: int, loader: FactLoader
+) -> set[str]:
     """The ids that the caller's own filter matches. `found` are those among them that a write rule covers."""
     assert plan.scope is not None and plan.action is not None
     where = guarded(plan.operation.query, plan.scope, plan.permissions)
     if where is NO_ROWS or implies(plan.scope.rows, plan.permissions.rows(plan.collection, plan.action)):
         return {str(row.key) for row in found}
     view = stored_view(plan, plan.view.stage)
-    look_up = LookUp(plan.collection, view, where, limit=most + 1, paged_as=plan.operation)
+    look_up = LookUp(plan.collection, view, where, limit=limit + 1, paged_as=plan.operation)
     return {str(entry.key) for entry in await loader.find(look_up)}

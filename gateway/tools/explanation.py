@@ -24,7 +24,7 @@ from gateway.policy.model.rules import Action
 from gateway.policy.model.simplify import simplified
 from gateway.policy.model.values import Path, Row, dotted
 from gateway.policy.query.operation import Kind, Stage
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.merge import Merge
 from gateway.tools.layout import place
 from gateway.tools.loading import PolicyFile
@@ -147,7 +147,7 @@ def _conditions(outcome: Outcome) -> list[str]:
     return conditions or ["the row exists"]
 
 
-def _unwritable(plan: Plan) -> list[str]:
+def _unwritable(plan: AuthorizedPlan) -> list[str]:
     """The body's fields that no rule grants on any row."""
     if plan.action is not Action.UPDATE or not plan.body:
         return []

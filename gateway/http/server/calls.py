@@ -109,8 +109,9 @@ class LiveCall(HttpCall):
         (reply,) = await pipeline.run([self], hold)
         if reply is None:
             return self._streamed
-        if kind is Kind.TICKET and reply.ok and self.identity.credential:  # noqa: SIM102
-            if file_token := self.settings.dialect.sessions.issued_token(reply):
+        if kind is Kind.TICKET and reply.ok:
+            file_token = self.settings.dialect.sessions.issued_token(reply)
+            if file_token and self.identity.credential:
                 await file_tokens.remember(services.resolver, file_token, self.identity.credential)
         return pruned_response(self.context.http, reply, self._headers(reply))
 
@@ -133,7 +134,7 @@ class LiveCall(HttpCall):
     def _headers(self, reply: Reply) -> CIMultiDict[str]:
         headers = self.context.services.header_rules.returned(reply.headers, pruned=True, private=True)
         operation, checked = self.enforcer.plan.operation, self.enforcer.checked
-        if checked.is_demoted and reply.ok:
+        if operation.kind not in READS and checked.is_demoted and reply.ok:
             headers["X-Gateway-Saved-As"] = "draft"
         if operation.skipped_rows:
             headers["X-Gateway-Skipped"] = str(operation.skipped_rows)

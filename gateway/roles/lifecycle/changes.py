@@ -14,18 +14,18 @@ from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, is_empty, members
 from gateway.policy.query.operation import BULK, Kind
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 
 _DELETES = frozenset({Kind.DELETE, Kind.BULK_DELETE})
 _EDITS = frozenset({Kind.UPDATE, Kind.BULK_UPDATE, Kind.RESTORE})
 WRITES = frozenset({Kind.CREATE, Kind.DUPLICATE, *_EDITS, *_DELETES})
 
 
-def deletes(plan: Plan) -> bool:
+def deletes(plan: AuthorizedPlan) -> bool:
     return plan.kind in _DELETES or (plan.kind is Kind.CUSTOM and plan.action is Action.DELETE)
 
 
-def edits(plan: Plan) -> bool:
+def edits(plan: AuthorizedPlan) -> bool:
     return plan.kind in _EDITS or (plan.kind is Kind.CUSTOM and plan.action is Action.UPDATE)
 
 

@@ -17,7 +17,7 @@ from gateway.policy.model.fields import union_of
 from gateway.policy.model.rules import Action, Role
 from gateway.policy.model.values import Row, id_of, members, overlay
 from gateway.policy.query.operation import Kind, Stage, View
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.roles.records import CmsRole
 from gateway.roles.sources.cms import CmsRoles
 from gateway.roles.sources.documents import USERS
@@ -46,7 +46,9 @@ async def check_role_write(enforcer: Enforcer, source: CmsRoles) -> None:
                     _require_held(role, plan.permissions)
 
 
-async def _outcomes(plan: Plan, enforcer: Enforcer, source: CmsRoles) -> list[tuple[Row | None, Row]]:
+async def _outcomes(
+    plan: AuthorizedPlan, enforcer: Enforcer, source: CmsRoles
+) -> list[tuple[Row | None, Row]]:
     """Each document as it is and as it may become."""
     body, dialect, collection = plan.body or {}, enforcer.dialect, plan.collection
     # Under the source's credential, since the CMS may hide `permissions` from the writer.
