@@ -109,7 +109,7 @@ class Rows:
             return []
         if not reply.ok:
             raise upstream_broken(f"Reading {collection.name} failed with status {reply.status}.")
-        return [found.row for found in dialect.documents(call.enforcer.plan, reply)][:limit]
+        return [found.row for found in dialect.layout.documents(call.enforcer.plan, reply)][:limit]
 
     async def by_key(
         self, collection: Collection, key: str, permissions: Permissions | None = None

@@ -82,7 +82,7 @@ def _report_gaps(
     faulty = {problem.path for problem in report.problems}
     for at, name, path in mentions:
         if name in schema and at not in faulty:
-            gap = find_gap(schema, schema[name], path, dialect.locales if dialect else frozenset())
+            gap = find_gap(schema, schema[name], path, dialect.layout.locales if dialect else frozenset())
             if gap and not gap.unlisted:
                 report.add(at, str(gap))
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from gateway.dialects.filters import Filters
+from gateway.dialects.layout import Layout
 from gateway.dialects.routes import Routes
 from gateway.dialects.sessions import Sessions
 from gateway.dialects.writes import Writes
@@ -17,11 +18,9 @@ from gateway.messages import Channel, Reply
 from gateway.policy.abilities import Abilities
 from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate
-from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions, Schema
 from gateway.policy.model.values import Id, Path, Row
 from gateway.policy.query.plan import Plan
-from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
 
 
 class Options(BaseModel):
@@ -55,6 +54,7 @@ class Setup:
 class Dialect(ABC):
     routes: Routes
     filters: Filters
+    layout: Layout
     writes: Writes = Writes()
     sessions: Sessions = Sessions()
 
@@ -67,8 +67,6 @@ class Dialect(ABC):
 
     # Request headers that make this upstream act or answer in another way. Lower case; never forwarded.
     steering_headers: ClassVar[frozenset[str]] = frozenset()
-    # The keys of an object that holds one value for each locale, where the routes file lists them.
-    locales: frozenset[str] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()
     reads_ids_loosely: ClassVar[bool] = True  # It may take `01` or `1.0` in a URL for 1.
@@ -106,45 +104,12 @@ class Dialect(ABC):
 
     # Prune
 
-    @abstractmethod
-    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
-        """The top-level rows in a reply, whatever its status. A shape that is not known is a 502."""
-
-    def total(self, plan: Plan, reply: Reply) -> int | None:
-        """How many rows the upstream has counted for a successful list or count, on all pages."""
-        return None
-
-    @abstractmethod
-    def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
-        """Takes these rows, by identity, out of a list and its count, or out of an auth reply."""
-
-    @abstractmethod
-    def embedded(self, row: Row, fields: FieldSet, visit: Visit) -> Iterable[Embedded]:
-        """The documents and back-references directly inside a row. What `fields` hides may be skipped."""
-
-    def embedded_in_page(
-        self, rows: list[Row], key_of: KeyOf, fields: FieldSet, visit: Visit
-    ) -> Iterable[Embedded | Column]:
-        """The same for many rows. A dialect may override this to go through a page faster."""
-        return [
-            inner for row in rows for inner in self.embedded(row, fields, visit._replace(key=key_of(row)))
-        ]
-
-    @abstractmethod
-    def conceal(self, embedded: Embedded) -> None:
-        """Makes an embedded document look as it would without access."""
-
-    def relink_files(self, uploads: list[Row]) -> None:
-        """Makes the file links in rows of upload collections lead through the gateway."""
-        return None
-
-    def finish(self, plan: Plan, reply: Reply) -> None:
-        """Last touches to a pruned reply: take out what `build` added and what names the upstream."""
-        return None
-
     async def narrow_access(self, plan: Plan, reply: Reply, abilities: Abilities, channel: Channel) -> None:
         """Cuts the CMS's own account of what the caller may do down to what the policy allows."""
         raise Refusal(Reason.UNSUPPORTED, "This upstream does not report access.")
+
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
+        return self.layout.documents(plan, reply)
 
     @abstractmethod
     def error_body(self, refusal: Refusal) -> Any:

@@ -7,7 +7,7 @@ import importlib
 import importlib.util
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -16,7 +16,6 @@ from gateway.dialects.base import Setup
 from gateway.messages import Pairs, Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import NUMBERS, Path, Row, as_instant
-from gateway.policy.query.plan import Plan
 
 SAMPLE_ROWS = 50
 MAX_COLLECTIONS = 300
@@ -164,11 +163,6 @@ class Discovery(ABC):
     def presumed_reply(cls, setup: Setup, request: UpstreamRequest) -> Reply | None:
         """For the offline tools: the answer to a request for the schema, going by the routes file."""
         return None
-
-    @classmethod
-    def ready_rows(cls, setup: Setup, plan: Plan, rows: list[Row]) -> Sequence[Callable[[], object]]:
-        """For the offline tools, where pruning needs the schema. Returns what to call after pruning."""
-        return ()
 
     @property
     def wanted(self) -> tuple[str, ...]:

@@ -1,7 +1,8 @@
 """Prunes one reply: finds its rows, has the policy judge them, and applies the result."""
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from gateway.dialects.base import Dialect
 from gateway.dialects.probe import unverified
@@ -9,12 +10,14 @@ from gateway.engine import lookup
 from gateway.engine.fact_loader import FactLoader
 from gateway.errors import not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import resolve
 from gateway.policy.query.operation import READS, Kind
-from gateway.policy.query.plan import Plan
-from gateway.policy.read.reading import Reader, Survey, Written, embedded_view
+from gateway.policy.query.planner import AuthorizedPlan
+from gateway.policy.read.embedded import embedded_view
+from gateway.policy.read.reading import ResponseFilter, Written
+from gateway.policy.read.redactions import Redactions
 
 
 @dataclass(slots=True)
@@ -29,7 +32,7 @@ class Hidden:
 
 @dataclass(slots=True)
 class ReplyPruner:
-    plan: Plan
+    plan: AuthorizedPlan
     dialect: Dialect
     channel: Channel
     loader: FactLoader
@@ -54,37 +57,40 @@ class ReplyPruner:
                 await self._require_proof(reply)
             if not await self._redact(reply, written, filtered and plan.kind is Kind.LIST):
                 return False
-        self.dialect.finish(plan, reply)
+        self.dialect.layout.finalize(plan, reply)
         return True
 
     async def _redact(self, reply: Reply, written: Written, filtered: bool) -> bool:
-        plan, dialect, hidden = self.plan, self.dialect, self.hidden
-        found = dialect.documents(plan, reply)
-        reader = Reader(plan, self.loader.facts, dialect)
-        survey = await self._judge(reader, found, filtered, written)
-        if survey.broke_filter:
-            self._distrust_filter(reply, len(found))
-            survey = await self._judge(reader, found, False, {})
-        if survey.withheld:
+        plan, layout, hidden = self.plan, self.dialect.layout, self.hidden
+        records = layout.documents(plan, reply)
+        embedding = layout.embedding(plan, [record.row for record in records])
+        response_filter = ResponseFilter(plan, self.loader.facts, embedding)
+        redactions = await self._judge(partial(response_filter.judge, records, filtered, written))
+        if redactions.broke_filter:
+            self._distrust_filter(reply, len(records))
+            redactions = await self._judge(partial(response_filter.judge, records, False, {}))
+        if redactions.withheld:
             if plan.kind is Kind.GET:
                 return False
-            dialect.withhold(plan, reply, survey.withheld)
-        reader.apply(survey)
-        hidden.fields = frozenset(survey.hidden)
-        hidden.embedded = dict(Counter(each.collection or "(undeclared)" for each in survey.concealed))
+            gone = set(map(id, redactions.withheld))
+            layout.withhold(plan, reply, [id(record.row) not in gone for record in records])
+        hidden.fields = frozenset(response_filter.apply(redactions))
+        for each in redactions.concealed:
+            name = each.link.target or "(undeclared)"
+            hidden.embedded[name] = hidden.embedded.get(name, 0) + len(each.values)
         return True
 
-    async def _judge(self, reader: Reader, found: list[Record], filtered: bool, written: Written) -> Survey:
-        survey = await self.loader.resolve(lambda: reader.survey(found, filtered, written))
-        self.hidden.rows = len(survey.withheld)
-        self.hidden.alarms |= survey.alarms
-        return survey
+    async def _judge(self, judge: Callable[[], Redactions]) -> Redactions:
+        redactions = await self.loader.resolve(judge)
+        self.hidden.rows = len(redactions.withheld)
+        self.hidden.alarms |= redactions.alarms
+        return redactions
 
     def _distrust_filter(self, reply: Reply, listed: int) -> None:
         """After a row has failed the filter, a list is good only if all that it counts can be tested."""
         name = self.plan.collection.name
         self.dialect.filters.probe.void(name)
-        if self.dialect.total(self.plan, reply) not in (None, listed):
+        if self.dialect.layout.total(self.plan, reply) not in (None, listed):
             raise unverified(name, "returns rows that fail the filter, so its total cannot be trusted")
 
     async def _require_proof(self, reply: Reply) -> None:
@@ -92,7 +98,7 @@ class ReplyPruner:
         plan, dialect = self.plan, self.dialect
         if plan.kind in (Kind.LIST, Kind.COUNT) and not (plan.where is plan.parent is ALL_ROWS):
             asked = LookUp(plan.collection, plan.view, plan.where, parent=plan.parent)
-            has_rows = bool(dialect.total(plan, reply))
+            has_rows = bool(dialect.layout.total(plan, reply))
             await lookup.require_proof(dialect, asked, self.channel, has_rows, plan.kind is Kind.COUNT)
         for path in plan.operation.nested:
             owner, link = resolve(dialect.setup.collections, plan.collection, path)

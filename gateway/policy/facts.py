@@ -107,6 +107,24 @@ class Facts:
         known, row = self._ask(LookUp(collection, view, condition, whole_rows=False), key)
         return row is not None if known else None
 
+    def failing(
+        self, collection: Collection, view: View, keys: Iterable[Id | None], condition: Condition
+    ) -> set[Id | None]:
+        """`holds` for many keys at once: those whose row is known to be missing, or not to pass."""
+        if condition is NO_ROWS:
+            return set(keys)
+        question = LookUp(collection, view, condition, whole_rows=False)
+        known, failing = self._answers.get(question, {}), set[Id | None]()
+        unknown = {}
+        for key in dict.fromkeys(keys):
+            if key is not None and str(key) not in known:
+                unknown[str(key)] = key
+            elif key is None or known[str(key)] is None:
+                failing.add(key)
+        if unknown:
+            self._open.setdefault(question, {}).update(unknown)
+        return failing
+
     def any_row(self, collection: Collection, view: View, condition: Condition) -> Verdict:
         known, row = self._ask(LookUp(collection, view, condition, limit=1, whole_rows=False), "")
         return row is not None if known else None

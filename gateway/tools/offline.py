@@ -1,6 +1,6 @@
 """The routes file's own dialect, with a store in place of its upstream."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from functools import cache
@@ -12,6 +12,7 @@ from gateway.dialects import dialect_class
 from gateway.dialects.base import Dialect, Setup
 from gateway.dialects.discovery import Discovery, discoveries
 from gateway.dialects.filters import Filters
+from gateway.dialects.layout import Envelope, Layout
 from gateway.dialects.routes import Routes
 from gateway.dialects.writes import Writes
 from gateway.errors import Reason, Refusal
@@ -21,8 +22,10 @@ from gateway.policy.findings import SideEffect
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, overlay
+from gateway.policy.plan import Plan as DialectPlan
 from gateway.policy.query.operation import BULK, Kind, Operation, Stage
 from gateway.policy.query.plan import Plan
+from gateway.policy.read.embedded import Embedding
 from gateway.tools.store import Store
 
 NEW_ID = "(new)"
@@ -70,6 +73,23 @@ class OfflineFilters(Filters):
         return self._dialect.store.find(look_up, hoped_for=self._dialect.is_download)
 
 
+class OfflineLayout(Layout):
+    """A reply is a list of records, with no envelope. Inside a row, the dialect's own layout holds."""
+
+    def __init__(self, own: Layout) -> None:
+        self._own = own
+        own.is_offline = True
+
+    def envelope(self, plan: DialectPlan, reply: Reply) -> Envelope:
+        return Envelope((), (list,))
+
+    def documents(self, plan: DialectPlan, reply: Reply) -> list[Record]:
+        return list(reply.data)
+
+    def embedding(self, plan: DialectPlan, rows: list[Row]) -> Embedding:
+        return self._own.embedding(plan, rows)
+
+
 class Offline(Dialect):
     """Mixed in before a dialect. Its replies hold the rows themselves, with no envelope."""
 
@@ -80,22 +100,6 @@ class Offline(Dialect):
     questions: list[UpstreamRequest]  # Asked before a request could be built.
     answered: list[Record]  # The last reply's rows, before they were pruned.
     presumed: PresumedUpstream
-    after_pruning: Sequence[Callable[[], object]]
-
-    def total(self, plan: Plan, reply: Reply) -> None:
-        """These replies have no envelope."""
-
-    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
-        rows = [found.row for found in reply.data]
-        self.after_pruning = self.presumed.discovery.ready_rows(self.setup, plan, rows)
-        return list(reply.data)
-
-    def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
-        reply.data = [found for found in reply.data if not any(found.row is row for row in rows)]
-
-    def finish(self, plan: Plan, reply: Reply) -> None:
-        for touch in self.after_pruning:
-            touch()
 
     def _affected(self, plan: Plan) -> list[Record]:
         """The rows that the upstream would answer with."""
@@ -205,7 +209,8 @@ def offline(dialect: Dialect, store: Store) -> Offline:
     made.filters = OfflineFilters(made)
     made.store, made.is_download = store, False
     made.look_ups, made.requests, made.questions, made.answered = [], [], [], []
-    made.presumed, made.after_pruning = PresumedUpstream(_discovery(type(dialect)), dialect.setup), ()
+    made.presumed = PresumedUpstream(_discovery(type(dialect)), dialect.setup)
     made.routes, made.writes = OfflineRoutes(made), OfflineWrites(made.writes)
     made.work_offline({name: [record.live for record in records] for name, records in store.rows.items()})
+    made.layout = OfflineLayout(made.layout)
     return made

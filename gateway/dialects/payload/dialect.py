@@ -1,12 +1,11 @@
 """Puts the parts of the Payload dialect behind the common interface."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.payload import (
     access,
-    embedding,
     envelopes,
     query,
     routes,
@@ -18,24 +17,18 @@ from gateway.dialects.payload.conventions import (
     conventions_for,
 )
 from gateway.dialects.payload.filters import PayloadFilters
+from gateway.dialects.payload.layout import PayloadLayout
 from gateway.dialects.payload.requests import PayloadRoutes
 from gateway.dialects.payload.sessions import PayloadSessions
 from gateway.dialects.payload.shapes import Shapes
-from gateway.dialects.payload.state import State
 from gateway.dialects.payload.writes import PayloadWrites
 from gateway.errors import Refusal, upstream_broken
 from gateway.messages import Channel, Reply
 from gateway.policy.abilities import Abilities
-from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate
-from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Row, as_integer, slots
-from gateway.policy.query.operation import ALL_LOCALES
+from gateway.policy.model.values import Id, Row, as_integer
 from gateway.policy.query.plan import Plan
-from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit
-
-_FILE_LINKS = (("url",), ("thumbnailURL",))
 
 
 class Payload(Dialect):
@@ -48,15 +41,15 @@ class Payload(Dialect):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         options: PayloadOptions = setup.options
-        self.locales = frozenset(options.locales)
+        locales = frozenset(options.locales)
         self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
-        self._shapes = Shapes(self._api, setup.collections, self.locales)
+        self._shapes = Shapes(self._api, setup.collections, locales)
         self.filters = PayloadFilters(self._api, self._shapes)
         self.routes = PayloadRoutes(setup, self._api, self._shapes, self.filters.probe)
         self.writes = PayloadWrites(self._api, self._shapes)
         self.sessions = PayloadSessions(self._api, setup.collections, options.cookie_prefix)
-        self._embedding = embedding.Embedding(setup.collections, self.locales)
+        self.layout = PayloadLayout(setup.collections, locales, setup.url)
 
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
@@ -70,53 +63,11 @@ class Payload(Dialect):
         return None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
-        self._embedding.is_offline = True
         self._shapes.given, self._api.is_offline = rows, True
 
     def native_id(self, key: str) -> Id:
         number = as_integer(key)
         return key if number is None else number
-
-    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
-        return envelopes.documents(plan, reply)
-
-    def total(self, plan: Plan, reply: Reply) -> int | None:
-        total = reply.data.get("totalDocs") if type(reply.data) is dict else None
-        return total if type(total) is int else None
-
-    def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
-        envelopes.withhold(plan, reply, rows)
-
-    def embedded(self, row: Row, fields: FieldSet, visit: Visit) -> Iterable[Embedded]:
-        return self._embedding.in_row(row, row.keys(), visit)
-
-    def embedded_in_page(
-        self, rows: list[Row], key_of: KeyOf, fields: FieldSet, visit: Visit
-    ) -> Iterable[Embedded | Column]:
-        state: State = visit.plan.operation.native
-        if surplus := state.surplus.get(visit.collection.name if visit.depth else None):
-            state.rows_with_surplus.update({id(row): (row, surplus) for row in rows})
-            fields = fields.without((name,) for name in surplus.unwanted)  # `finish` removes them whole.
-        return self._embedding.in_page(rows, key_of, fields, visit)
-
-    def relink_files(self, uploads: list[Row]) -> None:
-        """With `serverURL` set to Payload's own address, file links would lead round the gateway."""
-        own = f"{self.setup.url}/"
-        for upload in uploads:
-            sizes = upload["sizes"] if type(upload.get("sizes")) is dict else ()
-            for path in (*_FILE_LINKS, *(("sizes", size, "url") for size in sizes)):
-                for holder, key in slots(upload, path):
-                    if type(holder[key]) is str and holder[key].startswith(own):
-                        holder[key] = holder[key][len(own) - 1 :]
-
-    def conceal(self, embedded: Embedded) -> None:
-        embedding.conceal(embedded)
-
-    def finish(self, plan: Plan, reply: Reply) -> None:
-        state: State = plan.operation.native
-        for row, surplus in state.rows_with_surplus.values():
-            surplus.remove_from(row, plan.view.locale == ALL_LOCALES)
-        envelopes.restore_envelope(plan, reply)
 
     async def narrow_access(self, plan: Plan, reply: Reply, abilities: Abilities, channel: Channel) -> None:
         if type(reply.data) is not dict:

@@ -1,270 +1,252 @@
 """Finds the documents that Payload has populated inside a row."""
 
-from collections.abc import Iterable
-from itertools import chain
+from itertools import filterfalse
 from typing import Any, TypeAlias
 
 from gateway.cache import Cache
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
+from gateway.dialects.payload.selection import Surplus
 from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.state import State
-from gateway.policy.model.blocks import Block, Blocks, declared_targets, is_copy_of
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.model.fields import FieldSet
+from gateway.policy.model.blocks import Block, Blocks, declared_targets
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import CONTAINERS, Path, Row, column, dotted, id_of, keys_of_containers
-from gateway.policy.query.operation import ALL_LOCALES
-from gateway.policy.query.visibility import linked_rows
-from gateway.policy.read.reading import Column, Embedded, KeyOf, Visit, embedded_view
+from gateway.policy.model.values import CONTAINERS, Path, Row, keys_of_containers, may_nest, slots
+from gateway.policy.plan import Plan
+from gateway.policy.query.operation import ALL_LOCALES, Kind
+from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 Steps: TypeAlias = tuple[str | int, ...]  # Keys and list positions, from the row to a value.
 
-_TELLING_KEYS = frozenset({"relationTo", "hasNextPage", "blockType"})
-_MAX_KEYS = 100
-_IN_JOIN = object()  # As the key of an Embedded whose holder is a join's page.
 
+class KnownPlaces:
+    """What the routes file and stored rows have shown of Payload's schema, which its API does not tell."""
 
-class Embedding:
-    def __init__(self, schema: Schema, locales: frozenset[str]) -> None:
+    def __init__(self, schema: Schema, locales: frozenset[str], url: str) -> None:
         self.schema = schema
         self.locales = locales
-        # Whether an object with an id is a document, by collection, path and block types.
+        self.url = url
+        # Whether an object with an id is a document or an array row, by collection, path and block types.
         self.is_document: Cache[tuple[str, Path, Path], bool] = Cache(10_000)
-        # Where a block's field was seen to hold documents of its declared collection.
+        # The fields of blocks that were seen to hold documents of their declared collection.
         self.verified: Cache[tuple[str, Path, Blocks, Path], bool] = Cache(10_000)
-        self.is_offline = False  # Given rows are taken at their word.
-
-    def in_row(self, row: Row, keys: Iterable[str], visit: Visit) -> list[Embedded]:
-        walk = _Walk(self, row, visit)
-        if visit.collection is PREFERENCES:
-            if type(row.get("user")) is dict and is_typed_link(row["user"]):
-                walk.typed_link(row["user"])
-            return walk.found
-        for key in keys:
-            if type(value := row.get(key)) in CONTAINERS and value:
-                walk.field(row, key, (key,), (key,), ())
-        return walk.found
-
-    def in_page(
-        self, rows: list[Row], key_of: KeyOf, fields: FieldSet, visit: Visit
-    ) -> list[Embedded | Column]:
-        """Field by field. Only what is neither a plain relation nor known to be data is walked."""
-        collection, populates = visit.collection, visit.plan.operation.native.populates
-        found: list[Embedded | Column] = []
-        to_walk = []
-        for key in keys_of_containers(rows):
-            if not fields.may_grant(key):
-                continue
-            values = column(rows, key)
-            kinds = set(map(type, values))
-            targets = collection.links.get((key,))
-            if targets is None:
-                if not self._holds_nothing(values, kinds, (key,), collection, populates):
-                    to_walk.append(key)
-                continue
-            holders = rows if len(kinds) == 1 else [row for row in rows if type(row.get(key)) is dict]
-            if len(targets) == 1 and list not in kinds and not [1 for row in holders if "id" not in row[key]]:
-                found.append(Column(targets[0], holders, key))
-            else:
-                to_walk.append(key)
-        for row in rows if to_walk else ():
-            found += self.in_row(row, to_walk, visit._replace(key=key_of(row)))
-        return found
-
-    def is_data(self, collection: Collection, path: Path, keys: frozenset[str]) -> bool:
-        """Whether objects with these keys, where no link is declared, are certainly not documents."""
-        if "id" in keys and self.is_document.get((collection.name, path, ())) is not False:
-            return False
-        return self.is_data_at_depth_0(collection, path, keys)
-
-    def is_data_at_depth_0(self, collection: Collection, path: Path, keys: frozenset[str]) -> bool:
-        return keys.isdisjoint(_TELLING_KEYS) and len(keys) <= _MAX_KEYS and keys.isdisjoint(self.locales)
-
-    def _holds_nothing(
-        self, values: list[Any], kinds: set[type], path: Path, collection: Collection, populates: bool
-    ) -> bool:
-        """Whether a walk would certainly find nothing in these values."""
-        if list in kinds:
-            lists = values if len(kinds) == 1 else [value for value in values if type(value) is list]
-            members = list(chain.from_iterable(lists))
-            if not self._holds_nothing(members, set(map(type, members)), path, collection, populates):
-                return False
-        if dict not in kinds:
-            return True
-        objects = values if len(kinds) == 1 else [value for value in values if type(value) is dict]
-        keys: frozenset[str] = frozenset().union(*objects)
-        if not (self.is_data if populates else self.is_data_at_depth_0)(collection, path, keys):
-            return False
-        for key in keys_of_containers(objects):
-            below = column(objects, key)
-            if (*path, key) in collection.links:
-                return False
-            if not self._holds_nothing(below, set(map(type, below)), (*path, key), collection, populates):
-                return False
-        return True
 
 
-def conceal(embedded: Embedded) -> None:
-    value, holder, key = embedded.value, embedded.holder, embedded.key
-    if isinstance(key, tuple) and key[0] is _IN_JOIN:
-        holder["docs"] = [member for member in holder["docs"] if member is not key[1]]
-        _count_only_listed(holder)
-    elif is_join_page(value) and "id" not in value:
-        value["docs"] = []
-        _count_only_listed(value)
-    else:
-        holder[key] = value.get("id")
+class PayloadEmbedding(Embedding):
+    def __init__(self, plan: Plan, rows: list[Row], known: KnownPlaces, is_offline: bool) -> None:
+        self.locales = known.locales
+        self.known = known
+        self.is_offline = is_offline
+        self.state: State = plan.operation.native
+        self.all_locales = plan.view.locale == ALL_LOCALES
+        self._widened: dict[int, tuple[Row, Surplus]] = {}  # By identity, rows fetched beyond a selection.
+        self._uploads: list[Row] = []
+        # By identity, each join's page with its length and its members that are `{relationTo, value}`.
+        self.pages: dict[int, tuple[Row, int, list[Row]]] = {}
+        # Payload mixes the message of a restore into the document.
+        is_mixed = plan.kind is Kind.RESTORE and not plan.collection.is_global
+        self._messages = [(row, row.pop("message")) for row in rows if is_mixed and "message" in row]
+
+    def find(self, rows: list[Row], visit: Visit) -> None:
+        keys = sorted(filter(visit.fields.may_grant, keys_of_containers(rows)))
+        surplus = self.state.surplus.get(None if visit.is_top else visit.collection.name)
+        if surplus and not self.is_offline:
+            self._widened.update({id(row): (row, surplus) for row in rows})
+            keys = [key for key in keys if key not in surplus.unwanted]
+        if visit.collection.upload:
+            self._uploads += rows
+        if keys:
+            _Walk(self, visit).rows(rows, keys)
+
+    def recount(self, page: Row) -> None:
+        if "hasNextPage" in page:
+            page["hasNextPage"] = False
+        if "totalDocs" in page:
+            page["totalDocs"] = len(page.get("docs") or ())
+
+    def restore(self) -> None:
+        for page, length, typed in self.pages.values():
+            if emptied := {id(member) for member in typed if "value" not in member}:
+                page.get("docs", [])[:] = [each for each in page.get("docs", ()) if id(each) not in emptied]
+            if len(page.get("docs", ())) < length:
+                self.recount(page)
+        for row, surplus in self._widened.values():
+            surplus.remove_from(row, self.all_locales)
+        for row in self._uploads:
+            _relink_files(row, self.known.url)
+        for row, message in self._messages:
+            row["message"] = message
 
 
-def _count_only_listed(page: Row) -> None:
-    page["hasNextPage"] = False
-    if "totalDocs" in page:
-        page["totalDocs"] = len(page["docs"])
+def _relink_files(upload: Row, url: str) -> None:
+    """With `serverURL` set to Payload's own address, file links would lead round the gateway."""
+    sizes = upload["sizes"] if type(upload.get("sizes")) is dict else {}
+    links = [(upload, "url"), (upload, "thumbnailURL")]
+    for holder, key in (*links, *slots(list(sizes.values()), ("url",))):
+        if type(link := holder.get(key)) is str and link.startswith(f"{url}/"):
+            holder[key] = link.removeprefix(url)
 
 
 class _Walk:
-    __slots__ = ("_collection", "_embedding", "_row", "_state", "_visit", "found")
+    """Each step looks at a `value` that is `holder[key]`, or inside a list there.
 
-    def __init__(self, embedding: Embedding, row: Row, visit: Visit) -> None:
-        self._row = row
+    Its `path` leaves out list positions and locales, and its `steps` have them.
+    """
+
+    def __init__(self, embedding: PayloadEmbedding, visit: Visit) -> None:
         self._embedding = embedding
+        self._known = embedding.known
+        self._state = embedding.state
+        self._locales = embedding.locales if embedding.all_locales else frozenset()
         self._visit = visit
-        self._collection: Collection = visit.collection
-        self._state: State = visit.plan.operation.native
-        self.found: list[Embedded] = []
+        self._collection = visit.collection
+        self._row: Row = {}
 
-    def field(self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks) -> None:
-        by_type = declared_targets(self._collection, path, blocks)
-        targets = by_type or self._collection.links.get(path)
-        if targets is None:
-            self._undeclared(holder, key, path, steps, blocks)
+    def rows(self, rows: list[Row], keys: list[str]) -> None:
+        for row in rows:
+            self._row = row
+            if self._collection is PREFERENCES:  # Its `value` is the caller's own JSON.
+                if type(row.get("user")) is dict and is_typed_link(row["user"]):
+                    self._typed_link(row["user"])
+                continue
+            for key in keys:
+                if type(value := row.get(key)) in CONTAINERS and value:
+                    self._field(row, key, (key,), (key,), ())
+
+    def _field(self, holder: Row, key: str, path: Path, steps: Steps, blocks: Blocks) -> None:
+        targets = (blocks and declared_targets(self._collection, path, blocks)) or self._collection.links.get(
+            path
+        )
+        if not targets:
+            self._undeclared(holder[key], holder, key, path, steps, blocks)
         elif blocks and len(targets) == 1:
-            self._in_block(holder, key, path, steps, blocks, self._embedding.schema[targets[0]])
+            self._in_block(holder[key], holder, key, path, steps, blocks, self._known.schema[targets[0]])
         else:
-            self._declared(holder, key, path, targets)
+            self._declared(holder[key], holder, key, path, targets[0] if len(targets) == 1 else None)
 
-    def _in_block(
-        self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks, target: Collection
-    ) -> None:
-        """Block types may share a field's name and not its target, so the declaration is not trusted."""
-        value = holder[key]
+    def _declared(self, value: Any, holder: Row, key: str, path: Path, target: str | None) -> None:
+        """`target` is None for a link with several, whose documents must name theirs."""
         if type(value) is list:
-            for position in range(len(value)):
-                self._in_block(value, position, path, (*steps, position), blocks, target)
-        elif type(value) is not dict:
-            return
-        elif "id" in value and self._is_from(target, value, path, steps, blocks):
-            self.found.append(Embedded(target.name, value, holder, key, dotted(path)))
-        elif "id" in value or is_typed_link(value) or is_join_page(value):
-            self._undeclared(holder, key, path, steps, blocks)
-        else:
-            for locale in value:
-                self._in_block(value, locale, path, (*steps, locale), blocks, target)
-
-    def _is_from(self, target: Collection, document: Row, path: Path, steps: Steps, blocks: Blocks) -> bool:
-        """Whether the target has this very document. Optimistic while facts are pending."""
-        visit, embedding = self._visit, self._embedding
-        permissions, view = visit.plan.permissions, embedded_view(visit.plan.view)
-        place = self._collection.name, path, blocks, _node_types(self._row, steps)
-        if embedding.verified.get(place) or embedding.is_offline or permissions.is_admin:
-            return True
-        if permissions.scope(target, view).rows is NO_ROWS:
-            return True  # It is concealed either way.
-        stored = visit.facts.row(target, view, id_of(document))
-        if stored is None:
-            return visit.facts.pending
-        # With `populate` the caller can cut a document down until it looks like another collection's.
-        is_whole = not self._state.populate
-        nested = is_whole or "createdAt" in document or bool(declared_targets(self._collection, path, blocks))
-        if not is_copy_of(document, stored, target, nested):
-            return False
-        if is_whole and "createdAt" in document:
-            embedding.verified[place] = True
-        return True
-
-    def typed_link(self, link: Row) -> None:
-        if type(link["value"]) is dict:
-            self.found.append(Embedded(link["relationTo"], link["value"], link, "value"))
-
-    def _declared(self, holder: Any, key: str | int, path: Path, targets: tuple[str, ...]) -> None:
-        value = holder[key]
-        if type(value) is list:
-            for position in range(len(value)):
-                self._declared(value, position, path, targets)
+            for member in value:
+                self._declared(member, holder, key, path, target)
         elif type(value) is not dict:
             return
         elif "id" in value:
-            self.found.append(
-                Embedded(targets[0] if len(targets) == 1 else None, value, holder, key, dotted(path))
-            )
+            self._visit.add(Link(target, path, key, Leaves.ID), [holder], [value])
         elif is_join_page(value):
-            self._join(value, path, targets)
+            self._join(value, path, target)
         elif is_typed_link(value):
-            self.typed_link(value)
+            self._typed_link(value)
         else:
-            for locale in value:
-                self._declared(value, locale, path, targets)
+            for locale, translation in value.items():
+                self._declared(translation, value, locale, path, target)
 
-    def _join(self, page: Row, path: Path, targets: tuple[str, ...]) -> None:
-        for member in page["docs"]:
-            name, value = targets[0] if len(targets) == 1 else None, member
-            if type(member) is dict and is_typed_link(member) and "id" not in member:
-                name, value = member["relationTo"], member["value"]
-            self.found.append(Embedded(name, value, page, (_IN_JOIN, member), dotted(path)))
-        if self._visit.depth == 0 and path in self._state.filtered_joins:
-            return
-        permissions = self._visit.plan.permissions
-        if any(
-            linked_rows(self._collection, path, permissions.scope(self._embedding.schema[name]))
-            is not ALL_ROWS
-            for name in targets
-        ):
-            _count_only_listed(page)  # Payload has counted rows that the caller may not read.
+    def _typed_link(self, link: Row) -> None:
+        if type(link["value"]) is dict:
+            self._visit.add(Link(link["relationTo"], (), "value", Leaves.ID), [link], [link["value"]])
 
-    def _undeclared(self, holder: Any, key: str | int, path: Path, steps: Steps, blocks: Blocks) -> None:
-        value = holder[key]
+    def _join(self, page: Row, path: Path, target: str | None) -> None:
+        members, typed = page["docs"], []
+        if dict in map(type, members):
+            typed = list(filter(_is_typed_member, members))
+            members = list(filterfalse(_is_typed_member, members))
+        for member in typed:
+            self._visit.add(
+                Link(member["relationTo"], path, "value", Leaves.NOTHING), [member], [member["value"]]
+            )
+        self._visit.add(Link(target, path, "docs", Leaves.NOTHING), [page], members)
+        self._embedding.pages[id(page)] = page, len(page["docs"]), typed
+        if not (self._visit.is_top and path in self._state.filtered_joins):
+            self._visit.counts.setdefault(path, []).append(page)
+
+    def _in_block(
+        self, value: Any, holder: Row, key: str, path: Path, steps: Steps, blocks: Blocks, target: Collection
+    ) -> None:
+        """Block types may share a field's name and not its target, so the declaration is not trusted."""
         if type(value) is list:
             for position, member in enumerate(value):
-                if type(member) is dict or type(member) is list:
-                    self._undeclared(value, position, path, (*steps, position), blocks)
+                self._in_block(member, holder, key, path, (*steps, position), blocks, target)
+        elif type(value) is not dict:
             return
-        skip, types = None, tuple(block.type for block in blocks)
+        elif "id" in value and self._is_from(target, value, path, steps, blocks):
+            self._visit.add(Link(target.name, path, key, Leaves.ID), [holder], [value])
+        elif "id" in value or is_typed_link(value) or is_join_page(value):
+            self._undeclared(value, holder, key, path, steps, blocks)
+        else:
+            for locale, translation in value.items():
+                self._in_block(translation, value, locale, path, (*steps, locale), blocks, target)
+
+    def _is_from(self, target: Collection, document: Row, path: Path, steps: Steps, blocks: Blocks) -> bool:
+        """Whether the target has this very document. Optimistic while facts are pending."""
+        place = self._collection.name, path, blocks, _node_types(self._row, steps)
+        if place in self._known.verified or self._embedding.is_offline:
+            return True
+        # With `populate` the caller can cut a document down until it looks like another collection's.
+        is_whole = not self._state.populate
+        nested = is_whole or "createdAt" in document or bool(declared_targets(self._collection, path, blocks))
+        verdict = self._visit.is_stored_in(target, document, nested)
+        if verdict and is_whole and "createdAt" in document:
+            self._known.verified[place] = True
+        return verdict is not False
+
+    def _undeclared(
+        self, value: Any, holder: Row, key: str, path: Path, steps: Steps, blocks: Blocks
+    ) -> None:
+        """Groups, arrays, blocks, rich text and JSON, or a relation that the routes file leaves out."""
+        if type(value) is list:
+            for position, member in enumerate(value):
+                # Most nodes of rich text are plain: no id, and nothing inside.
+                if type(member) in CONTAINERS and (may_nest(member) or "id" in member):
+                    self._undeclared(member, holder, key, path, (*steps, position), blocks)
+            return
+        reported: Path = ()
         if "relationTo" in value and is_typed_link(value):
-            self.typed_link(value)
-            skip = "value"
-        if is_join_page(value) or (
-            "id" in value and self._state.populates and skip is None and self._is_document(path, steps, types)
+            self._typed_link(value)
+            reported = ("value",)
+        is_page = "hasNextPage" in value and is_join_page(value)
+        if "id" in value and (
+            is_page or (self._state.populates and not reported and self._is_document(path, steps, blocks))
         ):
-            where = f"{dotted(path)} of the block {types[-1]}" if types else dotted(path)
-            self.found.append(Embedded(None, value, holder, key, where))
+            self._visit.add(Link(None, _named(path, blocks), key, Leaves.ID), [holder], [value])
             return
+        if is_page:
+            self._visit.add(Link(None, _named(path, blocks), "docs", Leaves.EMPTY), [value], [value["docs"]])
+            self._visit.counts.setdefault(_named(path, blocks), []).append(value)
+            reported += ("docs",)
         if type(block_type := value.get("blockType")) is str:
             blocks = (*blocks, Block(block_type, len(path)))
-        by_locale = self._visit.view.locale == ALL_LOCALES
         for name, child in value.items():
-            if (type(child) is dict or type(child) is list) and child and name != skip:
-                is_locale = by_locale and name in self._embedding.locales
-                self.field(value, name, path if is_locale else (*path, name), (*steps, name), blocks)
+            if type(child) in CONTAINERS and name not in reported:
+                self._field(
+                    value, name, path if name in self._locales else (*path, name), (*steps, name), blocks
+                )
 
-    def _is_document(self, path: Path, steps: Steps, types: Path) -> bool:
+    def _is_document(self, path: Path, steps: Steps, blocks: Blocks) -> bool:
         """An array row is an object at depth 0 too, where a relation is an id. In doubt, it is a document."""
-        memory, key = self._embedding.is_document, (self._collection.name, path, types)
-        known = memory.get(key)
-        if known is not None:
+        types = tuple([block.type for block in blocks])
+        place = self._collection.name, path, types
+        if (known := self._known.is_document.get(place)) is not None:
             return known
-        visit = self._visit
-        flat = visit.facts.row(self._collection, visit.view, visit.key)
-        if flat is None and visit.facts.pending:
+        stored = self._visit.stored(self._row)
+        if stored is None and self._visit.is_provisional:
             return False  # Looking inside it now gathers every question into one round.
-        value = _follow(flat, steps, types)
+        value = _follow(stored, steps, types)
         if value is None:
             return True
         is_document = type(value) is not dict
         # Below a rich-text node's `fields` the writer chooses the shape, so one row vouches for no other.
         if is_document or "fields" not in path[:-1]:
-            memory[key] = is_document
+            self._known.is_document[place] = is_document
         return is_document
+
+
+def _is_typed_member(member: Any) -> bool:
+    return type(member) is dict and is_typed_link(member) and "id" not in member
+
+
+def _named(path: Path, blocks: Blocks) -> Path:
+    """An undeclared link, as the log names it."""
+    return (*path[:-1], f"{path[-1]} of the block {blocks[-1].type}") if blocks else path
 
 
 def _node_types(value: Any, steps: Steps) -> Path:

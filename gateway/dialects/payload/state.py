@@ -28,5 +28,3 @@ class State:
     # Set while the request is built and its reply is read.
     filtered_joins: set[Path] = field(default_factory=set)
     surplus: dict[str | None, Surplus] = field(default_factory=dict)  # Of `populate[name]`; None: `select`.
-    rows_with_surplus: dict[int, tuple[Row, Surplus]] = field(default_factory=dict)  # By identity.
-    message: Any = None  # Set aside where Payload mixes it into the document.

@@ -1,89 +1,89 @@
 """The records under a record's `expand`.
 
-They sit beside the field that they belong to, so pruning does not reach them. An expansion is shown only if
-its field is still there afterwards. A back-relation has no field, so it gets a stand-in for that time.
+They sit beside the field that they belong to, so field rules do not reach them. An expansion is shown only
+if its field is still there after pruning. A back-relation has no field, so it gets a stand-in for that time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from gateway.dialects.pocketbase.conventions import EXPAND, back_relation
 from gateway.errors import upstream_broken
-from gateway.policy.model.fields import FieldSet
-from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row
-from gateway.policy.read.reading import Embedded
-
-
-def _expansions(row: Row) -> Row:
-    expand = row.get(EXPAND, {})
-    if type(expand) is not dict:
-        raise upstream_broken("The upstream's `expand` is not an object.")
-    return expand
-
-
-def _listed(value: Any) -> list[Row]:
-    listed = value if type(value) is list else [value]
-    if any(type(record) is not dict for record in listed):
-        raise upstream_broken("The upstream's `expand` holds something that is not a record.")
-    return listed
-
-
-def expanded_in(row: Row) -> list[tuple[str, Row]]:
-    """The records directly inside, each with the name of its link."""
-    if EXPAND not in row:
-        return []
-    return [(name, record) for name, value in _expansions(row).items() for record in _listed(value)]
-
-
-def with_expanded(row: Row) -> Iterator[Row]:
-    """The record and every record inside it."""
-    yield row
-    for _, record in expanded_in(row):
-        yield from with_expanded(record)
-
-
-def add_stand_ins(row: Row) -> None:
-    for record in with_expanded(row):
-        for name, value in _expansions(record).items():
-            if back_relation(name) and name not in record:
-                record[name] = _StandIn(each.get("id") for each in _listed(value))
+from gateway.policy.model.values import Row, objects_under
+from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 
 class _StandIn(list[Any]):
-    """Tells itself from a field whose own name looks like a back-relation's."""
+    """The ids in a back-relation. The type tells it from a real field with a name such as `a_via_b`."""
 
 
-def embedded(row: Row, fields: FieldSet, collection: Collection) -> Iterator[Embedded]:
-    expand = _expansions(row)
-    for name, value in expand.items():
-        if not fields.touches((name,)):
-            continue
-        (target,) = collection.links.get((name,), (None,))
-        for record in _listed(value):
+class Expansions(Embedding):
+    def __init__(
+        self, rows: list[Row], hidden_in: Callable[[Row], Iterable[str]], hides_fields: bool
+    ) -> None:
+        self.hides_fields = hides_fields
+        self._hidden_in = hidden_in
+        self._holders = [record for record in with_expanded(rows) if EXPAND in record]
+        names = set().union(*[record[EXPAND] for record in self._holders])
+        self._inverses = {name: back[1] for name in names if (back := back_relation(name))}
+        for name in self._inverses:
+            for record in self._holders:
+                if name in record[EXPAND] and name not in record:
+                    record[name] = _StandIn(each.get("id") for each in _listed(record[EXPAND][name]))
+
+    def find(self, rows: list[Row], visit: Visit) -> None:
+        expands = [row[EXPAND] for row in rows if EXPAND in row]
+        for name in sorted(filter(visit.fields.may_grant, set().union(*expands))):
+            (target,) = visit.collection.links.get((name,), (None,))
+            records = objects_under(expands, name)
             # A relation that is declared with the wrong target is as good as undeclared.
-            is_declared = target and str(record.get("collectionName", target)).lower() == target.lower()
-            yield Embedded(target if is_declared else None, record, expand, name, name)
+            strangers = [
+                each
+                for each in records
+                if each.get("collectionName", target) != target and _is_stranger(each, target)
+            ]
+            if strangers:
+                visit.add(Link(None, (name,), name, Leaves.NOTHING), expands, strangers)
+                records = [each for each in records if not _is_stranger(each, target)]
+            visit.add(Link(target, (name,), name, Leaves.NOTHING), expands, records)
 
+    def restore(self) -> None:
+        for record in self._holders:
+            expand = record.get(EXPAND, {})
+            for name in [name for name in expand if name not in record or not expand[name]]:
+                del expand[name]
+            for name in self._inverses:
+                if type(record.get(name)) is _StandIn:
+                    del record[name]
+                    self._drop_telling(expand, name)
 
-def conceal(embedded: Embedded) -> None:
-    """The relation's own field keeps the id."""
-    embedded.value.clear()
-
-
-def drop_unreadable(row: Row) -> None:
-    """After pruning."""
-    expand = _expansions(row)
-    for name, value in list(expand.items()):
-        kept = [record for record in _listed(value) if record] if name in row else []
-        if type(row.get(name)) is _StandIn:
-            del row[name]
-            # That a record is listed here tells the value of its relation.
-            kept = [record for record in kept if (back_relation(name) or ("", ""))[1] in record]
-        if not kept:
-            del expand[name]
-        elif type(value) is list:
+    def _drop_telling(self, expand: Row, name: str) -> None:
+        """That a record is listed in a back-relation tells the value of its relation, so that must show."""
+        field, value = self._inverses[name], expand.get(name, [])
+        kept = [each for each in _listed(value) if field in each and field not in self._hidden_in(each)]
+        if type(value) is list and kept:
             value[:] = kept
-        for record in kept:
-            if EXPAND in record:
-                drop_unreadable(record)
+        elif not kept:
+            expand.pop(name, None)
+
+
+def with_expanded(rows: list[Row]) -> list[Row]:
+    """The records and every record inside them. It also checks the shape of each `expand`."""
+    records = list(rows)
+    for record in records:  # It grows on the way.
+        if type(record) is not dict:
+            raise upstream_broken("The upstream's `expand` holds something that is not a record.")
+        if EXPAND in record:
+            if type(record[EXPAND]) is not dict:
+                raise upstream_broken("The upstream's `expand` is not an object.")
+            for value in record[EXPAND].values():
+                records += value if type(value) is list else [value]
+    return records
+
+
+def _is_stranger(record: Row, target: str | None) -> bool:
+    return target is not None and str(record.get("collectionName", target)).lower() != target.lower()
+
+
+def _listed(value: Any) -> list[Row]:
+    return value if type(value) is list else [value]

@@ -41,5 +41,3 @@ class State:
     # Set while the request is checked and built, and its reply is read.
     restated: dict[str, Restated] = field(default_factory=dict)
     oversized: Any = None  # A list's filter that one request cannot carry.
-    undecidable: list[tuple[Row, str]] = field(default_factory=list)  # Keys to take out of the reply.
-    marked: bool = False  # Whether the reply's back-relations have stand-ins in their rows.

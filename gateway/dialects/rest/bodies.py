@@ -3,13 +3,12 @@
 from typing import Any
 
 from gateway.dialects.rest.forms import read_form
-from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
-from gateway.policy.model.values import Id, Row, as_integer, dotted, id_key, members, nest, slots
+from gateway.policy.model.values import Id, Row, as_integer, dotted, id_key, members, nest, slots, value_at
 from gateway.policy.query.operation import Kind, Operation
 from gateway.policy.write.compare import same
 

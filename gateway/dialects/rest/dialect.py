@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from typing import Any
-from urllib.parse import urlsplit
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import bodies, embedding, envelopes, links, routes
+from gateway.dialects.rest import bodies, envelopes, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
@@ -15,20 +14,16 @@ from gateway.dialects.rest.description import (
 )
 from gateway.dialects.rest.filters import RestFilters
 from gateway.dialects.rest.finder import inverse_of
+from gateway.dialects.rest.layout import RestLayout
 from gateway.dialects.rest.requests import RestRoutes
 from gateway.dialects.rest.resource import Resource, split_path
 from gateway.dialects.rest.sessions import RestSessions
 from gateway.dialects.rest.unused import unused_options
 from gateway.dialects.rest.writes import RestWrites
 from gateway.errors import Refusal
-from gateway.messages import Reply
-from gateway.policy.facts import Record
 from gateway.policy.model.conditions import Predicate
-from gateway.policy.model.fields import FieldSet, only
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, Row, dotted
-from gateway.policy.query.plan import Plan
-from gateway.policy.read.reading import Embedded, Visit
+from gateway.policy.model.values import Id, Path, dotted
 
 
 class Rest(Dialect):
@@ -52,7 +47,7 @@ class Rest(Dialect):
         self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits, probe)
         self.writes = RestWrites(self._resources)
         self.sessions = RestSessions(self._resources, api)
-        self._upstream_host = urlsplit(setup.url).netloc.encode()
+        self.layout = RestLayout(self._resources, setup.url)
         self.health_path = (*split_path(api.base_path), "")
 
     @classmethod
@@ -94,37 +89,6 @@ class Rest(Dialect):
 
     def native_id(self, key: str) -> Id:
         return bodies.native_id(key)
-
-    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
-        return envelopes.documents(self._resources[plan.collection.name], plan, reply)
-
-    def withhold(self, plan: Plan, reply: Reply, rows: Sequence[Row]) -> None:
-        envelopes.withhold(self._resources[plan.collection.name], plan, reply, rows)
-
-    def embedded(self, row: Row, fields: FieldSet, visit: Visit) -> Iterable[Embedded]:
-        selected = visit.plan.operation.native.select
-        if selected is not None and not visit.depth:  # `finish` removes the other fields whole.
-            fields &= only((name,) for name in selected)
-        return embedding.within(self._resources[visit.collection.name], row, fields, self._resources)
-
-    def conceal(self, embedded: Embedded) -> None:
-        embedding.conceal(embedded)
-
-    def finish(self, plan: Plan, reply: Reply) -> None:
-        resource, state = self._resources[plan.collection.name], plan.operation.native
-        if reply.ok and state.unwritten:
-            rows = envelopes.own_rows(resource, plan, reply)
-            bodies.note_unwritten(plan.operation, resource, next(iter(rows), {}))
-        if reply.ok and (state.embeds or state.select is not None):
-            for row in envelopes.own_rows(resource, plan, reply):
-                for name, key in resource.foreign_keys.items():
-                    if key not in row:  # The document would give its hidden id away.
-                        row.pop(name, None)
-                # Selected here and not upstream, so that rules are tested on whole rows.
-                for name in [] if state.select is None else row.keys() - state.select:
-                    del row[name]
-        if self._upstream_host in reply.raw:
-            reply.data = links.without_address(reply.data, self.setup.url, state.origin)
 
     def error_body(self, refusal: Refusal) -> Any:
         return envelopes.error_body(self._api.errors, refusal)

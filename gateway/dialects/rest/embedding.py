@@ -1,70 +1,74 @@
-"""Finds the documents that an API has embedded in a row, and takes them out again."""
+"""Finds the documents that a described API has embedded in a row."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import reduce
 
 from gateway.dialects.rest.resource import Resource, Resources
-from gateway.policy.model.fields import NO_FIELDS, FieldSet
-from gateway.policy.model.values import CONTAINERS, Id, Path, Row, dotted, id_of, slots
-from gateway.policy.read.reading import Embedded
+from gateway.dialects.rest.state import State
+from gateway.policy.model.fields import only
+from gateway.policy.model.values import (
+    Path,
+    Row,
+    id_of,
+    keys_of_containers,
+    objects_under,
+    values_under,
+)
+from gateway.policy.plan import Plan
+from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 
-class _Place(NamedTuple):
-    key: str | int
-    stand_in: Id | None  # What shows without access. None: nothing does.
+class RestEmbedding(Embedding):
+    def __init__(self, plan: Plan, rows: list[Row], resources: Resources) -> None:
+        self._state: State = plan.operation.native
+        self._rows = rows
+        self._resources = resources
+        self._foreign_keys = resources[plan.collection.name].foreign_keys
 
-
-def within(resource: Resource, row: Row, fields: FieldSet, resources: Resources) -> Iterator[Embedded]:
-    collection = resource.collection
-    for path, (target,) in collection.links.items():
-        if path[0] in row and fields.touches(path):
-            is_join = path in collection.joins
-            leaves_id = not is_join and path[0] not in resource.foreign_keys
-            for holder, key in slots(row, path):
-                yield from _linked(holder, key, path, resources[target], is_join, leaves_id)
-    if not resource.style.embedding.only_on_request:
-        for key, value in row.items():
-            if type(value) in CONTAINERS and fields.widest_child(key) is not NO_FIELDS:
-                yield from _undeclared(resource, row, key, (key,))
-
-
-def conceal(embedded: Embedded) -> None:
-    holder, (key, stand_in) = embedded.holder, embedded.key
-    if stand_in is None and type(holder) is list:
-        holder.remove(embedded.value)
-    elif stand_in is None:
-        del holder[key]
-    elif type(holder) is list:  # Its position may have moved up by now.
-        holder[next(at for at, member in enumerate(holder) if member is embedded.value)] = stand_in
-    else:
-        holder[key] = stand_in
-
-
-def _linked(
-    holder: Any, key: str | int, path: Path, target: Resource, is_join: bool, leaves_id: bool
-) -> Iterator[Embedded]:
-    value = holder[key]
-    if type(value) is list:
-        for position in range(len(value)):
-            yield from _linked(value, position, path, target, is_join, leaves_id)
-    elif type(value) is dict:
-        # With no id, it may be a wrapper round documents, which the target's rules would not reach.
-        found = id_of(value, target.style.id_field)
-        place = _Place(key, found if leaves_id else None)
-        yield Embedded(None if found is None else target.name, value, holder, place, dotted(path))
-    elif is_join and value is not None:
-        yield Embedded(target.name, value, holder, _Place(key, None), dotted(path))
-
-
-def _undeclared(resource: Resource, holder: Any, key: str | int, path: Path) -> Iterator[Embedded]:
-    value = holder[key]
-    if path in resource.collection.links:
-        return
-    if type(value) is dict and path not in resource.inline:
-        found = id_of(value, resource.style.id_field)
-        if found is not None:
-            yield Embedded(None, value, holder, _Place(key, found), dotted(path))
+    def find(self, rows: list[Row], visit: Visit) -> None:
+        resource, fields = self._resources[visit.collection.name], visit.fields
+        if visit.is_top and self._state.select is not None:  # The other fields will go whole.
+            fields &= only((name,) for name in self._state.select)
+        links = visit.collection.links
+        for path, (target,) in links.items():
+            if fields.touches(path):
+                _linked(
+                    reduce(objects_under, path[:-1], rows), path, resource, self._resources[target], visit
+                )
+        if resource.style.embedding.only_on_request:
             return
-    for name, child in value.items() if type(value) is dict else enumerate(value):
-        if type(child) in CONTAINERS:
-            yield from _undeclared(resource, value, name, path if type(value) is list else (*path, str(name)))
+        for key in sorted(keys_of_containers(rows)):
+            if (key,) not in links and fields.may_grant(key):
+                _undeclared(rows, (key,), resource, visit)
+
+    def restore(self) -> None:
+        """A document beside a hidden foreign key, as `user` is beside `userId`, would give its value away."""
+        if self._state.embeds or self._state.select is not None:
+            for name, key in self._foreign_keys.items():
+                for row in self._rows:
+                    if key not in row:
+                        row.pop(name, None)
+
+
+def _linked(holders: list[Row], path: Path, owner: Resource, target: Resource, visit: Visit) -> None:
+    key, is_join, id_field = path[-1], path in owner.collection.joins, target.style.id_field
+    values = values_under(holders, key) if is_join else objects_under(holders, key)
+    # An object with no id may be a wrapper round documents, which the target's rules would not reach.
+    if wrappers := [each for each in values if type(each) is dict and id_of(each, id_field) is None]:
+        visit.add(Link(None, path, key, Leaves.NOTHING), holders, wrappers)
+        values = [each for each in values if type(each) is not dict or id_of(each, id_field) is not None]
+    if values:
+        leaves = Leaves.NOTHING if is_join or path[0] in owner.foreign_keys else Leaves.ID
+        visit.add(Link(target.name, path, key, leaves), holders, values)
+
+
+def _undeclared(holders: list[Row], path: Path, resource: Resource, visit: Visit) -> None:
+    """An object with an id is a document, unless the description says that it is `inline`."""
+    objects, id_field = objects_under(holders, path[-1]), resource.style.id_field
+    if path not in resource.inline and (
+        documents := [each for each in objects if id_of(each, id_field) is not None]
+    ):
+        visit.add(Link(None, path, path[-1], Leaves.ID), holders, documents)
+        objects = [each for each in objects if id_of(each, id_field) is None]
+    for key in sorted(keys_of_containers(objects)):
+        if (*path, key) not in resource.collection.links:
+            _undeclared([each for each in objects if key in each], (*path, key), resource, visit)

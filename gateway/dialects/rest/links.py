@@ -5,11 +5,11 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
 from gateway.dialects.rest.description import Paging
-from gateway.dialects.rest.paging import Window, page_count, replace_at, value_at
+from gateway.dialects.rest.paging import Window, page_count, replace_at
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
 from gateway.messages import Headers, Pairs, Reply, encode
-from gateway.policy.model.values import id_of
+from gateway.policy.model.values import id_of, value_at
 
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
 _LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')

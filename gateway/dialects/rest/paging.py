@@ -7,7 +7,8 @@ from gateway.dialects.rest.description import Paging
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.errors import malformed
 from gateway.messages import Pairs, Reply
-from gateway.policy.model.values import Path, as_integer
+from gateway.policy.model.values import as_integer
+from gateway.policy.model.values import value_at as value_at
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
 _ABOUT_PAGES = re.compile(r"(^|-)(total\w*|count|pagination|pages?)($|-)|^link$", re.IGNORECASE)
@@ -58,12 +59,6 @@ def page_params(paging: Paging, index: int, offset: int, size: int) -> Pairs:
             pairs = [(paging.end_param, str(offset + size))]
         return [(paging.offset_param, str(offset)), *pairs]
     return [(paging.page_param, str(paging.first_page + index)), *pairs] if paging.page_param else pairs
-
-
-def value_at(data: Any, path: Path) -> Any:
-    for key in path:
-        data = data.get(key) if type(data) is dict else None
-    return data
 
 
 def replace_at(data: Any, key: str, value: Any) -> None:

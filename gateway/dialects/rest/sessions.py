@@ -6,7 +6,6 @@ from gateway.dialects.rest.description import (
     RestOptions,
 )
 from gateway.dialects.rest.finder import Finder
-from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.resource import Resources, key_path
 from gateway.dialects.rest.scan import make_request, send
 from gateway.dialects.sessions import Sessions
@@ -14,7 +13,7 @@ from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.facts import LookUp
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, id_of
+from gateway.policy.model.values import Row, id_of, value_at
 
 
 class RestSessions(Sessions):

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gateway.dialects.probe import FilterProbe, unverified
-from gateway.dialects.strapi import envelopes
 from gateway.dialects.strapi.conventions import ROW_ID
+from gateway.dialects.strapi.layout import envelope_of
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.model.values import Path, dotted, members
@@ -35,7 +35,7 @@ async def confirm_counts(
 
 
 def _counts_any(plan: Plan, reply: Reply, path: Path) -> bool:
-    return any(members(envelopes.documents(plan, reply), (*path, "count")))
+    return any(members(envelope_of(plan, reply.data).rows_in(reply.data), (*path, "count")))
 
 
 def _counting_nothing(query: Pairs) -> Pairs:

@@ -1,7 +1,5 @@
 """Reads Strapi's content types and components from its content-type builder, or presumes them offline."""
 
-from collections.abc import Callable, Sequence
-
 from multidict import CIMultiDict
 
 from gateway.dialects.base import Setup
@@ -21,12 +19,9 @@ from gateway.dialects.discovery import (
 )
 from gateway.dialects.strapi.catalog import FILES, LOCALIZATIONS, ROLES, USERS, Catalog
 from gateway.dialects.strapi.conventions import KEY, ROLE
-from gateway.dialects.strapi.embedding import Walk
-from gateway.dialects.strapi.state import State
 from gateway.messages import Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection, FieldInfo, Schema
 from gateway.policy.model.values import Path, Row
-from gateway.policy.query.plan import Plan
 
 _KINDS = {
     **dict.fromkeys(("string", "text", "richtext", "email", "password", "uid", "time"), "text"),
@@ -105,16 +100,6 @@ class StrapiDiscovery(Discovery):
         entries = components if request.segments[-1] == "components" else types
         return Reply(200, CIMultiDict(), {"data": entries})
 
-    @classmethod
-    def ready_rows(cls, setup: Setup, plan: Plan, rows: list[Row]) -> Sequence[Callable[[], object]]:
-        state: State = plan.operation.native
-        # The rows are given whole, so nothing in them was added to the caller's selection.
-        state.sent, state.embedded, state.last_touches = None, {}, []
-        catalog = Catalog(*_presumed(setup.collections), setup.collections)
-        for row in rows:
-            Walk(plan, catalog).top(row)
-        return state.last_touches
-
     def _names(self, types: dict[str, Row]) -> dict[str, str]:
         """By uid. A routes file may call the users and the files what it likes."""
         names = {
@@ -174,6 +159,11 @@ def _add_fields(
         if kind == "dynamiczone":  # No field is required of all its components.
             for inner in (each for at, each in found.fields.items() if at[:-1] == path):
                 inner.required = False
+
+
+def presumed_catalog(schema: Schema) -> Catalog:
+    """For the offline tools: Strapi's schema as far as the routes file tells it."""
+    return Catalog(*_presumed(schema), schema)
 
 
 def _presumed(schema: Schema) -> tuple[list[Row], list[Row]]:

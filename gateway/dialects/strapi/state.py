@@ -1,13 +1,11 @@
 """What Strapi needs of a request beyond what the policy knows."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Upload
 from gateway.policy.model.values import Path, Row
-from gateway.policy.read.reading import Embedded
 
 
 @dataclass(slots=True)
@@ -27,5 +25,3 @@ class State:
 
     # Set while the request is built and its reply is read.
     sent: Selection | None = None
-    embedded: dict[int, list[tuple[str, Embedded]]] = field(default_factory=dict)  # By the row's identity.
-    last_touches: list[Callable[[], object]] = field(default_factory=list)

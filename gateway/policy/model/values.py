@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from itertools import chain, compress
 from operator import itemgetter
+from types import NoneType
 from typing import Any, TypeAlias
 
 Path: TypeAlias = tuple[str, ...]
@@ -16,6 +17,8 @@ Id: TypeAlias = str | int
 NUMBERS = (int, float, Decimal)
 CONTAINERS = (dict, list)
 _IS_CONTAINER = frozenset(CONTAINERS).__contains__
+# False only for an object with no object or list in it: the collector has to track any that holds one.
+may_nest = gc.is_tracked
 
 
 def parse_path(text: str) -> Path:
@@ -83,6 +86,13 @@ def is_empty(value: Any) -> bool:
     return value is None or value == "" or value == []
 
 
+def value_at(value: Any, path: Path) -> Any:
+    """None where the path is missing. Lists are not crossed."""
+    for key in path:
+        value = value.get(key) if type(value) is dict else None
+    return value
+
+
 def slots(value: Any, path: Path) -> Iterator[tuple[Row, str]]:
     """Each object that holds the path's last key, with that key. Lists on the way are crossed."""
     if type(value) is list:
@@ -112,10 +122,21 @@ def column(objects: list[Row], key: str) -> list[Any]:
         return [each.get(key) for each in objects]
 
 
+def values_under(objects: list[Row], key: str) -> list[Any]:
+    """What the objects hold under the key, with lists flattened and nulls left out."""
+    values = column(objects, key)
+    while list in (kinds := set(map(type, values))):
+        values = [member for value in values for member in (value if type(value) is list else (value,))]
+    return [value for value in values if value is not None] if NoneType in kinds else values
+
+
+def objects_under(objects: list[Row], key: str) -> list[Row]:
+    return [value for value in values_under(objects, key) if type(value) is dict]
+
+
 def keys_of_containers(objects: list[Row]) -> set[str]:
     """The keys under which any of the objects holds an object or a list. The loop runs in C."""
-    # The collector has to track a dictionary that holds a container.
-    if not any(map(gc.is_tracked, objects)):
+    if not any(map(may_nest, objects)):
         return set()
     kinds = map(type, chain.from_iterable(map(dict.values, objects)))
     return set(compress(chain.from_iterable(objects), map(_IS_CONTAINER, kinds)))

@@ -1,10 +1,12 @@
 """Cuts a value down to a field set, in place."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import chain
 from types import NoneType
 from typing import Any, TypeAlias
 
+from gateway.policy.model.conditions import leaves
 from gateway.policy.model.evaluate import compile_field_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, with_open
 from gateway.policy.model.schema import Conventions
@@ -26,7 +28,7 @@ def opened(fields: FieldSet, key: str, holder: Row, conventions: Conventions) ->
 
 
 def undecided(value: Any, fields: FieldSet, conventions: Conventions) -> bool:
-    """Whether a gate on something present tests a field that is not."""
+    """Whether a `when` on something present tests a field that is not."""
     if type(value) is list:
         return any(undecided(member, fields, conventions) for member in value)
     if type(value) is not dict or not fields.has_conditions:
@@ -39,6 +41,16 @@ def undecided(value: Any, fields: FieldSet, conventions: Conventions) -> bool:
         ):
             return True
     return any(undecided(value.get(key), child, conventions) for key, child in fields.named.items())
+
+
+def undecidable_keys(row: Row, fields: FieldSet, conventions: Conventions) -> Iterator[str]:
+    """The row's keys with a `when` that tests a field which the row lacks, unless another `when` holds."""
+    for key, granting in fields.conditional.items():
+        conditions = [condition for condition, _ in granting] if key in row else []
+        if any(leaf.path[0] not in row for each in conditions for leaf in leaves(each)) and not any(
+            compile_field_condition(each, conventions, False)(row) for each in conditions
+        ):
+            yield key
 
 
 class Pruner:
@@ -62,7 +74,7 @@ class Pruner:
         self._removed = set() if removed is None else removed
 
     def prune(self, row: Row, fields: FieldSet, whole: Row | None) -> None:
-        """`whole` is the row with every field, for gates that the row itself cannot answer."""
+        """`whole` is the row with every field, for a `when` that the row itself cannot answer."""
         self.prune_all([row], fields, {id(row): whole})
 
     def prune_all(self, rows: list[Row], fields: FieldSet, wholes: Wholes) -> None:
@@ -104,7 +116,7 @@ class _Level:
 
     def prune(self, objects: list[Row], wholes: Wholes, removed: set[str]) -> None:
         if self._field_conditions:
-            for level, group in self._through_gates(objects, wholes).items():
+            for level, group in self._by_conditions(objects, wholes).items():
                 level._prune_keys(group, wholes, removed)
         else:
             self._prune_keys(objects, wholes, removed)
@@ -131,7 +143,7 @@ class _Level:
         for key in self._partial:
             self._descend(objects, key, key, wholes, removed)
 
-    def _through_gates(self, objects: list[Row], wholes: Wholes) -> dict["_Level", list[Row]]:
+    def _by_conditions(self, objects: list[Row], wholes: Wholes) -> dict["_Level", list[Row]]:
         groups: dict[_Level, list[Row]] = {}
         for value in objects:
             verdicts = []

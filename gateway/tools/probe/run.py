@@ -40,7 +40,7 @@ async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi
                 findings.add(level, ("collections", name, *fault.at), fault.cause)
 
         live = _with_live_fields(schema, survey)
-        fields = FieldCheck(schema, live, survey, discovery, settings.dialect.locales, findings)
+        fields = FieldCheck(schema, live, survey, discovery, settings.dialect.layout.locales, findings)
         for name, section in file.collections.items():
             await fields.check_declared(name, section.fields)
         for mention in mentions_in(file, settings.dialect):

@@ -6,11 +6,10 @@ from urllib.parse import parse_qsl
 
 from gateway.dialects.discovery import Guess, Reader, as_object, objects_in
 from gateway.dialects.rest.discovery.openapi import LIST_KEYS
-from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.resource import key_path
 from gateway.dialects.rest.scan import REJECTED
 from gateway.messages import Pairs, Reply
-from gateway.policy.model.values import Path, Row
+from gateway.policy.model.values import Path, Row, value_at
 
 _SIZE_PARAMS = ("page_size", "per_page", "limit", "pageSize", "perPage", "size")
 _POSITION_PARAMS = {"page": "page_param", "offset": "offset_param", "skip": "offset_param"}

@@ -25,11 +25,11 @@ from gateway.dialects.discovery import (
 from gateway.dialects.rest.description import described_api, described_collection
 from gateway.dialects.rest.discovery.openapi import Listed, OpenApi, is_openapi
 from gateway.dialects.rest.discovery.style import Listing, item_key_of, list_path_in, page_keys, paging_of
-from gateway.dialects.rest.paging import page_params, value_at
+from gateway.dialects.rest.paging import page_params
 from gateway.dialects.rest.resource import Resource, is_segment, split_path
 from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, dotted, members
+from gateway.policy.model.values import Row, dotted, members, value_at
 
 _DOCUMENTS = ("openapi.json", "swagger.json", "schema/", "v3/api-docs")
 _ID_FIELDS = ("id", "_id", "uuid", "pk")
