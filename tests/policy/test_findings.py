@@ -8,7 +8,7 @@ from gateway.policy.findings import PrivateField, PrivateSearch, UndeclaredLink,
 from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import Kind, Query, Stage, View
 
-from .support import holding, load, outcome, plan, role
+from .support import holding, load, outcome, plan, role, update
 
 COLLECTIONS = {"notes": {"write_only": ["pin"]}, "pages": {"drafts": True}, "files": {"upload": True}}
 POLICY = load(COLLECTIONS, dialect="strapi")
@@ -60,3 +60,12 @@ def test_a_filter_on_drafts_needs_a_read_of_drafts(permissions, stage, is_allowe
     parts = {"view": View(stage), "query": Query(draft_filter="hasPublishedVersion")}
     answer = outcome(lambda: plan(permissions, Kind.LIST, "pages", **parts).kind)
     assert answer == (Kind.LIST if is_allowed else "query_denied")
+
+
+@pytest.mark.parametrize(
+    ("rule", "body"), [(True, {}), ({"fields": {"exclude": ["name"]}}, {"name": "old.png"})]
+)
+def test_a_new_file_keeps_a_name_that_the_caller_may_not_write(rule, body):
+    row = {"documentId": "f", "name": "old.png", "url": "/uploads/old.png"}
+    write = update(may("files", update=rule), "files", row, {}, files=("url",))
+    assert (write.body, write.files) == (body, ("url",))
