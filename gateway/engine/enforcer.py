@@ -53,7 +53,7 @@ class Enforcer:
     async def check(self) -> None:
         """Everything that can refuse the request before it goes upstream."""
         plan, kind = self.plan, self.plan.kind
-        self.plan = plan = await self.dialect.routes.resolve(plan, self.channel)
+        self.plan = plan = await stored.resolved(plan, self.dialect, self.channel)
         self.checked = Checked([plan])
         check_findings(plan)
         if self.hold and plan.permissions.unrestricted:
@@ -117,7 +117,7 @@ class Enforcer:
             self.dialect.setup.limits,
             self.dialect.writes.references,
             lambda collection, path: self.dialect.writes.keeps_omitted(collection, path, self.channel),
-            lambda row: self.dialect.writes.normalize_body(plan, row, self.channel),
+            lambda sent, row: self.dialect.writes.normalize_body(sent, row, self.channel),
             self.locks,
         ).run()
         if plan.kind in (Kind.CREATE, Kind.UPDATE):

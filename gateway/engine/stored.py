@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+from gateway.dialects.base import Dialect
 from gateway.engine.fact_loader import FactLoader, all_done
 from gateway.errors import not_found, over_limit
+from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
-from gateway.policy.model.conditions import NO_ROWS, Condition, implies
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, implies
 from gateway.policy.model.values import Id
 from gateway.policy.query.guard import guarded
 from gateway.policy.query.operation import NO_FALLBACK, Stage, View
@@ -20,6 +22,18 @@ def stored_view(plan: AuthorizedPlan, stage: Stage) -> View:
     """
     locale = plan.view.locale
     return View(stage, plan.view.trash, locale, NO_FALLBACK if locale else None)
+
+
+async def resolved(plan: AuthorizedPlan, dialect: Dialect, channel: Channel) -> AuthorizedPlan:
+    """The plan with the row that its URL means, once that row is known to satisfy the precondition."""
+    plan = await dialect.routes.resolve(plan, channel)
+    if plan.precondition is not ALL_ROWS:
+        look_up = LookUp(
+            plan.collection, where=plan.precondition, keys=None if plan.id is None else (plan.id,)
+        )
+        if not await dialect.filters.find(look_up, channel):
+            raise not_found()
+    return plan
 
 
 async def by_id(plan: AuthorizedPlan, key: Id | None, loader: FactLoader) -> Stored:

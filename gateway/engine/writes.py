@@ -21,6 +21,7 @@ from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
 from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
+from gateway.policy.write.forms import typed_form
 from gateway.policy.write.links import FindReferences
 from gateway.policy.write.update import UpdateAuthorizer
 
@@ -59,7 +60,7 @@ class WriteCheck:
     limits: Limits
     references: FindReferences
     keeps_omitted: KeepsOmitted
-    normalize_body: Callable[[Stored | None], Awaitable[AuthorizedPlan]]
+    normalize_body: Callable[[AuthorizedPlan, Stored | None], Awaitable[AuthorizedPlan]]
     locks: WriteLocks
 
     async def run(self) -> Checked:
@@ -67,8 +68,7 @@ class WriteCheck:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
-                self.plan = await self.normalize_body(None)
-                check_findings(self.plan)
+                await self._normalize(None)
                 return self._one(None, await self.loader.resolve(CreateAuthorizer(*self._case).create))
             case Kind.DUPLICATE:
                 return await self._duplicate()
@@ -76,8 +76,7 @@ class WriteCheck:
                 row = await stored.by_id(plan, plan.id, self.loader)
                 if plan.kind is Kind.UPDATE:
                     await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
-                    self.plan = await self.normalize_body(row)
-                    check_findings(self.plan)
+                    await self._normalize(row)
                 ((_, write),) = await self.loader.resolve(lambda: self._judge_rows([row], skip=()))
                 return self._one(row, write, id=row.key)
             case Kind.BULK_UPDATE | Kind.BULK_DELETE:
@@ -87,6 +86,13 @@ class WriteCheck:
             case Kind.UNLOCK:
                 return await self._unlock()
         return await self._custom()
+
+    async def _normalize(self, row: Stored | None) -> None:
+        """What is judged is what the upstream would store, not what was sent."""
+        if self.plan.operation.untyped:
+            self.plan = replace(self.plan, body=typed_form(self.plan, row.live if row else {}))
+        self.plan = await self.normalize_body(self.plan, row)
+        check_findings(self.plan)
 
     @property
     def _case(self) -> tuple[AuthorizedPlan, Facts, FindReferences]:
@@ -121,7 +127,7 @@ class WriteCheck:
         await require_whole(WriteAuthorizer(*self._case), source, write, exact, self.loader)
         checked = self._one(None, write)
         if not exact:
-            checked.plans[0].kind = Kind.CREATE
+            checked.plans = [replace(checked.plans[0], kind=Kind.CREATE)]
         return checked
 
     def _judge_rows(self, rows: list[Stored], skip: tuple[Reason, ...]) -> list[tuple[Stored, Write]]:

@@ -34,7 +34,22 @@ class UndeclaredLink(NamedTuple):
     path: Path
 
 
-Finding: TypeAlias = PrivateSearch | UnknownField | PrivateField | UndeclaredLink
+class PossibleLink(NamedTuple):
+    """The body holds a field that is named like a foreign key, such as `postId`, and is not declared."""
+
+    name: str
+    stored: Row  # Empty for a new row.
+
+
+class WrongPassword(NamedTuple):
+    """The caller sets a new password, and the upstream does not take the old one, sent as `name`."""
+
+    name: str
+
+
+Finding: TypeAlias = (
+    PrivateSearch | UnknownField | PrivateField | UndeclaredLink | PossibleLink | WrongPassword
+)
 
 # What a write does beyond its own values. See policy/write/side_effects.py.
 

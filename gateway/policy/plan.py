@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.findings import Finding
-from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, dotted
@@ -64,6 +64,20 @@ class Plan(ABC):
     def write_tested_paths(self) -> set[Path]:
         """What the rules test on the row of this write, the read rules included."""
 
+    @property
+    @abstractmethod
+    def write_tests(self) -> list[Predicate]:
+        """The comparisons behind `write_tested_paths`. Their operands hint at the type of a field."""
+
+    @property
+    @abstractmethod
+    def checked_paths(self) -> dict[Path, bool]:
+        """What a `check` reads in the body, with prefixes, and whether each is compared with a boolean."""
+
+    @abstractmethod
+    def is_caller(self, key: Id) -> bool:
+        """Whether that row of this collection is the caller's own account."""
+
     @abstractmethod
     def may_write(self, path: Path) -> bool:
         """False if no rule grants any of the field, so that its value will not go upstream."""
@@ -80,12 +94,30 @@ class Plan(ABC):
 AnyPlan = TypeVar("AnyPlan", bound=Plan)  # For a step that returns its plan, or a changed copy of it.
 
 
+# The request that a dialect cannot make, whoever asks. The dialect names the field, and these word it.
+
+
 class UnsupportedPath(Refusal):
-    """How a dialect says that it cannot filter or sort by a path, whoever asks.
+    """It cannot filter, sort or embed by a path: `UnsupportedPath(("tokenKey",), "PocketBase hides it")`."""
 
-    `UnsupportedPath(("tokenKey",), "PocketBase hides it")` reaches the client as a refused query.
-    """
-
-    def __init__(self, path: Path, why: str, verb: str = "query") -> None:
+    def __init__(self, path: Path, why: str = "", verb: str = "query", param: str = "") -> None:
         name = dotted(path)
-        super().__init__(Reason.QUERY_DENIED, f"You may not {verb} {name}: {why}.", fields=(name,))
+        asked = f"{verb} {name} with {param}" if param else f"{verb} {name}"
+        message = f"You may not {asked}: {why}." if why else f"You may not {asked}."
+        super().__init__(Reason.QUERY_DENIED, message, fields=(name,))
+
+
+class MissingFields(Refusal):
+    """The request needs fields that the judged body lacks, as a change of email needs `email`."""
+
+    def __init__(self, *names: str) -> None:
+        names = tuple(sorted(names))
+        super().__init__(Reason.FIELD_DENIED, f"You may not write {', '.join(names)}.", fields=names)
+
+
+class UnfitForForm(Refusal):
+    """The request is a form, and the judged body holds a value that no form can, such as an object."""
+
+    def __init__(self, name: str) -> None:
+        message = f"A form cannot hold the value that {name} must have; send JSON, or use PATCH."
+        super().__init__(Reason.PROTECTED_VALUE, message, fields=(name,))

@@ -9,18 +9,16 @@ from typing import Any
 from gateway.dialects.payload.shapes import Shapes
 from gateway.errors import malformed
 from gateway.messages import Channel
-from gateway.policy.model.conditions import Predicate, leaves
-from gateway.policy.model.rules import Action
-from gateway.policy.model.values import CONTAINERS, Path, dotted, is_empty, slots
+from gateway.policy.model.values import CONTAINERS, dotted, is_empty, slots
+from gateway.policy.plan import Plan
 from gateway.policy.query.operation import ALL_LOCALES
-from gateway.policy.query.plan import Plan
 
 
 async def check_containers(plan: Plan, shapes: Shapes, channel: Channel) -> None:
-    if not plan.body or plan.action is None or plan.permissions.unrestricted:
+    if not plan.body or plan.action is None or not plan.restricted:
         return
     collection = plan.collection
-    for path, is_flag in _checked_paths(plan).items():
+    for path, is_flag in plan.checked_paths.items():
         sent = {type(holder[key]) for holder, key in slots(plan.body, path) if _counts(holder[key], plan)}
         if path in collection.links:
             sent.discard(dict)  # A document, which stands for its id.
@@ -35,18 +33,3 @@ async def check_containers(plan: Plan, shapes: Shapes, channel: Channel) -> None
 def _counts(value: Any, plan: Plan) -> bool:
     by_locale = plan.view.locale == ALL_LOCALES and type(value) is dict and "id" not in value
     return type(value) in CONTAINERS and not (by_locale and not is_empty(value))
-
-
-def _checked_paths(plan: Plan) -> dict[Path, bool]:
-    """With their prefixes, and for each whether it is compared with a boolean."""
-    collection = plan.collection
-    # A write that also moves a row to the trash is planned as a delete.
-    action = Action.CREATE if plan.action is Action.CREATE else Action.UPDATE
-    tests = [leaf for rule in plan.permissions.rules(collection, action) for leaf in leaves(rule.check)]
-    flags = {t.path for t in tests if isinstance(t, Predicate) and bool in map(type, t.operands)}
-    found = {}
-    for path in (*(test.path for test in tests), collection.tenant or ()):
-        hop = collection.hop(path)
-        for length in range(1, len(hop.relation if hop else path) + 1):
-            found[path[:length]] = path[:length] in flags
-    return found

@@ -19,13 +19,13 @@ from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
 from gateway.dialects.probe import FilterProbe
 from gateway.dialects.routes import Routes
-from gateway.errors import Reason, Refusal, malformed
+from gateway.errors import malformed
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, NativeFilter, leaves
-from gateway.policy.model.schema import Collection
+from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, dotted
+from gateway.policy.plan import AnyPlan, Plan, UnsupportedPath
 from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
-from gateway.policy.query.plan import Plan
 
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
@@ -55,7 +55,7 @@ class PayloadRoutes(Routes):
         if self._setup.privileged:
             _refuse_secrets(operation)
 
-    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await coercion.check_containers(plan, self._shapes, channel)
         return plan
 
@@ -65,7 +65,7 @@ class PayloadRoutes(Routes):
 
     async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
-        if plan.operation.native.filtered_joins and reply.ok and not plan.permissions.unrestricted:
+        if plan.operation.native.filtered_joins and reply.ok and plan.restricted:
             await confirm_joins(plan, reply, self._probe, self._setup.collections, self._api, channel)
         return reply
 
@@ -79,9 +79,7 @@ def _refuse_secrets(operation: Operation) -> None:
     for asked in (operation.query, *operation.nested.values()):
         for path in (*asked.sort, *(leaf.path for leaf in leaves(asked.where))):
             if path[-1] in (*SECRETS, "apiKey"):
-                raise Refusal(
-                    Reason.QUERY_DENIED, f"You may not query {dotted(path)}.", fields=(dotted(path),)
-                )
+                raise UnsupportedPath(path)
 
 
 async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Channel) -> UpstreamRequest:
@@ -91,7 +89,7 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
     if collection is None:
         return api.request("GET", (*api.base, "access"), view_parameters(plan.view))
 
-    if kind in BULK and plan.where is NO_ROWS and not plan.permissions.unrestricted:
+    if kind in BULK and plan.where is NO_ROWS and plan.restricted:
         # A read, which can change nothing whatever its filter.
         nothing = await api.where(collection, LIVE, NO_ROWS, channel)
         return api.request("GET", api.path(collection, "count"), nothing)
@@ -100,7 +98,7 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
         lowered = await lowering.where(collection, plan.view, plan.where, plan.parent)
         if kind in BULK and lowered is ALL_ROWS:
             lowered = NativeFilter(("id",), "exists", True)
-        if kind not in BULK and not plan.permissions.unrestricted:
+        if kind not in BULK and plan.restricted:
             lowered = await lowering.countable(collection, plan.view, lowered)
         query += await api.where(collection, plan.view, lowered, channel)
         for path in operation.query.sort:
@@ -116,7 +114,7 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
         if kind not in BULK or pair[0] not in _IGNORED_IN_BULK
     ]
     if state.select or state.populate:
-        query += _selections(plan, state)
+        query += _selections(plan, state, lowering.schema)
     if plan.nested or state.joins:
         query += await _joins(plan, state, lowering, MAX_PARAMETERS - len(query))
 
@@ -147,18 +145,17 @@ def _tail(plan: Plan, state: State) -> tuple[str, ...]:
     return state.tail
 
 
-def _selections(plan: Plan, state: State) -> Pairs:
-    permissions, collection = plan.permissions, plan.collection
+def _selections(plan: Plan, state: State, schema: Schema) -> Pairs:
     select, populate = state.select, dict(state.populate or {})
-    if not permissions.unrestricted:
-        scope = permissions.scope(collection, plan.view)
+    if plan.restricted:
         if select:
             adjust = judgeable_versions if plan.view.is_history else judgeable
-            select, state.surplus[None] = adjust(select, scope)
+            tested = plan.tested_paths(plan.collection, plan.view)
+            select, state.surplus[None] = adjust(select, plan.collection, tested)
         for name, selection in populate.items():
-            target = permissions.policy.collections.get(name)
+            target = schema.get(name)
             if target and type(selection) is dict:
-                populate[name], state.surplus[name] = judgeable(selection, permissions.scope(target))
+                populate[name], state.surplus[name] = judgeable(selection, target, plan.tested_paths(target))
     return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)]
 
 
@@ -184,11 +181,11 @@ async def _join_where(
 ) -> Pairs | None:
     condition = plan.nested[path]
     targets = plan.collection.joins.get(path, ())
-    if not targets and not plan.permissions.unrestricted:
+    if not targets and plan.restricted:
         return None  # A relation, on which Payload takes no filter.
-    if len(targets) != 1 or plan.permissions.unrestricted:
+    if len(targets) != 1 or not plan.restricted:
         return [] if condition is ALL_ROWS else _in_brackets(key, condition)
-    target = plan.permissions.policy.collections[targets[0]]
+    target = lowering.schema[targets[0]]
     view = View(Stage.DRAFT if plan.view.stage is Stage.DRAFT else Stage.LIVE, locale=plan.view.locale)
     for sorted_by in plan.operation.nested.get(path, EVERYTHING).sort:
         await lowering.check_path(target, view, sorted_by)

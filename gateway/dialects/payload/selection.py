@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 
 from gateway.dialects.payload.conventions import STATUS
 from gateway.dialects.payload.where import VERSION_RECORD
-from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import CONTAINERS, Path, Row
 
@@ -76,30 +75,35 @@ def _is_by_locale(value: Row, selection: Selection) -> bool:
     return is_nested and value.keys().isdisjoint(selection)
 
 
-def judgeable(selection: Selection, scope: ReadScope) -> tuple[Selection, Surplus]:
-    """The selection to send, and what it fetches beyond the caller's."""
+def judgeable(
+    selection: Selection, collection: Collection, tested: tuple[Path, ...]
+) -> tuple[Selection, Surplus]:
+    """The selection to send, and what it fetches beyond the caller's for the rules to test."""
     includes = _includes(selection)
-    return _widened(_uniform(selection, includes), scope, includes)
+    return _widened(_uniform(selection, includes), collection, tested, includes)
 
 
-def judgeable_versions(selection: Selection, scope: ReadScope) -> tuple[Selection, Surplus]:
+def judgeable_versions(
+    selection: Selection, collection: Collection, tested: tuple[Path, ...]
+) -> tuple[Selection, Surplus]:
     """The same for version records. Payload fills a `version` that is not selected with defaults."""
     includes = _includes(selection)
     selection = _uniform(selection, includes)
     version = selection.get("version", not includes)
     if version is True:
-        return selection, Surplus(scope.collection, includes, (), {})
+        return selection, Surplus(collection, includes, (), {})
     if version is False and not includes:
         kept = sorted({"parent", *VERSION_RECORD} - selection.keys())
         selection, includes = dict.fromkeys(kept, True), True
-    selection["version"], surplus = _widened(version or {}, scope, includes)
+    selection["version"], surplus = _widened(version or {}, collection, tested, includes)
     return selection, surplus
 
 
-def _widened(selection: Selection, scope: ReadScope, includes: bool) -> tuple[Selection, Surplus]:
-    collection = scope.collection
+def _widened(
+    selection: Selection, collection: Collection, tested: tuple[Path, ...], includes: bool
+) -> tuple[Selection, Surplus]:
     # A join's page is never tested. The status shows a draft where the routes file expects none.
-    names = [path[0] for path in scope.tested_paths if path[:1] not in collection.joins and path[0] != "id"]
+    names = [path[0] for path in tested if path[:1] not in collection.joins and path[0] != "id"]
     asked = {name: selection.get(name, not includes) for name in (*names, STATUS)}
     unwanted = tuple(name for name, wanted in asked.items() if wanted is False)
     partial = {name: wanted for name, wanted in asked.items() if type(wanted) is dict}

@@ -8,9 +8,8 @@ from gateway.dialects.payload.state import State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.messages import Pairs, Upload
 from gateway.policy.model.values import Row
+from gateway.policy.plan import MissingFields, Plan
 from gateway.policy.query.operation import Kind, Operation
-from gateway.policy.query.plan import Plan
-from gateway.policy.write.authorizer import fields_denied
 
 FILE_PART = "file"
 _FILE = "filename"
@@ -58,10 +57,10 @@ def note_stored_file(plan: Plan, stored: Row) -> None:
 
 def edit_parameters(plan: Plan) -> Pairs:
     state: State = plan.operation.native
-    if not state.edits or plan.permissions.unrestricted:
+    if not state.edits or not plan.restricted:
         return state.edits
-    if denied := [name for name in state.edited if name not in plan.files]:
-        raise fields_denied({(name,) for name in denied})
+    if missing := [name for name in state.edited if name not in plan.files]:
+        raise MissingFields(*missing)
     if not state.stored_file and not any(upload.name == FILE_PART for upload in allowed_files(plan)):
         raise Refusal(Reason.UNSUPPORTED, "uploadEdits needs a file that you may write, or one row's id.")
     return state.edits

@@ -15,8 +15,8 @@ from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.facts import Stored
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import Kind
-from gateway.policy.query.plan import Plan
 
 
 class PayloadWrites(Writes):
@@ -24,7 +24,7 @@ class PayloadWrites(Writes):
         self._api = api
         self._shapes = shapes
 
-    async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
+    async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         if stored:
             uploads.note_stored_file(plan, stored.newest)
         return plan

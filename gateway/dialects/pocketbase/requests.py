@@ -16,15 +16,14 @@ from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2, Router
 from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
-from gateway.dialects.pocketbase.writing import require_shown, tests_of
+from gateway.dialects.pocketbase.writing import require_shown
 from gateway.dialects.routes import Routes
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, dotted
+from gateway.policy.plan import AnyPlan, MissingFields, Plan
 from gateway.policy.query.operation import SESSION, Kind, Operation
-from gateway.policy.query.plan import Plan
-from gateway.policy.write.authorizer import fields_denied
 
 # No record can be made from this. PocketBase reads `createData` only for a user who is new.
 _UNCREATABLE = {"id": "/"}
@@ -46,7 +45,7 @@ class PocketBaseRoutes(Routes):
         if operation.kind is not Kind.CUSTOM:
             read_query(operation, request.query, self._setup.limits)
 
-    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await self._release.require_supported(channel)
         if plan.kind in SESSION:
             return plan
@@ -54,7 +53,7 @@ class PocketBaseRoutes(Routes):
         if self._setup.privileged:
             await self._shapes.read_schema(finder)
         is_judged_whole = plan.kind in (Kind.DELETE, Kind.CUSTOM) and plan.id is not None
-        if is_judged_whole and not self._shapes.is_offline and any(test.negated for test in tests_of(plan)):
+        if is_judged_whole and not self._shapes.is_offline and any(test.negated for test in plan.write_tests):
             shown = await self._shapes.sample(plan.collection, finder)
             if fields := shown or await finder.one(plan.collection, str(plan.id)):
                 require_shown(plan, fields)
@@ -66,7 +65,7 @@ class PocketBaseRoutes(Routes):
             return other_request(plan, self._shapes.hidden_in(collection.name) if collection else ())
         finder = Finder(channel, self._setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
         # Past an undeclared relation, a superuser's token would reach hidden fields.
-        trusted = plan.permissions.is_admin and not self._setup.privileged
+        trusted = plan.full_admin and not self._setup.privileged
         lowering = PocketBaseLowering(self._setup.collections, self._shapes, finder, trusted)
         return await list_request(plan, lowering, finder)
 
@@ -136,7 +135,7 @@ def other_request(plan: Plan, hidden: Iterable[str]) -> UpstreamRequest:
     tail = () if plan.id is None else (str(plan.id),)
     request = UpstreamRequest(state.method, records_path(collection, *tail), _shaping(plan))
     if plan.body is not None:
-        barred = set(hidden) - {"password"} if plan.permissions.unrestricted else set()
+        barred = set(hidden) - {"password"} if not plan.restricted else set()
         plan.operation.left_out |= {(name,) for name in barred & {*plan.body, *state.modifiers, *plan.files}}
         request.body = {k: v for k, v in _record(plan, state).items() if field_of(k) not in barred}
         # A rule's `set` may have taken the place of the files.
@@ -155,14 +154,14 @@ def _auth_body(plan: Plan, state: State) -> object:
         return {**state.envelope, "createData": _UNCREATABLE if plan.no_sign_up else _record(plan, state)}
     if state.action == EMAIL_CHANGE:
         if "email" not in (plan.body or {}):
-            raise fields_denied({("email",)})
+            raise MissingFields("email")
         return {"newEmail": (plan.body or {})["email"]}
     return NO_BODY if plan.body is None else plan.body
 
 
 def _record(plan: Plan, state: State) -> Row:
     body = dict(plan.body or {})
-    if plan.permissions.unrestricted:  # Nothing was judged, so nothing was restated.
+    if not plan.restricted:  # Nothing was judged, so nothing was restated.
         return body | {key: value for listed in state.modifiers.values() for key, value in listed}
     for name, (judged, sent) in state.restated.items():
         if name in body and body[name] == judged:
@@ -174,10 +173,10 @@ def _record(plan: Plan, state: State) -> Row:
 def _shaping(plan: Plan) -> Pairs:
     state: State = plan.operation.native
     pairs = [("expand", ",".join(map(dotted, state.expand)))] if state.expand else []
-    if plan.kind in (Kind.LIST, Kind.GET) and state.picks and "*" not in state.picks.keys and plan.scope:
+    if plan.kind in (Kind.LIST, Kind.GET) and state.picks and "*" not in state.picks.keys:
         # Whole top-level fields: those asked for, and those that the rules will look at.
         names = {"id", *FORMAT_KEYS, *filter(NAME.fullmatch, state.picks.keys)}
         names.update(path[0] for path in state.expand)
-        names.update(path[0] for path in plan.scope.tested_paths)
+        names.update(path[0] for path in plan.tested_paths(plan.collection, plan.view))
         pairs.append(("fields", ",".join(sorted(filter(NAME.fullmatch, names)))))
     return pairs

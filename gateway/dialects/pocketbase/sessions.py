@@ -1,15 +1,14 @@
-"""Asks PocketBase whether a token or a password is good."""
+"""Asks PocketBase whose a token is."""
 
 from collections.abc import Iterable
 
 from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.sessions import Sessions
-from gateway.errors import Reason, Refusal, upstream_broken
+from gateway.errors import upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
-from gateway.policy.query.plan import Plan
 
 
 class PocketBaseSessions(Sessions):
@@ -24,7 +23,7 @@ class PocketBaseSessions(Sessions):
     ) -> Row | None:
         candidates = [collection] if collection else [c for c in self._setup.collections.values() if c.auth]
         finder = Finder(service, self._setup.limits) if service else None
-        return await token_owner(candidates, own, finder)
+        return await _token_owner(candidates, own, finder)
 
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
         path = ("api", "collections", collection.name, "auth-with-password")
@@ -35,8 +34,8 @@ class PocketBaseSessions(Sessions):
         return token if type(token) is str else None
 
 
-async def token_owner(candidates: Iterable[Collection], own: Channel, service: Finder | None) -> Row | None:
-    """By a refresh: the records routes take a bad token for a guest."""
+async def _token_owner(candidates: Iterable[Collection], own: Channel, service: Finder | None) -> Row | None:
+    """Asks the refresh route, since the records routes take a bad token for a guest."""
     for collection in candidates:
         path = ("api", "collections", collection.name, "auth-refresh")
         reply = await own.send(UpstreamRequest("POST", path, look_up=True))
@@ -53,18 +52,3 @@ async def token_owner(candidates: Iterable[Collection], own: Channel, service: F
             raise upstream_broken("The provider's own credential cannot read the user.")
         return {**user, "collection": collection.name}
     return None
-
-
-async def check_old_password(plan: Plan, stored: Row, channel: Channel) -> None:
-    """PocketBase does not ask a superuser for it, so a stolen token would be enough to keep an account."""
-    caller, body = plan.permissions.caller, plan.body or {}
-    is_own = caller.collection == plan.collection.name and str(caller.id) == stored["id"]
-    is_changed = "password" in body or "password" in plan.operation.native.modifiers
-    if not (plan.collection.auth and is_own and is_changed):
-        return
-    login = {"identity": stored.get("email") or stored.get("username"), "password": body.get("oldPassword")}
-    path = ("api", "collections", plan.collection.name, "auth-with-password")
-    reply = await channel.send(UpstreamRequest("POST", path, body=login, look_up=True))
-    wants_second_factor = reply.status == 401 and type(reply.data) is dict and "mfaId" in reply.data
-    if not (reply.ok or wants_second_factor):
-        raise Refusal(Reason.FIELD_DENIED, "The old password is missing or wrong.", fields=("oldPassword",))

@@ -1,16 +1,18 @@
 """What a write does on PocketBase."""
 
+from dataclasses import replace
+
 from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.finder import Finder, records_path
-from gateway.dialects.pocketbase.sessions import check_old_password
 from gateway.dialects.pocketbase.shapes import Shapes
-from gateway.dialects.pocketbase.writing import Restatement
+from gateway.dialects.pocketbase.writing import BodyNormalizer
 from gateway.dialects.writes import Writes
 from gateway.messages import Channel, UpstreamRequest
 from gateway.policy.facts import Stored
+from gateway.policy.findings import WrongPassword
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import AnyPlan, Plan
 
 
 class PocketBaseWrites(Writes):
@@ -18,12 +20,14 @@ class PocketBaseWrites(Writes):
         self._setup = setup
         self._shapes = shapes
 
-    async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
+    async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         limits = self._setup.limits
         row = stored.live if stored else None
-        if row and self._setup.privileged:
-            await check_old_password(plan, row, channel)
-        return await Restatement(plan, row, self._shapes, Finder(channel, limits), limits).run()
+        # PocketBase does not ask a superuser for the old password, so a stolen token could keep an account.
+        needs_old_password = row and self._setup.privileged and _sets_own_password(plan, row)
+        if row and needs_old_password and not await _takes_old_password(plan, row, channel):
+            return replace(plan, findings=(WrongPassword("oldPassword"),))
+        return await BodyNormalizer(plan, row, self._shapes, Finder(channel, limits), limits).run()
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         path = records_path(collection, str(key))
@@ -32,3 +36,17 @@ class PocketBaseWrites(Writes):
             if changes is None
             else UpstreamRequest("PATCH", path, body=changes)
         )
+
+
+def _sets_own_password(plan: Plan, stored: Row) -> bool:
+    is_set = "password" in (plan.body or {}) or "password" in plan.operation.native.modifiers
+    return is_set and plan.collection.auth and plan.is_caller(stored["id"])
+
+
+async def _takes_old_password(plan: Plan, stored: Row, channel: Channel) -> bool:
+    password = (plan.body or {}).get("oldPassword")
+    login = {"identity": stored.get("email") or stored.get("username"), "password": password}
+    path = ("api", "collections", plan.collection.name, "auth-with-password")
+    reply = await channel.send(UpstreamRequest("POST", path, body=login, look_up=True))
+    wants_second_factor = reply.status == 401 and type(reply.data) is dict and "mfaId" in reply.data
+    return reply.ok or wants_second_factor

@@ -1,8 +1,8 @@
-"""Restates a write as the values that PocketBase would store, which is what the policy has to judge."""
+"""Turns a body into the values that PocketBase would store, which is what the policy has to judge."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Generic
 
 from gateway.dialects.pocketbase.bodies import AUTOGENERATE
 from gateway.dialects.pocketbase.coercion import LIST_AS_TEXT, as_list, as_number, coerced
@@ -13,27 +13,16 @@ from gateway.dialects.pocketbase.shapes import Shape, Shapes, looks_like
 from gateway.dialects.pocketbase.state import Modifier, Restated, State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.limits import Limits
-from gateway.policy.model.conditions import NOW, Predicate, leaves
-from gateway.policy.model.rules import Action
+from gateway.policy.model.conditions import NOW
 from gateway.policy.model.values import NUMBERS, Row, as_instant, id_of
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import AnyPlan, Plan
 
 _ZERO = {Shape.NUMBER: 0, Shape.BOOL: False}
 
 
-def tests_of(plan: Plan) -> Iterator[Predicate]:
-    """Those that decide on a write: of its own rules, and of the read rules that gate it."""
-    for rule in (*plan.rules, *plan.permissions.rules(plan.collection, Action.READ)):
-        field_conditions = (
-            field_condition for path, field_condition in rule.fields.field_conditions() if len(path) == 1
-        )
-        for condition in (rule.rows, rule.check, *field_conditions):
-            yield from (leaf for leaf in leaves(condition) if isinstance(leaf, Predicate))
-
-
 def _decisive_fields(plan: Plan) -> set[str]:
-    forced = {path[0] for rule in plan.rules for path, _ in rule.set}
-    return forced | {test.path[0] for test in tests_of(plan)}
+    """The top-level fields that a rule sets or tests."""
+    return {path[0] for path in plan.forced_paths} | {test.path[0] for test in plan.write_tests}
 
 
 def require_shown(plan: Plan, shown: Iterable[str]) -> None:
@@ -45,12 +34,12 @@ def require_shown(plan: Plan, shown: Iterable[str]) -> None:
         raise Refusal(Reason.UNSUPPORTED, message)
 
 
-class Restatement:
-    """Of one create or update. A field that a rule tests gets a value that can be read in one way only."""
+class BodyNormalizer(Generic[AnyPlan]):
+    """For one create or update. A field that a rule tests gets a value that can be read in one way only."""
 
     def __init__(
         self,
-        plan: Plan,
+        plan: AnyPlan,
         stored: Row | None,
         shapes: Shapes,
         finder: Finder,
@@ -63,11 +52,11 @@ class Restatement:
         self._shapes = shapes
         self._finder = finder
         self._limits = limits
-        self._tests = list(tests_of(plan))
+        self._tests = plan.write_tests
         self._tested = _decisive_fields(plan) | set((self._collection.tenant or ())[:1])
         self._looks: dict[str, Shape] = dict.fromkeys(shapes.lists_in(self._collection), Shape.LIST)
 
-    async def run(self) -> Plan:
+    async def run(self) -> AnyPlan:
         plan, state = self._plan, self._state
         await self._learn_types()
         hidden = set(self._shapes.hidden_in(self._collection.name)) - {"password"}

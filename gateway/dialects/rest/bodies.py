@@ -8,9 +8,19 @@ from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
-from gateway.policy.model.values import Id, Row, as_integer, dotted, id_key, members, nest, slots, value_at
+from gateway.policy.model.values import (
+    Id,
+    Row,
+    as_integer,
+    dotted,
+    id_key,
+    members,
+    nest,
+    same,
+    slots,
+    value_at,
+)
 from gateway.policy.query.operation import Kind, Operation
-from gateway.policy.write.compare import same
 
 
 def native_id(key: str) -> Id:

@@ -11,8 +11,8 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.messages import Form
 from gateway.policy.model.schema import FieldInfo
 from gateway.policy.model.values import CONTAINERS, Row
+from gateway.policy.plan import Plan, UnfitForForm
 from gateway.policy.query.operation import Kind, Operation
-from gateway.policy.query.plan import Plan
 
 _FIELD = r"[\w-]+"
 
@@ -22,7 +22,7 @@ def read_form(operation: Operation, resource: Resource, form: Form) -> Row:
     state: State = operation.native
     if form.files and resource.style.forms_as_json:
         raise Refusal(Reason.UNSUPPORTED, "Files are refused: `forms_as_json` says that this API takes none.")
-    state.form = form
+    state.form, operation.untyped = form, True
     values: dict[str, list[str]] = {}
     for part, text in (*form.fields, *((upload.name, upload.filename) for upload in form.files)):
         name = _field_of(part, resource)
@@ -75,8 +75,7 @@ def write_form(plan: Plan, resource: Resource) -> Form:
         elif _fits_in_form(value, name, resource, state):
             form.fields += [(part, _text(member)) for member in members]
         else:
-            message = f"A form cannot hold the value that {name} must have; send JSON, or use PATCH."
-            raise Refusal(Reason.PROTECTED_VALUE, message, fields=(name,))
+            raise UnfitForForm(name)
     return form
 
 

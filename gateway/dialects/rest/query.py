@@ -9,12 +9,12 @@ from gateway.dialects.rest.paging import read_window
 from gateway.dialects.rest.resource import Resource, Resources
 from gateway.dialects.rest.routes import UNSUPPORTED
 from gateway.dialects.rest.state import State
-from gateway.errors import Reason, Refusal, malformed
+from gateway.errors import malformed
 from gateway.limits import Limits
 from gateway.messages import Pairs
 from gateway.policy.model.conditions import NativeFilter, all_of
 from gateway.policy.model.values import Path
-from gateway.policy.query.guard import query_denied
+from gateway.policy.plan import UnsupportedPath
 from gateway.policy.query.operation import Kind, Operation, Query
 
 UNDER = "is the parent"  # The operator of the condition that a nested route stands for.
@@ -97,7 +97,7 @@ def _refuse_crossing(resource: Resource, path: Path) -> None:
     collection = resource.collection
     hop = collection.hop(path)
     if hop and (hop.rest or hop.relation in collection.joins or path[0] in resource.foreign_keys):
-        raise query_denied(path, UNSUPPORTED["Queries across a relation"])
+        raise UnsupportedPath(path, UNSUPPORTED["Queries across a relation"])
 
 
 def _sort(resource: Resource, state: State, sent: dict[str, list[str]]) -> tuple[Path, ...]:
@@ -111,7 +111,7 @@ def _sort(resource: Resource, state: State, sent: dict[str, list[str]]) -> tuple
         path = _field_path(resource, entry.removeprefix(sign), sorting.param)
         if path not in resource.sortable:
             if not sorting.any_field:
-                raise query_denied(path, "the routes file does not list it under `sortable`")
+                raise UnsupportedPath(path, "the routes file does not list it under `sortable`")
             _refuse_crossing(resource, path)
         paths.append(path)
         rebuilt.append(sign + resource.style.filtering.path_separator.join(path))
@@ -134,8 +134,7 @@ def _embeds(resource: Resource, sent: dict[str, list[str]], resources: Resources
             ]
             for name in names:
                 if not _is_embeddable(resource, tuple(name.split(".")), param, resources):
-                    message = f"You may not embed {name} with {param}: {UNSUPPORTED['Undeclared embedding']}."
-                    raise Refusal(Reason.QUERY_DENIED, message, fields=(name,))
+                    raise UnsupportedPath((name,), UNSUPPORTED["Undeclared embedding"], "embed", param)
             pairs += [(param, embedding.separator.join(names))] if names else []
     return pairs
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import bodies, checks, forms, links, routes
+from gateway.dialects.rest import bodies, forms, links, routes
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.listing import Listing
 from gateway.dialects.rest.query import read_query
@@ -11,13 +11,15 @@ from gateway.dialects.rest.resource import Parents, Resource, Resources, is_segm
 from gateway.dialects.rest.scan import Pages, make_request, send
 from gateway.dialects.rest.state import State
 from gateway.dialects.routes import Routes
-from gateway.errors import Reason, Refusal
+from gateway.errors import Reason, Refusal, not_found
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
+from gateway.policy.facts import LookUp
+from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, id_key
+from gateway.policy.plan import MissingFields, Plan
 from gateway.policy.query.operation import SESSION, Kind, Operation
-from gateway.policy.query.plan import Plan
 
 
 class RestRoutes(Routes):
@@ -39,14 +41,11 @@ class RestRoutes(Routes):
             return
         if operation.kind is Kind.LIST:
             state.address = links.address(state, (*request.segments, *resource.slash))
+        if operation.kind in (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE):
+            operation.path_fields = tuple((name,) for name in resource.parent_fields)
         bodies.read_body(operation, resource, body)
         if operation.kind not in SESSION:
             read_query(operation, request.query, self._resources, self._limits)
-
-    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
-        if plan.operation.collection and (resource := self._resources[plan.collection.name]).parent_fields:
-            return await checks.guard_parents(plan, resource, Finder(self._resources, channel))
-        return plan
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native
@@ -91,14 +90,20 @@ class RestRoutes(Routes):
             reply = await send(request, channel)
         except Refusal as refusal:
             if refusal.reason is Reason.UPSTREAM_BROKEN:
-                await checks.require_row(plan, plan.where, finder)
+                await _require_row(plan, finder)
             raise
         if not reply.ok and reply.status != 404:
-            await checks.require_row(plan, plan.where, finder)
+            await _require_row(plan, finder)
         return reply
 
     def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
         return UpstreamRequest("GET", self._resources[collection.name].url({}))
+
+
+async def _require_row(plan: Plan, finder: Finder) -> None:
+    look_up = LookUp(plan.collection, where=plan.where, keys=None if plan.id is None else (plan.id,))
+    if plan.where is not ALL_ROWS and not await finder.find(look_up):
+        raise not_found()
 
 
 def _parents_in(body: Row, resource: Resource) -> Parents:
@@ -107,5 +112,5 @@ def _parents_in(body: Row, resource: Resource) -> Parents:
     for name in resource.parent_fields:
         parents[name] = id_key(body.get(name), resource.style.id_field) or ""
         if not is_segment(parents[name]):
-            raise Refusal(Reason.FIELD_DENIED, f"You may not write {name}.", fields=(name,))
+            raise MissingFields(name)
     return parents

@@ -181,7 +181,7 @@ class WriteLocks:
         """Or a stranger could fill a row's queue, and tell a hidden row from a missing one by the wait."""
         operation = replace(self.plan.operation, native=copy(self.plan.operation.native))
         plan = replace(self.plan, operation=operation, body=deepcopy(self.plan.body))  # `prepare` edits it.
-        plan = await self.dialect.routes.resolve(plan, self.channel)
+        plan = await stored.resolved(plan, self.dialect, self.channel)
         loader = self._loader()  # Its facts are from before the lock, and must not be used again.
         row = await stored.by_id(plan, plan.id if id is None else id, loader)
         authorizer = WriteAuthorizer(plan, loader.facts, self.dialect.writes.references)

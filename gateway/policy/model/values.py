@@ -162,3 +162,20 @@ def overlay(base: Row, changes: Row) -> Row:
         below = merged.get(key)
         merged[key] = overlay(below, value) if type(value) is dict and type(below) is dict else value
     return merged
+
+
+def same(sent: Any, stored: Any) -> bool:
+    """Whether writing `sent` states nothing new. An object may leave keys out."""
+    if type(sent) is dict and type(stored) is dict:
+        return all(same(value, stored.get(key)) for key, value in sent.items())
+    if type(sent) is list and type(stored) is list:
+        return len(sent) == len(stored) and all(map(same, sent, stored))
+    if sent is None or stored is None:
+        return is_empty(sent) and is_empty(stored)
+    if (
+        type(sent) in CONTAINERS
+        or type(stored) in CONTAINERS
+        or (type(sent) is bool) != (type(stored) is bool)
+    ):
+        return False
+    return bool(sent == stored) or (id_key(sent) is not None and id_key(sent) == id_key(stored))

@@ -1,8 +1,15 @@
 """Judges what a dialect has found in a request, before the rules for its rows are applied."""
 
 from gateway.errors import Reason, Refusal
-from gateway.policy.findings import PrivateField, PrivateSearch, UndeclaredLink, UnknownField
-from gateway.policy.model.values import Path, dotted
+from gateway.policy.findings import (
+    PossibleLink,
+    PrivateField,
+    PrivateSearch,
+    UndeclaredLink,
+    UnknownField,
+    WrongPassword,
+)
+from gateway.policy.model.values import Path, Row, dotted, same
 from gateway.policy.query.planner import AuthorizedPlan
 
 
@@ -18,6 +25,19 @@ def check_findings(plan: AuthorizedPlan) -> None:
                 raise _denied(Reason.FIELD_DENIED, path, "it is private, and not listed under `write_only`")
             case UndeclaredLink(path):
                 raise _denied(Reason.RELATION_DENIED, path, "it is not a declared relation")
+            case PossibleLink(name, stored) if _may_change_link(plan, name, stored):
+                why = "it is listed under neither `relations` nor `inline`"
+                raise _denied(Reason.RELATION_DENIED, (name,), why)
+            case WrongPassword(name):
+                raise Refusal(Reason.FIELD_DENIED, "The old password is missing or wrong.", fields=(name,))
+
+
+def _may_change_link(plan: AuthorizedPlan, name: str, stored: Row) -> bool:
+    """Nobody would judge its target. A caller who can read the field may send it back unchanged."""
+    if plan.full_admin or (name,) in plan.forced_paths or not plan.may_write((name,)):
+        return False
+    is_readable = all(part.fields.grants((name,)) for part in plan.permissions.scope(plan.collection).parts)
+    return not (is_readable and name in stored and same((plan.body or {})[name], stored[name]))
 
 
 def _denied(reason: Reason, path: Path, why: str) -> Refusal:

@@ -99,11 +99,15 @@ class Operation:
     query: Query = EVERYTHING
     nested: dict[Path, Query] = field(default_factory=dict)  # Queries on embedded rows, by link path.
     locate: Condition | None = None  # Finds the row where no id does: by file name or by email.
+    path_fields: tuple[Path, ...] = ()  # Those whose values the URL gives, as `/posts/1/notes` gives `post`.
     file_token: str | None = (
         None  # From a TICKET route. Without a credential of its own, the caller is its owner.
     )
     selects: bool = False  # The reply's rows may lack fields.
     body: Row | None = None  # Normalised: nested objects, no modifiers.
+    untyped: bool = (
+        False  # The body came as a form, and holds "1" or "on" where it may mean a number or true.
+    )
     files: tuple[str, ...] = ()  # The fields that uploaded files are written to.
     replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
     selected_locales: tuple[str, ...] = ()  # Those that a duplicate is to copy. Empty: all.

@@ -1,17 +1,27 @@
 """Decides, without I/O, whether an operation may go ahead and what the upstream is to be asked."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.scopes import Part, ReadScope, tested_paths
-from gateway.policy.model.conditions import Condition, Leaf, all_of, any_of, leaves, rewrite
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    Condition,
+    Leaf,
+    Predicate,
+    all_of,
+    any_of,
+    leaves,
+    rewrite,
+)
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection, resolve
-from gateway.policy.model.values import Path, dotted
+from gateway.policy.model.values import Id, Path, dotted
 from gateway.policy.plan import Plan
-from gateway.policy.query.guard import guarded, rows_linked
+from gateway.policy.query.guard import guarded, rows_linked, rows_readable
 from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
 from gateway.policy.query.visibility import linked_rows
 
@@ -39,6 +49,7 @@ class AuthorizedPlan(Plan):
     permissions: Permissions
     rules: tuple[BoundRule, ...] = ()
     scope: ReadScope | None = None
+    precondition: Condition = ALL_ROWS  # A row that the URL names is not found unless it satisfies this.
 
     @property
     def restricted(self) -> bool:
@@ -60,6 +71,32 @@ class AuthorizedPlan(Plan):
         before = tested_paths(Part(rule.rows, rule.fields) for rule in self.rules)
         after = (leaf.path for rule in self.rules for leaf in leaves(rule.check))
         return {*before, *after, *self.tested_paths(self.collection)}
+
+    @property
+    def write_tests(self) -> list[Predicate]:
+        conditions = []
+        for rule in (*self.rules, *self.permissions.rules(self.collection, Action.READ)):
+            conditions += [rule.rows, rule.check]
+            conditions += [when for path, when in rule.fields.field_conditions() if len(path) == 1]
+        return [leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, Predicate)]
+
+    @property
+    def checked_paths(self) -> dict[Path, bool]:
+        collection = self.collection
+        # A write that also moves a row to the trash is planned as a delete.
+        action = Action.CREATE if self.action is Action.CREATE else Action.UPDATE
+        tests = [leaf for rule in self.permissions.rules(collection, action) for leaf in leaves(rule.check)]
+        flags = {t.path for t in tests if isinstance(t, Predicate) and bool in map(type, t.operands)}
+        found = {}
+        for path in (*(test.path for test in tests), collection.tenant or ()):
+            hop = collection.hop(path)
+            for length in range(1, len(hop.relation if hop else path) + 1):
+                found[path[:length]] = path[:length] in flags
+        return found
+
+    def is_caller(self, key: Id) -> bool:
+        caller = self.permissions.caller
+        return caller.collection == self.collection.name and str(caller.id) == str(key)
 
     def may_write(self, path: Path) -> bool:
         return any(rule.fields.touches(path) for rule in self.rules)
@@ -97,45 +134,53 @@ def admit(operation: Operation, permissions: Permissions) -> None:
 def make_plan(operation: Operation, permissions: Permissions, action: Action | None = None) -> AuthorizedPlan:
     """`action` is for a custom route; other operations imply theirs."""
     admit(operation, permissions)
-    kind, collection = operation.kind, operation.collection
-    plan = AuthorizedPlan(
+    kind, collection, view = operation.kind, operation.collection, operation.view
+    plan = partial(
+        AuthorizedPlan,
         operation=operation,
         permissions=permissions,
         kind=kind,
-        view=operation.view,
         id=operation.id,
         body=operation.body,
         files=operation.files,
     )
     if collection is None:
-        return plan
-    plan.action = action or _action(operation, collection, permissions)
-    if (
-        plan.action is Action.READ
-        and plan.view.stage is Stage.DRAFT
-        and not _sees_drafts(collection, permissions)
-    ):
-        plan.view = replace(plan.view, stage=Stage.LIVE)
-    if plan.action and not (kind is Kind.FILE and collection.public_files):
-        plan.rules = permissions.require(collection, plan.action)
-    plan.scope = permissions.scope(collection, plan.view)
-    plan.where = guarded(operation.query, plan.scope, permissions)
-    if kind is Kind.FILE and collection.conventions.separate_files and operation.locate:
-        plan.where = _where_readable(operation.locate, plan.scope)
-    elif kind is Kind.FILE:
-        file_fields = [(name,) for name in collection.conventions.file_fields]
-        parts = plan.scope.parts
-        plan.where = any_of(p.rows for p in parts if any(map(p.fields.grants, file_fields)))
-    if kind in BULK and plan.action:
-        plan.where = all_of([plan.where, permissions.rows(collection, plan.action)])
-    if plan.view.is_history:
-        plan.parent = permissions.written_scope(collection).rows
-    if collection.joins or operation.nested:
-        plan.nested = _nested(operation, collection, permissions)
-    if (name := operation.query.draft_filter) and not (plan.full_admin or plan.view.stage is Stage.DRAFT):
+        return plan(view=view)
+    action = action or _action(operation, collection, permissions)
+    if action is Action.READ and view.stage is Stage.DRAFT and not _sees_drafts(collection, permissions):
+        view = replace(view, stage=Stage.LIVE)
+    is_public = kind is Kind.FILE and collection.public_files
+    rules = permissions.require(collection, action) if action and not is_public else ()
+    scope = permissions.scope(collection, view)
+    where = guarded(operation.query, scope, permissions)
+    if kind is Kind.FILE:
+        where = _rows_with_readable_file(operation, scope)
+    elif kind in BULK and action:
+        where = all_of([where, permissions.rows(collection, action)])
+    nested = _nested(operation, collection, permissions) if collection.joins or operation.nested else {}
+    if (name := operation.query.draft_filter) and not (permissions.is_admin or view.stage is Stage.DRAFT):
         message = f"{name} tells of drafts, so it needs status=draft and the right to it."
         raise Refusal(Reason.QUERY_DENIED, message)
-    return plan
+    # The values in a URL filter as a query does. A caller may always name a tenant.
+    named = [rows_readable(path, path, scope) for path in operation.path_fields if path != collection.tenant]
+    return plan(
+        view=view,
+        action=action,
+        rules=rules,
+        scope=scope,
+        where=all_of([where, *named]) if named and kind is Kind.LIST else where,
+        precondition=all_of(named) if named and kind is not Kind.LIST else ALL_ROWS,
+        parent=permissions.written_scope(collection).rows if view.is_history else ALL_ROWS,
+        nested=nested,
+    )
+
+
+def _rows_with_readable_file(operation: Operation, scope: ReadScope) -> Condition:
+    conventions = scope.collection.conventions
+    if conventions.separate_files and operation.locate:
+        return _where_readable(operation.locate, scope)
+    file_fields = [(name,) for name in conventions.file_fields]
+    return any_of(part.rows for part in scope.parts if any(map(part.fields.grants, file_fields)))
 
 
 def _where_readable(condition: Condition, scope: ReadScope) -> Condition:

@@ -6,25 +6,9 @@ from typing import Any
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import CONTAINERS, Path, copy_json, id_key, is_empty
+from gateway.policy.model.values import Path, copy_json, id_key, is_empty
+from gateway.policy.model.values import same as same
 from gateway.policy.read.pruning import Pruner, opened
-
-
-def same(sent: Any, stored: Any) -> bool:
-    """Whether writing `sent` states nothing new. An object may leave keys out."""
-    if type(sent) is dict and type(stored) is dict:
-        return all(same(value, stored.get(key)) for key, value in sent.items())
-    if type(sent) is list and type(stored) is list:
-        return len(sent) == len(stored) and all(map(same, sent, stored))
-    if sent is None or stored is None:
-        return is_empty(sent) and is_empty(stored)
-    if (
-        type(sent) in CONTAINERS
-        or type(stored) in CONTAINERS
-        or (type(sent) is bool) != (type(stored) is bool)
-    ):
-        return False
-    return bool(sent == stored) or (id_key(sent) is not None and id_key(sent) == id_key(stored))
 
 
 def unchanged(sent: Any, stored: Any, readable: FieldSet, conventions: Conventions) -> bool:

@@ -1,24 +1,21 @@
 """A form holds only text and files. This gives its values the types in which the rules test them."""
 
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
 from gateway.errors import Refusal, malformed
-from gateway.policy.model.conditions import Predicate, leaves
-from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import FieldInfo
 from gateway.policy.model.values import NUMBERS, Row, as_integer
-from gateway.policy.query.plan import Plan
+from gateway.policy.query.planner import AuthorizedPlan
 
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,30})\.[0-9]{1,30}")
 _FLAGS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
-def typed_form(plan: Plan, stored: Row) -> Row:
+def typed_form(plan: AuthorizedPlan, stored: Row) -> Row:
     """`{"private": "on"}` becomes `{"private": True}`. Refuses a value that could be read in two ways."""
-    collection, tests = plan.collection, list(_tests(plan))
+    collection, tests = plan.collection, plan.write_tests
     forced = {path: value for rule in plan.rules for path, value in rule.set}
     body = {}
     for name, value in (plan.body or {}).items():
@@ -38,16 +35,6 @@ def typed_form(plan: Plan, stored: Row) -> Row:
                 raise _ambiguous(name, "the API may read this text as JSON")
         body[name] = value
     return body
-
-
-def _tests(plan: Plan) -> Iterator[Predicate]:
-    """Those of the write's own rules, and of the read rules that gate it."""
-    for rule in (*plan.rules, *plan.permissions.rules(plan.collection, Action.READ)):
-        field_conditions = [
-            field_condition for path, field_condition in rule.fields.field_conditions() if len(path) == 1
-        ]
-        for condition in (rule.rows, rule.check, *field_conditions):
-            yield from (leaf for leaf in leaves(condition) if isinstance(leaf, Predicate))
 
 
 def _kind(info: FieldInfo, examples: list[Any]) -> str:
