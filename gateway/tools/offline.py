@@ -1,4 +1,4 @@
-"""The routes file's own dialect, with a store in place of its upstream."""
+"""An upstream in memory: the routes file's own dialect, with parts that answer from a store of rows."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -9,7 +9,7 @@ from typing import Any
 from multidict import CIMultiDict
 
 from gateway.dialects import dialect_class
-from gateway.dialects.base import Dialect, Setup
+from gateway.dialects.base import Dialect
 from gateway.dialects.discovery import Discovery, discoveries
 from gateway.dialects.filters import Filters
 from gateway.dialects.layout import Envelope, Layout
@@ -45,32 +45,67 @@ class NoUpstream:
         raise UpstreamNeeded(request)
 
 
-class PresumedUpstream:
-    """Answers only a request for the schema, from the routes file."""
+class MemoryUpstream:
+    """Stands in for the upstream during one request, and notes what would have been sent to it."""
 
-    def __init__(self, discovery: type[Discovery], setup: Setup) -> None:
-        self.discovery = discovery
-        self.asked: list[UpstreamRequest] = []
-        self._setup = setup
+    def __init__(self, real: Dialect, store: Store) -> None:
+        self.store = store
+        self.is_download = False
+        self.caller_id: Id | None = None
+        self.look_ups: list[LookUp] = []
+        self.requests: list[UpstreamRequest] = []
+        self.questions: list[UpstreamRequest] = []  # Asked before a request could be built.
+        self.schema_requests: list[UpstreamRequest] = []
+        self.answered: list[Record] = []  # The last reply's rows, before they were pruned.
+
+        # A new instance, so that it remembers nothing of other rows.
+        self.dialect = dialect = type(real)(real.setup)
+        dialect.filters = OfflineFilters(self)
+        dialect.routes = OfflineRoutes(self, dialect.routes)
+        dialect.writes = OfflineWrites(dialect.writes)
+        dialect.work_offline({name: [each.live for each in records] for name, records in store.rows.items()})
+        dialect.layout = OfflineLayout(dialect.layout)
 
     async def send(self, request: UpstreamRequest) -> Reply:
-        reply = self.discovery.presumed_reply(self._setup, request)
+        """Answers only a request for the schema, from the routes file."""
+        reply = _discovery(type(self.dialect)).presumed_reply(self.dialect.setup, request)
         if reply is None:
             raise UpstreamNeeded(request)
-        self.asked.append(request)
+        self.schema_requests.append(request)
         return reply
+
+    def answer(self, plan: Plan) -> list[Record]:
+        """The rows that the upstream would answer with."""
+        collection, view, kind = plan.collection, plan.view, plan.kind
+        conventions = collection.conventions
+        if kind is Kind.CREATE:
+            return [Record({conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}, NEW_ID)]
+        if kind is Kind.LIST or kind is Kind.COUNT or kind in BULK:
+            look_up = LookUp(collection, view, plan.where, parent=plan.parent)
+        else:
+            key = self.caller_id if kind is Kind.ME else plan.id
+            look_up = LookUp(collection, view, keys=None if key is None else (key,))
+        found = [] if look_up.where is NO_ROWS else self.store.find(look_up)
+        if kind not in (Kind.UPDATE, Kind.BULK_UPDATE):
+            return found
+        changes = deepcopy(plan.body or {})
+        if collection.drafts and conventions.status_field and view.stage is Stage.DRAFT:
+            changes.setdefault(conventions.status_field, conventions.draft_value)
+        if plan.operation.replaces:
+            return [Record({conventions.id_field: entry.key, **changes}, entry.key) for entry in found]
+        return [Record(overlay(entry.row, deepcopy(changes)), entry.key) for entry in found]
 
 
 class OfflineFilters(Filters):
     """The store obeys every filter, so there is nothing to probe."""
 
-    def __init__(self, dialect: "Offline") -> None:
+    def __init__(self, upstream: MemoryUpstream) -> None:
         super().__init__()
-        self._dialect = dialect
+        self._upstream = upstream
 
     async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        self._dialect.look_ups.append(look_up)
-        return self._dialect.store.find(look_up, hoped_for=self._dialect.is_download)
+        self._upstream.look_ups.append(look_up)
+        return self._upstream.store.find(look_up, hoped_for=self._upstream.is_download)
 
 
 class OfflineLayout(Layout):
@@ -90,42 +125,11 @@ class OfflineLayout(Layout):
         return self._own.embedding(plan, rows)
 
 
-class Offline(Dialect):
-    """Mixed in before a dialect. Its replies hold the rows themselves, with no envelope."""
-
-    store: Store
-    is_download: bool
-    look_ups: list[LookUp]
-    requests: list[UpstreamRequest]
-    questions: list[UpstreamRequest]  # Asked before a request could be built.
-    answered: list[Record]  # The last reply's rows, before they were pruned.
-    presumed: PresumedUpstream
-
-    def _affected(self, plan: Plan) -> list[Record]:
-        """The rows that the upstream would answer with."""
-        collection, view, kind = plan.collection, plan.view, plan.kind
-        conventions = collection.conventions
-        if kind is Kind.CREATE:
-            return [Record({conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}, NEW_ID)]
-        if kind is Kind.LIST or kind is Kind.COUNT or kind in BULK:
-            look_up = LookUp(collection, view, plan.where, parent=plan.parent)
-        else:
-            key = plan.permissions.caller.id if kind is Kind.ME else plan.id
-            look_up = LookUp(collection, view, keys=None if key is None else (key,))
-        found = [] if look_up.where is NO_ROWS else self.store.find(look_up)
-        if kind not in (Kind.UPDATE, Kind.BULK_UPDATE):
-            return found
-        changes = deepcopy(plan.body or {})
-        if collection.drafts and conventions.status_field and view.stage is Stage.DRAFT:
-            changes.setdefault(conventions.status_field, conventions.draft_value)
-        if plan.operation.replaces:
-            return [Record({conventions.id_field: entry.key, **changes}, entry.key) for entry in found]
-        return [Record(overlay(entry.row, deepcopy(changes)), entry.key) for entry in found]
-
-
 class OfflineRoutes(Routes):
-    def __init__(self, dialect: Offline) -> None:
-        self._dialect, self._real = dialect, dialect.routes
+    """Builds each request as the dialect does, and answers it from the store."""
+
+    def __init__(self, upstream: MemoryUpstream, real: Routes) -> None:
+        self._upstream, self._real = upstream, real
 
     def route(self, request: Request) -> Operation:
         return self._real.route(request)
@@ -137,37 +141,41 @@ class OfflineRoutes(Routes):
         return await self._real.resolve(plan, channel)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        presumed, collection = self._dialect.presumed, plan.operation.collection
+        asked, collection = self._upstream.schema_requests, plan.operation.collection
         try:
-            request = await self._real.build(plan, presumed)
+            request = await self._real.build(plan, self._upstream)
         except UpstreamNeeded as needed:
             return self._unbuilt(needed.request)
         except Refusal as refusal:
-            if not presumed.asked or refusal.reason in _WHATEVER_THE_SCHEMA:
+            if not asked or refusal.reason in _WHATEVER_THE_SCHEMA:
                 raise
-            return self._unbuilt(presumed.asked[0])
-        if presumed.asked and not (collection and collection.fields):
-            return self._unbuilt(presumed.asked[0])
-        self._dialect.requests.append(request)
+            return self._unbuilt(asked[0])
+        if asked and not (collection and collection.fields):
+            return self._unbuilt(asked[0])
+        self._upstream.requests.append(request)
         return request
 
     def _unbuilt(self, question: UpstreamRequest) -> UpstreamRequest:
-        self._dialect.questions.append(question)
+        """A placeholder for a request that cannot be built without the real upstream's answer."""
+        self._upstream.questions.append(question)
         return UpstreamRequest("", ())
 
     async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        if plan.kind is Kind.LIST and self._dialect.requests[-1:] == [request]:
+        upstream = self._upstream
+        if plan.kind is Kind.LIST and upstream.requests[-1:] == [request]:
             try:  # A dialect that pages by itself adds its parameters only now.
                 await self._real.send(plan, request, channel)
             except UpstreamNeeded as needed:
-                self._dialect.requests[-1] = needed.request
-        found = self._dialect._affected(plan)
-        self._dialect.answered = [*(self._dialect.answered if plan.kind in BULK else ()), *deepcopy(found)]
+                upstream.requests[-1] = needed.request
+        found = upstream.answer(plan)
+        upstream.answered = [*(upstream.answered if plan.kind in BULK else ()), *deepcopy(found)]
         is_missing = plan.kind is Kind.GET and not found
         return Reply(404 if is_missing and plan.id is not None else 200, CIMultiDict(), found)
 
 
 class OfflineWrites(Writes):
+    """Pass on each method whose answer the checks rely on: a default would make `explain` allow too much."""
+
     def __init__(self, real: Writes) -> None:
         self._real = real
 
@@ -193,24 +201,6 @@ class OfflineWrites(Writes):
 
 
 @cache
-def _mixed(kind: type) -> type[Offline]:
-    return type(f"Offline{kind.__name__}", (Offline, kind), {})
-
-
-@cache
 def _discovery(kind: type) -> type[Discovery]:
     found = (each for name, each in discoveries().items() if dialect_class(name) is kind)
     return next(found, Discovery)
-
-
-def offline(dialect: Dialect, store: Store) -> Offline:
-    """A new instance, so that it remembers nothing of other rows."""
-    made = _mixed(type(dialect))(dialect.setup)
-    made.filters = OfflineFilters(made)
-    made.store, made.is_download = store, False
-    made.look_ups, made.requests, made.questions, made.answered = [], [], [], []
-    made.presumed = PresumedUpstream(_discovery(type(dialect)), dialect.setup)
-    made.routes, made.writes = OfflineRoutes(made), OfflineWrites(made.writes)
-    made.work_offline({name: [record.live for record in records] for name, records in store.rows.items()})
-    made.layout = OfflineLayout(made.layout)
-    return made

@@ -29,7 +29,7 @@ from gateway.roles.lifecycle.changes import WRITES
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.sources.cms import CmsRoles
 from gateway.settings import Settings
-from gateway.tools.offline import NoUpstream, Offline, UpstreamNeeded, offline
+from gateway.tools.offline import MemoryUpstream, NoUpstream, UpstreamNeeded
 from gateway.tools.store import RowsUnknown, Store
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
@@ -100,13 +100,11 @@ def request_line(method: str, url: str) -> tuple[str, str]:
 
 
 async def rehearse(settings: Settings, attempt: Attempt, store: Store) -> Outcome:
-    dialect = offline(settings.dialect, store)
-    outcome = Outcome(
-        attempt, store, look_ups=dialect.look_ups, requests=dialect.requests, questions=dialect.questions
-    )
-    outcome.schema_requests = dialect.presumed.asked
+    upstream = MemoryUpstream(settings.dialect, store)
+    outcome = Outcome(attempt, store, look_ups=upstream.look_ups, requests=upstream.requests)
+    outcome.questions, outcome.schema_requests = upstream.questions, upstream.schema_requests
     try:
-        await _run(replace(settings, dialect=dialect), dialect, outcome)
+        await _run(replace(settings, dialect=upstream.dialect), upstream, outcome)
     except Refusal as refusal:
         outcome.refusal = refusal
     except RowsUnknown:
@@ -117,17 +115,16 @@ async def rehearse(settings: Settings, attempt: Attempt, store: Store) -> Outcom
     return outcome
 
 
-async def _run(settings: Settings, dialect: Offline, outcome: Outcome) -> None:
+async def _run(settings: Settings, upstream: MemoryUpstream, outcome: Outcome) -> None:
     attempt = outcome.attempt
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
     headers, method = CIMultiDict(attempt.headers), "GET" if attempt.method == "HEAD" else attempt.method
     outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
-    dialect.is_download = outcome.routed.operation.kind is Kind.FILE
-    call = _OfflineCall(settings, outcome.routed, outcome)
+    call = _OfflineCall(settings, outcome.routed, upstream, outcome)
     (reply,) = await pipeline.run([call])
     if reply:
-        outcome.rows = [_seen(found, dialect.answered) for found in reply.data]
+        outcome.rows = [_seen(found, upstream.answered) for found in reply.data]
     outcome.stripped = sorted(call.enforcer.checked.stripped | outcome.routed.operation.left_out)
 
 
@@ -136,13 +133,17 @@ class _OfflineCall(pipeline.Call):
 
     channel = NoUpstream()
 
-    def __init__(self, settings: Settings, routed: Routed, outcome: Outcome) -> None:
+    def __init__(
+        self, settings: Settings, routed: Routed, upstream: MemoryUpstream, outcome: Outcome
+    ) -> None:
         super().__init__(settings, routed)
-        self._outcome = outcome
+        self._upstream, self._outcome = upstream, outcome
+        upstream.is_download = routed.operation.kind is Kind.FILE
 
     async def identify(self) -> Permissions:
         callers, headers = Callers(self.settings), self.routed.request.headers
         caller = self._outcome.attempt.caller or (await callers.identify(headers, self.routed)).caller
+        self._upstream.caller_id = caller.id
         self._outcome.permissions = callers.permissions(caller, headers, self.routed.operation.kind)
         return self._outcome.permissions
 
