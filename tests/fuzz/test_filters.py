@@ -12,8 +12,8 @@ from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
 from gateway.dialects.payload.where import parse_where, print_where
 from gateway.dialects.pocketbase.syntax import parse_filter
-from gateway.dialects.strapi.filter_parser import FilterParser
-from gateway.dialects.strapi.printing import joined, spelled
+from gateway.dialects.strapi.filters.parser import FilterParser
+from gateway.dialects.strapi.filters.printing import joined, spelled
 from gateway.http.server.target import parse_pairs
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Request

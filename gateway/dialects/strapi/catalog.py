@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from gateway.dialects.strapi.conventions import COMPONENT, KEY, LOCALE, PUBLISHED_AT, ROW_ID
+from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROW_ID
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, Row, dotted
@@ -104,9 +104,6 @@ class Catalog:
 
     def inside(self, attribute: Attribute) -> list[Model]:
         return [self[uid] for uid in (attribute.components or (attribute.target,))]
-
-    def component(self, entry: Row, attribute: Attribute) -> Model:
-        return self[entry.get(COMPONENT) if attribute.is_zone else attribute.components[0]]
 
     def steps(self, model: Model, path: Path) -> list[PathStep] | None:
         """None for a path that Strapi does not have or keeps private. They end at a JSON field."""

@@ -4,22 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.strapi import envelopes
 from gateway.dialects.strapi.api import Api
-from gateway.dialects.strapi.conventions import (
-    LOCALE,
-    UNSUPPORTED,
-    StrapiOptions,
-    conventions_for,
-)
+from gateway.dialects.strapi.conventions import LOCALE, UNSUPPORTED, StrapiOptions, conventions_for
 from gateway.dialects.strapi.discovery import presumed_catalog
-from gateway.dialects.strapi.filters import StrapiFilters
-from gateway.dialects.strapi.layout import StrapiLayout
-from gateway.dialects.strapi.offline import Samples
-from gateway.dialects.strapi.query import RESERVED
-from gateway.dialects.strapi.routes import StrapiRoutes
+from gateway.dialects.strapi.errors import error_body
+from gateway.dialects.strapi.filters.part import StrapiFilters
+from gateway.dialects.strapi.layout.part import StrapiLayout
+from gateway.dialects.strapi.routes.part import StrapiRoutes
+from gateway.dialects.strapi.routes.query import RESERVED
 from gateway.dialects.strapi.sessions import StrapiSessions
-from gateway.dialects.strapi.writes import StrapiWrites
+from gateway.dialects.strapi.writes.offline import Samples
+from gateway.dialects.strapi.writes.part import StrapiWrites
 from gateway.errors import Refusal
 from gateway.policy.model.conditions import Op, Predicate
 from gateway.policy.model.schema import Collection, Conventions
@@ -58,4 +53,4 @@ class Strapi(Dialect):
         self._routes.samples = self._writes.samples = Samples(self, rows)
 
     def error_body(self, refusal: Refusal) -> Any:
-        return envelopes.error_body(refusal)
+        return error_body(refusal)

@@ -9,7 +9,7 @@ from typing import Any
 from gateway.dialects.strapi.api import MAX_BRACKETS
 from gateway.dialects.strapi.catalog import Catalog, Model
 from gateway.dialects.strapi.conventions import KEY
-from gateway.dialects.strapi.filter_parser import Order, parse_sort
+from gateway.dialects.strapi.filters.parser import Order, parse_sort
 from gateway.errors import malformed, over_limit
 from gateway.policy.model.values import Path, dotted
 

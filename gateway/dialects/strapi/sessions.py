@@ -3,7 +3,7 @@
 from gateway.dialects.sessions import Sessions
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import KEY, ROLE
-from gateway.dialects.strapi.filters import StrapiFilters
+from gateway.dialects.strapi.filters.part import StrapiFilters
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest

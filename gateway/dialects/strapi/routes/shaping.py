@@ -10,10 +10,10 @@ from copy import deepcopy
 from gateway.dialects.strapi.api import MAX_BRACKETS
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import LOCALE, PUBLISHED_AT
-from gateway.dialects.strapi.lowering import StrapiLowering
-from gateway.dialects.strapi.printing import spelled
+from gateway.dialects.strapi.filters.lowering import StrapiLowering
+from gateway.dialects.strapi.filters.printing import spelled
+from gateway.dialects.strapi.filters.stored import is_looked_up
 from gateway.dialects.strapi.selection import Selection
-from gateway.dialects.strapi.stored import is_looked_up
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import Collection

@@ -3,8 +3,8 @@
 from gateway.dialects.filters import Filters
 from gateway.dialects.probe import FilterRoute
 from gateway.dialects.strapi.api import Api
-from gateway.dialects.strapi.probe import StrapiRoute
-from gateway.dialects.strapi.stored import StoredRows
+from gateway.dialects.strapi.filters.probe import StrapiRoute
+from gateway.dialects.strapi.filters.stored import StoredRows
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.schema import Collection

@@ -6,7 +6,7 @@ from gateway.dialects.pages import LookUpFailed, Page
 from gateway.dialects.probe import Examples, Fields, FilterRoute, Ids
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import ROW_ID
-from gateway.dialects.strapi.printing import IS_NO_ROW, filters_parameter, joined, opposite
+from gateway.dialects.strapi.filters.printing import IS_NO_ROW, filters_parameter, joined, opposite
 from gateway.messages import Channel
 from gateway.policy.model.conditions import And, Condition, NativeFilter
 from gateway.policy.model.schema import Collection

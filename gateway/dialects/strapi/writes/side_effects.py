@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from gateway.dialects.strapi.body_printer import BodyPrinter, added_locale, written_view
 from gateway.dialects.strapi.catalog import Catalog
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT
-from gateway.dialects.strapi.stored import StoredRows, listed
+from gateway.dialects.strapi.filters.stored import StoredRows, listed
+from gateway.dialects.strapi.writes.body_printer import BodyPrinter, added_locale, written_view
 from gateway.policy.facts import LookUp
 from gateway.policy.findings import InverseWrite, LocaleUpdate, SideEffect, TakenLinks
 from gateway.policy.model.values import Row

@@ -4,9 +4,9 @@ from typing import Any
 
 from gateway.dialects.strapi.catalog import ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, LOCALE, PUBLISHED_AT, ROW_ID
-from gateway.dialects.strapi.normalizer import counterpart
+from gateway.dialects.strapi.filters.stored import WITHHELD, component_of, entries, listed
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import WITHHELD, entries, listed
+from gateway.dialects.strapi.writes.normalizer import counterpart
 from gateway.policy.findings import Erasure
 from gateway.policy.model.values import Path, Row
 from gateway.policy.plan import Plan
@@ -71,7 +71,7 @@ class BodyPrinter:
     def _components(self, value: Any, stored: Any, attribute: Attribute, path: Path) -> Any:
         written, kept = [], []
         for entry in entries(value):
-            old, model = counterpart(entry, stored, attribute), self._catalog.component(entry, attribute)
+            old, model = counterpart(entry, stored, attribute), self._catalog[component_of(entry, attribute)]
             kept.append(id(old))
             if ROW_ID not in entry and old and (self._holds_hidden(old, model, path) or _holds_withheld(old)):
                 # Without its id the component would be replaced, so it is emptied by hand.
@@ -84,7 +84,9 @@ class BodyPrinter:
             # Strapi accepts an entry of a dynamic zone only with its component's name first.
             written.append({COMPONENT: data[COMPONENT], **data} if attribute.is_zone else data)
         for old in entries(stored):
-            if id(old) not in kept and self._holds_hidden(old, self._catalog.component(old, attribute), path):
+            if id(old) not in kept and self._holds_hidden(
+                old, self._catalog[component_of(old, attribute)], path
+            ):
                 self.erasures.append(Erasure(path))
         return written if attribute.many else next(iter(written), None)
 
@@ -111,7 +113,8 @@ class BodyPrinter:
                 return True
             inner = entries(value) if attribute.is_nested else ()
             if any(
-                self._holds_hidden(entry, self._catalog.component(entry, attribute), here) for entry in inner
+                self._holds_hidden(entry, self._catalog[component_of(entry, attribute)], here)
+                for entry in inner
             ):
                 return True
         return False

@@ -7,18 +7,18 @@ from typing import Any
 from gateway.dialects.base import Setup
 from gateway.dialects.routes import Routes
 from gateway.dialects.strapi.api import Api
-from gateway.dialects.strapi.bodies import read_body
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
-from gateway.dialects.strapi.count_probe import confirm_counts
-from gateway.dialects.strapi.filters import StrapiFilters
-from gateway.dialects.strapi.offline import Samples
-from gateway.dialects.strapi.query import read_query
-from gateway.dialects.strapi.requests import WRITES, build_request
-from gateway.dialects.strapi.router import Router
+from gateway.dialects.strapi.filters.count_probe import confirm_counts
+from gateway.dialects.strapi.filters.part import StrapiFilters
+from gateway.dialects.strapi.filters.stored import StoredRows
+from gateway.dialects.strapi.routes.bodies import read_body
+from gateway.dialects.strapi.routes.query import read_query
+from gateway.dialects.strapi.routes.requests import WRITES, build_request
+from gateway.dialects.strapi.routes.router import Router
+from gateway.dialects.strapi.routes.shaping import require_testable
 from gateway.dialects.strapi.selection import Selection
-from gateway.dialects.strapi.shaping import require_testable
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import StoredRows
+from gateway.dialects.strapi.writes.offline import Samples
 from gateway.errors import Reason, Refusal, not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, Request, UpstreamRequest
 from gateway.policy.findings import PrivateSearch

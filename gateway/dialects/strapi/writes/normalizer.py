@@ -7,9 +7,16 @@ from typing import Any, Generic, NamedTuple
 from gateway import jsonio
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROW_ID
-from gateway.dialects.strapi.links import Change, hidden_links, linked_after, parse_change
+from gateway.dialects.strapi.filters.stored import (
+    StoredRows,
+    component_of,
+    entries,
+    link_ids,
+    listed,
+    zone_id,
+)
 from gateway.dialects.strapi.selection import Selection
-from gateway.dialects.strapi.stored import StoredRows, entries, link_ids, listed, zone_id
+from gateway.dialects.strapi.writes.links import Change, hidden_links, linked_after, parse_change
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.findings import Finding, PrivateField, UndeclaredLink, UnknownField
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of, one_of
@@ -76,7 +83,7 @@ class BodyNormalizer(Generic[AnyPlan]):
                 self._findings.append(PrivateField(here))
             if attribute.is_nested:
                 for entry in _components(value, attribute, here):
-                    inner = self.store.catalog.component(entry, attribute)
+                    inner = self.store.catalog[component_of(entry, attribute)]
                     self._object(entry, counterpart(entry, stored.get(name), attribute), inner, here)
             elif attribute.is_json:
                 holder[name] = _as_strapi_reads_it(value)

@@ -6,7 +6,7 @@ from typing import Any
 from gateway.dialects import brackets
 from gateway.dialects.base import Setup
 from gateway.dialects.strapi.conventions import unsupported
-from gateway.dialects.strapi.filter_parser import FilterParser
+from gateway.dialects.strapi.filters.parser import FilterParser
 from gateway.dialects.strapi.selection import Selection, parse_selection
 from gateway.dialects.strapi.state import State
 from gateway.errors import malformed

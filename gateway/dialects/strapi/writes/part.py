@@ -5,11 +5,11 @@ from typing import Any
 
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import COMPONENT, LOCALE, ROW_ID
-from gateway.dialects.strapi.filters import StrapiFilters
-from gateway.dialects.strapi.normalizer import BodyNormalizer
-from gateway.dialects.strapi.offline import Samples
-from gateway.dialects.strapi.side_effects import side_effects
-from gateway.dialects.strapi.stored import WITHHELD, has_one_tenant
+from gateway.dialects.strapi.filters.part import StrapiFilters
+from gateway.dialects.strapi.filters.stored import WITHHELD, has_one_tenant
+from gateway.dialects.strapi.writes.normalizer import BodyNormalizer
+from gateway.dialects.strapi.writes.offline import Samples
+from gateway.dialects.strapi.writes.side_effects import side_effects
 from gateway.dialects.writes import Writes
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, UpstreamRequest

@@ -7,8 +7,8 @@ from typing import Any
 from gateway.dialects.layout import NO_DOCUMENTS, SCALARS, Envelope, Layout
 from gateway.dialects.strapi.catalog import Catalog
 from gateway.dialects.strapi.conventions import KEY
-from gateway.dialects.strapi.embedding import StrapiEmbedding
-from gateway.dialects.strapi.router import REGISTER
+from gateway.dialects.strapi.layout.embedding import StrapiEmbedding
+from gateway.dialects.strapi.routes.router import REGISTER
 from gateway.dialects.strapi.state import State
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply

@@ -8,9 +8,9 @@ from gateway.dialects.probe import FilterProbe, rule_paths
 from gateway.dialects.strapi.api import MAX_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import COMPONENT, KEY, ROLE, ROW_ID
-from gateway.dialects.strapi.lowering import StrapiLowering
-from gateway.dialects.strapi.printing import filters_parameter
-from gateway.dialects.strapi.probe import StrapiRoute
+from gateway.dialects.strapi.filters.lowering import StrapiLowering
+from gateway.dialects.strapi.filters.printing import filters_parameter
+from gateway.dialects.strapi.filters.probe import StrapiRoute
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel

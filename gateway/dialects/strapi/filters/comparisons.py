@@ -4,7 +4,7 @@ from datetime import UTC, time
 from typing import Any
 
 from gateway.dialects.filters import literal
-from gateway.dialects.strapi.printing import among
+from gateway.dialects.strapi.filters.printing import among
 from gateway.policy.model.conditions import Condition, NativeFilter, Op, Predicate, any_of
 from gateway.policy.model.values import NUMBERS, as_instant, as_integer, format_instant
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from gateway.dialects.lowering import Lowering, Place
 from gateway.dialects.strapi.api import MAX_BRACKETS, Api
 from gateway.dialects.strapi.catalog import ROLES, Catalog, PathStep
-from gateway.dialects.strapi.comparisons import comparison
 from gateway.dialects.strapi.conventions import KEY, PUBLISHED_AT, ROW_ID
-from gateway.dialects.strapi.filter_parser import Operand
-from gateway.dialects.strapi.printing import (
+from gateway.dialects.strapi.filters.comparisons import comparison
+from gateway.dialects.strapi.filters.parser import Operand
+from gateway.dialects.strapi.filters.printing import (
     IS_NO_ROW,
     IS_ROW,
     among,
@@ -24,7 +24,7 @@ from gateway.dialects.strapi.printing import (
     opposite,
     rows_among,
 )
-from gateway.dialects.strapi.probe import StrapiRoute
+from gateway.dialects.strapi.filters.probe import StrapiRoute
 from gateway.dialects.strapi.selection import Selection
 from gateway.errors import upstream_broken
 from gateway.messages import Channel

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 from gateway.dialects.strapi.catalog import ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT
+from gateway.dialects.strapi.filters.stored import component_of, entries
 from gateway.dialects.strapi.selection import Selection
-from gateway.dialects.strapi.stored import component_of, entries
 from gateway.errors import upstream_broken
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import CONTAINERS, Path, Row, dotted

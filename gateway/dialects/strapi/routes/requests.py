@@ -4,16 +4,16 @@ from typing import Any
 
 from gateway import jsonio
 from gateway.dialects.strapi.api import view_parameters
-from gateway.dialects.strapi.bodies import FILE_INFO, FILE_INFO_KEYS
-from gateway.dialects.strapi.body_printer import BodyPrinter, written_view
 from gateway.dialects.strapi.catalog import ROLES
 from gateway.dialects.strapi.conventions import LOCALE, PUBLISHED_AT, ROLE, ROW_ID, unsupported
-from gateway.dialects.strapi.lowering import StrapiLowering
-from gateway.dialects.strapi.printing import filters_parameter
-from gateway.dialects.strapi.router import REGISTER
-from gateway.dialects.strapi.shaping import Shaper
+from gateway.dialects.strapi.filters.lowering import StrapiLowering
+from gateway.dialects.strapi.filters.printing import filters_parameter
+from gateway.dialects.strapi.filters.stored import StoredRows
+from gateway.dialects.strapi.routes.bodies import FILE_INFO, FILE_INFO_KEYS
+from gateway.dialects.strapi.routes.router import REGISTER
+from gateway.dialects.strapi.routes.shaping import Shaper
 from gateway.dialects.strapi.state import State
-from gateway.dialects.strapi.stored import StoredRows
+from gateway.dialects.strapi.writes.body_printer import BodyPrinter, written_view
 from gateway.errors import malformed, upstream_broken
 from gateway.messages import Form, UpstreamRequest
 from gateway.policy.model.values import Row

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from gateway.dialects.probe import FilterProbe, unverified
 from gateway.dialects.strapi.conventions import ROW_ID
-from gateway.dialects.strapi.layout import envelope_of
+from gateway.dialects.strapi.layout.part import envelope_of
 from gateway.dialects.strapi.selection import Selection
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.model.values import Path, dotted, members

@@ -6,8 +6,8 @@ from functools import partial
 
 from gateway.dialects.base import Dialect
 from gateway.dialects.strapi.conventions import KEY, ROW_ID
-from gateway.dialects.strapi.links import hidden_links, linked_after, parse_change
-from gateway.dialects.strapi.stored import listed
+from gateway.dialects.strapi.filters.stored import listed
+from gateway.dialects.strapi.writes.links import hidden_links, linked_after, parse_change
 from gateway.messages import Channel
 from gateway.policy.findings import Erasure
 from gateway.policy.model.values import Id, Row, copy_json, dotted, slots

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
-from gateway.dialects.strapi.stored import listed
+from gateway.dialects.strapi.filters.stored import listed
 from gateway.errors import Refusal, malformed
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS

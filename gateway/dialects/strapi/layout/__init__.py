@@ -1,0 +1,1 @@
+"""Where Strapi's replies hold their documents."""

@@ -1,0 +1,1 @@
+"""What a write would store, and what else it would change."""
