@@ -1,4 +1,4 @@
-"""What the pipeline asks of a dialect, in the order in which it asks."""
+"""A dialect translates between one kind of upstream and the policy. It decides nothing."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,12 +15,11 @@ from gateway.dialects.writes import Writes
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
 from gateway.messages import Channel, Reply
-from gateway.policy.abilities import Abilities
-from gateway.policy.facts import Record
+from gateway.policy.model.ability import Abilities
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.schema import Collection, Conventions, Schema
 from gateway.policy.model.values import Id, Path, Row
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import Plan
 
 
 class Options(BaseModel):
@@ -52,6 +51,8 @@ class Setup:
 
 
 class Dialect(ABC):
+    """Holds the parts, which `__init__` sets, and what the routes file needs to know when it is loaded."""
+
     routes: Routes
     filters: Filters
     layout: Layout
@@ -74,8 +75,6 @@ class Dialect(ABC):
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-
-    # Load
 
     @classmethod
     @abstractmethod
@@ -102,14 +101,9 @@ class Dialect(ABC):
         """An id that came as text, in the type that a write needs."""
         return key
 
-    # Prune
-
     async def narrow_access(self, plan: Plan, reply: Reply, abilities: Abilities, channel: Channel) -> None:
         """Cuts the CMS's own account of what the caller may do down to what the policy allows."""
         raise Refusal(Reason.UNSUPPORTED, "This upstream does not report access.")
-
-    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
-        return self.layout.documents(plan, reply)
 
     @abstractmethod
     def error_body(self, refusal: Refusal) -> Any:

@@ -8,8 +8,8 @@ from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
+from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import Operation
-from gateway.policy.query.plan import Plan
 
 
 class Routes(ABC):
@@ -30,7 +30,7 @@ class Routes(ABC):
         """The id by which look-ups know the row that a URL names, where a row has two."""
         return id
 
-    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         """Finishes the parsing that needs the upstream, such as an id in another spelling.
 
         Returns the plan, or a copy made with `dataclasses.replace`.

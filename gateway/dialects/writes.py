@@ -9,13 +9,13 @@ from gateway.policy.facts import Stored
 from gateway.policy.findings import SideEffect
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import AnyPlan, Plan
 
 
 class Writes:
     """The defaults suit an upstream that stores a JSON body as it is sent."""
 
-    async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
+    async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         """The plan, or a copy whose body holds the values that the upstream would store.
 
         `{"views+": 1}` on a row with 4 views becomes `{"views": 5}`. Called before the body is judged, once

@@ -2,10 +2,10 @@
 
 from gateway.engine.fact_loader import FactLoader
 from gateway.errors import Reason, Refusal
-from gateway.policy.facts import WITH_TRASH
+from gateway.policy.facts import WITH_TRASH, Stored
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
-from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
+from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.translations import require_one_locale
 
 

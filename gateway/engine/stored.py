@@ -6,13 +6,12 @@ from gateway.dialects.base import Dialect
 from gateway.engine.fact_loader import FactLoader, all_done
 from gateway.errors import not_found, over_limit
 from gateway.messages import Channel
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import LookUp, Record, Stored
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, implies
 from gateway.policy.model.values import Id
 from gateway.policy.query.guard import guarded
 from gateway.policy.query.operation import NO_FALLBACK, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
-from gateway.policy.write.authorizer import Stored
 
 
 def stored_view(plan: AuthorizedPlan, stage: Stage) -> View:

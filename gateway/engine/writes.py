@@ -10,7 +10,7 @@ from gateway.engine.locks.write_locks import WriteLocks, entered_tenants
 from gateway.engine.pending import KeepsOmitted, has_pending_draft, restated
 from gateway.errors import Reason, Refusal, not_found
 from gateway.limits import Limits
-from gateway.policy.facts import Facts, Record
+from gateway.policy.facts import Facts, Record, Stored
 from gateway.policy.model.conditions import NO_ROWS, one_of
 from gateway.policy.model.fields import NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action, Origin
@@ -18,7 +18,7 @@ from gateway.policy.model.values import Id, Path
 from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
-from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
+from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
 from gateway.policy.write.forms import typed_form
@@ -35,6 +35,7 @@ class Checked:
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
     row_by_row: bool = False
+    skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
 
     @property
     def is_demoted(self) -> bool:
@@ -167,7 +168,7 @@ class WriteCheck:
             checked.plans.append(replace(self._planned(write), id=row.key, where=one_of(id_path, [row.key])))
         written = {str(row.key) for row, _ in judged}
         matched = await stored.readable_in_bulk(self.plan, rows, self.limits.bulk_rows, self.loader)
-        self.plan.operation.skipped_rows = len(matched - written)
+        checked.skipped_rows = len(matched - written)
         if not checked.plans:
             checked.plans.append(replace(self.plan, where=NO_ROWS, body=None, files=(), may_publish=False))
         return checked

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jwt
+from cachetools import LRUCache
 
-from gateway.cache import Cache
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.keys import Key
 from gateway.identity.provider import Credential, Provider, Rejected
@@ -55,7 +55,7 @@ class TokenProvider(Provider):
     ) -> None:
         self.mapping = mapping
         self._expected = expected
-        self._verified: Cache[str, _Verified] = Cache(cached_tokens)
+        self._verified: LRUCache[str, _Verified] = LRUCache(cached_tokens)
 
     async def identify(self, credential: Credential) -> Caller:
         token = credential.token

@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from gateway.cache import Cache
+from cachetools import LRUCache
+
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.provider import Credential, Link, Provider, Rejected
@@ -69,9 +70,9 @@ class UpstreamProvider(Provider):
         self._service_headers = service_headers
         self._clock = clock
         self._link: Link | None = None
-        self._accepted: Cache[Credential, _Accepted] = Cache(CACHED_CALLERS)
+        self._accepted: LRUCache[Credential, _Accepted] = LRUCache(CACHED_CALLERS)
         # Kept apart, so that a flood of bad credentials cannot push out the good ones.
-        self._declined: Cache[Credential, _Declined] = Cache(CACHED_REJECTIONS)
+        self._declined: LRUCache[Credential, _Declined] = LRUCache(CACHED_REJECTIONS)
         self._records: WeakValueDictionary[tuple[str, str], _Record] = WeakValueDictionary()
         self._joinable: dict[Credential, asyncio.Task[Caller]] = {}
         self._running: set[asyncio.Task[Caller]] = set()
@@ -137,7 +138,6 @@ class UpstreamProvider(Provider):
                 caller = earlier.caller  # Its grants are cached by identity. `==` would take 1 for true.
             if self._is_current(credential):
                 user = home.name, str(id_of(claims.get(home.conventions.id_field)) or caller.id)
-                self._accepted.pop(credential, None)  # To the young end of the cache.
                 record = self._records.setdefault(user, _Record())
                 self._accepted[credential] = _Accepted(caller, asked_at + life, record)
             return caller

@@ -1,24 +1,17 @@
 """Sums up what a caller may do, for front ends and for the tools."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
 
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.facts import Stored
+from gateway.policy.model.ability import Abilities, Ability
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, any_of
 from gateway.policy.model.fields import NO_FIELDS, FieldSet, only, union_of
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
-from gateway.policy.write.authorizer import Stored, WriteAuthorizer
+from gateway.policy.write.authorizer import WriteAuthorizer
 from gateway.policy.write.tenancy import covered, fields_in
-
-
-class Ability(NamedTuple):
-    all_rows: bool
-    fields: FieldSet  # Those granted on at least some rows.
-
-
-Abilities: TypeAlias = Mapping[str, Mapping[Action, Ability]]
 
 
 def abilities_of(permissions: Permissions) -> Abilities:

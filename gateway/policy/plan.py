@@ -13,7 +13,7 @@ from gateway.policy.model.values import Id, Path, Row, dotted
 from gateway.policy.query.operation import LIVE, Kind, Operation, View
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Plan(ABC):
     """A dialect builds the upstream request from this, and takes from `operation` only what is not here.
 

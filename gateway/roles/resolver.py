@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from hashlib import sha256
 from math import inf
 
+from cachetools import LRUCache
 from multidict import CIMultiDict
 
-from gateway.cache import Cache
 from gateway.engine.enforcer import Enforcer
 from gateway.errors import Reason, Refusal
 from gateway.http.client.client import Upstream, UpstreamChannel
@@ -77,7 +77,7 @@ class RoleResolver:
         self._effects = Effects(settings, invalidations, self.service, self._cms, bool(self._forgetters))
         self._cache = AssignmentCache(self._load, invalidations, roles.ttl, _scope(settings))
         self._compiler = RoleCompiler(settings)
-        self._known: Cache[str, _Known] = Cache(_CACHED_CREDENTIALS)
+        self._known: LRUCache[str, _Known] = LRUCache(_CACHED_CREDENTIALS)
         invalidations.watchers.append(self._on_event)
 
     async def close(self) -> None:

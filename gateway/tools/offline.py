@@ -22,9 +22,8 @@ from gateway.policy.findings import SideEffect
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, overlay
-from gateway.policy.plan import Plan as DialectPlan
+from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import BULK, Kind, Operation, Stage
-from gateway.policy.query.plan import Plan
 from gateway.policy.read.embedded import Embedding
 from gateway.tools.store import Store
 
@@ -115,13 +114,13 @@ class OfflineLayout(Layout):
         self._own = own
         own.is_offline = True
 
-    def envelope(self, plan: DialectPlan, reply: Reply) -> Envelope:
+    def envelope(self, plan: Plan, reply: Reply) -> Envelope:
         return Envelope((), (list,))
 
-    def documents(self, plan: DialectPlan, reply: Reply) -> list[Record]:
+    def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return list(reply.data)
 
-    def embedding(self, plan: DialectPlan, rows: list[Row]) -> Embedding:
+    def embedding(self, plan: Plan, rows: list[Row]) -> Embedding:
         return self._own.embedding(plan, rows)
 
 
@@ -137,7 +136,7 @@ class OfflineRoutes(Routes):
     def parse(self, operation: Operation, request: Request, body: Any) -> None:
         self._real.parse(operation, request, body)
 
-    async def resolve(self, plan: Plan, channel: Channel) -> Plan:
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         return await self._real.resolve(plan, channel)
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
@@ -179,7 +178,7 @@ class OfflineWrites(Writes):
     def __init__(self, real: Writes) -> None:
         self._real = real
 
-    async def normalize_body(self, plan: Plan, stored: Stored | None, channel: Channel) -> Plan:
+    async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         return await self._real.normalize_body(plan, stored, channel)
 
     async def side_effects(self, plan: Plan, channel: Channel) -> Sequence[SideEffect]:

@@ -180,6 +180,8 @@ class _OfflineCall(pipeline.Call):
 
     def record(self) -> None:
         self._outcome.alarms = sorted(self.enforcer.hidden.alarms)
+        if (plan := self._outcome.plan) and plan.id is not None:  # The URL may spell the id in another way.
+            self._outcome.plan = replace(plan, id=self.enforcer.plan.id)
 
 
 def _as_read(body: Any, limits: Limits) -> Any:

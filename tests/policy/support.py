@@ -7,12 +7,11 @@ from gateway.config import load_settings
 from gateway.config.roles import compile_permissions
 from gateway.errors import Refusal
 from gateway.policy.bind.permissions import Permissions
-from gateway.policy.facts import Facts, Record
+from gateway.policy.facts import Facts, Record, Stored
 from gateway.policy.model.caller import Caller, Membership
 from gateway.policy.model.rules import Role
 from gateway.policy.query.operation import Kind, Operation
-from gateway.policy.query.plan import make_plan
-from gateway.policy.write.authorizer import Stored
+from gateway.policy.query.planner import make_plan
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
 from gateway.policy.write.update import UpdateAuthorizer

@@ -1,10 +1,18 @@
 """What a dialect finds in a request, and what the policy makes of it."""
 
-from dataclasses import replace
+from dataclasses import FrozenInstanceError, replace
 
 import pytest
 
-from gateway.policy.findings import PrivateField, PrivateSearch, UndeclaredLink, UnknownField
+from gateway.policy.findings import (
+    PossibleLink,
+    PrivateField,
+    PrivateSearch,
+    UndeclaredLink,
+    UnknownField,
+    WrongPassword,
+)
+from gateway.policy.model.conditions import ALL_ROWS, leaves
 from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import Kind, Query, Stage, View
 
@@ -69,3 +77,39 @@ def test_a_new_file_keeps_a_name_that_the_caller_may_not_write(rule, body):
     row = {"documentId": "f", "name": "old.png", "url": "/uploads/old.png"}
     write = update(may("files", update=rule), "files", row, {}, files=("url",))
     assert (write.body, write.files) == (body, ("url",))
+
+
+@pytest.mark.parametrize(
+    ("actions", "stored", "answer"),
+    [
+        ({"update": True}, {"ownerId": 2}, "relation_denied"),
+        ({"update": True}, {"ownerId": 1}, None),
+        ({"update": True}, {}, "relation_denied"),
+        ({"update": True, "read": {"fields": ["title"]}}, {"ownerId": 1}, "relation_denied"),
+        ({"update": {"fields": ["title"]}}, {"ownerId": 2}, None),
+        ({"update": {"set": {"ownerId": 2}}}, {"ownerId": 2}, None),
+    ],
+)
+def test_an_undeclared_foreign_key_may_only_be_sent_back_as_read(actions, stored, answer):
+    found = plan(may(**actions), Kind.UPDATE, "notes", body={"ownerId": 1})
+    assert judged(found, PossibleLink("ownerId", stored)) == answer
+
+
+def test_a_wrong_old_password_refuses_even_an_admin():
+    assert judged(plan(ADMIN, Kind.UPDATE, "notes"), WrongPassword("oldPassword")) == "field_denied"
+
+
+def test_a_value_in_the_url_filters_only_where_its_field_is_readable():
+    def planned(read, kind):
+        return outcome(lambda: plan(may(read=read), kind, "notes", path_fields=(("folder",),)))
+
+    partly = [{"fields": ["title"]}, {"filter": {"open": True}}]
+    assert planned({"fields": ["title"]}, Kind.LIST) == "query_denied"
+    assert planned(True, Kind.LIST).where is planned(True, Kind.GET).precondition is ALL_ROWS
+    assert [leaf.path for leaf in leaves(planned(partly, Kind.LIST).where)] == [("open",)]
+    assert [leaf.path for leaf in leaves(planned(partly, Kind.GET).precondition)] == [("open",)]
+
+
+def test_a_plan_cannot_be_edited():
+    with pytest.raises(FrozenInstanceError):
+        plan(may(), Kind.LIST, "notes").where = ALL_ROWS

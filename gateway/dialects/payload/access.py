@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gateway.policy.abilities import Ability
+from gateway.policy.model.ability import Ability
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection

@@ -24,11 +24,11 @@ from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.writes import PayloadWrites
 from gateway.errors import Refusal, upstream_broken
 from gateway.messages import Channel, Reply
-from gateway.policy.abilities import Abilities
+from gateway.policy.model.ability import Abilities
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import Id, Row, as_integer
-from gateway.policy.query.plan import Plan
+from gateway.policy.plan import Plan
 
 
 class Payload(Dialect):
@@ -74,7 +74,7 @@ class Payload(Dialect):
             raise upstream_broken("The upstream's report of access is not an object.")
 
         async def narrowed(collection: Collection, entry: Any) -> Row:
-            if plan.permissions.unrestricted or collection.excluded:
+            if not plan.restricted or collection.excluded:
                 return entry if type(entry) is dict else {}
             sample = await self._shapes.sample(collection, channel)
             return access.narrowed(entry, abilities[collection.name], collection, sample)

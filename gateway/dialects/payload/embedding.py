@@ -3,7 +3,8 @@
 from itertools import filterfalse
 from typing import Any, TypeAlias
 
-from gateway.cache import Cache
+from cachetools import LRUCache
+
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.selection import Surplus
@@ -27,9 +28,9 @@ class KnownPlaces:
         self.locales = locales
         self.url = url
         # Whether an object with an id is a document or an array row, by collection, path and block types.
-        self.is_document: Cache[tuple[str, Path, Path], bool] = Cache(10_000)
+        self.is_document: LRUCache[tuple[str, Path, Path], bool] = LRUCache(10_000)
         # The fields of blocks that were seen to hold documents of their declared collection.
-        self.verified: Cache[tuple[str, Path, Blocks, Path], bool] = Cache(10_000)
+        self.verified: LRUCache[tuple[str, Path, Blocks, Path], bool] = LRUCache(10_000)
 
 
 class PayloadEmbedding(Embedding):

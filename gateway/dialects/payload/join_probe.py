@@ -15,7 +15,7 @@ from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Id, Path, dotted, id_of, members
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import PLAIN_READS
-from gateway.policy.read.reading import embedded_view
+from gateway.policy.read.embedded import embedded_view
 
 
 class JoinRoute(PayloadRoute):

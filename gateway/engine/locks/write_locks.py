@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
-from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -179,9 +178,7 @@ class WriteLocks:
 
     async def require_right_to_row(self, id: Id | None = None) -> None:
         """Or a stranger could fill a row's queue, and tell a hidden row from a missing one by the wait."""
-        operation = replace(self.plan.operation, native=copy(self.plan.operation.native))
-        plan = replace(self.plan, operation=operation, body=deepcopy(self.plan.body))  # `prepare` edits it.
-        plan = await stored.resolved(plan, self.dialect, self.channel)
+        plan = await stored.resolved(self.plan, self.dialect, self.channel)
         loader = self._loader()  # Its facts are from before the lock, and must not be used again.
         row = await stored.by_id(plan, plan.id if id is None else id, loader)
         authorizer = WriteAuthorizer(plan, loader.facts, self.dialect.writes.references)

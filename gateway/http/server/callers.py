@@ -1,8 +1,8 @@
 """From a request's headers to the caller's permissions."""
 
+from cachetools import LRUCache
 from multidict import CIMultiDict
 
-from gateway.cache import Cache
 from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, malformed
 from gateway.http.server import file_tokens
@@ -29,7 +29,9 @@ class Callers:
         self._settings = settings
         self._may_select = settings.tenant_selection != TenantSelection()
         self.authenticator = Authenticator(settings.providers, settings.dialect)
-        self._permissions: Cache[tuple[Caller, str | None, bool], Permissions] = Cache(_CACHED_PERMISSIONS)
+        self._permissions: LRUCache[tuple[Caller, str | None, bool], Permissions] = LRUCache(
+            _CACHED_PERMISSIONS
+        )
 
     async def identify(self, headers: Headers, routed: Routed | None, shadow: bool = False) -> Identity:
         """`routed` is None for the gateway's own routes."""

@@ -70,7 +70,7 @@ class HttpCall(pipeline.Call):
         ends_earlier = plan.operation.ends_sessions
         caller = await callers.owner_of(token, context.arrived, ends_earlier, self.shadow) if token else None
         if caller is None:  # No provider takes this token, so its owner has no roles here.
-            users, home = dialect.documents(plan, reply), plan.operation.collection
+            users, home = dialect.layout.documents(plan, reply), plan.operation.collection
             caller = Caller(users[0].key if users else None, home.name if home else None, provider="login")
         permissions = callers.permissions(caller, context.http.headers, plan.kind, self.shadow)
         context.decision.permissions = permissions
@@ -136,8 +136,8 @@ class LiveCall(HttpCall):
         operation, checked = self.enforcer.plan.operation, self.enforcer.checked
         if operation.kind not in READS and checked.is_demoted and reply.ok:
             headers["X-Gateway-Saved-As"] = "draft"
-        if operation.skipped_rows:
-            headers["X-Gateway-Skipped"] = str(operation.skipped_rows)
+        if checked.skipped_rows:
+            headers["X-Gateway-Skipped"] = str(checked.skipped_rows)
         if stripped := checked.stripped | operation.left_out:
             # A key may hold half of a surrogate pair, and it is too late to refuse.
             printable = (dotted(path).encode(errors="replace").decode() for path in stripped)

@@ -12,9 +12,10 @@ from gateway.http.client.client import UpstreamChannel
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import JSON
 from gateway.messages import Request, UpstreamRequest
-from gateway.policy.abilities import Ability, abilities_of
+from gateway.policy.abilities import abilities_of
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import tenants_of
+from gateway.policy.model.ability import Ability
 from gateway.policy.model.rules import Action
 from gateway.policy.model.values import dotted
 

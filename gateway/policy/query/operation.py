@@ -100,21 +100,17 @@ class Operation:
     nested: dict[Path, Query] = field(default_factory=dict)  # Queries on embedded rows, by link path.
     locate: Condition | None = None  # Finds the row where no id does: by file name or by email.
     path_fields: tuple[Path, ...] = ()  # Those whose values the URL gives, as `/posts/1/notes` gives `post`.
-    file_token: str | None = (
-        None  # From a TICKET route. Without a credential of its own, the caller is its owner.
-    )
+    # From a TICKET route. Without a credential of its own, the caller is its owner.
+    file_token: str | None = None
     selects: bool = False  # The reply's rows may lack fields.
     body: Row | None = None  # Normalised: nested objects, no modifiers.
-    untyped: bool = (
-        False  # The body came as a form, and holds "1" or "on" where it may mean a number or true.
-    )
+    untyped: bool = False  # The body came as a form: "1" or "on" may mean a number or true.
     files: tuple[str, ...] = ()  # The fields that uploaded files are written to.
     replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
     selected_locales: tuple[str, ...] = ()  # Those that a duplicate is to copy. Empty: all.
     takes_forms: bool = False  # Listed under `routes`, which lets a described API's write be a form.
     # What the request asked to write and the dialect left out, by field or parameter. The caller is told.
     left_out: set[Path] = field(default_factory=set)
-    skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
     native: Any = None  # The rest of the request, in the dialect's own terms.

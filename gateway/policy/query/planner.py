@@ -42,7 +42,7 @@ _ACTIONS = {
 _UPDATES = (Kind.UPDATE, Kind.BULK_UPDATE)
 
 
-@dataclass(slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class AuthorizedPlan(Plan):
     """The plan with what it was decided from. No dialect may import this."""
 

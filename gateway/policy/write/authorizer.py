@@ -7,8 +7,7 @@ from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
-from gateway.policy.facts import WITH_TRASH, Facts
-from gateway.policy.facts import Stored as Stored
+from gateway.policy.facts import WITH_TRASH, Facts, Stored
 from gateway.policy.model.conditions import NOW, leaves, one_of
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
 from gateway.policy.model.rules import Action
@@ -21,11 +20,12 @@ from gateway.policy.model.values import (
     members,
     nest,
     overlay,
+    same,
     slots,
 )
 from gateway.policy.query.operation import ALL_LOCALES
-from gateway.policy.query.plan import Plan
-from gateway.policy.write.compare import same, unchanged
+from gateway.policy.query.planner import AuthorizedPlan
+from gateway.policy.write.compare import unchanged
 from gateway.policy.write.links import FindReferences, check_links, with_ids
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.own_links import check_own_links
@@ -55,7 +55,7 @@ class Write:
 class WriteAuthorizer:
     """Optimistic while facts are pending: a verdict counts only once no question is open."""
 
-    def __init__(self, plan: Plan, facts: Facts, references: FindReferences) -> None:
+    def __init__(self, plan: AuthorizedPlan, facts: Facts, references: FindReferences) -> None:
         self.plan = plan
         self.facts = facts
         self.permissions = plan.permissions

@@ -6,8 +6,7 @@ from typing import Any
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import Path, copy_json, id_key, is_empty
-from gateway.policy.model.values import same as same
+from gateway.policy.model.values import Path, copy_json, id_key, is_empty, same
 from gateway.policy.read.pruning import Pruner, opened
 
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from gateway.errors import Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
-from gateway.policy.facts import WITH_TRASH
+from gateway.policy.facts import WITH_TRASH, Stored
 from gateway.policy.model.conditions import leaves
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.model.values import Path, Row, copy_json, members, overlay, slots
 from gateway.policy.query.operation import Stage
 from gateway.policy.read.pruning import Pruner
-from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer, gate_inputs
+from gateway.policy.write.authorizer import Write, WriteAuthorizer, gate_inputs
 from gateway.policy.write.choice import Change, best_write
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.tenancy import Tenants, covered, default_tenant, fields_in

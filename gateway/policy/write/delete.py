@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from gateway.errors import Reason, Refusal
+from gateway.policy.facts import Stored
 from gateway.policy.model.rules import Action
 from gateway.policy.model.values import Id, Path, dotted
 from gateway.policy.query.operation import Stage, View
-from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer
+from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.referrers import points_at
 
 Referrers = tuple[tuple[str, Path], ...]

@@ -6,8 +6,8 @@ from typing import Any
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, dotted, id_key, members
-from gateway.policy.write.compare import row_id, same
+from gateway.policy.model.values import Row, dotted, id_key, members, same
+from gateway.policy.write.compare import row_id
 from gateway.policy.write.merge import Merge
 
 

@@ -8,12 +8,11 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import Path, Row, dotted, members
+from gateway.policy.model.values import Path, Row, dotted, members, same
 from gateway.policy.read.pruning import opened
 from gateway.policy.write.compare import (
     holds_protected,
     row_id,
-    same,
     unchanged,
     unwritable_changes,
     visible,

@@ -5,8 +5,7 @@ from typing import Any
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.model.fields import NO_FIELDS, FieldSet
-from gateway.policy.model.values import Row, is_empty
-from gateway.policy.write.compare import same
+from gateway.policy.model.values import Row, is_empty, same
 
 
 def require_one_locale(in_all_locales: Row, copied: Row, readable: FieldSet, selected: Sequence[str]) -> None:

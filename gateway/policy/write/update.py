@@ -5,15 +5,26 @@ from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
-from gateway.policy.facts import WITH_TRASH, Record
+from gateway.policy.facts import WITH_TRASH, Record, Stored
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.model.rules import Action
-from gateway.policy.model.values import Id, Path, Row, copy_json, is_empty, members, nest, overlay, slots
+from gateway.policy.model.values import (
+    Id,
+    Path,
+    Row,
+    copy_json,
+    is_empty,
+    members,
+    nest,
+    overlay,
+    same,
+    slots,
+)
 from gateway.policy.query.operation import ALL_LOCALES, BULK, Stage, View
-from gateway.policy.write.authorizer import Stored, Write, WriteAuthorizer, fields_denied
+from gateway.policy.write.authorizer import Write, WriteAuthorizer, fields_denied
 from gateway.policy.write.choice import Change, best_write
-from gateway.policy.write.compare import same, unwritable_changes, without_keys
+from gateway.policy.write.compare import unwritable_changes, without_keys
 from gateway.policy.write.memberships import merge_memberships
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.tenancy import Tenants, covered, fields_in

@@ -79,7 +79,7 @@ class Targets:
         listed = []
         if plan.kind is not Kind.RESTORE and reply.data is not NO_BODY:
             try:
-                found = self._enforcer.dialect.documents(plan, replace(reply, data=copy(reply.data)))
+                found = self._enforcer.dialect.layout.documents(plan, replace(reply, data=copy(reply.data)))
                 listed = [str(entry.key) for entry in found if entry.key is not None]
             except Refusal:
                 return list(self.before) if reply.ok else []

@@ -8,10 +8,9 @@ from gateway.dialects.strapi.filters.stored import WITHHELD, component_of, entri
 from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.writes.normalizer import counterpart
 from gateway.policy.findings import Erasure
-from gateway.policy.model.values import Path, Row
+from gateway.policy.model.values import Path, Row, same
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import Stage, View
-from gateway.policy.write.compare import same
 
 
 def added_locale(plan: Plan) -> str | None:
