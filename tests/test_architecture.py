@@ -1,9 +1,13 @@
-"""docs/architecture.md lists the packages that exist, in the order that the import rules enforce."""
+"""docs/architecture.md lists the packages in the order that the import rules enforce; tests/ mirrors them."""
 
 import re
 import tomllib
 
 from tests.support.gateways import ROOT
+
+# In tests/tools/discovery, since both need every upstream and starting those is slow.
+TESTED_TOGETHER = {"tools/init", "tools/probe"}
+OTHER_FOLDERS = {"conformance", "fuzz", "support", "upstreams", "tools/discovery", "dialects/payload_site"}
 
 
 def test_the_page_lists_every_package_in_import_order():
@@ -17,3 +21,18 @@ def test_the_page_lists_every_package_in_import_order():
     assert {name.partition("/")[0] for name in listed} == packages
     names = [name.replace(".", "/") for layer in layers for name in layer.split(" | ")]
     assert listed == [name for name in names if name.partition("/")[0] in packages]
+
+
+def test_each_folder_of_tests_is_named_after_a_package():
+    assert packages_in("tests") - packages_in("gateway") == OTHER_FOLDERS
+
+
+def test_each_package_has_a_folder_of_tests():
+    assert packages_in("gateway") - packages_in("tests") == TESTED_TOGETHER
+
+
+def packages_in(folder):
+    """Such as `policy/read`, two levels deep. What lies inside OTHER_FOLDERS is left out."""
+    found = (path for depth in (1, 2) for path in (ROOT / folder).glob("*/" * depth + "__init__.py"))
+    names = {path.parent.relative_to(ROOT / folder).as_posix() for path in found}
+    return {name for name in names if not name.startswith(tuple(f"{other}/" for other in OTHER_FOLDERS))}

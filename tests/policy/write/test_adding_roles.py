@@ -14,8 +14,7 @@ from gateway.policy.query.operation import Kind, Query
 from gateway.policy.write import choice
 from gateway.policy.write import create as create_module
 from gateway.policy.write import update as update_module
-
-from .support import POLICY, create, holding, outcome, plan, restore, role, update
+from tests.policy.support import POLICY, create, holding, outcome, plan, restore, role, update
 
 FIELDS = ("a", "b", "c", "meta.x", "meta.y")
 TENANTS = ("north", "south")

@@ -12,7 +12,7 @@ from gateway.config import load_settings
 from gateway.policy.model.values import overlay
 from gateway.tools.loading import load_policy
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 SECRET = "s" * 40
 USERS = {"jwt": {"secret": SECRET}, "collection": "users"}
 FIELDS = {

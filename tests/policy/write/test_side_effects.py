@@ -7,8 +7,7 @@ from gateway.policy.findings import Erasure, InverseWrite, LocaleUpdate, TakenLi
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.query.operation import Kind, Stage, View
 from gateway.policy.write.side_effects import SideEffectAuthorizer
-
-from .support import holding, load, outcome, plan, role
+from tests.policy.support import holding, load, outcome, plan, role
 
 POLICY = load(
     {

@@ -5,8 +5,7 @@ import pytest
 from gateway.config import ConfigError
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, RelationMatch, all_of, one_of
 from gateway.policy.query.operation import Kind, Query
-
-from .support import holding, load, outcome, plan, role
+from tests.policy.support import holding, load, outcome, plan, role
 
 DENIED = "query_denied"
 TEXT, BOTH = {"fields": ["text"]}, {"fields": ["text", "post"]}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from .support import create, delete, holding, restore, role, update
+from tests.policy.support import create, delete, holding, restore, role, update
 
 ROW = {"id": 1, "title": "old", "owner": 7, "state": "open", "meta": {"note": "n", "secret": "s"}}
 TITLE, MINE = {"fields": ["title"]}, {"filter": {"owner": "$CURRENT_USER"}}

@@ -15,8 +15,7 @@ from gateway.policy.findings import (
 from gateway.policy.model.conditions import ALL_ROWS, leaves
 from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import Kind, Query, Stage, View
-
-from .support import holding, load, outcome, plan, role, update
+from tests.policy.support import holding, load, outcome, plan, role, update
 
 COLLECTIONS = {"notes": {"write_only": ["pin"]}, "pages": {"drafts": True}, "files": {"upload": True}}
 POLICY = load(COLLECTIONS, dialect="strapi")

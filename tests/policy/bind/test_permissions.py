@@ -1,33 +1,15 @@
-"""Which rows and fields a caller gets, and which queries."""
+"""Which rows and fields a caller gets."""
 
 import pytest
 
 from gateway.policy.facts import Facts
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, NativeFilter, all_of, one_of
-from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
+from gateway.policy.model.conditions import NO_ROWS, one_of
 from gateway.policy.model.rules import Action
-from gateway.policy.query.operation import Kind, Query
-
-from .support import POLICY, holding, outcome, plan, role
+from tests.policy.support import POLICY, holding, outcome, role
 
 NOTES, TASKS, POSTS = (POLICY.collections[name] for name in ("notes", "tasks", "posts"))
 MINE = one_of(("owner",), [7])
 PARTLY = [{"fields": ["title"]}, {"filter": {"owner": "$CURRENT_USER"}, "fields": ["title", "salary"]}]
-
-
-def test_sets_of_fields():
-    title, meta = only([("title",)]), only([("meta",)])
-    part = meta.without([("meta", "secret")])
-    assert (part.grants(("meta",)), part.touches(("meta",)), part.grants(("meta", "x"))) == (
-        False,
-        True,
-        True,
-    )
-    assert (title | part) & meta == part
-    assert title & meta is NO_FIELDS
-    assert ALL_FIELDS.without([("title",)]) | title is ALL_FIELDS
-    conditional = ALL_FIELDS.when(("salary",), MINE)
-    assert (conditional.grants(("salary",)), conditional.touches(("salary",))) == (False, True)
 
 
 @pytest.mark.parametrize(
@@ -63,30 +45,3 @@ def test_a_field_shows_where_one_rule_grants_both_the_row_and_the_field():
         [True, True, True],
         [True, True, False],
     ]
-
-
-def on(name):
-    return NativeFilter(tuple(name.split(".")), "eq", 1)
-
-
-@pytest.mark.parametrize(
-    ("query", "answer"),
-    [
-        (Query(on("title")), on("title")),
-        (Query(on("salary")), all_of([on("salary"), MINE])),
-        (Query(on("secret")), "query_denied"),
-        (Query(sort=(("title",),)), ALL_ROWS),
-        (Query(sort=(("salary",),)), "query_denied"),
-        (Query(search=True), "query_denied"),
-    ],
-)
-def test_a_query_tells_nothing_of_a_hidden_field(query, answer):
-    permissions = holding(role(notes={"read": PARTLY}))
-    assert outcome(lambda: plan(permissions, Kind.LIST, "notes", query=query).where) == answer
-
-
-def test_what_is_not_granted_is_denied():
-    permissions = holding(role(notes={"read": True}))
-    assert plan(permissions, Kind.LIST, "notes").where is ALL_ROWS
-    for kind, name in ((Kind.LIST, "tasks"), (Kind.CREATE, "notes"), (Kind.BULK_DELETE, "notes")):
-        assert outcome(lambda: plan(permissions, kind, name)) == "action_denied"  # noqa: B023

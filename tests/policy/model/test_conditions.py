@@ -6,8 +6,7 @@ from gateway.config.filters import FilterCompiler
 from gateway.config.problems import Report
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of, any_of, implies, none_of, one_of
 from gateway.policy.model.evaluate import compile_condition
-
-from .support import POLICY
+from tests.policy.support import POLICY
 
 
 def condition(written):

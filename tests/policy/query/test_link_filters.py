@@ -4,8 +4,7 @@ import pytest
 
 from gateway.policy.model.conditions import NO_ROWS, NativeFilter, RelationMatch, all_of, leaves, one_of
 from gateway.policy.query.operation import Kind, Query
-
-from .support import holding, load, plan, role
+from tests.policy.support import holding, load, plan, role
 
 COLLECTIONS = {
     "orgs": {},

@@ -1,0 +1,25 @@
+-- A store as commit 38cd097 wrote it; export-38cd097.json is its export. Neither is ever edited.
+BEGIN TRANSACTION;
+CREATE TABLE gateway_members (
+            tenant TEXT NOT NULL, realm TEXT NOT NULL, user_id TEXT NOT NULL,
+            role TEXT NOT NULL, defined TEXT NOT NULL, revision BIGINT NOT NULL,
+            PRIMARY KEY (tenant, realm, user_id));
+INSERT INTO "gateway_members" VALUES('','users','7','site','global',1);
+INSERT INTO "gateway_members" VALUES('1','customers','7','viewer','file',1);
+INSERT INTO "gateway_members" VALUES('1','users','7','Rédacteur','tenant',1);
+CREATE TABLE gateway_notices (
+            key TEXT PRIMARY KEY, value DOUBLE PRECISION NOT NULL, expires DOUBLE PRECISION NOT NULL,
+            revision BIGINT NOT NULL);
+INSERT INTO "gateway_notices" VALUES('roles:4f9baa94afab7bbf:stored',1.0,1.79815608614328026771e+09,1);
+CREATE TABLE gateway_roles (
+            tenant TEXT NOT NULL, name TEXT NOT NULL, permissions TEXT NOT NULL, revision BIGINT NOT NULL,
+            PRIMARY KEY (tenant, name));
+INSERT INTO "gateway_roles" VALUES('','site','{"settings":{"read":true}}',1);
+INSERT INTO "gateway_roles" VALUES('1','Rédacteur','{"posts":{"read":true,"update":true}}',1);
+CREATE TABLE gateway_shared (
+            key TEXT PRIMARY KEY, value TEXT NOT NULL, expires DOUBLE PRECISION NOT NULL);
+CREATE TABLE gateway_state (version BIGINT NOT NULL, revision BIGINT NOT NULL);
+INSERT INTO "gateway_state" VALUES(1,2);
+CREATE INDEX gateway_members_by_user ON gateway_members (realm, user_id);
+CREATE INDEX gateway_notices_by_revision ON gateway_notices (revision);
+COMMIT;
