@@ -297,7 +297,10 @@ class RoutesFile(Section):
 
 @cache
 def file_model(dialect: str) -> type[RoutesFile]:
-    """The routes file with the keys that one dialect adds."""
+    """The routes file with the keys that one dialect adds.
+
+    Composed here because a dialect's keys sit beside the common ones, and config/ names no dialect.
+    """
     found, title = dialect_class(dialect), dialect.title()
     upstream = create_model(f"{title}UpstreamSection", __base__=(UpstreamSection, found.upstream_options))
     collection = create_model(

@@ -19,8 +19,6 @@ from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, make_plan
 from gateway.policy.write.authorizer import WriteAuthorizer
-from gateway.policy.write.names import check_nested_names
-from gateway.policy.write.side_effects import SideEffectAuthorizer
 
 
 class Enforcer:
@@ -108,22 +106,7 @@ class Enforcer:
         return await self.prune(await self.forward())
 
     async def _check_write(self, plan: AuthorizedPlan) -> Checked:
-        if plan.body:
-            holds_json = partial(self.dialect.writes.holds_json, plan.collection, channel=self.channel)
-            await check_nested_names(plan.body, plan.collection, holds_json)
-        checked = await WriteCheck(
-            plan,
-            self.loader,
-            self.dialect.setup.limits,
-            self.dialect.writes.references,
-            lambda collection, path: self.dialect.writes.keeps_omitted(collection, path, self.channel),
-            lambda sent, row: self.dialect.writes.normalize_body(sent, row, self.channel),
-            self.locks,
-        ).run()
-        if plan.kind in (Kind.CREATE, Kind.UPDATE):
-            effects = await self.dialect.writes.side_effects(checked.plans[0], self.channel)
-            await self.loader.resolve(lambda: SideEffectAuthorizer(plan, self.loader.facts).check(effects))
-        return checked
+        return await WriteCheck(plan, self.dialect, self.channel, self.loader, self.locks).run()
 
     async def _check_sign_up(self) -> None:
         """Only the upstream knows whether the user is new, so a refused create still lets others log in."""

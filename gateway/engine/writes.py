@@ -1,15 +1,16 @@
 """Checks a write against the stored rows, and turns its plan into what may go upstream."""
 
-from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
+from gateway.dialects.base import Dialect
 from gateway.engine import stored
 from gateway.engine.duplicates import require_whole
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.write_locks import WriteLocks, entered_tenants
-from gateway.engine.pending import KeepsOmitted, has_pending_draft, restated
+from gateway.engine.pending import has_pending_draft, restated
 from gateway.errors import Reason, Refusal, not_found
-from gateway.limits import Limits
+from gateway.messages import Channel
 from gateway.policy.facts import Facts, Record, Stored
 from gateway.policy.model.conditions import NO_ROWS, one_of
 from gateway.policy.model.fields import NO_FIELDS, FieldSet
@@ -23,6 +24,8 @@ from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
 from gateway.policy.write.forms import typed_form
 from gateway.policy.write.links import FindReferences
+from gateway.policy.write.names import check_nested_names
+from gateway.policy.write.side_effects import SideEffectAuthorizer
 from gateway.policy.write.update import UpdateAuthorizer
 
 _SKIPPED_IN_BULK = (Reason.NOT_FOUND, Reason.ROW_DENIED)
@@ -35,6 +38,7 @@ class Checked:
     stripped: set[Path] = field(default_factory=set)
     rules: list[Origin] = field(default_factory=list)  # Those that allowed it.
     row_by_row: bool = False
+    entered: list[Id] = field(default_factory=list)  # The tenants whose `one_per_tenant` place it takes.
     skipped_rows: int = 0  # Readable rows that a bulk write matched and the caller may not write.
 
     @property
@@ -46,8 +50,6 @@ class Checked:
             if not plan.may_publish and plan.operation.view.stage is Stage.LIVE
         )
 
-    entered: list[Id] = field(default_factory=list)  # The tenants whose `one_per_tenant` place it takes.
-
     def note(self, key: Id | None, write: Write) -> None:
         self.written[None if key is None else str(key)] = NO_FIELDS if write.blind else write.readable
         self.stripped |= write.stripped
@@ -57,15 +59,24 @@ class Checked:
 @dataclass(slots=True)
 class WriteCheck:
     plan: AuthorizedPlan
+    dialect: Dialect
+    channel: Channel
     loader: FactLoader
-    limits: Limits
-    references: FindReferences
-    keeps_omitted: KeepsOmitted
-    normalize_body: Callable[[AuthorizedPlan, Stored | None], Awaitable[AuthorizedPlan]]
     locks: WriteLocks
 
     async def run(self) -> Checked:
         """Raises a Refusal before anything is written."""
+        plan, writes = self.plan, self.dialect.writes
+        if plan.body:
+            holds_json = partial(writes.holds_json, plan.collection, channel=self.channel)
+            await check_nested_names(plan.body, plan.collection, holds_json)
+        checked = await self._check()
+        if plan.kind in (Kind.CREATE, Kind.UPDATE):
+            effects = await writes.side_effects(checked.plans[0], self.channel)
+            await self.loader.resolve(lambda: SideEffectAuthorizer(plan, self.loader.facts).check(effects))
+        return checked
+
+    async def _check(self) -> Checked:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
@@ -92,12 +103,12 @@ class WriteCheck:
         """What is judged is what the upstream would store, not what was sent."""
         if self.plan.operation.untyped:
             self.plan = replace(self.plan, body=typed_form(self.plan, row.live if row else {}))
-        self.plan = await self.normalize_body(self.plan, row)
+        self.plan = await self.dialect.writes.normalize_body(self.plan, row, self.channel)
         check_findings(self.plan)
 
     @property
     def _case(self) -> tuple[AuthorizedPlan, Facts, FindReferences]:
-        return self.plan, self.loader.facts, self.references
+        return self.plan, self.loader.facts, self.dialect.writes.references
 
     def _one(self, row: Stored | None, write: Write, id: Id | None = None) -> Checked:
         checked = Checked([replace(self._planned(write), id=self.plan.id if id is None else id)])
@@ -154,8 +165,9 @@ class WriteCheck:
         return judged
 
     async def _bulk(self) -> Checked:
+        limit = self.dialect.setup.limits.bulk_rows
         rows = await self.locks.find_rows(
-            lambda: stored.in_bulk(self.plan, self.limits.bulk_rows, self.loader), lambda row: row.key
+            lambda: stored.in_bulk(self.plan, limit, self.loader), lambda row: row.key
         )
         judged = await self.loader.resolve(lambda: self._judge_rows(rows, _SKIPPED_IN_BULK))
         # By id, since an upstream that drops a filter would write every row.
@@ -167,7 +179,7 @@ class WriteCheck:
             assert row.key is not None
             checked.plans.append(replace(self._planned(write), id=row.key, where=one_of(id_path, [row.key])))
         written = {str(row.key) for row, _ in judged}
-        matched = await stored.readable_in_bulk(self.plan, rows, self.limits.bulk_rows, self.loader)
+        matched = await stored.readable_in_bulk(self.plan, rows, limit, self.loader)
         checked.skipped_rows = len(matched - written)
         if not checked.plans:
             checked.plans.append(replace(self.plan, where=NO_ROWS, body=None, files=(), may_publish=False))
@@ -183,15 +195,16 @@ class WriteCheck:
             if write.body is not None and not write.as_draft and has_pending_draft(collection, row.draft)
         ]
         views = [View(stage, trash=True, locale=ALL_LOCALES) for stage in (Stage.LIVE, Stage.DRAFT)]
-        facts = self.loader.facts
+        facts, keeps_omitted = (
+            self.loader.facts,
+            partial(self.dialect.writes.keeps_omitted, channel=self.channel),
+        )
         in_all_locales = await self.loader.resolve(
             lambda: [[facts.row(collection, view, row.key) or {} for view in views] for row, _ in pending]
         )
         for (row, write), (live, draft) in zip(pending, in_all_locales, strict=True):
             states = (row.live, row.newest)
-            write.body = await restated(
-                write.body or {}, collection, states, (live, draft), self.keeps_omitted
-            )
+            write.body = await restated(write.body or {}, collection, states, (live, draft), keeps_omitted)
 
     async def _unlock(self) -> Checked:
         plan, authorizer = self.plan, WriteAuthorizer(*self._case)

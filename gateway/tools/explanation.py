@@ -49,9 +49,9 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
         "shadow": collection.shadow if collection else file.settings.enforces_nothing,
         "caller": _caller(outcome.permissions) if outcome.permissions else None,
         "rules": _rules(outcome, file),
-        "look_ups": list(dict.fromkeys(map(_look_up, outcome.look_ups))),
-        "upstream": [_request(request) for request in outcome.requests],
-        "upstream_asks_first": [_request(request) for request in outcome.questions],
+        "look_ups": list(dict.fromkeys(map(_look_up, outcome.upstream.look_ups))),
+        "upstream": [_request(request) for request in outcome.upstream.requests],
+        "upstream_asks_first": [_request(request) for request in outcome.upstream.questions],
         "stripped": _unwritable(plan) if plan and outcome.needs_rows else list(map(dotted, outcome.stripped)),
         "readable": _readable(outcome),
         "rows": None
@@ -78,11 +78,16 @@ def _caveats(outcome: Outcome, file: PolicyFile) -> Iterator[str]:
         yield "The role sources are not asked. A role from one of them may allow more."
     if outcome.refusal:
         return
-    if outcome.schema_requests and outcome.requests:
+    if outcome.upstream.schema_requests and outcome.upstream.requests:
         yield "The request is built from the declared `fields`. The CMS's own schema may change or refuse it."
-    if outcome.questions:
+    if outcome.upstream.questions:
         yield "The gateway may still refuse the request once it has the upstream's answer."
-    if outcome.schema_requests and outcome.questions and outcome.plan and not outcome.plan.collection.fields:
+    if (
+        outcome.upstream.schema_requests
+        and outcome.upstream.questions
+        and outcome.plan
+        and not outcome.plan.collection.fields
+    ):
         yield f"To see the request, declare the `fields` of {outcome.plan.collection.name}, as `init` does."
 
 
@@ -134,7 +139,7 @@ def _conditions(outcome: Outcome) -> list[str]:
     conditions, plan = list(outcome.store.assumptions), outcome.plan
     if not outcome.needs_rows or plan is None:
         return conditions
-    name = outcome.look_ups[-1].collection.name
+    name = outcome.upstream.look_ups[-1].collection.name
     if name != plan.collection.name or plan.action in (None, Action.CREATE):
         return [*conditions, f"what is stored in {name} passes the rules below"]
     assert plan.scope is not None

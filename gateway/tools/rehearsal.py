@@ -16,7 +16,7 @@ from gateway.http.server.target import parse_target
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.bind.permissions import Permissions
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import Record
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
 from gateway.policy.model.describe import describe_condition
@@ -62,21 +62,21 @@ class Outcome:
     """As much as was known when the request ended."""
 
     attempt: Attempt
-    store: Store
+    upstream: MemoryUpstream
     routed: Routed | None = None
     permissions: Permissions | None = None
     plan: AuthorizedPlan | None = None
     refusal: Refusal | None = None
     needs_rows: bool = False
-    look_ups: list[LookUp] = field(default_factory=list)
-    requests: list[UpstreamRequest] = field(default_factory=list)
-    questions: list[UpstreamRequest] = field(default_factory=list)
-    schema_requests: list[UpstreamRequest] = field(default_factory=list)  # Answered from the routes file.
     writes: list[AuthorizedPlan] = field(default_factory=list)  # Those with a body, as they go upstream.
     allowed_by: list[Origin] = field(default_factory=list)
     stripped: list[Path] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)
     rows: list[Seen] | None = None  # None: what the reply holds is not known.
+
+    @property
+    def store(self) -> Store:
+        return self.upstream.store
 
     @property
     def verdict(self) -> Literal["allow", "deny", "depends"]:
@@ -101,30 +101,29 @@ def request_line(method: str, url: str) -> tuple[str, str]:
 
 async def rehearse(settings: Settings, attempt: Attempt, store: Store) -> Outcome:
     upstream = MemoryUpstream(settings.dialect, store)
-    outcome = Outcome(attempt, store, look_ups=upstream.look_ups, requests=upstream.requests)
-    outcome.questions, outcome.schema_requests = upstream.questions, upstream.schema_requests
+    outcome = Outcome(attempt, upstream)
     try:
-        await _run(replace(settings, dialect=upstream.dialect), upstream, outcome)
+        await _run(replace(settings, dialect=upstream.dialect), outcome)
     except Refusal as refusal:
         outcome.refusal = refusal
     except RowsUnknown:
         outcome.needs_rows = True
     except UpstreamNeeded as needed:
-        outcome.questions.append(needed.request)
+        outcome.upstream.questions.append(needed.request)
         store.assume(f"the upstream's answer to {needed.request.method} {needed.request.target} permits it")
     return outcome
 
 
-async def _run(settings: Settings, upstream: MemoryUpstream, outcome: Outcome) -> None:
+async def _run(settings: Settings, outcome: Outcome) -> None:
     attempt = outcome.attempt
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
     headers, method = CIMultiDict(attempt.headers), "GET" if attempt.method == "HEAD" else attempt.method
     outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
-    call = _OfflineCall(settings, outcome.routed, upstream, outcome)
+    call = _OfflineCall(settings, outcome.routed, outcome)
     (reply,) = await pipeline.run([call])
     if reply:
-        outcome.rows = [_seen(found, upstream.answered) for found in reply.data]
+        outcome.rows = [_seen(found, outcome.upstream.answered) for found in reply.data]
     outcome.stripped = sorted(call.enforcer.checked.stripped | outcome.routed.operation.left_out)
 
 
@@ -133,17 +132,15 @@ class _OfflineCall(pipeline.Call):
 
     channel = NoUpstream()
 
-    def __init__(
-        self, settings: Settings, routed: Routed, upstream: MemoryUpstream, outcome: Outcome
-    ) -> None:
+    def __init__(self, settings: Settings, routed: Routed, outcome: Outcome) -> None:
         super().__init__(settings, routed)
-        self._upstream, self._outcome = upstream, outcome
-        upstream.is_download = routed.operation.kind is Kind.FILE
+        self._outcome = outcome
+        outcome.upstream.is_download = routed.operation.kind is Kind.FILE
 
     async def identify(self) -> Permissions:
         callers, headers = Callers(self.settings), self.routed.request.headers
         caller = self._outcome.attempt.caller or (await callers.identify(headers, self.routed)).caller
-        self._upstream.caller_id = caller.id
+        self._outcome.upstream.caller_id = caller.id
         self._outcome.permissions = callers.permissions(caller, headers, self.routed.operation.kind)
         return self._outcome.permissions
 
@@ -166,7 +163,7 @@ class _OfflineCall(pipeline.Call):
         outcome.writes = [written for written in checked.plans if written.body is not None]
         if self.routed.custom:
             request = self.routed.request
-            outcome.requests.append(
+            outcome.upstream.requests.append(
                 UpstreamRequest(request.method, request.segments, enforcer.passed, outcome.attempt.body)
             )
         elif _has_rows(enforcer.plan, outcome.store):
