@@ -1,6 +1,6 @@
 """Keeps a caller's filter or sort from following a block's relation into the wrong collection."""
 
-from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.messages import Channel
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, dotted, starts_with
@@ -9,12 +9,12 @@ from gateway.policy.plan import UnsupportedPath
 _IDS = (("id",), ("relationTo",), ("value",))
 
 
-async def check_block_path(collection: Collection, path: Path, shapes: Shapes, channel: Channel) -> None:
+async def check_block_path(collection: Collection, path: Path, types: FieldTypes, channel: Channel) -> None:
     """Payload follows such a path through the first block type that has the field, whatever its target."""
     hop = collection.hop(path)
     for depth in range(1, len(hop.relation if hop else path)):
         crosses = hop.rest not in ((), *_IDS) if hop else _crosses_block_relation(collection, path[depth:])
-        if crosses and await shapes.is_blocks(collection, path[:depth], channel):
+        if crosses and await types.is_blocks(collection, path[:depth], channel):
             why = f"it crosses a relation in the blocks of {dotted(path[:depth])}, whose types may differ"
             raise UnsupportedPath(path, why)
 

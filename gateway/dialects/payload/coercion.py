@@ -6,7 +6,7 @@ A rule's check looks at the members of what is sent. Payload stores `[false]` in
 
 from typing import Any
 
-from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.model.values import CONTAINERS, dotted, is_empty, slots
@@ -14,7 +14,7 @@ from gateway.policy.plan import Plan
 from gateway.policy.query.operation import ALL_LOCALES
 
 
-async def check_containers(plan: Plan, shapes: Shapes, channel: Channel) -> None:
+async def check_containers(plan: Plan, types: FieldTypes, channel: Channel) -> None:
     if not plan.body or plan.action is None or not plan.restricted:
         return
     collection = plan.collection
@@ -24,9 +24,9 @@ async def check_containers(plan: Plan, shapes: Shapes, channel: Channel) -> None
             sent.discard(dict)  # A document, which stands for its id.
         if not sent:
             continue
-        stored = await shapes.types_at(collection, path, channel)
+        stored = await types.types_at(collection, path, channel)
         fits = sent <= stored if stored else not is_flag
-        if not fits and not await shapes.is_within_json(collection, path, channel):
+        if not fits and not await types.is_within_json(collection, path, channel):
             raise malformed(f"{dotted(path)} does not take {'a list' if list in sent else 'an object'}.")
 
 

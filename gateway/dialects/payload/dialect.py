@@ -16,11 +16,11 @@ from gateway.dialects.payload.conventions import (
     PayloadOptions,
     conventions_for,
 )
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.filters import PayloadFilters
 from gateway.dialects.payload.layout import PayloadLayout
 from gateway.dialects.payload.requests import PayloadRoutes
 from gateway.dialects.payload.sessions import PayloadSessions
-from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.writes import PayloadWrites
 from gateway.errors import Refusal, upstream_broken
 from gateway.messages import Channel, Reply
@@ -44,10 +44,10 @@ class Payload(Dialect):
         locales = frozenset(options.locales)
         self._api = Api(tuple(options.api_path.strip("/").split("/")), setup.limits)
         self.health_path = (*self._api.base, "_gateway")
-        self._shapes = Shapes(self._api, setup.collections, locales)
-        self.filters = PayloadFilters(self._api, self._shapes)
-        self.routes = PayloadRoutes(setup, self._api, self._shapes, self.filters.probe)
-        self.writes = PayloadWrites(self._api, self._shapes)
+        self._types = FieldTypes(self._api, setup.collections, locales)
+        self.filters = PayloadFilters(self._api, self._types)
+        self.routes = PayloadRoutes(setup, self._api, self._types, self.filters.probe)
+        self.writes = PayloadWrites(self._api, self._types)
         self.sessions = PayloadSessions(self._api, setup.collections, options.cookie_prefix)
         self.layout = PayloadLayout(setup.collections, locales, setup.url)
 
@@ -63,7 +63,7 @@ class Payload(Dialect):
         return None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
-        self._shapes.given, self._api.is_offline = rows, True
+        self._types.given, self._api.is_offline = rows, True
 
     def native_id(self, key: str) -> Id:
         number = as_integer(key)
@@ -76,7 +76,7 @@ class Payload(Dialect):
         async def narrowed(collection: Collection, entry: Any) -> Row:
             if not plan.restricted or collection.excluded:
                 return entry if type(entry) is dict else {}
-            sample = await self._shapes.sample(collection, channel)
+            sample = await self._types.sample(collection, channel)
             return access.narrowed(entry, abilities[collection.name], collection, sample)
 
         if collection := plan.operation.collection:

@@ -23,7 +23,7 @@ from gateway.dialects.discovery import (
 )
 from gateway.dialects.payload.block_discovery import find_block_relations
 from gateway.dialects.payload.conventions import STATUS
-from gateway.dialects.payload.shapes import is_join_page
+from gateway.dialects.payload.field_types import is_join_page
 from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, Row, dotted, id_key, starts_with

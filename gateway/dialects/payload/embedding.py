@@ -7,8 +7,8 @@ from cachetools import LRUCache
 
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
+from gateway.dialects.payload.field_types import is_join_page
 from gateway.dialects.payload.selection import Surplus
-from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.state import State
 from gateway.policy.model.blocks import Block, Blocks, declared_targets
 from gateway.policy.model.schema import Collection, Schema

@@ -1,304 +1,220 @@
-"""Takes out of a rule's test the values that its field cannot hold.
+"""What kind of field a path names. Payload serves no schema, so this asks for rows and remembers.
 
-Payload converts such a value instead of finding nothing: `abc` becomes null for a number or an ObjectId,
-`7abc` becomes 7, a bad date drops the condition, and PostgreSQL fails on an option that a select lacks.
-It serves no schema, so a field's type is learnt from one stored value and remembered.
+That a path is no relation is remembered only if a row showed it: an error may be due to one caller's
+rights in the CMS.
 """
 
-import re
-from collections.abc import Callable, MutableMapping
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gateway.dialects.pages import LookUpFailed
-from gateway.dialects.payload.api import found_in
-from gateway.dialects.payload.shapes import Shapes
-from gateway.messages import Channel, Reply
-from gateway.policy.facts import WITH_TRASH, Record
-from gateway.policy.model.conditions import (
-    ALL_ROWS,
-    NO_ROWS,
-    NOW,
-    Condition,
-    NativeFilter,
-    Op,
-    Predicate,
-    Reference,
-    exists,
-)
-from gateway.policy.model.schema import Collection, resolve
-from gateway.policy.model.values import (
-    NUMBERS,
-    Path,
-    Row,
-    as_instant,
-    as_integer,
-    dotted,
-    format_instant,
-    id_key,
-    is_year_or_month,
-    members,
-)
-from gateway.policy.query.operation import ALL_LOCALES, Stage, View
+from cachetools import LRUCache, TTLCache
 
-MAX_INTEGER_ID = 2**31 - 1  # PostgreSQL's `serial`. Other databases hold more.
-MAX_EXACT_INTEGER = 2**53  # JavaScript rounds larger ones.
-_ID = ("id",)
-_OBJECT_ID = re.compile(r"[0-9a-f]{24}")
-_UUID = re.compile(r"[0-9a-f]{8}-[0-9a-f]{4}-[1-8][0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}")
-_DATE = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", re.ASCII)
-_NO_SUCH_OPTION = "gateway-probe-no-such-option"
+from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.bodies import is_typed_link
+from gateway.dialects.payload.conventions import TRASH
+from gateway.errors import malformed
+from gateway.messages import Channel
+from gateway.policy.facts import WITH_TRASH
+from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Path, Row, dotted, members, slots
+from gateway.policy.query.operation import LIVE, View
 
-
-class FieldType(Enum):
-    BOOLEAN = auto()
-    NUMBER = auto()
-    DATE = auto()
-    TEXT = auto()
-    OPTION = auto()  # A select on PostgreSQL.
-    INTEGER_ID = auto()
-    OBJECT_ID = auto()
-    UUID = auto()
-    TEXT_ID = auto()
-    UNKNOWN = auto()  # Also inside a JSON field, which holds any type.
-    EMPTY = auto()  # No row has a value there.
-
-
-def _is_id(pattern: re.Pattern[str]) -> Callable[[Any], bool]:
-    return lambda value: type(value) is str and pattern.fullmatch(value) is not None
-
-
-def _is_integer_id(value: Any) -> bool:
-    number = as_integer(id_key(value) or "")
-    return number is not None and abs(number) <= MAX_EXACT_INTEGER
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) in NUMBERS or (type(value) is str and as_integer(value) is not None)
-
-
-def _is_text(value: Any) -> bool:
-    return value == "" or id_key(value) is not None
-
-
-def _is_date(value: Any) -> bool:
-    instant = as_instant(value)
-    return value is NOW or (instant is not None and not instant.microsecond % 1000)
-
-
-# What a field of each type can be equal to.
-_HOLDS: dict[FieldType, Callable[[Any], bool]] = {
-    FieldType.BOOLEAN: lambda value: type(value) is bool,
-    FieldType.NUMBER: _is_number,
-    FieldType.DATE: _is_date,
-    FieldType.TEXT: _is_text,
-    FieldType.OPTION: _is_text,
-    FieldType.INTEGER_ID: _is_integer_id,
-    FieldType.OBJECT_ID: _is_id(_OBJECT_ID),
-    FieldType.UUID: _is_id(_UUID),
-    FieldType.TEXT_ID: lambda value: id_key(value) not in (None, "null"),
-    FieldType.UNKNOWN: lambda value: True,
-    FieldType.EMPTY: lambda value: False,
-}
-
-
-def _is_bound(value: Any, field_type: FieldType) -> bool:
-    """Whether a field of this type is before or after the value."""
-    if field_type is FieldType.DATE:
-        return value is NOW or as_instant(value) is not None or is_year_or_month(value)
-    if field_type is FieldType.INTEGER_ID:
-        return _is_number(value)
-    if field_type is FieldType.TEXT:
-        return value is NOW or type(value) is str
-    return field_type is not FieldType.BOOLEAN and _HOLDS[field_type](value)
-
-
-def _is_misread_in_list(value: Any, field_type: FieldType | None) -> bool:
-    """Older releases take a list of dates for one date, and SQL adapters add `7` to the id `7abc`."""
-    if field_type is not FieldType.TEXT_ID or type(value) is not str:
-        return field_type is FieldType.DATE
-    return bool(re.match(r"\s*[+-]?\d", value)) and as_integer(value) is None and not _UUID.fullmatch(value)
-
-
-def _in_utc(value: Any) -> Any:
-    """JavaScript reads fewer forms of a date, and one without a zone as local time."""
-    instant = as_instant(value)
-    return format_instant(instant) if instant and 1 < instant.year < 9999 else value
-
-
-@dataclass(frozen=True, slots=True)
-class Field:
-    collection: Collection
-    path: Path
-    view: View
+_NO_SUCH_FIELD = "no_such_field"
+_NEVER_VALID = "no_such_field_either"
 
 
 class FieldTypes:
-    """For one request."""
+    def __init__(self, api: Api, schema: Schema, locales: frozenset[str] = frozenset()) -> None:
+        self._locales = locales
+        self.api = api
+        self.schema = schema
+        # Offline, these rows stand in for the upstream, and a field that they lack is taken for a plain one.
+        self.given: Mapping[str, Sequence[Row]] | None = None
+        # Filled by `ValueTypes`. A migration may add an option to a select, so those answers expire.
+        self.value_types: LRUCache[tuple[str, Path], Any] = LRUCache(10_000)
+        self.accepted_values: TTLCache[tuple[str, Path, Any], bool] = TTLCache(10_000, 300)
+        self.is_mongodb: bool | None = None
+        self.counts_rows_once: bool | None = None  # Even where a filter joins a list.
+        self._samples: dict[str, Row] = {}
+        self._known: LRUCache[tuple[str, str, Path], bool] = LRUCache(10_000)
+        self._refusals: LRUCache[tuple[str, Path], list[str]] = LRUCache(10_000)
 
-    def __init__(self, shapes: Shapes, channel: Channel) -> None:
-        self._api, self._schema = shapes.api, shapes.schema
-        self._shapes = shapes
-        self._types: MutableMapping[tuple[str, Path], FieldType] = shapes.field_types
-        self._in_doubt: dict[Field, FieldType] = {}
-        self._channel = channel
+    async def sample(self, collection: Collection, channel: Channel) -> Row:
+        """Any one row, for its keys and types alone. Empty if there is none to be had."""
+        if collection.name not in self._samples:
+            row = await self._row(collection, WITH_TRASH, ALL_ROWS, channel)
+            if not row:
+                return {}
+            self._samples[collection.name] = _without_values(row)
+        return self._samples[collection.name]
 
-    async def of(self, collection: Collection, path: Path, view: View = WITH_TRASH) -> FieldType:
-        """The type of a field of the collection itself."""
-        return await self._type(Field(collection, path, replace(view, trash=True)))
-
-    async def possible(self, collection: Collection, view: View, test: Predicate) -> Condition:
-        """A test that means the same, or a constant."""
-        if test.op is Op.EXISTS:
-            return test
-        field = self._field(collection, view, test)
-        field_type = await self._type(field)
-        if test.op is not Op.IN:
-            bound = _in_utc(test.value) if field_type is FieldType.DATE else test.value
-            return replace(test, value=bound) if _is_bound(test.value, field_type) else NO_ROWS
-        if field_type is FieldType.EMPTY and test.negated:
-            return exists(test.path, False)  # All rows, but for one that gains a value meanwhile.
-        kept = [value for value in test.value if await self._holds(field, field_type, value)]
-        if not kept:
-            return ALL_ROWS if test.negated else NO_ROWS
-        return replace(test, value=tuple(map(_in_utc, kept) if field_type is FieldType.DATE else kept))
-
-    def apart(self, collection: Collection, view: View, test: Predicate) -> list[Predicate]:
-        """Tests of which one must hold, without the values that Payload misreads in a list."""
-        if test.op is not Op.IN or test.negated or len(test.value) == 1 or test.path == _ID:
-            return [test]
-        field = self._field(collection, view, test)
-        field_type = self._types.get((field.collection.name, field.path))
-        alone = [value for value in test.value if _is_misread_in_list(value, field_type)]
-        groups = [*((key,) for key in alone), tuple(key for key in test.value if key not in alone)]
-        return [replace(test, value=group) for group in groups if group]
-
-    def _field(self, collection: Collection, view: View, test: Predicate) -> Field:
-        """Where the values that the test compares are stored."""
-        owner, path = resolve(self._schema, collection, test.path)
-        if isinstance(reference := test.operands[0], Reference):
-            owner, path = self._schema[reference.collection], _ID
-        elif path in owner.joins:
-            owner, path = self._schema[owner.joins[path][0]], _ID
-        is_own = owner is collection and path == test.path
-        return Field(
-            owner, path, replace(view, trash=True) if is_own else View(trash=True, locale=view.locale)
-        )
-
-    async def _holds(self, field: Field, field_type: FieldType, operand: Any) -> bool:
-        value = operand.id if isinstance(operand, Reference) else operand
-        if not _HOLDS[field_type](value):
+    async def is_many(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether the path can have several members. In doubt, it can."""
+        hop = collection.hop(path)
+        if path == ("id",):
             return False
-        depends_on_database = (
-            field_type is FieldType.OPTION
-            or (field_type is FieldType.INTEGER_ID and abs(int(value)) > MAX_INTEGER_ID)
-            or (type(value) is str and "\0" in value)
+        if hop and (hop.relation in collection.joins or len(hop.targets) > 1):
+            return True
+        if hop and hop.rest:
+            target = self.schema[hop.targets[0]]
+            return await self.is_many(collection, hop.relation, channel) or await self.is_many(
+                target, hop.rest, channel
+            )
+        key = ("many", collection.name, path)
+        if key not in self._known:
+            many = _crosses_list(await self.sample(collection, channel), path)
+            if many is None:
+                row = await self._row(collection, WITH_TRASH, NativeFilter(path, "exists", True), channel)
+                many = _crosses_list(row, path)
+            if many is None:
+                return self.given is None
+            self._known[key] = many
+        return self._known[key]
+
+    async def leaves_collection(
+        self, collection: Collection, path: Path, view: View, channel: Channel
+    ) -> bool:
+        """Whether a condition that goes on past this path would test another collection's rows."""
+        key = ("leaves", collection.name, path)
+        if key not in self._known:
+            values = members(await self.sample(collection, channel), path)
+            if not values:
+                where: Condition = NativeFilter((*path, "id"), "exists", True)
+                if view.is_history:
+                    where = NativeFilter(("version", *path, "id"), "exists", True)
+                row = await self._row(collection, view, where, channel)
+                if row is None:
+                    return False  # Not a relation, or one that points nowhere in any row.
+                values = members(row, path)
+                if path[-1] in self._locales and members(row, path[:-1]) and not any(slots(row, path)):
+                    return False  # As in `faq.de.question`: the rows of faq have no field `de`.
+            if not values:
+                return True
+            self._known[key] = any(type(value) is not dict or is_join_page(value) for value in values)
+        return self._known[key]
+
+    async def types_at(self, collection: Collection, path: Path, channel: Channel) -> set[type]:
+        """The JSON types that a stored row has at the path. Empty if no row shows it."""
+        row: Row | None = await self.sample(collection, channel)
+        if row and not any(slots(row, path)):
+            row = await self._row(collection, WITH_TRASH, NativeFilter(path, "exists", True), channel)
+        return {type(holder[key]) for holder, key in slots(row, path)}
+
+    async def has_field(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether a filter may start with the path's first key. In doubt, it may."""
+        if self.given is not None or collection.hop(path):
+            return True
+        return path[0] in await self.sample(collection, channel) or await self._accepts(
+            collection, path, channel
         )
-        return not depends_on_database or await self._accepts(field, value)
 
-    async def _accepts(self, field: Field, value: Any) -> bool:
-        """Whether the database takes the value. No: it fails twice, and a plain query in between works."""
-        key = (field.collection.name, field.path, value)
-        known = self._shapes.accepted_values.get(key)
-        if known is None:
-            equals = NativeFilter(field.path, "equals", value)
-            reply = await self._ask(field, equals)
-            if not reply.ok:
-                await self._first(field, NativeFilter(field.path, "exists", True))
-                reply = await self._ask(field, equals)
-            if reply.status not in (200, 400, 500):
-                raise LookUpFailed(field.collection.name, reply)
-            known = self._shapes.accepted_values[key] = reply.ok
-        return known
+    async def has_trash(self, collection: Collection, channel: Channel) -> bool:
+        return TRASH in await self.sample(collection, channel) or await self._accepts(
+            collection, (TRASH,), channel
+        )
 
-    async def _type(self, field: Field) -> FieldType:
-        key = (field.collection.name, field.path)
-        if key in self._types:
-            return self._types[key]
-        if field not in self._in_doubt:
-            field_type = await self._learn(field)
-            if field_type not in (None, FieldType.EMPTY):
-                self._types[key] = field_type
-                return field_type
-            self._in_doubt[field] = field_type or FieldType.UNKNOWN
-        return self._in_doubt[field]
+    async def is_json(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Only inside a JSON field does Payload accept any name."""
+        return await self._accepts(collection, (*path, _NO_SUCH_FIELD), channel)
 
-    async def _learn(self, field: Field) -> FieldType | None:
-        """None if the rows that this caller may ask for do not tell."""
-        collection, path = field.collection, field.path
-        if path[-1] == collection.conventions.block_type:
-            return FieldType.UNKNOWN  # It is no column: on SQL, Payload fails on any test but equality.
-        is_id = path == _ID or collection.hop(path)
-        if not is_id and await self._is_within_json(field):
-            return FieldType.UNKNOWN
-        reply = await self._ask(field, ALL_ROWS if path == _ID else NativeFilter(path, "exists", True))
+    async def is_within_json(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Like `is_json`, but False for a global, which has no count route to ask."""
+        return not collection.is_global and await self.is_json(collection, path, channel)
+
+    async def is_polymorphic(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether each value of a relation names its collection. In doubt, it does not."""
+        # Deeper down, a row may show another block type's field than the one that a filter reaches.
+        if len(path) == 1 and (values := members(await self.sample(collection, channel), path)):
+            return all(type(value) is dict and is_typed_link(value) for value in values)
+        # Past a plain relation the validator names the unknown field alone.
+        refused = await self._refused(collection, (*path, _NO_SUCH_FIELD), channel)
+        return any(each.startswith(f"{dotted(path)}.{_NO_SUCH_FIELD}") for each in refused or ())
+
+    async def is_blocks(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """Whether the field is a layout of blocks, or JSON. In doubt, it is."""
+        values = members(await self.sample(collection, channel), path)
+        if values or self.given is not None:
+            return any(type(value) is dict and "blockType" in value for value in values)
+        return not await self._refused(collection, (*path, "blockType"), channel)
+
+    async def _refused(self, collection: Collection, path: Path, channel: Channel) -> list[str] | None:
+        """What the validator has against a path; None if it does not say. The query never runs."""
+        if self.given is not None or collection.is_global:
+            return None
+        key = collection.name, path
+        if key not in self._refusals:
+            query = [(f"where[{name}][exists]", "true") for name in (dotted(path), _NEVER_VALID)]
+            reply = await self.api.ask(self.api.path(collection, "count"), query, channel)
+            paths = members(reply.data, ("errors", "data", "path"))
+            if _NEVER_VALID not in paths:
+                return None
+            self._refusals[key] = [str(each) for each in paths if each != _NEVER_VALID]
+        return self._refusals[key]
+
+    async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
+        """Like `is_json`, but None where Payload did not say."""
+        if not collection.is_global:
+            await self.is_json(collection, path, channel)
+        return self._known.get(("accepts", collection.name, (*path, _NO_SUCH_FIELD)))
+
+    async def ends_in_locale(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        """As `title.de` does: Payload takes the path, but not `title.id`, so title is no relation."""
+        key = ("locale", collection.name, path)
+        if key not in self._known and self.given is None and not collection.is_global:
+            # Both are asked for the same caller, whose rights in the CMS may be the cause of a refusal.
+            as_link, as_given = [
+                await self.api.count(collection, LIVE, NativeFilter(each, "exists", True), channel)
+                for each in ((*path[:-1], "id"), path)
+            ]
+            if as_link.status == as_given.status == 400:
+                raise malformed(f"{collection.name} has no field {dotted(path)}.")
+            if as_given.ok and as_link.status in (200, 400):
+                self._known[key] = not as_link.ok
+        return self._known.get(key, False)
+
+    async def _accepts(self, collection: Collection, path: Path, channel: Channel) -> bool:
+        if self.given is not None:
+            return False
+        key = ("accepts", collection.name, path)
+        if key not in self._known:
+            reply = await self.api.count(collection, LIVE, NativeFilter(path, "exists", True), channel)
+            if reply.status not in (200, 400):
+                return True
+            self._known[key] = reply.ok
+        return self._known[key]
+
+    async def _row(
+        self, collection: Collection, view: View, where: Condition, channel: Channel
+    ) -> Row | None:
+        if self.given is not None:
+            rows = self.given.get(collection.name, ())
+            return next(
+                (row for row in rows if not isinstance(where, NativeFilter) or members(row, where.path)), None
+            )
+        reply = await self.api.page(collection, view, where, [("limit", "1")], channel)
         if reply.status in (400, 401, 403):
             return None
-        rows = found_in(reply, collection, _view(field))
-        if rows and not members(rows[0].row, path):
-            rows = await self._fullest(field) or rows
-        value = next(iter(members(rows[0].row, path)), None) if rows else None
-        if rows and not is_id and _crosses_block(rows[0].row, path):
-            return FieldType.UNKNOWN  # Blocks of two kinds may each have a field of this name.
-        if value is not None:
-            return await (self._type_of_id if is_id else self._type_of)(field, value)
-        if len(targets := collection.relations.get(path, ())) == 1:
-            of_ids = await self._type(Field(self._schema[targets[0]], _ID, View(trash=True)))
-            if of_ids not in (FieldType.EMPTY, FieldType.UNKNOWN):
-                return of_ids
-        return FieldType.EMPTY if not rows and _view(field) == field.view else None
-
-    async def _is_within_json(self, field: Field) -> bool:
-        """Only there does Payload accept any name. An error is no yes, for the type is kept for good."""
-        key = (field.collection.name, (*field.path, "no_such_field"), None)
-        known = self._shapes.accepted_values.get(key)
-        if known is None:
-            reply = await self._ask(field, NativeFilter(key[1], "exists", True))
-            known = reply.ok
-            if reply.status in (200, 400):
-                self._shapes.accepted_values[key] = known
-        return known
-
-    async def _fullest(self, field: Field) -> list[Record]:
-        """On MongoDB an empty list exists too, but it sorts below any other."""
-        query = [("limit", "1"), ("sort", f"-{dotted(field.path)}")]
-        reply = await self._api.page(field.collection, _view(field), ALL_ROWS, query, self._channel)
-        return found_in(reply, field.collection, _view(field)) if reply.ok else []
-
-    async def _type_of(self, field: Field, value: Any) -> FieldType:
-        if type(value) is not str:
-            kinds = {bool: FieldType.BOOLEAN} | dict.fromkeys(NUMBERS, FieldType.NUMBER)
-            return kinds.get(type(value), FieldType.UNKNOWN)
-        if _DATE.fullmatch(value) and await self._finds(field, value.replace("Z", "+00:00")):
-            return FieldType.DATE
-        return FieldType.TEXT if await self._accepts(field, _NO_SUCH_OPTION) else FieldType.OPTION
-
-    async def _type_of_id(self, field: Field, value: Any) -> FieldType:
-        if type(value) is not str:
-            return FieldType.INTEGER_ID if type(value) is int else FieldType.UNKNOWN
-        for pattern, field_type in ((_OBJECT_ID, FieldType.OBJECT_ID), (_UUID, FieldType.UUID)):
-            if pattern.fullmatch(value) and await self._finds(field, value.upper()):
-                return field_type
-        return FieldType.TEXT_ID
-
-    async def _finds(self, field: Field, respelled: str) -> bool:
-        """A text field may hold what looks like a date or an id, but does not find it in another spelling."""
-        return await self._first(field, NativeFilter(field.path, "equals", respelled)) is not None
-
-    async def _first(self, field: Field, where: Condition) -> Record | None:
-        return next(iter(found_in(await self._ask(field, where), field.collection, _view(field))), None)
-
-    async def _ask(self, field: Field, where: Condition) -> Reply:
-        return await self._api.page(field.collection, _view(field), where, [("limit", "1")], self._channel)
+        return next((found.row for found in found_in(reply, collection, view)), None)
 
 
-def _crosses_block(row: Row, path: Path) -> bool:
-    return any(members(row, (*path[:end], "blockType")) for end in range(1, len(path)))
+def is_join_page(value: Row) -> bool:
+    return "hasNextPage" in value and type(value.get("docs")) is list
 
 
-def _view(field: Field) -> View:
-    """A view in which a row holds the value at the field's path: not in a version, not by locale."""
-    view = field.view
-    stage = Stage.LIVE if view.is_history else view.stage
-    return replace(view, stage=stage, locale=None if view.locale == ALL_LOCALES else view.locale)
+def _crosses_list(value: Any, path: Path) -> bool | None:
+    for key in path:
+        if type(value) is not dict or key not in value or is_typed_link(value):
+            return None
+        value = value[key]
+        if type(value) is list:
+            return True
+    return False
+
+
+def _without_values(value: Any) -> Any:
+    if type(value) is dict:
+        return {key: _without_values(child) for key, child in value.items()}
+    if type(value) is list:
+        return [_without_values(member) for member in value]
+    return None if value is None else type(value)()

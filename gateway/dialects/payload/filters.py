@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from gateway.dialects.filters import Filters
 from gateway.dialects.payload.api import Api, found_in
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.probe import PayloadRoute
-from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
 from gateway.dialects.probe import FilterRoute
 from gateway.errors import Reason, Refusal, malformed
@@ -19,10 +19,10 @@ from gateway.policy.query.operation import Kind, View
 
 
 class PayloadFilters(Filters):
-    def __init__(self, api: Api, shapes: Shapes) -> None:
+    def __init__(self, api: Api, types: FieldTypes) -> None:
         super().__init__()
         self._api = api
-        self._shapes = shapes
+        self._types = types
 
     async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         try:
@@ -32,7 +32,7 @@ class PayloadFilters(Filters):
             numbers = tuple(key for key in look_up.keys or () if as_integer(str(key)) is not None)
             if refusal.reason is not Reason.UPSTREAM_BROKEN or len(numbers) == len(look_up.keys or ()):
                 raise
-            if type((await self._shapes.sample(look_up.collection, channel)).get("id", 0)) is not int:
+            if type((await self._types.sample(look_up.collection, channel)).get("id", 0)) is not int:
                 raise
         return await self._find(replace(look_up, keys=numbers), channel) if numbers else []
 
@@ -53,7 +53,7 @@ class PayloadFilters(Filters):
                     where,
                 ]
             )
-        lowering = PayloadLowering(self._shapes, channel, trusted=look_up.paged_as is None)
+        lowering = PayloadLowering(self._types, channel, trusted=look_up.paged_as is None)
         lowered = await lowering.where(collection, view, where, look_up.parent)
         if lowered is NO_ROWS:
             return []
@@ -74,7 +74,7 @@ class PayloadFilters(Filters):
     async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
         """Payload fails on a filter that names a block type which the field does not have."""
         collection, view = look_up.collection, look_up.view
-        where = await PayloadLowering(self._shapes, channel, trusted=True).where(
+        where = await PayloadLowering(self._types, channel, trusted=True).where(
             collection, view, look_up.where
         )
         if where is NO_ROWS:

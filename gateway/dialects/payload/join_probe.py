@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 from gateway.dialects.pages import LookUpFailed, Page
 from gateway.dialects.payload.api import Api, view_parameters
+from gateway.dialects.payload.field_types import is_join_page
 from gateway.dialects.payload.probe import PayloadRoute
-from gateway.dialects.payload.shapes import is_join_page
 from gateway.dialects.payload.where import in_brackets
 from gateway.dialects.probe import Fields, FilterProbe, rule_paths
 from gateway.messages import Channel, Reply

@@ -13,8 +13,8 @@ from gateway.dialects.payload.mongodb import MongoDB, points_at, survives_a_hop
 from gateway.dialects.payload.old_releases import OldReleases
 from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.routes import ANY_SIZE
-from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.terms import native
+from gateway.dialects.payload.value_types import ValueTypes
 from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH, Record
@@ -50,15 +50,15 @@ class PayloadLowering(Lowering):
 
     shares_joins = True  # On SQL.
 
-    def __init__(self, shapes: Shapes, channel: Channel, trusted: bool) -> None:
-        super().__init__(shapes.schema)
-        self._api = shapes.api
-        self._shapes = shapes
+    def __init__(self, types: FieldTypes, channel: Channel, trusted: bool) -> None:
+        super().__init__(types.schema)
+        self._api = types.api
+        self._types = types
         self._channel = channel
         self._trusted = trusted
-        self._types = FieldTypes(shapes, channel)
-        self._mongodb = MongoDB(shapes, self._types, channel)
-        self._old = OldReleases(shapes, channel)
+        self._value_types = ValueTypes(types, channel)
+        self._mongodb = MongoDB(types, self._value_types, channel)
+        self._old = OldReleases(types, channel)
 
     async def where(
         self, collection: Collection, view: View, condition: Condition, parent: Condition = ALL_ROWS
@@ -81,15 +81,15 @@ class PayloadLowering(Lowering):
         if self._trusted:
             return
         hop = collection.hop(path)
-        await check_block_path(collection, path, self._shapes, self._channel)
+        await check_block_path(collection, path, self._types, self._channel)
         if hop and hop.rest in _LINK_KEYS and await self._is_polymorphic(collection, hop):
             return
         if hop and hop.rest and len(hop.targets) == 1:
             await self._check_field(self.schema[hop.targets[0]], hop.rest)
             await self.check_path(self.schema[hop.targets[0]], WITH_TRASH, hop.rest)
         for length in range(1, 0 if hop else len(path)):
-            if await self._shapes.leaves_collection(collection, path[:length], view, self._channel):
-                if length == len(path) - 1 and await self._shapes.ends_in_locale(
+            if await self._types.leaves_collection(collection, path[:length], view, self._channel):
+                if length == len(path) - 1 and await self._types.ends_in_locale(
                     collection, path, self._channel
                 ):
                     return
@@ -101,13 +101,13 @@ class PayloadLowering(Lowering):
 
     async def _is_polymorphic(self, collection: Collection, hop: Hop) -> bool:
         """A relation with one declared target may still name it in each value."""
-        return len(hop.targets) > 1 or await self._shapes.is_polymorphic(
+        return len(hop.targets) > 1 or await self._types.is_polymorphic(
             collection, hop.relation, self._channel
         )
 
     async def _check_field(self, target: Collection, path: Path) -> None:
         """After a relation, a locale would lead to another row than the one whose scope is tested."""
-        if path != ("id",) and not await self._shapes.has_field(target, path, self._channel):
+        if path != ("id",) and not await self._types.has_field(target, path, self._channel):
             raise malformed(f"{target.name} has no field {dotted(path)}.")
 
     def route(self, collection: Collection, view: View) -> PayloadRoute:
@@ -133,18 +133,18 @@ class PayloadLowering(Lowering):
         keeps_types = not test.negated or len(texts) == len(test.operands)
         if is_plain and keeps_types and await self._api.reads_json(collection, self._channel):
             return True
-        return not await self._shapes.is_within_json(owner, path, self._channel)
+        return not await self._types.is_within_json(owner, path, self._channel)
 
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
-        return test != _NOT_IN_TRASH and await self._shapes.is_many(collection, test.path, self._channel)
+        return test != _NOT_IN_TRASH and await self._types.is_many(collection, test.path, self._channel)
 
     async def lower_test(self, place: Place, test: Predicate) -> Condition:
         collection = place.collection
         await self._old.check_text(collection, test)
         if test == _NOT_IN_TRASH:
-            return native(test) if await self._shapes.has_trash(collection, self._channel) else ALL_ROWS
-        if self._shapes.given is None and await self.can_say(collection, test):
-            possible = await self._types.possible(collection, place.view, test)
+            return native(test) if await self._types.has_trash(collection, self._channel) else ALL_ROWS
+        if self._types.given is None and await self.can_say(collection, test):
+            possible = await self._value_types.possible(collection, place.view, test)
             if not isinstance(possible, Predicate):
                 return possible
             test = possible
@@ -155,14 +155,14 @@ class PayloadLowering(Lowering):
         if await self._mongodb.reads_otherwise(collection, test):
             printed = await self._mongodb.lower(collection, view, test)
         else:
-            printed = any_of(map(native, self._types.apart(collection, view, test)))
+            printed = any_of(map(native, self._value_types.apart(collection, view, test)))
         return await self._old.without_lists(collection, printed)
 
     async def print_term(self, place: Place, term: NativeFilter, negate: bool) -> Condition:
         assert not negate, "Payload's filters have no NOT"
         collection = place.collection
         if term.path == ANY_SIZE:
-            sizes = (await self._shapes.sample(collection, self._channel)).get("sizes")
+            sizes = (await self._types.sample(collection, self._channel)).get("sizes")
             names = sizes if type(sizes) is dict else ()
             return any_of(replace(term, path=("sizes", size, "filename")) for size in names)
         if len(term.path) == 1:
@@ -190,7 +190,7 @@ class PayloadLowering(Lowering):
             # "No comment exists" must hold where the caller may read none.
             readable = rewrite(match.condition, lambda leaf: ALL_ROWS if leaf in asked else leaf)
             return await self.by_target_ids(place, replace(match, condition=readable), negate=True)
-        if not await self._shapes.is_many(collection, match.path, self._channel):
+        if not await self._types.is_many(collection, match.path, self._channel):
             return await self._to_one(collection, match.path, beyond, match.condition)
         # Only a query on the target makes sure that one and the same row passes filter and scope.
         if not await self._mongodb.is_in_use(collection):

@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any
 
 from gateway.dialects.filters import literal
-from gateway.dialects.payload.field_types import FieldType, FieldTypes
-from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.terms import native
+from gateway.dialects.payload.value_types import ValueType, ValueTypes
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.model.conditions import (
@@ -34,23 +34,23 @@ from gateway.policy.query.operation import View
 
 _ID = ("id",)
 # MongoDB compares a value only with those of its own type, so each of these finds every one.
-_LOWEST: dict[FieldType, Any] = {
-    FieldType.TEXT: "",
-    FieldType.TEXT_ID: "",
-    FieldType.NUMBER: -sys.float_info.max,
-    FieldType.INTEGER_ID: -sys.float_info.max,
-    FieldType.DATE: "0000-01-01T00:00:00.000Z",
-    FieldType.OBJECT_ID: "0" * 24,
+_LOWEST: dict[ValueType, Any] = {
+    ValueType.TEXT: "",
+    ValueType.TEXT_ID: "",
+    ValueType.NUMBER: -sys.float_info.max,
+    ValueType.INTEGER_ID: -sys.float_info.max,
+    ValueType.DATE: "0000-01-01T00:00:00.000Z",
+    ValueType.OBJECT_ID: "0" * 24,
 }
 
 
 class MongoDB:
     """For one request."""
 
-    def __init__(self, shapes: Shapes, types: FieldTypes, channel: Channel) -> None:
-        self._api, self._schema = shapes.api, shapes.schema
-        self._shapes = shapes
+    def __init__(self, types: FieldTypes, value_types: ValueTypes, channel: Channel) -> None:
+        self._api, self._schema = types.api, types.schema
         self._types = types
+        self._value_types = value_types
         self._channel = channel
 
     async def reads_otherwise(self, collection: Collection, test: Predicate) -> bool:
@@ -58,21 +58,24 @@ class MongoDB:
         return differs and await self.is_in_use(collection)
 
     async def is_in_use(self, collection: Collection) -> bool:
-        if self._shapes.given is not None:
+        if self._types.given is not None:
             return False
         if collection.is_global:
             others = (each for each in self._schema.values() if not each.is_global)
             return any([await self.is_in_use(each) for each in others])
-        if self._shapes.is_mongodb is None:
-            self._shapes.is_mongodb = await self._detect(collection)
-        return bool(self._shapes.is_mongodb)
+        if self._types.is_mongodb is None:
+            self._types.is_mongodb = await self._detect(collection)
+        return bool(self._types.is_mongodb)
 
     async def _detect(self, collection: Collection) -> bool | None:
         """By its ids; or, as a collection may have ids of its own, by a contradiction that it drops."""
-        sample = await self._shapes.sample(collection, self._channel)
+        sample = await self._types.sample(collection, self._channel)
         if not sample:
             return None
-        if type(sample.get("id")) is str and await self._types.of(collection, _ID) is FieldType.OBJECT_ID:
+        if (
+            type(sample.get("id")) is str
+            and await self._value_types.of(collection, _ID) is ValueType.OBJECT_ID
+        ):
             return True
         relation = next((path for path, targets in collection.relations.items() if len(targets) == 1), None)
         if relation is None:
@@ -92,22 +95,22 @@ class MongoDB:
             if test.negated:  # Here `not_equals` takes in null.
                 return all_of(NativeFilter(test.path, "not_equals", literal(value)) for value in test.value)
             return native(test)
-        field_type = await self._types.of(collection, test.path, view)
+        value_type = await self._value_types.of(collection, test.path, view)
         if not test.negated:
-            return await self._has_member(collection, test.path, field_type)
-        if field_type is FieldType.TEXT:
+            return await self._has_member(collection, test.path, value_type)
+        if value_type is ValueType.TEXT:
             return all_of([native(test), NativeFilter(test.path, "not_equals", "")])
         return native(test)
 
-    async def _has_member(self, collection: Collection, path: Path, field_type: FieldType) -> Condition:
-        if field_type is FieldType.EMPTY:
+    async def _has_member(self, collection: Collection, path: Path, value_type: ValueType) -> Condition:
+        if value_type is ValueType.EMPTY:
             return NO_ROWS
-        if field_type in _LOWEST:
-            return NativeFilter(path, "greater_than_equal", _LOWEST[field_type])
-        if field_type is FieldType.BOOLEAN:
+        if value_type in _LOWEST:
+            return NativeFilter(path, "greater_than_equal", _LOWEST[value_type])
+        if value_type is ValueType.BOOLEAN:
             return any_of(NativeFilter(path, "equals", value) for value in (True, False))
         if path in collection.relations:
-            if await self._shapes.is_polymorphic(collection, path, self._channel):
+            if await self._types.is_polymorphic(collection, path, self._channel):
                 return NativeFilter((*path, "relationTo"), "greater_than_equal", "")
         elif await self._is_array(collection, path):
             return NativeFilter((*path, "id"), "greater_than_equal", "")
@@ -115,10 +118,10 @@ class MongoDB:
 
     async def _is_array(self, collection: Collection, path: Path) -> bool:
         """Whether the field holds rows or blocks, each of which has an id."""
-        values = members(await self._shapes.sample(collection, self._channel), path)
+        values = members(await self._types.sample(collection, self._channel), path)
         if values and not all(type(value) is dict and "id" in value for value in values):
             return False
-        return await self._shapes.is_many(collection, path, self._channel) and not await self._shapes.is_json(
+        return await self._types.is_many(collection, path, self._channel) and not await self._types.is_json(
             collection, path, self._channel
         )
 

@@ -8,7 +8,7 @@ from typing import Any
 from gateway.dialects.filters import literal
 from gateway.dialects.lowering import rewritten
 from gateway.dialects.payload.api import found_in
-from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
@@ -33,22 +33,22 @@ _SQL_SYNTAX = frozenset("'\"\\\0")
 class OldReleases:
     """For one request."""
 
-    def __init__(self, shapes: Shapes, channel: Channel) -> None:
-        self._api, self._schema = shapes.api, shapes.schema
-        self._shapes = shapes
+    def __init__(self, types: FieldTypes, channel: Channel) -> None:
+        self._api, self._schema = types.api, types.schema
+        self._types = types
         self._channel = channel
 
     async def _may_be_old(self, collection: Collection) -> bool:
         asked = next(
             (each for each in (collection, *self._schema.values()) if not each.is_global), collection
         )
-        return self._shapes.given is None and not await self._api.reads_json(asked, self._channel)
+        return self._types.given is None and not await self._api.reads_json(asked, self._channel)
 
     async def _is_in_old_json(self, collection: Collection, path: Path) -> bool:
         return (
             len(path) > 1
             and await self._may_be_old(collection)
-            and await self._shapes.is_json(collection, path, self._channel)
+            and await self._types.is_json(collection, path, self._channel)
         )
 
     async def check_text(self, collection: Collection, leaf: NativeFilter | Predicate) -> None:
@@ -82,17 +82,17 @@ class OldReleases:
         if collection.is_global or not await self._may_be_old(collection):
             return lowered
         paths = {leaf.path[1:] if view.is_history else leaf.path for leaf in leaves(lowered)} - {()}
-        if self._shapes.counts_rows_once or not (lists := await self._lists(collection, paths)):
+        if self._types.counts_rows_once or not (lists := await self._lists(collection, paths)):
             return lowered
-        if self._shapes.counts_rows_once is None:
-            self._shapes.counts_rows_once = await self._counts_once(collection, lists)
-        if self._shapes.counts_rows_once:
+        if self._types.counts_rows_once is None:
+            self._types.counts_rows_once = await self._counts_once(collection, lists)
+        if self._types.counts_rows_once:
             return lowered
         ids = await self._api.ids(collection, view, lowered, self._channel)
         return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
 
     async def _lists(self, collection: Collection, paths: set[Path]) -> list[Path]:
-        return [path for path in sorted(paths) if await self._shapes.is_many(collection, path, self._channel)]
+        return [path for path in sorted(paths) if await self._types.is_many(collection, path, self._channel)]
 
     async def _counts_once(self, collection: Collection, lists: list[Path]) -> bool | None:
         """None until a row has two members in one of the lists."""
@@ -100,7 +100,7 @@ class OldReleases:
         reply = await self._api.page(collection, WITH_TRASH, ALL_ROWS, query, self._channel)
         for found in found_in(reply, collection, WITH_TRASH):
             for path in (*lists, *collection.relations):
-                if len(members(found.row, path)) < 2 or await self._shapes.is_json(
+                if len(members(found.row, path)) < 2 or await self._types.is_json(
                     collection, path, self._channel
                 ):
                     continue

@@ -10,11 +10,11 @@ from gateway.dialects.payload import bodies, coercion, routes, uploads
 from gateway.dialects.payload.api import MAX_PARAMETERS, Api, view_parameters
 from gateway.dialects.payload.bodies import DATA_PART
 from gateway.dialects.payload.conventions import SECRETS
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.query import read_query
 from gateway.dialects.payload.selection import judgeable, judgeable_versions
-from gateway.dialects.payload.shapes import Shapes
 from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
 from gateway.dialects.probe import FilterProbe
@@ -31,10 +31,10 @@ _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id woul
 
 
 class PayloadRoutes(Routes):
-    def __init__(self, setup: Setup, api: Api, shapes: Shapes, probe: FilterProbe) -> None:
+    def __init__(self, setup: Setup, api: Api, types: FieldTypes, probe: FilterProbe) -> None:
         self._setup = setup
         self._api = api
-        self._shapes = shapes
+        self._types = types
         self._probe = probe
 
     def route(self, request: Request) -> Operation:
@@ -56,11 +56,11 @@ class PayloadRoutes(Routes):
             _refuse_secrets(operation)
 
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
-        await coercion.check_containers(plan, self._shapes, channel)
+        await coercion.check_containers(plan, self._types, channel)
         return plan
 
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        lowering = PayloadLowering(self._shapes, channel, plan.full_admin)
+        lowering = PayloadLowering(self._types, channel, plan.full_admin)
         return await _request(plan, self._api, lowering, channel)
 
     async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:

@@ -8,7 +8,7 @@ from gateway.dialects.payload import (
     uploads,
 )
 from gateway.dialects.payload.api import Api
-from gateway.dialects.payload.shapes import Shapes
+from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.writes import Writes
 from gateway.errors import unexpected_reply
 from gateway.messages import Channel, Reply, UpstreamRequest
@@ -20,9 +20,9 @@ from gateway.policy.query.operation import Kind
 
 
 class PayloadWrites(Writes):
-    def __init__(self, api: Api, shapes: Shapes) -> None:
+    def __init__(self, api: Api, types: FieldTypes) -> None:
         self._api = api
-        self._shapes = shapes
+        self._types = types
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         if stored:
@@ -30,10 +30,10 @@ class PayloadWrites(Writes):
         return plan
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
-        return not await self._shapes.is_json(collection, path, channel)
+        return not await self._types.is_json(collection, path, channel)
 
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
-        return await self._shapes.holds_json(collection, path, channel)
+        return await self._types.holds_json(collection, path, channel)
 
     def references(self, value: Any) -> Iterable[tuple[str, Id]]:
         return bodies.typed_links(value)

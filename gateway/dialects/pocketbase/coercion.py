@@ -6,8 +6,8 @@ from decimal import Decimal
 from typing import Any
 
 from gateway.dialects.pocketbase.bodies import parsed_json
+from gateway.dialects.pocketbase.field_types import FieldType
 from gateway.dialects.pocketbase.picking import TRUE
-from gateway.dialects.pocketbase.shapes import Shape
 from gateway.limits import Limits
 from gateway.policy.model.values import NUMBERS
 
@@ -17,15 +17,15 @@ _JSON_START = re.compile(r'["\[{0-9-]|(true|false|null)$')
 LIST_AS_TEXT = re.compile(r'\s*\[\s*("|\]|null).*', re.DOTALL)
 
 
-def coerced(value: Any, shape: Shape, limits: Limits) -> Any:
+def coerced(value: Any, kind: FieldType, limits: Limits) -> Any:
     """PocketBase stores the result as it is, but for a text that matches LIST_AS_TEXT or is JSON itself."""
-    if shape is Shape.JSON:
+    if kind is FieldType.JSON:
         return _from_json(value, limits) if type(value) is str and _JSON_START.match(value) else value
-    if shape is Shape.NUMBER:
+    if kind is FieldType.NUMBER:
         return as_number(value)
-    if shape is Shape.BOOL:
+    if kind is FieldType.BOOL:
         return value in TRUE if type(value) is str else type(value) in (bool, *NUMBERS) and bool(value)
-    if shape is Shape.LIST:
+    if kind is FieldType.LIST:
         return as_list(value, limits)
     if type(value) is list:  # A single select or relation keeps the last member.
         return next(reversed(as_list(value, limits)), "")

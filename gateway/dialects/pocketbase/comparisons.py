@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from gateway.dialects.filters import literal
 from gateway.dialects.pocketbase.clauses import Clause, Filter, both, either, grouped
+from gateway.dialects.pocketbase.field_types import FieldType
 from gateway.dialects.pocketbase.literals import quoted
-from gateway.dialects.pocketbase.shapes import Shape
 from gateway.policy.model.conditions import Op, Predicate
 from gateway.policy.model.values import (
     NUMBERS,
@@ -48,23 +48,27 @@ def stored_date(instant: datetime) -> str:
         return stored_date((datetime.min if instant.year == 1 else datetime.max).replace(tzinfo=UTC))
 
 
-def reads_text_as_date(test: Predicate, shape: Shape) -> bool:
+def reads_text_as_date(test: Predicate, kind: FieldType) -> bool:
     """Whether `compared` would call strftime."""
-    return shape in (Shape.TEXT, Shape.LIST) and any(as_instant(literal(value)) for value in test.operands)
+    return kind in (FieldType.TEXT, FieldType.LIST) and any(
+        as_instant(literal(value)) for value in test.operands
+    )
 
 
-def compared(test: Predicate, shape: Shape, left: Operand) -> Filter:
+def compared(test: Predicate, kind: FieldType, left: Operand) -> Filter:
     if test.op is Op.EXISTS:
         return left.clause("=" if test.negated else "!=", '""')
     if test.op is not Op.IN:
-        return _ordered(_ORDER[test.op], literal(test.value), shape, left)
+        return _ordered(_ORDER[test.op], literal(test.value), kind, left)
     operator = "!=" if test.negated else "="
-    parts: list[Filter] = [left.clause(operator, value) for value in spellings(test.value, shape)]
-    for instant in filter(None, map(as_instant, test.value)) if shape in (Shape.TEXT, Shape.DATE) else ():
+    parts: list[Filter] = [left.clause(operator, value) for value in spellings(test.value, kind)]
+    for instant in (
+        filter(None, map(as_instant, test.value)) if kind in (FieldType.TEXT, FieldType.DATE) else ()
+    ):
         if instant.microsecond % 1000:
             continue
         date = quoted(stored_date(instant))
-        if shape is Shape.DATE:
+        if kind is FieldType.DATE:
             parts.append(left.clause(operator, date))
         else:
             is_date = left.clause("!~" if test.negated else "~", LIKE_A_DATE)
@@ -72,25 +76,25 @@ def compared(test: Predicate, shape: Shape, left: Operand) -> Filter:
     return both(parts) if test.negated else either(parts)
 
 
-def spellings(operands: tuple[Any, ...], shape: Shape) -> list[str]:
+def spellings(operands: tuple[Any, ...], kind: FieldType) -> list[str]:
     """PocketBase would convert an operand of another type, and takes a blank for null."""
     found = []
     for operand in operands:
         if type(operand) is bool:
-            found += [str(operand).lower()] if shape is Shape.BOOL else []
+            found += [str(operand).lower()] if kind is FieldType.BOOL else []
             continue
-        if shape in (Shape.NUMBER, Shape.JSON) and (number := _number(operand)) is not None:
+        if kind in (FieldType.NUMBER, FieldType.JSON) and (number := _number(operand)) is not None:
             found.append(number)
-        if shape not in (Shape.NUMBER, Shape.BOOL) and (text := id_key(operand)) is not None:
+        if kind not in (FieldType.NUMBER, FieldType.BOOL) and (text := id_key(operand)) is not None:
             found.append(quoted(text))
     return found
 
 
-def _ordered(operator: str, bound: Any, shape: Shape, left: Operand) -> Filter:
-    if shape is Shape.NUMBER:
+def _ordered(operator: str, bound: Any, kind: FieldType, left: Operand) -> Filter:
+    if kind is FieldType.NUMBER:
         number = _number(bound)
         return number is not None and left.clause(operator, number)
-    if shape is Shape.BOOL or type(bound) is not str:
+    if kind is FieldType.BOOL or type(bound) is not str:
         return False
     instant = as_instant(bound)
     if instant is None:
@@ -98,7 +102,7 @@ def _ordered(operator: str, bound: Any, shape: Shape, left: Operand) -> Filter:
         return both([left.clause(operator, quoted(bound)), left.clause("!=", '""'), is_no_date])
     if instant.microsecond % 1000:
         operator = _PAST_A_MILLISECOND.get(operator, operator)
-    date = left if shape is Shape.DATE else left.as_date
+    date = left if kind is FieldType.DATE else left.as_date
     return both([date.clause(operator, quoted(stored_date(instant))), left.clause("~", LIKE_A_DATE)])
 
 

@@ -16,12 +16,12 @@ from gateway.dialects.pocketbase.conventions import (
     back_relation,
     conventions_for,
 )
+from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.filters import PocketBaseFilters
 from gateway.dialects.pocketbase.layout import PocketBaseLayout
 from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.requests import PocketBaseRoutes
 from gateway.dialects.pocketbase.sessions import PocketBaseSessions
-from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.writes import PocketBaseWrites
 from gateway.errors import Refusal
 from gateway.policy.model.conditions import Predicate
@@ -43,13 +43,13 @@ class PocketBase(Dialect):
             _check_links(collection)
         self._router = routes.Router(setup.collections, setup.collection_options, setup.privileged)
         self._release = Release()
-        self._shapes = Shapes({name: own.list_fields for name, own in setup.collection_options.items()})
-        self.filters = PocketBaseFilters(setup, self._shapes)
+        self._types = FieldTypes({name: own.list_fields for name, own in setup.collection_options.items()})
+        self.filters = PocketBaseFilters(setup, self._types)
         self.layout = PocketBaseLayout(
-            self._router.learn, self._shapes.hidden_in if setup.privileged else None
+            self._router.learn, self._types.hidden_in if setup.privileged else None
         )
-        self.routes = PocketBaseRoutes(setup, self._router, self._shapes, self._release)
-        self.writes = PocketBaseWrites(setup, self._shapes)
+        self.routes = PocketBaseRoutes(setup, self._router, self._types, self._release)
+        self.writes = PocketBaseWrites(setup, self._types)
         self.sessions = PocketBaseSessions(setup)
 
     @classmethod
@@ -71,7 +71,7 @@ class PocketBase(Dialect):
         return None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
-        self._shapes.work_offline(rows)
+        self._types.work_offline(rows)
         self._release.is_supported = True
 
     def error_body(self, refusal: Refusal) -> Any:

@@ -3,10 +3,10 @@
 from gateway.dialects.base import Setup
 from gateway.dialects.filters import Filters
 from gateway.dialects.pocketbase.clauses import among, both, fits
+from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, narrowing
 from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.probe import PocketBaseRoute
-from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.probe import FilterRoute
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
@@ -16,10 +16,10 @@ from gateway.policy.query.operation import View
 
 
 class PocketBaseFilters(Filters):
-    def __init__(self, setup: Setup, shapes: Shapes) -> None:
+    def __init__(self, setup: Setup, types: FieldTypes) -> None:
         super().__init__()
         self.setup = setup
-        self._shapes = shapes
+        self._types = types
 
     async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         finder, collection = Finder(channel, self.setup.limits), look_up.collection
@@ -28,7 +28,7 @@ class PocketBaseFilters(Filters):
             row = await finder.one(collection, keys[0])
             return [Record(row, row["id"])] if row else []
         wanted = True if keys is None else among(keys)
-        lowering = PocketBaseLowering(self.setup.collections, self._shapes, finder)
+        lowering = PocketBaseLowering(self.setup.collections, self._types, finder)
         where = await lowering.where(collection, look_up.where, narrowing(wanted))
         chunks = (
             [wanted] if keys is None or fits(both([wanted, where])) else id_chunks(keys, narrowing(where))

@@ -17,10 +17,10 @@ from gateway.dialects.pocketbase.comparisons import (
     reads_text_as_date,
 )
 from gateway.dialects.pocketbase.conventions import back_relation
+from gateway.dialects.pocketbase.field_types import FieldType, FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, narrowing
 from gateway.dialects.pocketbase.literals import Syntax
 from gateway.dialects.pocketbase.probe import PocketBaseRoute
-from gateway.dialects.pocketbase.shapes import Shape, Shapes
 from gateway.dialects.pocketbase.syntax import Comparison
 from gateway.policy.model.conditions import (
     ALL_ROWS,
@@ -51,13 +51,13 @@ class _End(NamedTuple):
     """Where a rule's path leads."""
 
     path: Path
-    shape: Shape
+    kind: FieldType
     hops: bool = False
     through_many: bool = False
 
     @property
     def is_many(self) -> bool:
-        return self.through_many or self.shape is Shape.LIST
+        return self.through_many or self.kind is FieldType.LIST
 
 
 class PocketBaseLowering(Lowering):
@@ -65,9 +65,9 @@ class PocketBaseLowering(Lowering):
 
     shares_joins = True
 
-    def __init__(self, schema: Schema, shapes: Shapes, finder: Finder, trusted: bool = False) -> None:
+    def __init__(self, schema: Schema, types: FieldTypes, finder: Finder, trusted: bool = False) -> None:
         super().__init__(schema)
-        self._shapes = shapes
+        self._types = types
         self._finder = finder
         self._trusted = trusted
 
@@ -80,11 +80,11 @@ class PocketBaseLowering(Lowering):
         """A caller's path must read what the policy takes it to read."""
         whole = path
         while True:
-            if path[0] in self._shapes.hidden_in(collection.name):
+            if path[0] in self._types.hidden_in(collection.name):
                 raise UnsupportedPath(whole, "PocketBase hides it")
             hop = collection.hop(path)
             back = back_relation(path[0]) if path[:1] in collection.joins else None
-            if back and back[1] in self._shapes.hidden_in(back[0]):
+            if back and back[1] in self._types.hidden_in(back[0]):
                 raise UnsupportedPath(whole, "PocketBase hides the field that points back")
             if not (hop and hop.rest):
                 break
@@ -96,7 +96,7 @@ class PocketBaseLowering(Lowering):
             raise UnsupportedPath(whole, "a key inside a JSON field takes no modifier")
         if path[1:] == ("id",) and not is_back:
             return
-        if not await self._shapes.is_json(collection, path[0], self._finder):
+        if not await self._types.is_json(collection, path[0], self._finder):
             log.warning("a query on %s goes past a field that is no declared relation", collection.name)
             raise UnsupportedPath(whole, f"{path[0]} is neither a JSON field nor a declared relation")
 
@@ -131,7 +131,8 @@ class PocketBaseLowering(Lowering):
 
     async def _is_to_many(self, collection: Collection, link: Path) -> bool:
         return (
-            link in collection.joins or await self._shapes.of(collection, link[0], self._finder) is Shape.LIST
+            link in collection.joins
+            or await self._types.of(collection, link[0], self._finder) is FieldType.LIST
         )
 
     # What the planner asks
@@ -161,15 +162,15 @@ class PocketBaseLowering(Lowering):
         if hop and (hop.rest or hop.relation in collection.joins):
             beyond = await self._end(self.schema[hop.targets[0]], hop.rest or ("id",))
             is_many = beyond.through_many or await self._is_to_many(collection, hop.relation)
-            return _End(hop.relation + beyond.path, beyond.shape, True, is_many)
-        return _End(path, await self._shapes.of(collection, path[0], self._finder))
+            return _End(hop.relation + beyond.path, beyond.kind, True, is_many)
+        return _End(path, await self._types.of(collection, path[0], self._finder))
 
     async def can_say(self, collection: Collection, test: Predicate) -> bool:
         """Not inside JSON, and not a text read as a date where the release lacks strftime."""
-        shape = (await self._end(collection, test.path)).shape
-        if reads_text_as_date(test, shape):
-            return await self._shapes.has_strftime(collection, self._finder)
-        return shape is not Shape.JSON
+        kind = (await self._end(collection, test.path)).kind
+        if reads_text_as_date(test, kind):
+            return await self._types.has_strftime(collection, self._finder)
+        return kind is not FieldType.JSON
 
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         end = await self._end(collection, test.path)
@@ -179,13 +180,13 @@ class PocketBaseLowering(Lowering):
         end = await self._end(place.collection, test.path)
         if (whole := _on_whole_list(test, end)) is not None:
             return as_condition(whole)
-        name = dotted(end.path) + (":each" if end.shape is Shape.LIST else "")
-        return as_condition(compared(test, end.shape, Operand(name, end.is_many, end.is_many or end.hops)))
+        name = dotted(end.path) + (":each" if end.kind is FieldType.LIST else "")
+        return as_condition(compared(test, end.kind, Operand(name, end.is_many, end.is_many or end.hops)))
 
     async def test_here(self, place: Place, test: Predicate) -> Condition:
         """Only the rows that PocketBase might misjudge are fetched. Its own comparison serves the rest."""
-        shape = (await self._end(place.collection, test.path)).shape
-        native, doubtful = _in_json(test) if shape is Shape.JSON else _as_date(test, shape)
+        kind = (await self._end(place.collection, test.path)).kind
+        native, doubtful = _in_json(test) if kind is FieldType.JSON else _as_date(test, kind)
         found = await self.fetch(place, await self.narrowing(place), as_condition(doubtful), test.path)
         passes = compile_condition(test, place.collection, True)
         passing = {record.row["id"] for record in found if passes(record.row)}
@@ -197,14 +198,14 @@ class PocketBaseLowering(Lowering):
 
 def _on_whole_list(test: Predicate, end: _End) -> Filter | None:
     """PocketBase can test a list as a whole for two things: that it is empty, and that it lacks a value."""
-    if end.shape is not Shape.LIST:
+    if end.kind is not FieldType.LIST:
         return None
     name = dotted(end.path)
     if not end.through_many and test.op is Op.EXISTS:
         return Clause(f"{name}:length{'=' if test.negated else '>'}0", end.hops)
     if not end.hops and test.negated and len(test.operands) <= _MAX_NEGATED_MEMBERS:
         is_empty = Clause(f"{name}:length=0")  # Older releases fail `!=` on such a list.
-        return either([compared(test, end.shape, Operand(f"{name}:each", joins=True)), is_empty])
+        return either([compared(test, end.kind, Operand(f"{name}:each", joins=True)), is_empty])
     return None
 
 
@@ -214,20 +215,20 @@ def _in_json(test: Predicate) -> tuple[Filter, Filter]:
     doubtful = [Clause(f'{dotted(path[:length])}~"[%"') for length in range(1, len(path) + 1)]
     if not _compares_plainly(test):
         return test.negated, either([*doubtful, Clause(f"{name}!=null")])
-    native = compared(test, Shape.JSON, Operand(name))
+    native = compared(test, FieldType.JSON, Operand(name))
     if test.op is Op.EXISTS:
         null = Clause(f"{name}{'=' if test.negated else '!='}null")
         native = (either if test.negated else both)([native, null])
     return native, either([*doubtful, Clause(f'{name}~"{{%"')])
 
 
-def _as_date(test: Predicate, shape: Shape) -> tuple[Filter, Filter]:
+def _as_date(test: Predicate, kind: FieldType) -> tuple[Filter, Filter]:
     """The same pair for a text read as a date. Only a date in PocketBase's own form compares as it is."""
     name = test.path[0]
-    if shape is Shape.LIST:
+    if kind is FieldType.LIST:
         return test.negated, Clause(f"{name}:length>0")
     other_forms = [Clause(f"{name}~{LIKE_A_DATE}"), Clause(f"{name}!~{LIKE_A_STORED_DATE}")]
-    return compared(test, Shape.DATE, Operand(name)), both(other_forms)
+    return compared(test, FieldType.DATE, Operand(name)), both(other_forms)
 
 
 def _compares_plainly(test: Predicate) -> bool:

@@ -9,12 +9,12 @@ from gateway.dialects.pocketbase import bodies, envelopes
 from gateway.dialects.pocketbase.bodies import JSON_PART, field_of
 from gateway.dialects.pocketbase.clauses import fits
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS, NAME, SERVICE
+from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, id_chunks, items_of, records_path
 from gateway.dialects.pocketbase.lowering import PocketBaseLowering
 from gateway.dialects.pocketbase.query import read_query, sort_fields
 from gateway.dialects.pocketbase.release import Release
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2, Router
-from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import require_shown
 from gateway.dialects.routes import Routes
@@ -30,10 +30,10 @@ _UNCREATABLE = {"id": "/"}
 
 
 class PocketBaseRoutes(Routes):
-    def __init__(self, setup: Setup, router: Router, shapes: Shapes, release: Release) -> None:
+    def __init__(self, setup: Setup, router: Router, types: FieldTypes, release: Release) -> None:
         self._setup = setup
         self._router = router
-        self._shapes = shapes
+        self._types = types
         self._release = release
 
     def route(self, request: Request) -> Operation:
@@ -51,10 +51,10 @@ class PocketBaseRoutes(Routes):
             return plan
         finder = Finder(channel, self._setup.limits)
         if self._setup.privileged:
-            await self._shapes.read_schema(finder)
+            await self._types.read_schema(finder)
         is_judged_whole = plan.kind in (Kind.DELETE, Kind.CUSTOM) and plan.id is not None
-        if is_judged_whole and not self._shapes.is_offline and any(test.negated for test in plan.write_tests):
-            shown = await self._shapes.sample(plan.collection, finder)
+        if is_judged_whole and not self._types.is_offline and any(test.negated for test in plan.write_tests):
+            shown = await self._types.sample(plan.collection, finder)
             if fields := shown or await finder.one(plan.collection, str(plan.id)):
                 require_shown(plan, fields)
         return plan
@@ -62,11 +62,11 @@ class PocketBaseRoutes(Routes):
     async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
         if plan.kind is not Kind.LIST:
             collection = plan.operation.collection
-            return other_request(plan, self._shapes.hidden_in(collection.name) if collection else ())
+            return other_request(plan, self._types.hidden_in(collection.name) if collection else ())
         finder = Finder(channel, self._setup.limits, for_caller=plan.operation.query.where is not ALL_ROWS)
         # Past an undeclared relation, a superuser's token would reach hidden fields.
         trusted = plan.full_admin and not self._setup.privileged
-        lowering = PocketBaseLowering(self._setup.collections, self._shapes, finder, trusted)
+        lowering = PocketBaseLowering(self._setup.collections, self._types, finder, trusted)
         return await list_request(plan, lowering, finder)
 
     async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:

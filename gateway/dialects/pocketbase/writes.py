@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from gateway.dialects.base import Setup
+from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, records_path
-from gateway.dialects.pocketbase.shapes import Shapes
 from gateway.dialects.pocketbase.writing import BodyNormalizer
 from gateway.dialects.writes import Writes
 from gateway.messages import Channel, UpstreamRequest
@@ -16,9 +16,9 @@ from gateway.policy.plan import AnyPlan, Plan
 
 
 class PocketBaseWrites(Writes):
-    def __init__(self, setup: Setup, shapes: Shapes) -> None:
+    def __init__(self, setup: Setup, types: FieldTypes) -> None:
         self._setup = setup
-        self._shapes = shapes
+        self._types = types
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         limits = self._setup.limits
@@ -27,7 +27,7 @@ class PocketBaseWrites(Writes):
         needs_old_password = row and self._setup.privileged and _sets_own_password(plan, row)
         if row and needs_old_password and not await _takes_old_password(plan, row, channel):
             return replace(plan, findings=(WrongPassword("oldPassword"),))
-        return await BodyNormalizer(plan, row, self._shapes, Finder(channel, limits), limits).run()
+        return await BodyNormalizer(plan, row, self._types, Finder(channel, limits), limits).run()
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         path = records_path(collection, str(key))

@@ -8,8 +8,8 @@ from gateway.dialects.pocketbase.bodies import AUTOGENERATE
 from gateway.dialects.pocketbase.coercion import LIST_AS_TEXT, as_list, as_number, coerced
 from gateway.dialects.pocketbase.comparisons import stored_date
 from gateway.dialects.pocketbase.conventions import PASSWORD_FIELDS
+from gateway.dialects.pocketbase.field_types import FieldType, FieldTypes, looks_like
 from gateway.dialects.pocketbase.finder import Finder
-from gateway.dialects.pocketbase.shapes import Shape, Shapes, looks_like
 from gateway.dialects.pocketbase.state import Modifier, Restated, State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.limits import Limits
@@ -17,7 +17,7 @@ from gateway.policy.model.conditions import NOW
 from gateway.policy.model.values import NUMBERS, Row, as_instant, id_of
 from gateway.policy.plan import AnyPlan, Plan
 
-_ZERO = {Shape.NUMBER: 0, Shape.BOOL: False}
+_ZERO = {FieldType.NUMBER: 0, FieldType.BOOL: False}
 
 
 def _decisive_fields(plan: Plan) -> set[str]:
@@ -41,7 +41,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         self,
         plan: AnyPlan,
         stored: Row | None,
-        shapes: Shapes,
+        types: FieldTypes,
         finder: Finder,
         limits: Limits,
     ) -> None:
@@ -49,17 +49,17 @@ class BodyNormalizer(Generic[AnyPlan]):
         self._collection = plan.collection
         self._state: State = plan.operation.native
         self._stored = stored
-        self._shapes = shapes
+        self._types = types
         self._finder = finder
         self._limits = limits
         self._tests = plan.write_tests
         self._tested = _decisive_fields(plan) | set((self._collection.tenant or ())[:1])
-        self._looks: dict[str, Shape] = dict.fromkeys(shapes.lists_in(self._collection), Shape.LIST)
+        self._looks: dict[str, FieldType] = dict.fromkeys(types.lists_in(self._collection), FieldType.LIST)
 
     async def run(self) -> AnyPlan:
         plan, state = self._plan, self._state
         await self._learn_types()
-        hidden = set(self._shapes.hidden_in(self._collection.name)) - {"password"}
+        hidden = set(self._types.hidden_in(self._collection.name)) - {"password"}
         written = {*(plan.body or {}), *state.modifiers, *plan.files}
         plan.operation.left_out |= {(name,) for name in hidden & written}
         body = {
@@ -76,19 +76,21 @@ class BodyNormalizer(Generic[AnyPlan]):
 
     async def _learn_types(self) -> None:
         stored, sent = self._stored, self._plan.body or {}
-        sample: Mapping[str, Shape] = {}
+        sample: Mapping[str, FieldType] = {}
         if stored is None or any(stored.get(name) == "" for name in self._tested.intersection(sent)):
-            sample = await self._shapes.sample(self._collection, self._finder)
-        if (stored or sample) and not self._shapes.is_offline:
+            sample = await self._types.sample(self._collection, self._finder)
+        if (stored or sample) and not self._types.is_offline:
             require_shown(self._plan, stored or sample)
         self._looks |= sample
         for name, value in (stored or {}).items():
             if value != "" or name not in sample:
                 self._looks[name] = looks_like([value])
         for name in self._tested:
-            could_be_date = self._looks.get(name, Shape.TEXT) is Shape.TEXT and not (stored or {}).get(name)
+            could_be_date = self._looks.get(name, FieldType.TEXT) is FieldType.TEXT and not (
+                stored or {}
+            ).get(name)
             if could_be_date and self._is_meant_as_date(name):
-                self._looks[name] = Shape.DATE
+                self._looks[name] = FieldType.DATE
 
     def _is_meant_as_date(self, name: str) -> bool:
         """A blank date looks like text. PocketBase stores a blank for a date that it cannot read."""
@@ -99,30 +101,34 @@ class BodyNormalizer(Generic[AnyPlan]):
         return any(value is NOW or as_instant(value) for value in operands)
 
     async def _is_json(self, name: str) -> bool | None:
-        return self._looks.get(name) is Shape.JSON or await self._shapes.is_json(
+        return self._looks.get(name) is FieldType.JSON or await self._types.is_json(
             self._collection, name, self._finder
         )
 
     async def _value(self, name: str, sent: Any) -> Any:
-        shape, is_tested = self._looks.get(name), name in self._tested
+        kind, is_tested = self._looks.get(name), name in self._tested
         is_relation = (name,) in self._collection.relations
         if is_relation:
             sent = self._as_ids(sent)
-        if shape is None and not is_tested:
+        if kind is None and not is_tested:
             return sent
-        as_json = coerced(sent, Shape.JSON, self._limits)
-        plain = sent if shape is None else coerced(sent, shape, self._limits)
-        if shape in (None, Shape.JSON) or not _identical(plain, as_json) or (is_tested and type(sent) is str):
+        as_json = coerced(sent, FieldType.JSON, self._limits)
+        plain = sent if kind is None else coerced(sent, kind, self._limits)
+        if (
+            kind in (None, FieldType.JSON)
+            or not _identical(plain, as_json)
+            or (is_tested and type(sent) is str)
+        ):
             is_json = await self._is_json(name)
             if is_json:
                 if type(as_json) is not str or _identical(
-                    as_json, coerced(as_json, Shape.JSON, self._limits)
+                    as_json, coerced(as_json, FieldType.JSON, self._limits)
                 ):
                     return as_json
                 raise _ambiguous(name, "it is JSON inside JSON text")
             if is_json is None and not is_tested:
                 return sent
-        return self._unmistakable(name, plain, shape) if is_tested else plain
+        return self._unmistakable(name, plain, kind) if is_tested else plain
 
     def _as_ids(self, sent: Any) -> Any:
         if type(sent) is str and LIST_AS_TEXT.fullmatch(sent):
@@ -131,44 +137,44 @@ class BodyNormalizer(Generic[AnyPlan]):
             return [id_of(member) if type(member) is dict else member for member in sent]
         return id_of(sent) if type(sent) is dict else sent
 
-    def _unmistakable(self, name: str, value: Any, shape: Shape | None) -> Any:
-        if shape is None and type(value) is list:
+    def _unmistakable(self, name: str, value: Any, kind: FieldType | None) -> Any:
+        if kind is None and type(value) is list:
             if len(value) > 1:
                 raise _ambiguous(name, "no record shows that it holds several values (see `list_fields`)")
             value = value[0] if value else ""
-        if type(value) is dict or (shape is None and type(value) is list):
+        if type(value) is dict or (kind is None and type(value) is list):
             raise _ambiguous(name, "it is not a JSON field")
-        if shape is None and (zero := self._implied_shape(name)):
+        if kind is None and (zero := self._implied_type(name)):
             return coerced(value, zero, self._limits)
         if type(value) is str and LIST_AS_TEXT.fullmatch(value):
             raise _ambiguous(name, "PocketBase may read this text as a list")
-        if shape is Shape.DATE and value:
+        if kind is FieldType.DATE and value:
             instant = as_instant(value)
             if instant is None:
                 raise _ambiguous(name, "it is not an ISO 8601 date")
             return stored_date(instant)
         return value
 
-    def _implied_shape(self, name: str) -> Shape | None:
+    def _implied_type(self, name: str) -> FieldType | None:
         """Where no record shows the type, the values that rules compare the field with do."""
         if (name,) in self._collection.links or (name,) == self._collection.tenant:
             return None
         types = {type(value) for test in self._tests if test.path == (name,) for value in test.operands}
         if types == {bool}:
-            return Shape.BOOL
-        return Shape.NUMBER if types and types <= set(NUMBERS) else None
+            return FieldType.BOOL
+        return FieldType.NUMBER if types and types <= set(NUMBERS) else None
 
     async def _defaults(self) -> Row:
         defaults: Row = {}
         for name in self._tested:
-            shape = self._looks.get(name) or self._implied_shape(name)
-            if shape in _ZERO and not await self._is_json(name):
-                defaults[name] = _ZERO[shape]
+            kind = self._looks.get(name) or self._implied_type(name)
+            if kind in _ZERO and not await self._is_json(name):
+                defaults[name] = _ZERO[kind]
         return defaults
 
     async def _modify(self, body: Row, name: str, modifiers: list[Modifier]) -> None:
-        shape, is_tested = self._looks.get(name), name in self._tested
-        if (shape or is_tested) and (shape is Shape.BOOL or await self._is_json(name)):
+        kind, is_tested = self._looks.get(name), name in self._tested
+        if (kind or is_tested) and (kind is FieldType.BOOL or await self._is_json(name)):
             return  # PocketBase ignores these.
         if is_tested and any(modifier.key.endswith(AUTOGENERATE) for modifier in modifiers):
             raise _ambiguous(name, "its value would be random")
@@ -177,8 +183,8 @@ class BodyNormalizer(Generic[AnyPlan]):
         for key, sent in sorted(modifiers, key=lambda modifier: modifier.key):
             change: Any
             if key.endswith(AUTOGENERATE):
-                value = change = coerced(sent, Shape.TEXT, self._limits)
-            elif shape is Shape.NUMBER or (shape is None and type(sent) in NUMBERS):
+                value = change = coerced(sent, FieldType.TEXT, self._limits)
+            elif kind is FieldType.NUMBER or (kind is None and type(sent) in NUMBERS):
                 change = as_number(sent)
                 value = as_number(value) + change * {"+": 1, "-": -1}.get(key[-1], 0)
             else:
@@ -188,7 +194,7 @@ class BodyNormalizer(Generic[AnyPlan]):
                 else:
                     value = [*held, *change] if key.endswith("+") else [*change, *held]
         body[name] = await self._value(name, value)
-        is_single_relation = shape is Shape.TEXT and (name,) in self._collection.relations
+        is_single_relation = kind is FieldType.TEXT and (name,) in self._collection.relations
         if not (is_tested or is_single_relation) and (is_alone or key.endswith(AUTOGENERATE)):
             # PocketBase applies it to the value of that moment, so a rival write is not lost.
             self._state.restated[name] = Restated(body[name], {key: change})

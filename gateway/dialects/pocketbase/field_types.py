@@ -23,7 +23,7 @@ _SAMPLE_ROWS = 10
 _DATE = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{3}Z", re.ASCII)
 
 
-class Shape(Enum):
+class FieldType(Enum):
     TEXT = auto()  # Also a single select, relation or file, and a date that has only been seen blank.
     DATE = auto()
     NUMBER = auto()
@@ -33,48 +33,52 @@ class Shape(Enum):
 
 
 _BY_TYPE = {
-    "date": Shape.DATE,
-    "autodate": Shape.DATE,
-    "number": Shape.NUMBER,
-    "bool": Shape.BOOL,
-    "json": Shape.JSON,
-    "geoPoint": Shape.JSON,
+    "date": FieldType.DATE,
+    "autodate": FieldType.DATE,
+    "number": FieldType.NUMBER,
+    "bool": FieldType.BOOL,
+    "json": FieldType.JSON,
+    "geoPoint": FieldType.JSON,
 }
 
 
-def looks_like(values: Sequence[Any]) -> Shape:
+def looks_like(values: Sequence[Any]) -> FieldType:
     """A JSON field can look like any other."""
     if all(type(value) is str for value in values):
-        return Shape.DATE if any(values) and all(map(_DATE.fullmatch, filter(None, values))) else Shape.TEXT
+        return (
+            FieldType.DATE
+            if any(values) and all(map(_DATE.fullmatch, filter(None, values)))
+            else FieldType.TEXT
+        )
     if all(type(value) in NUMBERS for value in values):
-        return Shape.NUMBER
+        return FieldType.NUMBER
     if all(type(value) is bool for value in values):
-        return Shape.BOOL
+        return FieldType.BOOL
     if all(type(value) is list and all(type(member) is str for member in value) for value in values):
-        return Shape.LIST
-    return Shape.JSON
+        return FieldType.LIST
+    return FieldType.JSON
 
 
-def _shapes_in(rows: Sequence[Row]) -> dict[str, Shape]:
+def _types_in(rows: Sequence[Row]) -> dict[str, FieldType]:
     names = {name for row in rows for name in row} - set(FORMAT_KEYS)
     return {name: looks_like([row[name] for row in rows if name in row]) for name in names}
 
 
-class Shapes:
+class FieldTypes:
     def __init__(self, lists: Mapping[str, Sequence[str]]) -> None:
         self._lists = lists
-        self._sampled: TTLCache[str, dict[str, Shape]] = TTLCache(10_000, _SECONDS)
+        self._sampled: TTLCache[str, dict[str, FieldType]] = TTLCache(10_000, _SECONDS)
         self._is_json: TTLCache[tuple[str, str], bool] = TTLCache(10_000, _SECONDS)
         self._has_strftime: TTLCache[None, bool] = TTLCache(1, _SECONDS)
         self._schema_is_fresh: TTLCache[None, bool] = TTLCache(1, _SECONDS)
-        self._declared: dict[str, dict[str, Shape]] = {}
+        self._declared: dict[str, dict[str, FieldType]] = {}
         self.is_offline = False  # The rows are written by hand, and may leave fields out.
         # By collection name in lower case. None until the service credential has been tried on the schema.
         self.hidden: dict[str, frozenset[str]] | None = None
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
         self._declared = {
-            name.lower(): _shapes_in([{key: v for key, v in row.items() if v is not None} for row in sample])
+            name.lower(): _types_in([{key: v for key, v in row.items() if v is not None} for row in sample])
             for name, sample in rows.items()
         }
         self.is_offline, self.hidden = True, {}
@@ -105,7 +109,7 @@ class Shapes:
     def hidden_in(self, name: str) -> Iterable[str]:
         return (self.hidden or {}).get(name.lower(), ())
 
-    async def sample(self, collection: Collection, finder: Finder) -> Mapping[str, Shape]:
+    async def sample(self, collection: Collection, finder: Finder) -> Mapping[str, FieldType]:
         """What each field looks like. Empty while the caller can list no record."""
         known = self._declared.get(collection.name.lower()) or self._sampled.get(collection.name)
         if known is not None or self.is_offline:
@@ -115,10 +119,10 @@ class Shapes:
         rows = [] if reply.status in (401, 403) else items_of(reply) if reply.ok else None
         if rows is None:
             raise LookUpFailed(collection.name, reply)
-        shapes = _shapes_in(rows)
-        if shapes:
-            self._sampled[collection.name] = shapes
-        return shapes
+        types = _types_in(rows)
+        if types:
+            self._sampled[collection.name] = types
+        return types
 
     async def is_json(self, collection: Collection, name: str, finder: Finder) -> bool | None:
         """None if the caller may not list the collection."""
@@ -129,7 +133,7 @@ class Shapes:
             return False
         declared = self._declared.get(collection.name.lower())
         if declared is not None or self.is_offline:
-            return (declared or {}).get(name, Shape.JSON if self.is_offline else None) is Shape.JSON
+            return (declared or {}).get(name, FieldType.JSON if self.is_offline else None) is FieldType.JSON
         known = self._is_json.get((collection.name, name))
         if known is None:
             # Any other type of field has no such key, and neither has a relation's target.
@@ -149,21 +153,23 @@ class Shapes:
             known = self._has_strftime[None] = await finder.accepts(collection, '1=0&&strftime("%Y",id)=""')
         return known
 
-    async def of(self, collection: Collection, name: str, finder: Finder) -> Shape:
+    async def of(self, collection: Collection, name: str, finder: Finder) -> FieldType:
         """For a filter. Where no record shows the type, none can match either."""
         if name == "id":
-            return Shape.TEXT
+            return FieldType.TEXT
         if name in self.lists_in(collection):
-            return Shape.LIST
-        shape = (await self.sample(collection, finder)).get(name)
-        if shape is None:
-            return Shape.TEXT
-        if shape is Shape.JSON and (name,) in collection.links:
+            return FieldType.LIST
+        kind = (await self.sample(collection, finder)).get(name)
+        if kind is None:
+            return FieldType.TEXT
+        if kind is FieldType.JSON and (name,) in collection.links:
             raise upstream_broken(f"{collection.name}.{name} is declared as a relation, but holds no ids.")
-        return Shape.JSON if shape is Shape.JSON or await self.is_json(collection, name, finder) else shape
+        return (
+            FieldType.JSON if kind is FieldType.JSON or await self.is_json(collection, name, finder) else kind
+        )
 
 
-def _declared(field: Row) -> Shape:
+def _declared(field: Row) -> FieldType:
     if field["type"] in ("select", "relation", "file") and (field.get("maxSelect") or 0) > 1:
-        return Shape.LIST
-    return _BY_TYPE.get(field["type"], Shape.TEXT)
+        return FieldType.LIST
+    return _BY_TYPE.get(field["type"], FieldType.TEXT)
