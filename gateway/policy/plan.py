@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.findings import Finding
@@ -10,17 +10,17 @@ from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, dotted
-from gateway.policy.query.operation import LIVE, Kind, Operation, View
+from gateway.policy.query.operation import LIVE, Kind, Native, Operation, View
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Plan(ABC):
+class Plan(ABC, Generic[Native]):
     """A dialect builds the upstream request from this, and takes from `operation` only what is not here.
 
     Checking a write against the stored rows yields a copy with the final id, body, files and view.
     """
 
-    operation: Operation
+    operation: Operation[Native]
     kind: Kind
     view: View
     action: Action | None = None

@@ -19,8 +19,8 @@ _DOCUMENT_WRITES = frozenset({Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.D
 _IGNORE_BODY = frozenset({Kind.RESTORE, Kind.ACCESS, Kind.CUSTOM, Kind.DELETE, Kind.BULK_DELETE})
 
 
-def read_body(operation: Operation, body: Any, file_parts: Mapping[str, str], limits: Limits) -> None:
-    state: State = operation.native
+def read_body(operation: Operation[State], body: Any, file_parts: Mapping[str, str], limits: Limits) -> None:
+    state = operation.native
     if operation.kind in _IGNORE_BODY or state.method in ("GET", "DELETE"):
         return
     if isinstance(body, Form):

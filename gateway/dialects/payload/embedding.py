@@ -34,11 +34,11 @@ class KnownPlaces:
 
 
 class PayloadEmbedding(Embedding):
-    def __init__(self, plan: Plan, rows: list[Row], known: KnownPlaces, is_offline: bool) -> None:
+    def __init__(self, plan: Plan[State], rows: list[Row], known: KnownPlaces, is_offline: bool) -> None:
         self.locales = known.locales
         self.known = known
         self.is_offline = is_offline
-        self.state: State = plan.operation.native
+        self.state = plan.operation.native
         self.all_locales = plan.view.locale == ALL_LOCALES
         self._widened: dict[int, tuple[Row, Surplus]] = {}  # By identity, rows fetched beyond a selection.
         self._uploads: list[Row] = []

@@ -6,6 +6,7 @@ from gateway.dialects.pages import LookUpFailed, Page
 from gateway.dialects.payload.api import Api, view_parameters
 from gateway.dialects.payload.field_types import is_join_page
 from gateway.dialects.payload.probe import PayloadRoute
+from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import in_brackets
 from gateway.dialects.probe import Fields, FilterProbe, rule_paths
 from gateway.messages import Channel, Reply
@@ -45,7 +46,7 @@ class JoinRoute(PayloadRoute):
 
 
 async def confirm_joins(
-    plan: Plan, reply: Reply, probe: FilterProbe, schema: Schema, api: Api, channel: Channel
+    plan: Plan[State], reply: Reply, probe: FilterProbe, schema: Schema, api: Api, channel: Channel
 ) -> None:
     """The rows that a join lists are tested later. Its `hasNextPage` and `totalDocs` rest on the filter."""
     if plan.kind not in PLAIN_READS:  # A write that is done must not fail, so its pages count what they list.

@@ -29,9 +29,9 @@ _JOIN_OPTIONS = ("limit", "page", "count")
 RESERVED = _KNOWN | {"data", "duplicate"}
 
 
-def read_query(operation: Operation, pairs: Pairs, from_json: dict[str, Any], limits: Limits) -> None:
+def read_query(operation: Operation[State], pairs: Pairs, from_json: dict[str, Any], limits: Limits) -> None:
     """`from_json` holds the parameters in the JSON body of an overridden GET."""
-    state: State = operation.native
+    state = operation.native
     kind, plain = operation.kind, dict(pairs)
     if kind in _PLAIN_READS and not from_json and len(plain) == len(pairs) and _PAGING.issuperset(plain):
         state.params, state.populates = [*pairs], plain.get("depth") != "0"
@@ -123,8 +123,8 @@ def _selected(node: Any, name: str) -> Any:
     raise malformed(f"{name} takes true or false for each field.")
 
 
-def _read_joins(operation: Operation, joins: dict[str, Any], budget: FilterBudget) -> None:
-    state: State = operation.native
+def _read_joins(operation: Operation[State], joins: dict[str, Any], budget: FilterBudget) -> None:
+    state = operation.native
     collection = operation.collection
     for name, options in joins.items():
         path = parse_path(name)

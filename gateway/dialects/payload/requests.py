@@ -40,7 +40,7 @@ class PayloadRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return routes.route(request, self._api.base, self._setup.collections)
 
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
         state = operation.native = operation.native or State()
         pairs, from_json = request.query, {}
         if state.overridden and isinstance(body, Form):
@@ -63,7 +63,7 @@ class PayloadRoutes(Routes):
         lowering = PayloadLowering(self._types, channel, plan.full_admin)
         return await _request(plan, self._api, lowering, channel)
 
-    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+    async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
         if plan.operation.native.filtered_joins and reply.ok and plan.restricted:
             await confirm_joins(plan, reply, self._probe, self._setup.collections, self._api, channel)

@@ -1,8 +1,5 @@
 """Payload's own users."""
 
-from gateway.dialects.payload import (
-    envelopes,
-)
 from gateway.dialects.payload.api import Api
 from gateway.dialects.sessions import Sessions
 from gateway.errors import upstream_broken
@@ -39,4 +36,13 @@ class PayloadSessions(Sessions):
         return UpstreamRequest("POST", self._api.path(collection, "logout"))
 
     def issued_token(self, reply: Reply) -> str | None:
-        return envelopes.issued_token(reply, self.token_cookie or "")
+        data = reply.data if type(reply.data) is dict else {}
+        token = data.get("token") or data.get("refreshedToken")
+        if type(token) is str:
+            return token
+        # Under `removeTokenFromResponses`, the token is only in the cookie.
+        for header in reply.headers.getall("Set-Cookie", ()):
+            name, _, value = header.partition(";")[0].partition("=")
+            if name.strip() == self.token_cookie:
+                return value.strip().strip('"')
+        return None

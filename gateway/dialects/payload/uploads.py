@@ -16,10 +16,10 @@ _FILE = "filename"
 _FOCAL_POINT = ("focalX", "focalY")
 
 
-def read_files(operation: Operation, files: list[Upload], declared: Mapping[str, str]) -> None:
+def read_files(operation: Operation[State], files: list[Upload], declared: Mapping[str, str]) -> None:
     """`declared` has, for the name of each further part, the field that it fills."""
     assert operation.collection is not None
-    state: State = operation.native
+    state = operation.native
     fields = {**declared, FILE_PART: _FILE} if operation.collection.upload else declared
     if operation.collection.upload and sum(upload.name == FILE_PART for upload in files) > 1:
         raise malformed(f"A body may hold one {FILE_PART} part.")
@@ -32,14 +32,14 @@ def read_files(operation: Operation, files: list[Upload], declared: Mapping[str,
     operation.files = tuple(dict.fromkeys(field for field, _ in state.uploads))
 
 
-def allowed_files(plan: Plan) -> list[Upload]:
-    state: State = plan.operation.native
+def allowed_files(plan: Plan[State]) -> list[Upload]:
+    state = plan.operation.native
     return [upload for field, upload in state.uploads if field in plan.files]
 
 
-def read_edits(operation: Operation, edits: Any) -> None:
+def read_edits(operation: Operation[State], edits: Any) -> None:
     """A crop is judged as a new file, and a focal point as a write of its two fields."""
-    state: State = operation.native
+    state = operation.native
     if not (operation.collection and operation.collection.upload and type(edits) is dict):
         return  # Payload ignores them.
     if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.DUPLICATE):
@@ -48,15 +48,15 @@ def read_edits(operation: Operation, edits: Any) -> None:
         operation.files = tuple(dict.fromkeys((*operation.files, *state.edited)))
 
 
-def note_stored_file(plan: Plan, stored: Row) -> None:
+def note_stored_file(plan: Plan[State], stored: Row) -> None:
     """Some releases find the image to edit by the body's `filename` and `url`, which no caller may choose."""
-    state: State = plan.operation.native
+    state = plan.operation.native
     if state.edits and not any(field == _FILE for field, _ in state.uploads):
         state.stored_file = {name: stored[name] for name in (_FILE, "url") if name in stored}
 
 
-def edit_parameters(plan: Plan) -> Pairs:
-    state: State = plan.operation.native
+def edit_parameters(plan: Plan[State]) -> Pairs:
+    state = plan.operation.native
     if not state.edits or not plan.restricted:
         return state.edits
     if missing := [name for name in state.edited if name not in plan.files]:

@@ -26,8 +26,8 @@ def field_of(key: str) -> str | None:
     return match and (match[1] or match[2])
 
 
-def read_body(operation: Operation, query: Pairs, body: Any, limits: Limits) -> None:
-    state: State = operation.native
+def read_body(operation: Operation[State], query: Pairs, body: Any, limits: Limits) -> None:
+    state = operation.native
     if operation.kind in (Kind.CUSTOM, Kind.TICKET, Kind.REFRESH) or state.method in ("GET", "DELETE"):
         return
     form = body if isinstance(body, Form) else None
@@ -55,9 +55,9 @@ def read_body(operation: Operation, query: Pairs, body: Any, limits: Limits) -> 
         operation.files = tuple(state.uploads)
 
 
-def _read_record(operation: Operation, data: Row) -> None:
+def _read_record(operation: Operation[State], data: Row) -> None:
     assert operation.collection is not None
-    state: State = operation.native
+    state = operation.native
     operation.body = {}
     for key, value in data.items():
         name = field_of(key)

@@ -7,6 +7,7 @@ from gateway.dialects.layout import NO_DOCUMENTS, Envelope, Layout
 from gateway.dialects.pocketbase.conventions import EXPAND
 from gateway.dialects.pocketbase.expansion import Expansions, with_expanded
 from gateway.dialects.pocketbase.picking import picked
+from gateway.dialects.pocketbase.state import State
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply
 from gateway.policy.facts import Record
@@ -62,7 +63,7 @@ class PocketBaseLayout(Layout):
         else:
             super().withhold(plan, reply, shown)
 
-    def finalize(self, plan: Plan, reply: Reply) -> None:
+    def finalize(self, plan: Plan[State], reply: Reply) -> None:
         records = with_expanded(self.envelope(plan, reply).rows_in(reply.data))
         for record in records:
             self._learn_id(record)

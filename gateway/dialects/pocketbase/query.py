@@ -22,8 +22,8 @@ _MAX_SORT_KEYS = 8
 _SORT_MACROS = ("@random", "@rowid")
 
 
-def read_query(operation: Operation, pairs: Pairs, limits: Limits) -> None:
-    state: State = operation.native
+def read_query(operation: Operation[State], pairs: Pairs, limits: Limits) -> None:
+    state = operation.native
     given = dict(reversed(pairs))  # The first of a repeated parameter counts.
     if operation.kind is Kind.FILE:
         state.params = [(name, given[name]) for name in _FILE_PARAMS if name in given]

@@ -39,7 +39,7 @@ class PocketBaseRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
         operation.native = operation.native or State()
         bodies.read_body(operation, request.query, body, self._setup.limits)
         if operation.kind is not Kind.CUSTOM:
@@ -69,7 +69,7 @@ class PocketBaseRoutes(Routes):
         lowering = PocketBaseLowering(self._setup.collections, self._types, finder, trusted)
         return await list_request(plan, lowering, finder)
 
-    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+    async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
         if plan.operation.native.oversized is not None:
             finder = Finder(channel, self._setup.limits, for_caller=True)
             return await page_by_ids(plan, request, finder, channel)
@@ -84,8 +84,8 @@ class PocketBaseRoutes(Routes):
         return UpstreamRequest("GET", records_path(collection), [("perPage", str(limit))])
 
 
-async def list_request(plan: Plan, lowering: PocketBaseLowering, finder: Finder) -> UpstreamRequest:
-    state: State = plan.operation.native
+async def list_request(plan: Plan[State], lowering: PocketBaseLowering, finder: Finder) -> UpstreamRequest:
+    state = plan.operation.native
     collection = plan.collection
     for path, modifier in sort_fields(state.sort):
         await lowering.check_path(collection, path, modifier)
@@ -99,9 +99,9 @@ async def list_request(plan: Plan, lowering: PocketBaseLowering, finder: Finder)
     return UpstreamRequest("GET", records_path(collection), [*query, *_shaping(plan)])
 
 
-async def page_by_ids(plan: Plan, request: UpstreamRequest, finder: Finder, channel: Channel) -> Reply:
+async def page_by_ids(plan: Plan[State], request: UpstreamRequest, finder: Finder, channel: Channel) -> Reply:
     """For a filter that one request cannot carry: the ids give order and total, and then the page is read."""
-    state: State = plan.operation.native
+    state = plan.operation.native
     ids = await finder.ordered_ids(plan.collection, state.oversized, state.sort)
     wanted = ids[(state.page - 1) * state.per_page :][: state.per_page]
     rest = [pair for pair in request.query if pair[0] not in ("filter", "page", "sort", "skipTotal")]
@@ -119,8 +119,8 @@ async def page_by_ids(plan: Plan, request: UpstreamRequest, finder: Finder, chan
     return reply
 
 
-def other_request(plan: Plan, hidden: Iterable[str]) -> UpstreamRequest:
-    state: State = plan.operation.native
+def other_request(plan: Plan[State], hidden: Iterable[str]) -> UpstreamRequest:
+    state = plan.operation.native
     if plan.kind is Kind.TICKET:
         return UpstreamRequest("POST", ("api", "files", "token"))
     collection = plan.collection
@@ -170,8 +170,8 @@ def _record(plan: Plan, state: State) -> Row:
     return body
 
 
-def _shaping(plan: Plan) -> Pairs:
-    state: State = plan.operation.native
+def _shaping(plan: Plan[State]) -> Pairs:
+    state = plan.operation.native
     pairs = [("expand", ",".join(map(dotted, state.expand)))] if state.expand else []
     if plan.kind in (Kind.LIST, Kind.GET) and state.picks and "*" not in state.picks.keys:
         # Whole top-level fields: those asked for, and those that the rules will look at.

@@ -5,6 +5,7 @@ from dataclasses import replace
 from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, records_path
+from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import BodyNormalizer
 from gateway.dialects.writes import Writes
 from gateway.messages import Channel, UpstreamRequest
@@ -38,7 +39,7 @@ class PocketBaseWrites(Writes):
         )
 
 
-def _sets_own_password(plan: Plan, stored: Row) -> bool:
+def _sets_own_password(plan: Plan[State], stored: Row) -> bool:
     is_set = "password" in (plan.body or {}) or "password" in plan.operation.native.modifiers
     return is_set and plan.collection.auth and plan.is_caller(stored["id"])
 

@@ -28,8 +28,8 @@ def native_id(key: str) -> Id:
     return key if number is None or abs(number) >= 2**53 else number
 
 
-def read_body(operation: Operation, resource: Resource, body: Any) -> None:
-    state: State = operation.native
+def read_body(operation: Operation[State], resource: Resource, body: Any) -> None:
+    state = operation.native
     if operation.kind in (Kind.CREATE, Kind.UPDATE):
         operation.body = _row(operation, resource, body)
     elif operation.kind is Kind.DELETE and isinstance(body, Form):
@@ -80,7 +80,7 @@ def _from_json(operation: Operation, resource: Resource, body: Any) -> Row:
     return row
 
 
-def _row(operation: Operation, resource: Resource, body: Any) -> Row:
+def _row(operation: Operation[State], resource: Resource, body: Any) -> Row:
     read = _from_form if isinstance(body, Form) else _from_json
     row = read(operation, resource, body)
     # Clients send back what they read. Stored, an embedded document would pass for the real one.
@@ -94,7 +94,7 @@ def _row(operation: Operation, resource: Resource, body: Any) -> Row:
     return row
 
 
-def note_unwritten(operation: Operation, resource: Resource, shown: Row) -> None:
+def note_unwritten(operation: Operation[State], resource: Resource, shown: Row) -> None:
     """Names the embedded rows in the body that the written row, as the caller sees it, does not link to."""
     id_field = resource.style.id_field
     for path, sent in operation.native.unwritten.items():

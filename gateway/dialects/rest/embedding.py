@@ -18,8 +18,8 @@ from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 
 class RestEmbedding(Embedding):
-    def __init__(self, plan: Plan, rows: list[Row], resources: Resources) -> None:
-        self._state: State = plan.operation.native
+    def __init__(self, plan: Plan[State], rows: list[Row], resources: Resources) -> None:
+        self._state = plan.operation.native
         self._rows = rows
         self._resources = resources
         self._foreign_keys = resources[plan.collection.name].foreign_keys

@@ -17,9 +17,9 @@ from gateway.policy.query.operation import Kind, Operation
 _FIELD = r"[\w-]+"
 
 
-def read_form(operation: Operation, resource: Resource, form: Form) -> Row:
+def read_form(operation: Operation[State], resource: Resource, form: Form) -> Row:
     """A file's value is its name, so that rules judge it as any other field."""
-    state: State = operation.native
+    state = operation.native
     if form.files and resource.style.forms_as_json:
         raise Refusal(Reason.UNSUPPORTED, "Files are refused: `forms_as_json` says that this API takes none.")
     state.form, operation.untyped = form, True
@@ -59,8 +59,8 @@ def _info(resource: Resource, name: str) -> FieldInfo:
     return resource.collection.fields.get((name,), FieldInfo())
 
 
-def write_form(plan: Plan, resource: Resource) -> Form:
-    state: State = plan.operation.native
+def write_form(plan: Plan[State], resource: Resource) -> Form:
+    state = plan.operation.native
     assert state.form is not None
     form, (before, after) = Form(multipart=state.form.multipart), _wrapping(resource)
     omitted_is_empty = plan.kind is Kind.CREATE or plan.operation.replaces

@@ -53,7 +53,7 @@ class RestLayout(Layout):
             reply.data = nest(key_path(resource.api.errors.message), "The upstream has refused the request.")
         return super().documents(plan, reply)
 
-    def records(self, plan: Plan, reply: Reply, rows: list[Row]) -> list[Record]:
+    def records(self, plan: Plan[State], reply: Reply, rows: list[Row]) -> list[Record]:
         resource, parents = self._resources[plan.collection.name], plan.operation.native.parents
         if plan.kind is Kind.LIST or _is_custom_list(resource, plan, reply.data):
             return [Record(row, resource.key(row, parents)) for row in rows]
@@ -68,15 +68,15 @@ class RestLayout(Layout):
     def embedding(self, plan: Plan, rows: list[Row]) -> RestEmbedding:
         return RestEmbedding(plan, rows, self._resources)
 
-    def recount(self, plan: Plan, reply: Reply, envelope: Envelope, removed: int) -> None:
+    def recount(self, plan: Plan[State], reply: Reply, envelope: Envelope, removed: int) -> None:
         """The counts may be in headers, so the description's `paging` has them and not the envelope."""
         resource = self._resources[plan.collection.name]
         if (total := total_of(resource.style.paging, reply)) is not None:
             restate_counts(resource, reply, plan.operation.native.window, max(0, total - removed))
 
-    def finalize(self, plan: Plan, reply: Reply) -> None:
+    def finalize(self, plan: Plan[State], reply: Reply) -> None:
         resource = self._resources[plan.collection.name]
-        state: State = plan.operation.native
+        state = plan.operation.native
         if reply.ok and (state.unwritten or state.select is not None):
             held = value_at(reply.data, resource.list_path if plan.kind is Kind.LIST else resource.item_path)
             rows = [row for row in (held if type(held) is list else [held]) if type(row) is dict]

@@ -24,7 +24,7 @@ _LIST_SUFFIX = re.compile(r"\[[0-9]*\]$")
 _FIELD_NAME = re.compile(r"[\w@$][\w@$:-]*( [\w@$:-]+)*")
 
 
-def read_query(operation: Operation, pairs: Pairs, resources: Resources, limits: Limits) -> None:
+def read_query(operation: Operation[State], pairs: Pairs, resources: Resources, limits: Limits) -> None:
     assert operation.collection is not None
     resource, state = resources[operation.collection.name], operation.native
     style = resource.style

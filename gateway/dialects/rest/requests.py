@@ -32,7 +32,7 @@ class RestRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
         assert operation.collection is not None
         resource = self._resources[operation.collection.name]
         state = operation.native = operation.native or State()
@@ -47,7 +47,7 @@ class RestRoutes(Routes):
         if operation.kind not in SESSION:
             read_query(operation, request.query, self._resources, self._limits)
 
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
+    async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native
         body = NO_BODY if plan.body is None or plan.kind is Kind.DELETE else plan.body
         if plan.kind in SESSION:
@@ -65,7 +65,7 @@ class RestRoutes(Routes):
         key = None if plan.collection.is_global else plan.id
         return make_request(resource, state.method, resource.url(state.parents, key), state.embeds, body)
 
-    async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
+    async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
         resource, state = self._resources[plan.collection.name], plan.operation.native
         if plan.kind in SESSION:
             return await channel.send(request)

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, cast
+
+from typing_extensions import TypeVar
 
 from gateway.policy.model.conditions import ALL_ROWS, Condition
 from gateway.policy.model.schema import Collection
@@ -90,8 +92,14 @@ class Query:
 EVERYTHING = Query()
 
 
+# A dialect's own record of a request. Outside dialects nobody reads it, so `Operation` needs no argument.
+Native = TypeVar("Native", default=Any)
+
+
 @dataclass(slots=True)
-class Operation:
+class Operation(Generic[Native]):
+    """`Routes.route` makes it and `Routes.parse` fills it in. After that only `left_out` grows."""
+
     kind: Kind
     collection: Collection | None = None
     id: str | None = None  # In the HISTORY stage and for a restore, the version's.
@@ -113,4 +121,5 @@ class Operation:
     left_out: set[Path] = field(default_factory=set)
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
-    native: Any = None  # The rest of the request, in the dialect's own terms.
+    # The rest of the request, in the dialect's own terms. None until the dialect has seen it.
+    native: Native = field(default=cast(Any, None))

@@ -6,13 +6,14 @@ from gateway.dialects.probe import FilterProbe, unverified
 from gateway.dialects.strapi.conventions import ROW_ID
 from gateway.dialects.strapi.layout.part import envelope_of
 from gateway.dialects.strapi.selection import Selection
+from gateway.dialects.strapi.state import State
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.model.values import Path, dotted, members
 from gateway.policy.plan import Plan
 
 
 async def confirm_counts(
-    plan: Plan, request: UpstreamRequest, reply: Reply, probe: FilterProbe, channel: Channel
+    plan: Plan[State], request: UpstreamRequest, reply: Reply, probe: FilterProbe, channel: Channel
 ) -> None:
     """Repeats a read with filters that no row passes. Raises 502 unless its counts fall to zero."""
     name, sent = plan.collection.name, plan.operation.native.sent or Selection()

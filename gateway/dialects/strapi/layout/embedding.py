@@ -7,6 +7,7 @@ from gateway.dialects.strapi.catalog import ROLES, Attribute, Catalog, Model
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT
 from gateway.dialects.strapi.filters.stored import component_of, entries
 from gateway.dialects.strapi.selection import Selection
+from gateway.dialects.strapi.state import State
 from gateway.errors import upstream_broken
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import CONTAINERS, Path, Row, dotted
@@ -36,7 +37,9 @@ class StrapiEmbedding(Embedding):
     # Each locale is a row of its own, so no key of an object is one. An empty set would mean "any key".
     locales = frozenset({""})
 
-    def __init__(self, plan: Plan, rows: list[Row], catalog: Catalog | None, sent: Selection | None) -> None:
+    def __init__(
+        self, plan: Plan[State], rows: list[Row], catalog: Catalog | None, sent: Selection | None
+    ) -> None:
         """`sent` is the selection that the gateway asked for, if it built one."""
         self._plan = plan
         self._sent = sent

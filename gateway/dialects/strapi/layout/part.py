@@ -33,7 +33,7 @@ _PAGE = replace(_DATA, holds=(list,))
 _USER = replace(_DATA, rows=("user",), may_be_empty=True, is_nullable=True)
 
 
-def envelope_of(plan: Plan, data: Any) -> Envelope:
+def envelope_of(plan: Plan[State], data: Any) -> Envelope:
     kind, collection, fixed_path = plan.kind, plan.collection, plan.operation.native.fixed_path or ()
     if _is_error(data) or kind is Kind.PERSONAL:
         return NO_DOCUMENTS
@@ -73,8 +73,8 @@ class StrapiLayout(Layout):
             raise unexpected_reply()
         return [Record(row, row.get(KEY, plan.id)) for row in rows]
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> StrapiEmbedding:
-        state: State = plan.operation.native
+    def embedding(self, plan: Plan[State], rows: list[Row]) -> StrapiEmbedding:
+        state = plan.operation.native
         return StrapiEmbedding(plan, rows, self._catalog(), None if self.is_offline else state.sent)
 
 

@@ -17,8 +17,8 @@ FILE_PART = "files"
 FILE_INFO_KEYS = ("name", "alternativeText", "caption", "focalPoint")
 
 
-def read_body(operation: Operation, body: Any, limits: Limits) -> None:
-    state: State = operation.native
+def read_body(operation: Operation[State], body: Any, limits: Limits) -> None:
+    state = operation.native
     collection = operation.collection
     assert collection is not None
     if state.method not in ("POST", "PUT"):
@@ -58,8 +58,8 @@ def _account(body: Any, is_judged: bool) -> Row:
     return body
 
 
-def _file_info(operation: Operation, body: Any, limits: Limits) -> Row:
-    state: State = operation.native
+def _file_info(operation: Operation[State], body: Any, limits: Limits) -> Row:
+    state = operation.native
     if isinstance(body, Form):
         state.uploads = [upload for upload in body.files if upload.name == FILE_PART]
         operation.left_out |= {(upload.name,) for upload in body.files if upload.name != FILE_PART}

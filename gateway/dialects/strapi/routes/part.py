@@ -50,7 +50,7 @@ class StrapiRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
         operation.native = operation.native or State()
         read_query(operation, request.query, self._setup)
         read_body(operation, body, self._setup.limits)
@@ -114,8 +114,8 @@ class StrapiRoutes(Routes):
             return await _as_translation(plan, store)
         return plan
 
-    async def build(self, plan: Plan, channel: Channel) -> UpstreamRequest:
-        state: State = plan.operation.native
+    async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
+        state = plan.operation.native
         if plan.kind is Kind.FILE:
             return UpstreamRequest("GET", ("uploads", state.url_id or ""))
         if plan.kind not in SESSION or (plan.kind is Kind.ME and state.asked != Selection()):

@@ -24,8 +24,8 @@ RESERVED = frozenset(
 )
 
 
-def read_query(operation: Operation, pairs: Pairs, setup: Setup) -> None:
-    state: State = operation.native
+def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> None:
+    state = operation.native
     kind = operation.kind
     written = brackets.parse([pair for pair in pairs if brackets.root_of(pair[0]) in RESERVED])
     if kind is Kind.OPEN:

@@ -25,9 +25,9 @@ WRITES = (Kind.CREATE, Kind.UPDATE, Kind.DELETE)
 _DEFAULT_ROLE = 0
 
 
-async def build_request(plan: Plan, store: StoredRows, privileged: bool) -> UpstreamRequest:
+async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) -> UpstreamRequest:
     api, collection, kind = store.api, plan.collection, plan.kind
-    state: State = plan.operation.native
+    state = plan.operation.native
     lowering = StrapiLowering(api, store.catalog, store.channel, trusted=not plan.restricted)
     query: dict[str, Any] = {}
     # A row that is read by id is judged when it arrives, unless the query could tell something of it.
@@ -54,7 +54,7 @@ async def build_request(plan: Plan, store: StoredRows, privileged: bool) -> Upst
     return request
 
 
-def _file_body(plan: Plan, body: Row) -> Form | Row:
+def _file_body(plan: Plan[State], body: Row) -> Form | Row:
     uploads = plan.operation.native.uploads
     if strangers := sorted(body.keys() - set(FILE_INFO_KEYS)):
         raise upstream_broken(f"The rules set {strangers[0]} on a file, which an upload cannot store.")
@@ -64,7 +64,7 @@ def _file_body(plan: Plan, body: Row) -> Form | Row:
     return Form(fields, uploads) if plan.files else {FILE_INFO: body}
 
 
-async def _body(plan: Plan, body: Row, store: StoredRows) -> Row:
+async def _body(plan: Plan[State], body: Row, store: StoredRows) -> Row:
     collection = plan.collection
     if plan.restricted:
         body = BodyPrinter(plan, store.catalog).data()

@@ -29,11 +29,11 @@ def written_view(plan: Plan) -> View:
 
 
 class BodyPrinter:
-    def __init__(self, plan: Plan, catalog: Catalog) -> None:
+    def __init__(self, plan: Plan[State], catalog: Catalog) -> None:
         self._plan = plan
         self._catalog = catalog
         self._model = catalog.model(plan.collection)
-        self._state: State = plan.operation.native
+        self._state = plan.operation.native
         self._is_translation = added_locale(plan) is not None
         self.erasures: list[Erasure] = []  # `data` finds them.
         self.values = {k: value for k, value in (plan.body or {}).items() if k not in (PUBLISHED_AT, LOCALE)}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
 from gateway.dialects.strapi.filters.stored import listed
+from gateway.dialects.strapi.state import State
 from gateway.errors import Refusal, malformed
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
@@ -84,7 +85,7 @@ async def hidden_links(plan: Plan, stored: Row, schema: Schema, find: Find) -> s
 
 
 def linked_after(
-    plan: Plan, path: Path, change: Change, stored: list[str], key_of: Callable[[Id], str], many: bool
+    plan: Plan[State], path: Path, change: Change, stored: list[str], key_of: Callable[[Id], str], many: bool
 ) -> list[str] | str | None:
     """The relation's new value. With `[a, h]` stored and `h` hidden, setting `[b, a]` gives `[b, a, h]`."""
     hidden_anywhere: set[tuple[Path, str]] = plan.operation.native.hidden

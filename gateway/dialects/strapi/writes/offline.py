@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from gateway.dialects.base import Dialect
 from gateway.dialects.strapi.conventions import KEY, ROW_ID
 from gateway.dialects.strapi.filters.stored import listed
+from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.writes.links import hidden_links, linked_after, parse_change
 from gateway.messages import Channel
 from gateway.policy.findings import Erasure
-from gateway.policy.model.values import Id, Row, copy_json, dotted, slots
+from gateway.policy.model.values import Id, Path, Row, copy_json, dotted, slots
 from gateway.policy.plan import AnyPlan, Plan
 
 
@@ -36,7 +38,7 @@ class Samples:
                 holder[key] = linked_after(plan, path, change, old, partial(self.key_of, name), many)
         return replace(plan, body=body)
 
-    def erasures(self, plan: Plan) -> list[Erasure]:
-        written = {(name,): listed(value) for name, value in (plan.body or {}).items()}
+    def erasures(self, plan: Plan[State]) -> list[Erasure]:
+        written: dict[Path, list[Any]] = {(name,): listed(value) for name, value in (plan.body or {}).items()}
         hidden = sorted(plan.operation.native.hidden)
         return [Erasure(path, written[path]) for path, key in hidden if key not in written.get(path, [key])]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from gateway.dialects.strapi.catalog import Catalog
 from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT
 from gateway.dialects.strapi.filters.stored import StoredRows, listed
+from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.writes.body_printer import BodyPrinter, added_locale, written_view
 from gateway.policy.facts import LookUp
 from gateway.policy.findings import InverseWrite, LocaleUpdate, SideEffect, TakenLinks
@@ -13,7 +14,7 @@ from gateway.policy.plan import Plan
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 
-async def side_effects(plan: Plan, store: StoredRows) -> list[SideEffect]:
+async def side_effects(plan: Plan[State], store: StoredRows) -> list[SideEffect]:
     printer, stored = BodyPrinter(plan, store.catalog), plan.operation.native.stored
     printer.data()
     locales = await _on_locales(plan, printer.values, stored, store)
