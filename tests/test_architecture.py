@@ -23,6 +23,12 @@ def test_the_page_lists_every_package_in_import_order():
     assert listed == [name for name in names if name.partition("/")[0] in packages]
 
 
+def test_every_file_that_the_page_names_exists():
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
+
+    assert named and [name for name in named if not (ROOT / "gateway" / name).exists()] == []
+
+
 def test_each_folder_of_tests_is_named_after_a_package():
     assert packages_in("tests") - packages_in("gateway") == OTHER_FOLDERS
 

@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack, contextmanager
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
+from unittest.mock import AsyncMock
 
 from aiohttp.test_utils import RawTestServer
 from yarl import URL
@@ -58,7 +59,7 @@ class Rig:
         self._stub.expect(role or self.site.roles[0], damages or {})
         dialect = self._gateway.settings.dialect
         dialect.__init__(dialect.setup)  # Forgets the schema that an earlier, damaged reply taught it.
-        dialect.filters.filter_route = lambda *_: None  # The stub obeys no filter, and would fail the probe.
+        dialect.filters.probe.confirm = AsyncMock(return_value=True)  # The stub obeys no filter.
         self.errors.lines.clear()
         head = self._loop.run_until_complete(self._exchange(raw)).partition(b"\r\n\r\n")[0].decode("latin-1")
         assert not self.errors.lines, "\n".join(self.errors.lines)

@@ -8,7 +8,7 @@ import pytest
 from multidict import CIMultiDict
 
 from gateway.dialects import brackets
-from gateway.dialects.payload.envelopes import issued_token
+from gateway.dialects.payload.sessions import PayloadSessions
 from gateway.messages import NO_BODY, Reply
 from tests.fuzz.calls import Call, Static, on_the_wire
 from tests.fuzz.rig import rig_for
@@ -99,7 +99,7 @@ def test_a_value_of_the_wrong_type_in_a_reply(ask, name, line, path, value, answ
 @pytest.mark.parametrize("attributes", ["", "; Path=/; HttpOnly", "; Partitioned"])
 def test_a_token_is_found_among_any_cookies(other, attributes):
     headers = CIMultiDict([("Set-Cookie", other), ("Set-Cookie", f"payload-token=a.b.c{attributes}")])
-    assert issued_token(Reply(200, headers, {}), "payload-token") == "a.b.c"
+    assert PayloadSessions(None, {}, "payload").issued_token(Reply(200, headers, {})) == "a.b.c"
 
 
 def test_a_key_with_no_name_is_not_taken_for_an_index():

@@ -105,9 +105,11 @@ async def test_a_role_grants_its_rows_and_fields(replica, add_role, ids, payload
     assert (row["title"], row["internalNotes"], row["views"]) == ("b_bobs", "SECRET notes b_bobs", 9)
     (await site.nora.get("/api/globals/settings")).expect(403)
     (await site.root.get("/api/roles")).expect(404, "unknown_route")
-    (look_up,) = [request for request in site.gateway.upstream_requests if "/roles" in request.target]
-    assert look_up.headers["X-Service"] == "key"
-    assert "Authorization" not in look_up.headers
+    asked = [request for request in site.gateway.upstream_requests if "/roles" in request.target]
+    assert {(each.headers["X-Service"], each.headers.get("Authorization")) for each in asked} == {
+        ("key", None)
+    }
+    assert len([each for each in asked if each.url.query.get("limit") == "0"]) == 1  # The others are probes.
 
 
 async def test_every_one_of_many_roles_counts_and_a_malformed_one_is_logged(site, add_role, caplog):
