@@ -81,7 +81,7 @@ class Spelled(NamedTuple):
             fields = fields.when(path, one_of(("flag",), [flag]))
         return fields
 
-    def permissions(self, path, flags) -> bool:
+    def grants(self, path, flags) -> bool:
         """`flags` holds the flag of each object on the way, from the row down."""
 
         def covers(prefix):
@@ -101,7 +101,7 @@ class Combined(NamedTuple):
     def compiled(self) -> FieldSet:
         return self.how(self.left.compiled(), self.right.compiled())
 
-    def permissions(self, path, flags) -> bool:
+    def grants(self, path, flags) -> bool:
         return self.how(self.left.grants(path, flags), self.right.grants(path, flags))
 
 
