@@ -55,7 +55,7 @@ class Envelope:
         return total if type(total) is int and total >= 0 else None
 
 
-NO_DOCUMENTS = Envelope(None)
+NO_DOCUMENTS = Envelope(None)  # The reply goes to the caller as it is, so be sure that it holds no row.
 
 
 class Layout(ABC):

@@ -151,7 +151,10 @@ class Lowering(ABC):
         return await self.by_target_ids(place, match, negate)
 
     async def by_target_ids(self, place: Place, match: RelationMatch, negate: bool) -> Condition:
-        """Only a query on the target makes sure that one and the same row passes all of a condition."""
+        """Only a query on the target makes sure that one and the same row passes all of a condition.
+
+        Override this if `can_say` is False for the ids in a back-reference, which would lead here again.
+        """
         ids = await self.ids_passing(self.beyond(place, match.collection), match.condition)
         return await self.lower(place, (none_of if negate else one_of)(match.path, ids))
 

@@ -41,6 +41,7 @@ class Install:
     run: Run
     note: str = ""
     lacks: frozenset[Feature] = frozenset()  # besides what its driver lacks
+    is_example: bool = False  # tested, but not listed as supported
 
     @property
     def marks(self):
@@ -74,6 +75,7 @@ INSTALLS = [
     ),
     Install("json_server", "json_server", "json-server", "0.17.4", "JSON file", Run.TEST),
     Install("drf", "drf", "Django REST framework", "3.18", "SQLite", Run.TEST),
+    Install("tiny", "tiny", "json-server", "0.17.4", "JSON file", Run.TEST, is_example=True),
 ]
 
 
@@ -81,6 +83,7 @@ def table() -> str:
     rows = [
         f"| {each.product} | {each.release} | {each.database} | `{each.run.value}` | {each.note} |\n"
         for each in INSTALLS
+        if not each.is_example
     ]
     return "".join(["| Upstream | Release | Database | Tested by | Notes |\n|---|---|---|---|---|\n", *rows])
 

@@ -254,6 +254,7 @@ SABOTEURS = {
     "pocketbase": PocketBaseSaboteur,
     "strapi": StrapiSaboteur,
     "rest": RestSaboteur,
+    "tiny": RestSaboteur,
 }
 
 
