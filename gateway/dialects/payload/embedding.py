@@ -12,7 +12,7 @@ from gateway.dialects.payload.selection import Surplus
 from gateway.dialects.payload.state import State
 from gateway.policy.model.blocks import Block, Blocks, declared_targets
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import CONTAINERS, Path, Row, keys_of_containers, may_nest, slots
+from gateway.policy.model.values import Path, Row, keys_of_containers, may_nest, slots
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import ALL_LOCALES, Kind
 from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
@@ -101,6 +101,7 @@ class _Walk:
         self._locales = embedding.locales if embedding.all_locales else frozenset()
         self._visit = visit
         self._collection = visit.collection
+        self._links = visit.collection.links
         self._row: Row = {}
 
     def rows(self, rows: list[Row], keys: list[str]) -> None:
@@ -111,13 +112,13 @@ class _Walk:
                     self._typed_link(row["user"])
                 continue
             for key in keys:
-                if type(value := row.get(key)) in CONTAINERS and value:
+                if (type(value := row.get(key)) is dict or type(value) is list) and value:
                     self._field(row, key, (key,), (key,), ())
 
     def _field(self, holder: Row, key: str, path: Path, steps: Steps, blocks: Blocks) -> None:
-        targets = (blocks and declared_targets(self._collection, path, blocks)) or self._collection.links.get(
-            path
-        )
+        targets = self._links.get(path)
+        if blocks and self._collection.blocks:
+            targets = declared_targets(self._collection, path, blocks) or targets
         if not targets:
             self._undeclared(holder[key], holder, key, path, steps, blocks)
         elif blocks and len(targets) == 1:
@@ -197,7 +198,7 @@ class _Walk:
         if type(value) is list:
             for position, member in enumerate(value):
                 # Most nodes of rich text are plain: no id, and nothing inside.
-                if type(member) in CONTAINERS and (may_nest(member) or "id" in member):
+                if (may_nest(member) or "id" in member) if type(member) is dict else type(member) is list:
                     self._undeclared(member, holder, key, path, (*steps, position), blocks)
             return
         reported: Path = ()
@@ -217,10 +218,9 @@ class _Walk:
         if type(block_type := value.get("blockType")) is str:
             blocks = (*blocks, Block(block_type, len(path)))
         for name, child in value.items():
-            if type(child) in CONTAINERS and name not in reported:
-                self._field(
-                    value, name, path if name in self._locales else (*path, name), (*steps, name), blocks
-                )
+            if (type(child) is list or type(child) is dict) and child and name not in reported:
+                below = path if name in self._locales else (*path, name)
+                self._field(value, name, below, (*steps, name), blocks)
 
     def _is_document(self, path: Path, steps: Steps, blocks: Blocks) -> bool:
         """An array row is an object at depth 0 too, where a relation is an id. In doubt, it is a document."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gateway.dialects.pages import LookUpFailed
-from gateway.dialects.rest.paging import value_at
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, necessary, select
 from gateway.dialects.rest.query import UNDER
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, Resources, is_segment
@@ -30,7 +29,7 @@ from gateway.policy.model.conditions import (
     rewrite,
 )
 from gateway.policy.model.evaluate import compile_condition
-from gateway.policy.model.values import Id, Path, Row, id_key, id_of, members
+from gateway.policy.model.values import Id, Path, Row, id_key, id_of, members, value_at
 from gateway.policy.plan import UnsupportedPath
 
 # A test on the ids of one page never comes back, and must not crowd the rules out of the cache.

@@ -7,8 +7,7 @@ from gateway.dialects.rest.description import Paging
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.errors import malformed
 from gateway.messages import Pairs, Reply
-from gateway.policy.model.values import as_integer
-from gateway.policy.model.values import value_at as value_at
+from gateway.policy.model.values import as_integer, value_at
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
 _ABOUT_PAGES = re.compile(r"(^|-)(total\w*|count|pagination|pages?)($|-)|^link$", re.IGNORECASE)

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from gateway.dialects.rest.paging import has_next, page_params, total_of, value_at
+from gateway.dialects.rest.paging import has_next, page_params, total_of
 from gateway.dialects.rest.pushdown import Pushed, RowFilter
 from gateway.dialects.rest.resource import Parents, Resource
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import NO_BODY, Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.model.values import Row, id_key, members
+from gateway.policy.model.values import Row, id_key, members, value_at
 
 # The same for every request, so that a look-up sees the representation that the caller is sent.
 _ACCEPT = {"Accept": "application/json"}

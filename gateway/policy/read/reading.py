@@ -14,8 +14,7 @@ from gateway.policy.model.values import Path, Row, dotted, id_of
 from gateway.policy.query.operation import ALL_LOCALES
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.query.visibility import linked_rows, rows_showing_link
-from gateway.policy.read.embedded import Embedded, Embedding, Link, Visit
-from gateway.policy.read.embedded import embedded_view as embedded_view
+from gateway.policy.read.embedded import Embedded, Embedding, Link, Visit, embedded_view
 from gateway.policy.read.pruning import undecidable_keys, undecided
 from gateway.policy.read.redactions import Concealment, Redactions
 from gateway.policy.read.rows import ByFields, Source, by_fields, judged_locally
