@@ -9,7 +9,7 @@ from aiohttp import web
 
 from gateway.admin.access import NO_TENANT, Admin, admin_in_tenant, admin_of
 from gateway.admin.field_tree import describe_collection
-from gateway.admin.relay import Rows, key_of, label_of, passage_for
+from gateway.admin.relay import Rows, context_for, key_of, label_of
 from gateway.admin.spelling import spell_role
 from gateway.admin.web import answer
 from gateway.engine.fact_loader import all_done
@@ -36,7 +36,7 @@ async def me(request: web.Request) -> web.Response:
     admin = await admin_of(request)
     caller, schema = admin.identity.caller, admin.services.settings.policy.collections
     name = str(caller.id)
-    with passage_for(request) as context:
+    with context_for(request) as context:
         rows = Rows(context, admin, None)
         tenants = await _tenants(admin, rows)
         with suppress(Refusal):
@@ -84,7 +84,7 @@ async def collections(request: web.Request) -> web.Response:
                 problem = refusal.message
         return describe_collection(collection, policy, samples) | {"problem": problem}
 
-    with passage_for(request) as context:
+    with context_for(request) as context:
         rows = Rows(context, admin, tenant)
         found = await all_done([described(c, rows) for c in policy.collections.values() if not c.excluded])
     return answer({"collections": found})
@@ -151,7 +151,7 @@ async def users(request: web.Request) -> web.Response:
     where = one_of(("email",), [email]) if email else ALL_ROWS
     found: list[dict[str, Any]] = []
     has_more, problem = False, None
-    with passage_for(request) as context:
+    with context_for(request) as context:
         # Not narrowed: an admin of two tenants may give a user of one a role in the other.
         rows = Rows(context, admin, None)
         for home in filter(None, map(settings.policy.collections.get, settings.roles.realms)):

@@ -13,7 +13,7 @@ _MAX_DEPTH = 10
 
 
 def compare(document: Row, seen: Row | None, collection: Collection) -> list[dict[str, Any]]:
-    """Takes no key and no value from `seen`."""
+    """`document` as a tree of entries, marked hidden where `seen` lacks them. Nothing of `seen` is shown."""
     conventions = collection.conventions
     keys = [key for key in document if key not in conventions.format_keys]
     keys.sort(key=lambda key: key in conventions.locked)
@@ -52,11 +52,10 @@ def _entry(name: str, path: Path, value: Any, seen: Any, collection: Collection)
 
 
 def _ids(value: Any, collection: Collection) -> list[str]:
-    """Of the rows that a link points at. What they hold follows the rules of their own collection."""
+    """The ids that a link points at. What those rows hold follows the rules of their own collection."""
     conventions = collection.conventions
-    if (
-        type(value) is dict and conventions.id_field not in value
-    ):  # A wrapper: one of many targets, or a page.
+    # A wrapper: a link to one of several collections, or a page of rows.
+    if type(value) is dict and conventions.id_field not in value:
         inner = value.get(conventions.polymorphic[1]) if conventions.polymorphic else None
         return _ids(inner or [each for each in value.values() if type(each) is list], collection)
     if type(value) is list:

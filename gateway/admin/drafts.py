@@ -7,7 +7,7 @@ from aiohttp import web
 from gateway.admin.access import Admin, admin_in_tenant
 from gateway.admin.catalog import EDITOR
 from gateway.admin.comparison import compare
-from gateway.admin.relay import Rows, key_of, label_of, passage_for
+from gateway.admin.relay import Rows, context_for, key_of, label_of
 from gateway.admin.stand_in import require_stand_in
 from gateway.admin.web import answer, problem_json, read_object, text_in
 from gateway.config import ConfigError, compile_permissions
@@ -60,7 +60,7 @@ async def describe(request: web.Request) -> web.Response:
 async def preview(request: web.Request) -> web.Response:
     """Every value comes from the admin's own read. The role's read only says which are struck out."""
     admin, tenant = await admin_in_tenant(request)
-    with passage_for(request) as context:
+    with context_for(request) as context:
         keys = ("permissions", "source", "document", "user")
         body = await read_object(request, "collection", "role", optional=keys)
         policy = context.settings.policy
@@ -128,7 +128,7 @@ async def _role(admin: Admin, tenant: str | None, body: dict[str, Any]) -> Role:
 def _permissions(
     role: Role, user: User | None, rows: Rows, collection: Collection, shown: list[Row]
 ) -> Permissions:
-    """Of a user who holds this role and no other, beside those that every signed-in user holds."""
+    """The permissions of a user who holds only this role and those that every signed-in user holds."""
     policy, dialect = rows.settings.policy, rows.settings.dialect
     if role.public and not role.authenticated:
         return Permissions(policy, ANONYMOUS, rows.tenant)

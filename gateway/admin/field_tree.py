@@ -65,7 +65,7 @@ def _known_fields(collection: Collection, policy: Policy, samples: list[Row]) ->
 
 
 def _first(found: Iterable[tuple[Path, FieldInfo]]) -> Iterator[tuple[Path, FieldInfo]]:
-    """A JSON field may hold any number of keys. Only those in objects are rationed."""
+    """Every top-level field, and the first nested ones only: a JSON field may hold any number of keys."""
     nested: set[Path] = set()
     for path, info in found:
         if len(path) > 1 and path not in nested:

@@ -28,8 +28,8 @@ _KEPT_HEADERS = ("X-Forwarded-For", "X-Forwarded-Proto", "User-Agent")
 
 
 @contextmanager
-def passage_for(request: web.Request) -> Iterator[RequestContext]:
-    """Call before the body is read. The admin listener's cookies and host mean nothing to the CMS."""
+def context_for(request: web.Request) -> Iterator[RequestContext]:
+    """The context for the editor's own calls, without its cookies and host. Call before reading the body."""
     headers = {name: request.headers[name] for name in _KEPT_HEADERS if name in request.headers}
     context = RequestContext(services_of(request), request.clone(headers=headers))
     try:

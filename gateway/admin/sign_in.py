@@ -7,7 +7,7 @@ from aiohttp import web
 from multidict import CIMultiDict
 
 from gateway.admin.access import admin_of, identify_admin
-from gateway.admin.relay import EditorCall, passage_for
+from gateway.admin.relay import EditorCall, context_for
 from gateway.admin.web import answer, read_object, services_of, text_in
 from gateway.engine import pipeline
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
@@ -42,7 +42,7 @@ async def ways_to_sign_in(request: web.Request) -> web.Response:
 @routes.post("/api/editor/sign-in")
 async def sign_in(request: web.Request) -> web.Response:
     """Answers with the headers that later requests must carry."""
-    with passage_for(request) as context:
+    with context_for(request) as context:
         body = await read_object(request, optional=("email", "password", "collection", "token"))
         if token := (text_in(body, "token") or "").strip():
             return await _session_for_token(context, token)
@@ -59,7 +59,7 @@ async def sign_in(request: web.Request) -> web.Response:
 async def sign_out(request: web.Request) -> web.Response:
     """Ends the token, where the CMS has a logout."""
     admin = await admin_of(request)
-    with passage_for(request) as context:
+    with context_for(request) as context:
         home = context.settings.policy.collections.get(admin.identity.caller.collection or "")
         if home and home.auth and (call := context.settings.dialect.sessions.logout_call(home)):
             with suppress(Refusal):  # The gateway has ended it, whatever the CMS answers.

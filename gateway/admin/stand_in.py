@@ -1,6 +1,6 @@
-"""Who may stand for "current user" in a preview.
+"""Which user an admin may preview a role as.
 
-The admin types the id. Compared with a value that the admin may not read, it would guess at that value.
+A rule compares that user's id with stored values, so trying ids could reveal a value that is hidden.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from gateway.roles.users import User, user_of
 async def require_stand_in(
     admin: Admin, user: User | None, permissions: Permissions, collection: Collection, rows: Rows
 ) -> None:
-    """Where a rule looks past the tenant's rows, only a user whom the admin may read."""
+    """Refuses a user whom the admin may not read, if a rule compares the id outside the tenant."""
     if user is None or admin.is_full or user == user_of(admin.identity.caller):
         return
     schema = rows.settings.policy.collections

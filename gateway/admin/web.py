@@ -64,7 +64,7 @@ async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
 
 
 def _refuse_other_sites(request: web.Request) -> None:
-    """Cookies are never read here, so this is a second line, and the only one for the sign-in."""
+    """Refuses cross-site requests. No cookie is read here, so only the sign-in depends on this alone."""
     site = request.headers.get("Sec-Fetch-Site")
     if site is not None:  # The browser's own word, which holds behind a proxy that rewrites Host.
         allowed = site in ("same-origin", "none")

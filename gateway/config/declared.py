@@ -260,7 +260,7 @@ def _unwritable(required: list[Path], role: Role, collection: Collection, policy
     permissions = Permissions(policy, caller)
     creates, reads = permissions.rules(collection, Action.CREATE), permissions.rules(collection, Action.READ)
     status = collection.conventions.status_field
-    if collection.drafts and status and not any(grant.fields.grants((status,)) for grant in creates):
+    if collection.drafts and status and not any(rule.fields.grants((status,)) for rule in creates):
         return []  # Its creates are drafts, which may be incomplete.
     # From the rules as written: a `set` of a claim has no value for this made-up caller.
     forced = [
@@ -271,9 +271,9 @@ def _unwritable(required: list[Path], role: Role, collection: Collection, policy
     ]
 
     def is_written(path: Path) -> bool:
-        visible = path in collection.unreadable or any(grant.fields.touches(path) for grant in reads)
+        visible = path in collection.unreadable or any(rule.fields.touches(path) for rule in reads)
         return any(starts_with(path, other) or starts_with(other, path) for other in forced) or any(
-            grant.fields.touches(path) and (visible or grant.blind) for grant in creates
+            rule.fields.touches(path) and (visible or rule.blind) for rule in creates
         )
 
     return [path for path in required if not is_written(path)]

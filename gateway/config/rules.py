@@ -124,11 +124,11 @@ class RuleCompiler:
             if path := own_path(text, self.collection, here, self.report):
                 if any(starts_with(path, hidden) for hidden in excluded):
                     self.report.add(here, f"{text!r} is excluded, so `when` could never grant it")
-                field_conditions[path] = self._gate(path[:-1], condition, here)
+                field_conditions[path] = self._field_condition(path[:-1], condition, here)
         return field_conditions
 
-    def _gate(self, holder: Path, written: Any, at: Location) -> Condition:
-        """The gateway tests a `when` on the object in hand, so the dialect has no say."""
+    def _field_condition(self, holder: Path, written: Any, at: Location) -> Condition:
+        """Compiles a `when`. It never goes upstream, so it may use operators that the dialect lacks."""
         condition = FilterCompiler(self.report, lambda _test: None).compile(written, at)
         for leaf in leaves(prefixed(condition, holder)):
             if (

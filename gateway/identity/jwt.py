@@ -30,7 +30,7 @@ _REASONS: dict[type[Exception], str] = {
 
 
 class WrongSignature(Rejected):
-    """Another key may fit."""
+    """The signature does not match this key. Another key may fit."""
 
 
 class Expectations(NamedTuple):
@@ -48,7 +48,7 @@ class _Verified(NamedTuple):
 
 
 class TokenProvider(Provider):
-    """All but the choice of key."""
+    """Verifies a token and maps its claims. A subclass chooses the key."""
 
     def __init__(
         self, mapping: ClaimMapping, expected: Expectations, cached_tokens: int = CACHED_TOKENS
@@ -112,7 +112,10 @@ class JwtProvider(TokenProvider):
 
 
 def _is_id_token(claims: Mapping[str, Any]) -> bool:
-    """No one mark is standard. Older Keycloak copies `nonce` into access tokens, which have a scope."""
+    """Whether these are an OpenID Connect ID token's claims. No single claim says so.
+
+    Older Keycloak copies `nonce` into access tokens, which have a scope.
+    """
     if claims.get("typ") == "ID" or claims.get("token_use") == "id":
         return True
     has_scope = "scope" in claims or "scp" in claims

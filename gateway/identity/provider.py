@@ -24,7 +24,7 @@ class Credential:
 
     @property
     def in_own_header(self) -> bool:
-        """Then it is only for the provider that named the header."""
+        """Whether it came in a provider's own header. Only that provider may then accept it."""
         return self.header not in ("Authorization", "Cookie")
 
 

@@ -28,7 +28,7 @@ _NOT_ACCEPTED = "The upstream does not accept the credential."
 
 
 class _Record:
-    """Shared by all of one user's cached credentials, so that one step outdates them."""
+    """A flag that all of one user's cached credentials share, so that setting it outdates them all."""
 
     outdated = False
 
@@ -45,7 +45,7 @@ class _Declined(NamedTuple):
 
 
 class _Answering:
-    """A CMS that is failing or throttling has not said no."""
+    """A channel that raises on 5xx, 408 and 429, so that an outage is not taken for a bad credential."""
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
@@ -86,7 +86,7 @@ class UpstreamProvider(Provider):
         await asyncio.gather(*self._running, return_exceptions=True)
 
     def forget(self, collection: str, user_id: str) -> None:
-        """The user's document has changed. Any look-up under way may be theirs, and may have read the old."""
+        """Drops what is cached of a changed user. Look-ups under way may be stale, so none is joined."""
         if record := self._records.pop((collection, user_id), None):
             record.outdated = True
         self._declined.clear()
@@ -135,7 +135,7 @@ class UpstreamProvider(Provider):
             raise
         else:
             if (earlier := self._accepted.get(credential)) and repr(earlier.caller.claims) == repr(claims):
-                caller = earlier.caller  # Its grants are cached by identity. `==` would take 1 for true.
+                caller = earlier.caller  # Keeps its cached permissions. `repr` tells 1 from true.
             if self._is_current(credential):
                 user = home.name, str(id_of(claims.get(home.conventions.id_field)) or caller.id)
                 record = self._records.setdefault(user, _Record())

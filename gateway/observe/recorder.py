@@ -38,7 +38,7 @@ class Recorder:
             old.close()
 
     def record(self, decision: Decision) -> None:
-        """The work waits: a batch costs less, and a client on this machine needs the core first."""
+        """Queues the decision for `flush`. A batch costs less, and the reply is not held up."""
         if not self._finished:
             asyncio.get_running_loop().call_later(_DELAY, self.flush)
         self._finished.append((decision, time.perf_counter() - decision.started))
@@ -52,7 +52,7 @@ class Recorder:
                 sink.write(jsonio.dumps(decision.as_record(now, seconds)) + b"\n")
 
     def alarm(self, text: str) -> None:
-        """Each is counted; the same one is logged once a minute."""
+        """Counts an alarm, and logs the same one at most once a minute."""
         self.metrics.alarms.inc()
         if text not in self._recent_alarms:
             self._recent_alarms[text] = True

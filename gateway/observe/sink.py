@@ -94,7 +94,7 @@ class Sink:
 
 
 class SinkHandler(logging.Handler):
-    """The same for the `logging` module, whose own handlers would block the event loop."""
+    """A `logging` handler that writes through a sink. The standard ones would block the event loop."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -24,7 +24,7 @@ class RoleBackend:
     ) -> None:
         self.invalidations = invalidations
         self.store = store  # Holds roles.
-        self._common = common  # The same, or else the private one of this machine's workers.
+        self._common = common  # `store`, or else one that only this machine's workers share.
         self._values: TLRUCache[str, tuple[str, float]] = TLRUCache(
             _SHARED_VALUES, ttu=lambda _key, entry, _now: entry[1], timer=time.time
         )
@@ -55,12 +55,12 @@ class RoleBackend:
 async def open_backend(settings: RoleSettings, shared: str | None = None) -> AsyncIterator[RoleBackend]:
     """A server that is down does not stop the start. Raises StoreError for what waiting cannot cure.
 
-    `shared` is the URL of a store for notices alone, used where the routes file names none.
+    `shared` is the URL of a store for events alone, used where the routes file names none.
     """
     async with AsyncExitStack() as stack:
         common = None
         if url := settings.store or shared:
-            from gateway.roles.store.sql import RoleStore  # SQLAlchemy takes memory.
+            from gateway.roles.store.sql import RoleStore  # Late, as SQLAlchemy takes memory.
 
             common = RoleStore(url)
             stack.push_async_callback(common.database.close)

@@ -45,7 +45,7 @@ class CmsRole(NamedTuple):
 
 
 class Event(NamedTuple):
-    """A fact that every replica must learn. Of two with one key, the higher value stands."""
+    """A revocation or a role change that every replica must learn. Of two with one key, the higher wins."""
 
     key: str
     value: float

@@ -85,7 +85,7 @@ class RoleResolver:
         await self._cache.tasks.close()
 
     def require_ready(self) -> None:
-        """An outage after the start is common to all replicas, so it takes none of them out of service."""
+        """Raises 503 until the store has answered once. A later outage hits all replicas, so it passes."""
         if not self._invalidations.is_loaded:
             raise unavailable("The role store has not answered yet.")
 
@@ -125,7 +125,7 @@ class RoleResolver:
         return known.caller
 
     def _informed_until(self) -> float:
-        """A replica that hears from no other cannot tell for ever that a token has not ended."""
+        """Until when this replica may trust its list of revocations without news. Raises 503 after that."""
         until = self._invalidations.informed_at + max(self._settings.roles.ttl, _SHORTEST_SILENCE)
         if until <= time.monotonic():
             raise unavailable("The role store is not answering.")
@@ -141,7 +141,7 @@ class RoleResolver:
         return user and read_token(identity.credential, user, identity.caller.provider in self._forgetters)
 
     def _is_full_admin(self, caller: Caller) -> bool:
-        """No source can add to such a caller, who must also be able to repair one."""
+        """A full admin skips the role sources: they can add nothing, and may be what needs repair."""
         return any(binding.full_admin for binding in bindings_of(self._settings.policy, caller))
 
     async def _load(self, user: User) -> list[Assignment]:

@@ -22,8 +22,8 @@ def held_rules(
 ) -> Iterator[Held]:
     role = binding.role
     scoped = collection.tenant is not None and not binding.everywhere
-    permissions = RuleBinder(policy, Caller(), None, collection, action).from_binding(binding)
-    if binding.full_admin or any(grant.tenant_admin for grant in permissions):
+    bound = RuleBinder(policy, Caller(), None, collection, action).from_binding(binding)
+    if binding.full_admin or any(rule.tenant_admin for rule in bound):
         yield Held(Rule(Origin(f"{role.name}.admin")), role.name, scoped, admin=True)
     for rule in role.permissions.get(collection.name, {}).get(action, ()):
         yield Held(rule, role.name, scoped)

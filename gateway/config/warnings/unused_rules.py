@@ -9,13 +9,11 @@ from gateway.config.warnings.routes import list_path, own_operation
 from gateway.config.warnings.written import Warnings
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.fields import ALL_FIELDS, only
-from gateway.policy.model.rules import Action, Role, Rule
+from gateway.policy.model.rules import READ_ACTIONS, Action, Role, Rule
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import parse_path
 from gateway.policy.query.operation import Kind
 from gateway.settings import Settings
-
-_READS = (Action.READ, Action.READ_VERSIONS)
 
 
 def warnings(file: RoutesFile, settings: Settings) -> Warnings:
@@ -118,7 +116,9 @@ def _grants_everything(rule: Rule) -> bool:
 
 def _adds_more(rule: Rule, collection: Collection, action: Action) -> bool:
     """Whether it does something that `true` does not: identity fields are written only by name."""
-    names_guarded = action not in _READS and rule.named and (collection.auth or collection.identity_fields)
+    names_guarded = (
+        action not in READ_ACTIONS and rule.named and (collection.auth or collection.identity_fields)
+    )
     return bool(rule.set or rule.blind or names_guarded)
 
 
@@ -130,13 +130,13 @@ def _fields(rule: RuleSection, action: Action, collection: Collection, at: Locat
     never = (*conventions.locked, *conventions.secret_fields)
     for index, text in enumerate(included):
         here = (*at, index) if isinstance(rule.fields, list) else (*at, "include", index)
-        if action in _READS and only(collection.unreadable).grants(parse_path(text)):
+        if action in READ_ACTIONS and only(collection.unreadable).grants(parse_path(text)):
             yield here, f"{text!r} is never readable, whatever a rule lists; remove it"
-        elif action not in _READS and text in never:
+        elif action not in READ_ACTIONS and text in never:
             yield here, f"{text!r} is never writable, whatever a rule lists; remove it"
     listed = only(map(parse_path, [*included, *(section.when or ())]))
     for here, text in _narrowing(section, at):
-        if action in _READS and text in (*conventions.locked, *conventions.format_keys):
+        if action in READ_ACTIONS and text in (*conventions.locked, *conventions.format_keys):
             yield here, f"{text!r} is always readable and cannot be hidden; remove it"
         elif section.include is not None and "*" not in included and not listed.touches(parse_path(text)):
             yield here, f"`include` does not grant {text!r}, so excluding it does nothing; remove it"

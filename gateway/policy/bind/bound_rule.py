@@ -9,11 +9,9 @@ from gateway.policy.bind.variables import NO_VALUE, Binder, uses_tenant
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, none_of, one_of
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
-from gateway.policy.model.rules import Action, Origin, Policy, Rule
+from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Rule
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, starts_with
-
-_READS = (Action.READ, Action.READ_VERSIONS)
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +30,7 @@ class BoundRule:
     replaces_file: bool = True  # The rule grants the field that stands for an upload's file.
 
     def covers(self, tenant: str | None) -> bool:
-        """None stands for a row that is in no tenant."""
+        """Whether the rule applies to rows of this tenant. None stands for a row that is in no tenant."""
         return self.tenants is None or any(str(held) == tenant for held in self.tenants)
 
 
@@ -70,7 +68,7 @@ class RuleBinder:
             rules.append(Rule(origin, fields=only((name,) for name in conventions.password_fields)))
         binder = Binder(self.policy.collections, collection, caller, None, None)
         for rule in rules:
-            yield from self._grant(rule, binder, None, own_row, own=True)
+            yield from self._bound_rule(rule, binder, None, own_row, own=True)
 
     def for_excluded(self) -> BoundRule:
         return BoundRule(Origin(f"{self.collection.name}.excluded"), ALL_ROWS, ALL_FIELDS)
@@ -90,11 +88,11 @@ class RuleBinder:
         extra = all_of([self._selection(), self._spares_admins() if scoped or tenant_admin else ALL_ROWS])
         for tenant, tenants in places:
             binder = Binder(self.policy.collections, self.collection, self.caller, binding.role.name, tenant)
-            yield from self._grant(
+            yield from self._bound_rule(
                 rule, binder, tenants if scoped else None, extra, tenant_admin=tenant_admin
             )
 
-    def _grant(
+    def _bound_rule(
         self,
         rule: Rule,
         binder: Binder,
@@ -136,7 +134,7 @@ class RuleBinder:
         if collection.tenant is None or (collection.is_tenant_itself and self.action is Action.CREATE):
             return ALL_ROWS
         own = one_of(collection.tenant, tenants)
-        if self.action not in _READS or collection.shared is NO_ROWS:
+        if self.action not in READ_ACTIONS or collection.shared is NO_ROWS:
             return own
         binder = Binder(self.policy.collections, collection, self.caller, None, None)
         return any_of([own, binder.condition(collection.shared)])
@@ -149,7 +147,7 @@ class RuleBinder:
 
     def _fields(self, fields: FieldSet, named: tuple[Path, ...], own: bool) -> FieldSet:
         collection, conventions = self.collection, self.collection.conventions
-        if self.action in _READS:
+        if self.action in READ_ACTIONS:
             always = only((name,) for name in (*conventions.locked, *conventions.format_keys))
             return fields.without(collection.unreadable) | always
 

@@ -6,7 +6,7 @@ from gateway.policy.bind.role_bindings import bindings_of, tenants_of
 from gateway.policy.bind.scopes import Part, ReadScope, read_scope
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
-from gateway.policy.model.rules import Action, Policy
+from gateway.policy.model.rules import READ_ACTIONS, Action, Policy
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.query.operation import LIVE, View
@@ -48,7 +48,7 @@ class Permissions:
         return collection.excluded or (self.shadow and collection.shadow)
 
     def rules(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
-        """Empty where the action is not granted. A grant that matches no row still counts as granted."""
+        """The rules for the action; empty if it is denied. A rule that matches no row still counts."""
         key = (collection.name, action)
         found = self._rules.get(key)
         if found is None:
@@ -56,12 +56,12 @@ class Permissions:
         return found
 
     def _bind(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
-        if self.caller.read_only and action not in (Action.READ, Action.READ_VERSIONS):
+        if self.caller.read_only and action not in READ_ACTIONS:
             return ()
         binder = RuleBinder(self.policy, self.caller, self.selected, collection, action)
         if self.is_open(collection):
             return (binder.for_excluded(),)
-        held = [grant for binding in self.bindings for grant in binder.from_binding(binding)]
+        held = [rule for binding in self.bindings for rule in binder.from_binding(binding)]
         return (*held, *binder.for_own_document())
 
     def require(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
@@ -75,7 +75,7 @@ class Permissions:
         return Refusal(Reason.CREDENTIAL_REQUIRED, f"{message} Send a credential.")
 
     def rows(self, collection: Collection, action: Action) -> Condition:
-        return any_of(grant.rows for grant in self.rules(collection, action))
+        return any_of(rule.rows for rule in self.rules(collection, action))
 
     def scope(self, collection: Collection, view: View = LIVE) -> ReadScope:
         """What the caller may read of the rows in a view."""

@@ -9,7 +9,7 @@ from gateway.policy.model.values import Id
 
 
 class RoleBinding(NamedTuple):
-    role: Role  # Its own rules only: each inherited role is a holding too.
+    role: Role  # Its own rules only: each inherited role has a binding of its own.
     tenants: tuple[Id, ...]
     everywhere: bool  # Not scoped to `tenants`.
     full_admin: bool

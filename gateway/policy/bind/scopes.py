@@ -24,7 +24,7 @@ class Part(NamedTuple):
 
 
 class ReadScope:
-    """Immutable, and shared by all callers whose rules come out the same."""
+    """Pairs of rows and the fields readable on them. Immutable: callers with equal rules share one."""
 
     __slots__ = ("any_fields", "collection", "parts", "rows", "tested_paths", "tests")
 
@@ -53,15 +53,13 @@ class ReadScope:
 def tested_paths(parts: Iterable[Part]) -> Iterator[Path]:
     for part in parts:
         yield from (leaf.path for leaf in leaves(part.rows))
-        for (
-            conditional,
-            field_condition,
-        ) in part.fields.field_conditions():  # A gate is tested on the object that holds its field.
-            yield from (conditional[:-1] + leaf.path for leaf in leaves(field_condition))
+        # A `when` is tested on the object that holds its field.
+        for path, condition in part.fields.field_conditions():
+            yield from (path[:-1] + leaf.path for leaf in leaves(condition))
 
 
 def read_scope(collection: Collection, parts: Iterable[Part]) -> ReadScope:
-    """Rules with the same fields become one part, so nobody has to tell them apart."""
+    """The scope of these parts. Those with the same fields are merged, so fewer tests run on a row."""
     rows_by_fields: dict[FieldSet, list[Condition]] = {}
     for rows, fields in parts:
         rows_by_fields.setdefault(fields, []).append(rows)

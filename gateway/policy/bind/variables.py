@@ -73,7 +73,7 @@ class Binder:
         )
 
     def forced(self, path: Path, value: Any) -> Any:
-        """A value of `set`, or NO_VALUE."""
+        """What a `set` writes, with its variables filled in. NO_VALUE if the caller lacks one of them."""
         if isinstance(value, list | tuple):
             listed = [self.forced(path, member) for member in value]
             return NO_VALUE if any(member is NO_VALUE for member in listed) else listed

@@ -19,7 +19,7 @@ class Membership:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Caller:
-    """Compared by identity: a provider returns the same object for as long as its grants may be reused."""
+    """A provider returns the same object for as long as its permissions may be reused, so `==` is `is`."""
 
     id: Id | None = None
     collection: str | None = None  # Where the caller's own document lives.

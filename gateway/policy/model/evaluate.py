@@ -153,7 +153,7 @@ def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> Ro
 
 
 def _value_test(test: Predicate, conventions: Conventions, complete: bool) -> ValueTest:
-    """For one member that is neither null nor a list."""
+    """The test for a single value that is neither null nor a list."""
     id_field = conventions.id_field
     if test.op is Op.EXISTS:
 

@@ -10,7 +10,7 @@ from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of
 from gateway.policy.model.values import Path
 
 FieldCondition: TypeAlias = tuple[Condition, "FieldSet"]
-Opening: TypeAlias = tuple[str, "FieldSet"]  # A gated key, and what its gate grants of it.
+Opening: TypeAlias = tuple[str, "FieldSet"]  # A key whose `when` holds, and what that grants of it.
 
 
 class FieldSet:
@@ -56,17 +56,13 @@ class FieldSet:
         return found if found is not None else ALL_FIELDS if self.rest else NO_FIELDS
 
     def widest_child(self, key: str) -> FieldSet:
-        """What is granted of one key where every gate opens."""
+        """What is granted of one key if all of its `when` conditions hold."""
         if key not in self.conditional:
             return self.child(key)
         return union_of([self.child(key), *(fields for _, fields in self.conditional[key])])
 
     def may_grant(self, key: str) -> bool:
-        return (
-            (self.named[key] is not NO_FIELDS or key in self.conditional)
-            if key in self.named
-            else self.rest or key in self.conditional
-        )
+        return key in self.conditional or self.child(key) is not NO_FIELDS
 
     def at(self, path: Path) -> FieldSet:
         return reduce(FieldSet.child, path, self)
@@ -88,7 +84,7 @@ class FieldSet:
         return self & _along(path[:-1], True, field_condition)
 
     def included(self, prefix: Path = ()) -> list[Path]:
-        """With `excluded` and `field_conditions`, the set as a routes file would spell it. `()` is `"*"`."""
+        """The paths that a routes file would list under `include` for this set. `()` is `"*"`."""
         if self.rest:
             return [prefix]
         return [
@@ -135,7 +131,7 @@ def field_set(
     """Builds a set in its one normal form."""
     default = ALL_FIELDS if rest else NO_FIELDS
     children = dict(named)
-    open_gates: dict[str, tuple[FieldCondition, ...]] = {}
+    remaining: dict[str, tuple[FieldCondition, ...]] = {}
     for key, field_conditions in (conditional or {}).items():
         undecided: list[FieldCondition] = []
         for condition, fields in field_conditions:
@@ -149,14 +145,14 @@ def field_set(
             for field_condition in dict.fromkeys(undecided)
             if granted | field_condition[1] != granted
         ):
-            open_gates[key] = useful
+            remaining[key] = useful
     children = {key: child for key, child in children.items() if child is not default}
-    return FieldSet(rest, children, open_gates) if children or open_gates else default
+    return FieldSet(rest, children, remaining) if children or remaining else default
 
 
 @lru_cache(maxsize=8192)
 def with_open(fields: FieldSet, openings: tuple[Opening, ...]) -> FieldSet:
-    """For an object that passes just these gates. The result has none on its own level."""
+    """The set for an object that passes just these `when` conditions, with none left on the top level."""
     named = dict(fields.named)
     for key, more in openings:
         named[key] = named.get(key, fields.child(key)) | more

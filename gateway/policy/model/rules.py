@@ -20,7 +20,10 @@ class Action(StrEnum):
     READ_VERSIONS = "read_versions"
     UNLOCK = "unlock"
 
-    __hash__ = str.__hash__  # Enum's own runs in Python.
+    __hash__ = str.__hash__  # Enum's own is written in Python, and slow.
+
+
+READ_ACTIONS = (Action.READ, Action.READ_VERSIONS)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of
 
 
 def simplified(condition: Condition, known: Condition = ALL_ROWS) -> Condition:
-    """`known` holds wherever the condition is asked."""
+    """Drops the tests that others imply: `a and (a or b)` gives `a`. `known` is taken to be true."""
     if implies(known, condition):
         return ALL_ROWS
     if isinstance(condition, And):

@@ -87,7 +87,7 @@ def is_empty(value: Any) -> bool:
 
 
 def value_at(value: Any, path: Path) -> Any:
-    """None where the path is missing. Lists are not crossed."""
+    """The value at the path, or None where it is missing. Lists are not crossed."""
     for key in path:
         value = value.get(key) if type(value) is dict else None
     return value
@@ -143,7 +143,7 @@ def keys_of_containers(objects: list[Row]) -> set[str]:
 
 
 def copy_json(value: Any) -> Any:
-    """Several times as fast as `deepcopy`."""
+    """A deep copy of a JSON value, several times as fast as `deepcopy`."""
     if type(value) is dict:
         return {key: copy_json(child) for key, child in value.items()}
     return [copy_json(member) for member in value] if type(value) is list else value

@@ -20,7 +20,7 @@ _SEAL_BYTES = 32
 
 class Entry(NamedTuple):
     assignments: tuple[Assignment, ...]
-    generation: int  # The journal's, before the look-up began. A change since then voids the entry.
+    generation: int  # The invalidation log's, before the look-up. A later change voids the entry.
     fresh_until: float  # By the monotonic clock.
 
 
@@ -71,7 +71,7 @@ class AssignmentCache:
         return entry
 
     def _seal(self, text: bytes, context: bytes) -> bytes:
-        """Ties a value to its user and to the changes that its writer knew of, so a late write is void."""
+        """An HMAC over the value, its user and the known role changes. After a change it fails to match."""
         return hmac.digest(self._scope, context + b"\0" + text, "sha256")
 
     def _unseal(self, value: bytes | None, context: bytes) -> tuple[float, list[Assignment] | None]:

@@ -1,4 +1,4 @@
-"""Redis, as a help that may fail at any moment. No request waits for it longer than PATIENCE."""
+"""The connection to Redis, which may fail at any moment. No request waits longer than PATIENCE for it."""
 
 import asyncio
 import logging
@@ -21,7 +21,7 @@ log = logging.getLogger("gateway.roles")
 
 PATIENCE = 0.03
 PREFIX = "gateway:"
-_NOTICES = PREFIX + "notices"  # A sorted set, scored by expiry.
+_EVENTS = PREFIX + "notices"  # A sorted set, scored by expiry.
 _TIMEOUT = 1.0
 _HEARTBEAT = 0.5
 _RECONNECT = 0.25
@@ -38,14 +38,14 @@ class RedisLink:
             url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, retry=Retry(NoBackoff(), 0)
         )
         # Channels, unlike keys, are common to all of a server's databases.
-        self._channel = f"{_NOTICES}:{self._redis.connection_pool.connection_kwargs.get('db', 0)}"
-        self._marker = f"{PREFIX}synced:{secrets.token_hex(8)}"  # Gone after a flush.
+        self._channel = f"{_EVENTS}:{self._redis.connection_pool.connection_kwargs.get('db', 0)}"
+        self._marker = f"{PREFIX}synced:{secrets.token_hex(8)}"  # A key whose loss shows a flush.
         self._known = known
         self._learn = learn
         self._tasks = Tasks()
         self._calls: set[asyncio.Task[Any]] = set()
         self._overdue: set[asyncio.Task[Any]] = set()
-        self._behind = False  # Redis lacks a notice of ours.
+        self._behind = False  # Redis lacks an event of ours.
         self._tried = asyncio.Event()
         self._reported = False
         self.is_up = False
@@ -74,7 +74,7 @@ class RedisLink:
         return found if isinstance(found, bytes) else None
 
     async def set(self, key: str, value: bytes, seconds: float, wait: bool = True) -> bool:
-        """Whether Redis is known to have taken it."""
+        """Stores the value for `seconds`. True only if Redis confirmed that in time."""
         if not self.is_prompt:
             return False
         call = self._start(lambda: self._redis.set(PREFIX + key, value, px=max(1, int(seconds * 1000))))
@@ -99,7 +99,7 @@ class RedisLink:
         return call
 
     async def _briefly(self, call: asyncio.Task[Any]) -> Any:
-        """A late call goes on by itself, and until it ends nobody waits for Redis at all."""
+        """The call's result, or None after PATIENCE. Until a late call ends, requests skip Redis."""
         if (await asyncio.wait([call], timeout=PATIENCE))[0]:
             return call.result()
         self._overdue.add(call)
@@ -111,9 +111,9 @@ class RedisLink:
             for start in range(0, len(events), _BATCH):
                 batch = [(n.key, n.value, n.expires) for n in events[start : start + _BATCH]]
                 pipeline = self._redis.pipeline(transaction=False)
-                pipeline.zadd(_NOTICES, {orjson.dumps(event): event[2] for event in batch})
+                pipeline.zadd(_EVENTS, {orjson.dumps(event): event[2] for event in batch})
                 pipeline.publish(self._channel, orjson.dumps(batch))
-                pipeline.zremrangebyscore(_NOTICES, "-inf", time.time())
+                pipeline.zremrangebyscore(_EVENTS, "-inf", time.time())
                 await pipeline.execute()
         except Exception:
             self._behind = True
@@ -160,11 +160,11 @@ class RedisLink:
                     await self._synchronise()
 
     async def _synchronise(self) -> None:
-        """Learns what was missed, and gives Redis back whatever it has lost."""
+        """Reads the events that this replica missed, and sends those that Redis lacks."""
         self._behind = False
         await self._redis.set(self._marker, b"", ex=_MARKER_SECONDS)
         held: set[Event] = set()
-        async for member, _ in self._redis.zscan_iter(_NOTICES, count=_BATCH):
+        async for member, _ in self._redis.zscan_iter(_EVENTS, count=_BATCH):
             held.update(_decode(b"[%b]" % member))
         self._learn(list(held))
         await self._send([event for event in self._known() if event not in held])

@@ -30,12 +30,12 @@ def edits(plan: AuthorizedPlan) -> bool:
 
 
 def is_lost(reply: Reply | None) -> bool:
-    """The upstream may still be at work on the write, so what it holds now proves nothing."""
+    """Whether the reply never came. The upstream may still be writing, so reading back proves nothing."""
     return reply is None or reply.status in (502, 503, 504)
 
 
 class Targets:
-    """The rows of one write, from before it is sent."""
+    """The rows that a write aims at, as they were before it was sent."""
 
     def __init__(self, enforcer: Enforcer, opaque: bool) -> None:
         """`opaque`: of the reply, only the status is known."""
@@ -47,7 +47,7 @@ class Targets:
             self.before[str(enforcer.plan.id)] = None
 
     async def read(self) -> None:
-        """A fault stops the write, which must not go ahead unobserved. Shadow mode stops nothing."""
+        """Fills `before`. If that fails the write is refused, except in shadow mode."""
         try:
             found = await self._find()
         except Refusal as refusal:
@@ -86,7 +86,7 @@ class Targets:
         return listed if listed or plan.kind in BULK else list(self.before)
 
     def possibly_written(self, reply: Reply | None) -> list[str]:
-        """With no clear answer, any of them may have been."""
+        """The keys of the rows that may have changed: all targets, if the reply does not say."""
         if reply is None or reply.status >= 500:
             return list(self.before)
         if self._opaque:
@@ -104,7 +104,7 @@ class Targets:
         return [] if now is None else [key for key in keys if key not in now]
 
     async def now(self, keys: list[str]) -> dict[str, Row] | None:
-        """None if the upstream will not say."""
+        """The rows as they are stored now, by key. None if the look-up fails."""
         native = tuple(map(self._enforcer.dialect.native_id, keys))
         try:
             found = await self._enforcer.loader.find(LookUp(self._collection, WITH_TRASH, keys=native))

@@ -38,13 +38,13 @@ class _Edit(NamedTuple):
 
 
 class Cleanup:
-    """For the tenants of one request, which may share rows."""
+    """Cleans up after all the tenants that one request deletes, since they may share rows."""
 
     def __init__(self, dialect: Dialect, channel: Channel, homes: frozenset[str], hold: Hold | None) -> None:
         self._dialect = dialect
         self._channel = channel
         self._homes = homes
-        self._hold = hold or Hold(Locks(), 0)  # Locks of its own keep nobody waiting.
+        self._hold = hold or Hold(Locks(), 0)  # Without a hold: private locks, which block nobody.
         self._tenants: Tenants = set()
         self._shared: list[tuple[Collection, Path, Id]] = []  # Users, and rows that another tenant has too.
         self._owned: dict[Collection, dict[Id, Tenants]] = {}
@@ -92,7 +92,7 @@ class Cleanup:
         return rows
 
     async def detach(self) -> None:
-        """The rows stay locked until the request ends, since `keep_only` may write their old value back."""
+        """Takes the tenants off shared rows. These stay locked, as `keep_only` may have to undo that."""
         await self._hold.take(row_key(collection, key) for collection, _, key in self._shared)
         for collection, path, key in self._shared:
             # The survey takes a while, and a role that was revoked meanwhile must not be written back.
@@ -121,7 +121,7 @@ class Cleanup:
         return await send_change(self._dialect, self._channel, collection, key, {path[0]: new})
 
     async def delete_rows(self, gone: Sequence[str]) -> int:
-        """How many are left. A row that another one requires may go once that one has."""
+        """Deletes the tenants' rows and returns how many remain. It retries: one row may block another."""
         dead = set[str | None](gone)
         left = {c: [key for key, held in owned.items() if held <= dead] for c, owned in self._owned.items()}
         while count := sum(map(len, left.values())):
@@ -157,7 +157,7 @@ def _views(collection: Collection) -> list[View]:
 
 
 def _crosses(collection: Collection, path: Path) -> bool:
-    """The tenant is that of a related row."""
+    """Whether the tenant path leads into a related row, as `project.tenant` does."""
     hop = collection.hop(path)
     return hop is not None and bool(hop.rest)
 
@@ -165,7 +165,7 @@ def _crosses(collection: Collection, path: Path) -> bool:
 async def send_change(
     dialect: Dialect, channel: Channel, collection: Collection, key: Id, change: Row | None
 ) -> bool:
-    """None deletes the row. One that is gone already counts as deleted."""
+    """Updates the row, or deletes it if `change` is None. True if that worked, or it was gone already."""
     try:
         reply = await channel.send(dialect.writes.row_request(collection, key, change))
     except Refusal:
@@ -174,7 +174,7 @@ async def send_change(
 
 
 def _without(value: Any, path: Path, tenants: Tenants, id_field: str) -> Any:
-    """An array row that stands for these tenants alone goes as a whole."""
+    """The value less these tenants at the path. An array row that names no other tenant is dropped."""
     if type(value) is list:
         kept = [row for row in value if not set() < _tenants(row, path, id_field) <= tenants]
         return [_without(row, path, tenants, id_field) for row in kept]

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("gateway.roles")
 
-EDITED = "edited:"  # The notice that a user's document has changed, for providers that cache it.
+EDITED = "edited:"  # The event that a user's document has changed, for providers that cache it.
 _MAX_PROVIDER_CACHE_SECONDS = revocations.DAY
 
 
@@ -50,7 +50,7 @@ class PendingWrite(NamedTuple):
 
     @property
     def is_vetted(self) -> bool:
-        """Only for a write that was checked, and does what its plan says, may anything be done beforehand."""
+        """Whether the write was checked and follows its plan. If not, nothing is changed ahead of it."""
         return not (self.opaque or self.enforcer.plan.collection.shadow)
 
 
@@ -119,7 +119,7 @@ class Effects:
             reply = enforcer.reply
             ending = edited = targets.possibly_written(reply)
             gone = await targets.gone(reply) if is_delete else []
-            in_part = write.opaque and reply is not None and not reply.ok  # Only a second look tells which.
+            in_part = write.opaque and reply is not None and not reply.ok  # It may have written some rows.
             if is_delete:
                 ending = gone if in_part and not is_lost(reply) else edited
             elif not compares:
@@ -144,7 +144,7 @@ class Effects:
         return now
 
     async def _require_store(self, write: PendingWrite) -> None:
-        """With the store down, a delete is refused while that is harmless."""
+        """Refuses a delete up front if the role store is down, since its roles could not be dropped."""
         if self._service.has_store and not write.enforcer.plan.collection.shadow:
             await self._service.store.require_up()
 
@@ -194,7 +194,7 @@ class Effects:
                 )
 
     async def _finish(self, gone: list[str], cleanup: Cleanup) -> int:
-        """How many rows are left."""
+        """Ends the tokens, roles and rows of the deleted tenants. Returns how many rows remain."""
         users = await cleanup.keep_only(gone)
         ended_at = await self._end_tokens(users, users)
         if gone:
@@ -206,7 +206,7 @@ class Effects:
 
 
 async def _with_new_identity(targets: Targets, keys: list[str], enforcer: Enforcer) -> list[str]:
-    """Saving a user's whole document again, as admin panels do, must not log that user out."""
+    """The keys of users whose identity fields changed. Saving an unchanged user must not log them out."""
     now, collection = await targets.now(keys) or {}, enforcer.plan.collection
     return [
         key

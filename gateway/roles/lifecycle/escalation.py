@@ -49,7 +49,7 @@ async def check_role_write(enforcer: Enforcer, source: CmsRoles) -> None:
 async def _outcomes(
     plan: AuthorizedPlan, enforcer: Enforcer, source: CmsRoles
 ) -> list[tuple[Row | None, Row]]:
-    """Each document as it is and as it may become."""
+    """A (before, after) pair for each role document written. `before` is None if all counts as new."""
     body, dialect, collection = plan.body or {}, enforcer.dialect, plan.collection
     # Under the source's credential, since the CMS may hide `permissions` from the writer.
     loader = FactLoader(
@@ -83,7 +83,7 @@ async def _outcomes(
 
 
 def _widens(before: Row, after: Row, source: CmsRoles) -> bool:
-    """Renaming a role, or taking users off it, is open to anyone who may write it."""
+    """Whether the change may give anyone more access. A rename, or taking users off, does not."""
     old, new = source.read(None, before), source.read(None, after)
     conventions = source.collection.conventions
     trash, status = conventions.trash_field or "", conventions.status_field or ""
@@ -110,25 +110,25 @@ def _require_held(document: CmsRole, writer: Permissions) -> None:
     for name, actions in permissions.items():
         collection = policy.collections[name]
         for action in actions:
-            for grant in RuleBinder(policy, ANONYMOUS, None, collection, action).from_binding(binding):
-                if not _is_within(grant, held.rules(collection, action), action, document.tenant):
+            for rule in RuleBinder(policy, ANONYMOUS, None, collection, action).from_binding(binding):
+                if not _is_within(rule, held.rules(collection, action), action, document.tenant):
                     raise _refusal(f"This role would grant more than you hold: {action} on {name}.")
 
 
-def _is_within(grant: BoundRule, held: Iterable[BoundRule], action: Action, tenant: str | None) -> bool:
+def _is_within(rule: BoundRule, held: Iterable[BoundRule], action: Action, tenant: str | None) -> bool:
     as_wide = [
         own
         for own in held
         if own.covers(tenant)
-        and implies(grant.filter, own.filter)
-        and implies(grant.check, own.check)
+        and implies(rule.filter, own.filter)
+        and implies(rule.check, own.check)
         and not (own.set or own.blind or own.unless_referenced_by)
     ]
     if not as_wide or action is Action.DELETE:
         return bool(as_wide)
     fields = union_of(own.fields for own in as_wide)
-    keeps_file = action is Action.READ or not grant.replaces_file or any(o.replaces_file for o in as_wide)
-    return keeps_file and fields | grant.fields == fields
+    keeps_file = action is Action.READ or not rule.replaces_file or any(o.replaces_file for o in as_wide)
+    return keeps_file and fields | rule.fields == fields
 
 
 def _refusal(message: str) -> Refusal:

@@ -48,7 +48,7 @@ class Orphans:
                 self._found.append(_Orphan(entry.key, role.tenant, entry.row["users"]))
 
     async def disband(self) -> None:
-        """Before the tenant goes, while a fault can still stop the delete."""
+        """Takes the users off the roles. It runs first, while a failure can still stop the delete."""
         for orphan in self._found:
             self._touched.add(orphan.key)
             if not await self._set_users(orphan.key, []):
@@ -58,7 +58,10 @@ class Orphans:
         self._disbanded = True
 
     async def settle(self, gone: list[str], is_sure: bool) -> int:
-        """How many roles of deleted tenants keep their users. `is_sure`: the other tenants will stay."""
+        """Gives users back to the roles of tenants that surely remain (`is_sure`), and empties the rest.
+
+        Returns how many roles of deleted tenants still have users.
+        """
         left = 0
         for key, tenant, users in self._found:
             if tenant in gone:

@@ -1,6 +1,6 @@
-"""The notices that every replica holds in memory: revocations, and the news that roles have changed.
+"""The events that every replica holds in memory: a token was revoked, or roles have changed.
 
-Merging keeps the higher value of each key, so notices may arrive twice, late or in any order, through
+Merging keeps the higher value of each key, so events may arrive twice, late or in any order, through
 Redis or the store. A request reads only the copy in memory.
 """
 
@@ -32,12 +32,12 @@ _SWEEP = 60.0
 class InvalidationLog:
     def __init__(self, store: "RoleStore | None") -> None:
         self.redis: RedisLink | None = None
-        self.version = 0  # Rises with every notice that is news.
+        self.version = 0  # Rises with every event that was not known yet.
         self.generation = 0  # Rises whenever roles may have changed.
         self.is_loaded = store is None
         self.watchers: list[Callable[[Event], None]] = []
         self._store = store
-        self._notices: dict[str, Event] = {}
+        self._events: dict[str, Event] = {}
         self._changes: dict[str, float] = {}  # The last change of roles that each process made.
         self._own_key = _ROLES + secrets.token_hex(8)
         self._own_changes = 0
@@ -60,38 +60,38 @@ class InvalidationLog:
             await self._catch_up()
 
     def value(self, key: str) -> float | None:
-        event = self._notices.get(key)
+        event = self._events.get(key)
         return None if event is None else event.value
 
     def events(self) -> list[Event]:
         now = time.time()
-        return [event for event in self._notices.values() if event.expires > now]
+        return [event for event in self._events.values() if event.expires > now]
 
     @property
     def stamp(self) -> bytes:
-        """Equal on replicas that know of the same changes of roles."""
+        """A hash of the known role changes. Two replicas that know the same changes have the same one."""
         return sha256(repr(sorted(self._changes.items())).encode()).digest()
 
     @property
     def informed_at(self) -> float:
-        """When other replicas' notices could last have arrived, by the monotonic clock."""
+        """The last monotonic time at which Redis or the store was delivering other replicas' events."""
         if self._store is None or (self.redis and self.redis.is_up):
             return time.monotonic()
         return max(self._polled_at, self.redis.heard_at if self.redis else 0.0)
 
     def roles_changed(self, series: str = "") -> Event:
-        """It outlives any cached entry, so its expiry cannot make an old stamp valid again."""
+        """A new event for a role change. It outlives any cached entry, so an old `stamp` never returns."""
         self._own_changes += 1
         return Event(self._own_key + series, float(self._own_changes), time.time() + 2 * MAX_TTL)
 
     async def change(self, work: Callable[["Transaction"], T], bulk: bool = False) -> T:
-        """The invalidation commits with the change, so no crash can part them."""
+        """Runs `work` and saves its event in one transaction, so no crash leaves caches uninformed."""
         assert self._store is not None
         posted: list[Event] = []
 
         def work_and_post(transaction: "Transaction") -> T:
             result = work(transaction)
-            # Numbered under the writers' lock, so no news that travels faster can pass for this.
+            # Numbered under the writers' lock, so that a later change, heard of first, cannot mask it.
             posted.append(self.roles_changed(":stored"))
             transaction.post(posted)
             return result
@@ -106,16 +106,16 @@ class InvalidationLog:
         return result
 
     def defer(self, work: Callable[["Transaction"], object]) -> None:
-        """A change that is made as soon as the store answers."""
+        """Queues `work`, to run as a `change` as soon as the store answers."""
         self._deferred.append(work)
 
     def learn(self, events: Iterable[Event]) -> None:
         now = time.time()
         for event in events:
-            known = self._notices.get(event.key)
+            known = self._events.get(event.key)
             if event.expires <= now or (known and known[1:] >= event[1:]):
                 continue
-            self._notices[event.key] = event
+            self._events[event.key] = event
             self.version += 1
             if event.key.startswith(_ROLES):
                 self._changes[event.key] = event.value
@@ -124,18 +124,18 @@ class InvalidationLog:
                 watcher(event)
 
     async def announce(self, events: Sequence[Event]) -> None:
-        """For notices that the store holds already."""
+        """Applies the events here and publishes them through Redis, without saving them in the store."""
         self.learn(events)
         if self.redis:
             await self.redis.post(events)
 
     async def post(self, events: Sequence[Event]) -> None:
-        """Never fails: what the store or Redis cannot take now, they get when they are back."""
+        """Announces and saves the events. Never fails: a server that is down gets them on its return."""
         if not events:
             return
         await self.announce(events)
         if self._store:
-            self._unsaved.update({event.key: self._notices.get(event.key, event) for event in events})
+            self._unsaved.update({event.key: self._events.get(event.key, event) for event in events})
             if self._store.database.fault is None:
                 with suppress(Refusal, StoreError):
                     await self._save()
@@ -156,7 +156,7 @@ class InvalidationLog:
     async def _poll(self) -> None:
         if self._store is None:
             return
-        revision, events = await self._store.notices_since(self._cursor)
+        revision, events = await self._store.events_since(self._cursor)
         if revision < self._cursor:  # Restored from a backup.
             self._unsaved.update({event.key: event for event in self.events()})
             events.append(self.roles_changed())
@@ -179,8 +179,8 @@ class InvalidationLog:
     async def _sweep(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP)
-            self._notices = {event.key: event for event in self.events()}
-            self._changes = {key: value for key, value in self._changes.items() if key in self._notices}
+            self._events = {event.key: event for event in self.events()}
+            self._changes = {key: value for key, value in self._changes.items() if key in self._events}
             if self._store:
                 with suppress(Refusal, StoreError):
                     await self._store.sweep()

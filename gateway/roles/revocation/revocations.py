@@ -1,4 +1,4 @@
-"""Which tokens have ended. Each notice's value is the time of the event."""
+"""Decides whether a token is revoked, from the times of logouts and of changes to its user."""
 
 import asyncio
 import math
@@ -20,7 +20,7 @@ _SESSION_CLAIMS = ("sid", "sessionId")
 
 
 class Token(NamedTuple):
-    """What dates a token. Its provider has verified it, so its claims are only read here."""
+    """What revocation needs to know of a token. Its provider has verified it already."""
 
     digest: str
     user: User
@@ -36,7 +36,7 @@ class Token(NamedTuple):
 
 
 def read_token(credential: Credential | None, user: User, rechecked: bool) -> Token | None:
-    """None for an API key, which ends only where it is defined."""
+    """None for an API key, which is revoked only by removing it where it is defined."""
     if credential is None or credential.token is None or credential.header not in ("Authorization", "Cookie"):
         return None
     _, claims = unverified_parts(credential.token) or ({}, {})
@@ -88,7 +88,7 @@ def end_earlier_tokens(user: User, invalidations: InvalidationLog) -> list[Event
 
 
 def handed_out(token: Token, asked_at: float, invalidations: InvalidationLog) -> list[Event]:
-    """Dates a token from a login through the gateway, where its own claims would mislead."""
+    """Events that record when a login issued this token, where its `iat` is missing or too early."""
     ended, events = _last_ending(token, invalidations), []
     if token.issued is None:
         needs_date = ended is not None or not token.rechecked
@@ -102,7 +102,7 @@ def handed_out(token: Token, asked_at: float, invalidations: InvalidationLog) ->
 
 
 async def outlast_second(instant: float) -> None:
-    """`iat` counts whole seconds. Once this returns, any new token is provably later than the instant."""
+    """Sleeps into the next second. `iat` counts whole seconds, so only then is a new token's later."""
     await asyncio.sleep(math.floor(instant) + 1.005 - time.time())
 
 

@@ -149,7 +149,7 @@ class RoleService:
         return found
 
     def require_assignable(self, role: Any, assigner: Caller) -> None:
-        """No tenant confines a custom route, so only a caller who may use one can hand it on."""
+        """Refuses a role that opens a custom route which the assigner may not use: no tenant confines it."""
         found = self.settings.policy.roles.get(checked_name(role, "role name"))
         if found and (route := next(routes_beyond(assigner, found, self.settings), None)):
             raise Refusal(

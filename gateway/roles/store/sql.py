@@ -1,4 +1,4 @@
-"""Roles, members, notices and shared values in SQL. It validates nothing; `service` does."""
+"""Roles, members, events and shared values in SQL. It validates nothing; `service` does."""
 
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -130,8 +130,8 @@ class RoleStore:
             if defined == "file" or text is not None
         ]
 
-    async def notices_since(self, cursor: int) -> tuple[int, list[Event]]:
-        """The store's revision, and every notice after the cursor up to at least that revision."""
+    async def events_since(self, cursor: int) -> tuple[int, list[Event]]:
+        """The store's revision, and every event after the cursor up to at least that revision."""
 
         def read(db: Connection) -> tuple[int, list[Event]]:
             revision = db.execute(select(state.c.revision)).scalar_one()

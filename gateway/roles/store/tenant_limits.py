@@ -48,7 +48,7 @@ def overreach(
 
 
 def confined(role: Role, schema: Schema) -> Role:
-    """A role that was defined elsewhere, less the grants that would reach past one tenant."""
+    """A role that was defined elsewhere, less the rules that would reach past one tenant."""
     permissions = {
         name: {
             action: tuple(_harmless(rules, _guarded(schema[name], action)))
@@ -141,7 +141,7 @@ def _may_point_outside(path: Path, value: Any, collection: Collection, schema: S
 
 
 def _leaking_filters(condition: Condition, collection: Collection, schema: Schema) -> Iterator[str]:
-    """Whether a filter matches tells its author something about the value that it tests."""
+    """A message for each test on a value that the role's author may not read: a match would reveal it."""
     for leaf in leaves(condition):
         owner, path = resolve(schema, collection, leaf.path)
         if any(starts_with(path, hidden) for hidden in owner.unreadable):

@@ -1,6 +1,6 @@
-"""A write needs read, and a child needs its parent: field by field.
+"""Checks a role before it is stored: a written field must be readable, and a nested one needs its parent.
 
-Enforcement would ignore a grant that breaks either rule. Refusing it tells its author so.
+Enforcement would ignore a permission that breaks either rule. Refusing it tells its author so.
 """
 
 from collections.abc import Iterator, Mapping

@@ -8,7 +8,7 @@ from gateway.policy.model.values import Path
 
 
 def unforced(narrowed: Rule, policy: Policy, collection: Collection, action: Action) -> list[Path]:
-    """Whoever can read a forced field could already keep it, by sending it back unchanged."""
+    """The forced paths that narrowing frees. Readable ones do not count: they could be sent unchanged."""
     return [
         path
         for path, value in narrowed.set

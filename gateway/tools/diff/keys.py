@@ -70,7 +70,7 @@ class Keys:
     def _unknown(
         self, at: Location, old: Mapping[str, Any], new: Mapping[str, Any], known: set[str]
     ) -> Iterator[Change]:
-        """Never says what a value is: it may be a secret."""
+        """A change for each differing key outside `known`. It never names a value, which may be a secret."""
         for key in {**new, **old}:
             if key not in known and _differ(old.get(key), new.get(key)):
                 words = "is new" if key not in old else "is gone" if key not in new else "has changed"
@@ -188,7 +188,7 @@ class Keys:
 
 
 def _differ(old: Any, new: Any) -> bool:
-    """Unlike `!=`, holds `true` apart from `1`."""
+    """`!=` on JSON values, except that `true` differs from `1`."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() != new.keys() or any(_differ(value, new[key]) for key, value in old.items())
     if isinstance(old, list) and isinstance(new, list):

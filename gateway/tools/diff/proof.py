@@ -22,7 +22,7 @@ from gateway.policy.model.values import Path
 
 
 def for_role(condition: Condition, role: str | None) -> Condition:
-    """The same words mean something else in another role where they hold `$CURRENT_ROLE`."""
+    """The condition with the role's name in place of `$CURRENT_ROLE`, so that roles can be compared."""
 
     def named(leaf: Leaf) -> Condition:
         if role is None or not isinstance(leaf, Predicate) or CURRENT_ROLE not in leaf.operands:

@@ -85,7 +85,7 @@ def role_changes(old: PolicyFile, new: PolicyFile) -> Iterator[Change]:
 
 
 def _paired(gains: list[Change], losses: list[Change]) -> list[Change]:
-    """A loss that is only possible says nothing new beside a gain that is only possible."""
+    """The gains and the losses, less each "may lose" whose subject also has a "may gain"."""
     doubtful = {change.subject for change in gains if change.effect is Effect.UNPROVEN}
     return gains + [c for c in losses if c.subject not in doubtful or not c.words.startswith("may ")]
 

@@ -16,13 +16,11 @@ from gateway.policy.model.describe import (
     listed,
 )
 from gateway.policy.model.fields import FieldSet, only, union_of
-from gateway.policy.model.rules import Action
+from gateway.policy.model.rules import READ_ACTIONS, Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, starts_with
 from gateway.tools.diff.proof import beyond, fields_for_role, for_role, within
 from gateway.tools.held import Held
-
-_READS = (Action.READ, Action.READ_VERSIONS)
 
 
 class Excess(NamedTuple):
@@ -42,7 +40,7 @@ class Comparison(NamedTuple):
         if not others:
             return [Excess(self._whole(held))]
         held, others = self._prepared(held), [self._prepared(other) for other in others]
-        if self.action in _READS and self._read_is_covered(held, others):
+        if self.action in READ_ACTIONS and self._read_is_covered(held, others):
             return []
         # A write has to be allowed by one rule as a whole.
         found = [list(self._over(held, other)) for other in others]
@@ -67,7 +65,7 @@ class Comparison(NamedTuple):
         rows = for_role(rule.filter, role)
         check = rows if rule.check is None else for_role(rule.check, role)
         fields = fields_for_role(rule.fields, role)
-        if self.action in _READS:
+        if self.action in READ_ACTIONS:
             fields |= only((name,) for name in self.collection.conventions.locked)
         rows = check if self.action is Action.CREATE else rows
         return held._replace(rule=replace(rule, filter=rows, check=check, fields=fields))
@@ -99,7 +97,7 @@ class Comparison(NamedTuple):
             words = f"{_results(mine.check)} ({side}: {_results(theirs.check)})"
             yield Excess(words, within(theirs.check, mine.check))
         if _forced(held) != _forced(other):
-            # A forced value needs no field grant, so one more is no safer than one fewer.
+            # A forced value need not be a writable field, so one more is no safer than one fewer.
             yield Excess(f"writes that set {_sets(held)} ({side}: {_sets(other)})", certain=False)
         if mine.blind and not theirs.blind:
             yield Excess("creating rows and fields that the caller cannot read")
@@ -133,7 +131,7 @@ class Comparison(NamedTuple):
 
     def _more_fields(self, held: Held, other: Held) -> Iterator[Excess]:
         found = dict(beyond(held.rule.fields, other.rule.fields))
-        if not found and self.action not in _READS:
+        if not found and self.action not in READ_ACTIONS:
             found = dict(beyond(self._named(held), self._named(other)))
         rows = held.rule.filter
         where = "" if rows is ALL_ROWS or rows is NO_ROWS else f" on {describe_rows(rows)}"
