@@ -122,7 +122,7 @@ def matrix_rules_text(found: Row) -> str:
             lines.append(f"  {click.style(role, fg='cyan')}")
             for action, cell in actions.items():
                 for rule in cell["rules"]:
-                    words = f"{'in own tenants, ' * rule['own_tenants']}{rule['permissions']}  ({rule['at']})"
+                    words = f"{'in own tenants, ' * rule['own_tenants']}{rule['grants']}  ({rule['at']})"
                     lines += wrapped(words, f"    {action:<15}", " " * 21)
     return "\n".join(lines[1:])
 
