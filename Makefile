@@ -4,10 +4,14 @@ INSTALLED := .venv/.installed
 # WORKERS=0 runs the tests in one process.
 WORKERS ?= auto
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist loadgroup
+# The tests that need nothing but Python. tests/unit.py fails any of them that starts a program.
+UNIT := -p tests.unit tests/policy tests/config tests/test_*.py tests/engine/test_*.py tests/dialects/test_*.py \
+	$(patsubst %,tests/identity/test_%.py,authenticator claims issuers jwks jwt upstream_cache) \
+	$(patsubst %,tests/tools/test_%.py,explain manual matrix policy_tests)
 
 DEMO := .venv-demo
 
-.PHONY: servers conda bench screenshots demo install test test-slow test-all test-ci test-matrix lint format run
+.PHONY: servers conda bench screenshots demo install test test-unit test-slow test-all test-ci test-matrix lint format run
 
 install: $(INSTALLED)
 
@@ -33,6 +37,9 @@ servers:
 test: $(INSTALLED) servers
 	$(PYTEST) -m 'not slow and not matrix' $(ARGS)
 
+test-unit: $(INSTALLED)
+	$(BIN)/pytest $(UNIT) $(ARGS)
+
 test-slow: $(INSTALLED) servers
 	$(PYTEST) -m 'slow and not matrix' $(ARGS)
 
@@ -44,7 +51,9 @@ conda:
 		{ echo 'MongoDB comes from conda-forge: put micromamba, mamba or conda on PATH.' >&2; exit 1; }
 
 # Every test, with fewer generated examples on the extra installs of docs/supported.md.
+# The unit tests first run alone, to prove that they still need no server.
 test-ci: conda $(INSTALLED) servers
+	$(BIN)/pytest $(UNIT)
 	$(PYTEST) $(ARGS)
 
 # Every install of docs/supported.md, in full.

@@ -7,8 +7,7 @@ from gateway.dialects.payload.state import State
 from gateway.policy.facts import Facts, Record
 from gateway.policy.query.operation import Kind
 from gateway.policy.read.reading import ResponseFilter
-
-from .support import POLICY, holding, plan, role
+from tests.policy.support import POLICY, holding, plan, role
 
 READER = holding(
     role(
