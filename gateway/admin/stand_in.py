@@ -32,7 +32,7 @@ async def require_stand_in(
         for held in permissions.bindings
         for rule in chain.from_iterable(held.role.permissions.get(name, {}).values())
         for path in _compared_with_user(rule)
-        if _may_lie_outside(path, schema[name])
+        if schema[name].tenant is None or schema[name].reads_other_rows(path)
     ]
     if outside and not ((home := schema.get(user.realm)) and await rows.by_key(home, user.id)):
         raise Refusal(
@@ -49,10 +49,3 @@ def _compared_with_user(rule: Rule) -> Iterator[Path]:
     for leaf in chain.from_iterable(map(leaves, (rule.filter, *field_conditions))):
         if isinstance(leaf, Predicate) and CURRENT_USER in leaf.operands:
             yield leaf.path
-
-
-def _may_lie_outside(path: Path, collection: Collection) -> bool:
-    if collection.tenant is None:
-        return True
-    hop, own_keys = collection.hop(path), ((), (collection.conventions.id_field,))
-    return hop is not None and not (hop.relation in collection.relations and hop.rest in own_keys)

@@ -114,23 +114,23 @@ def _rules(outcome: Outcome, file: PolicyFile) -> list[Row]:
         rules.append({"rule": route.origin.label, "at": place(route.origin, file), "applied": None, **says})
     if plan is None or plan.action is None:
         return rules
-    for grant in plan.rules:
-        applied = grant.origin in outcome.allowed_by if outcome.allowed_by else None
-        heading = {"rule": grant.origin.label, "at": place(grant.origin, file), "applied": applied}
-        rules.append(heading | _grant(grant, plan.action))
+    for rule in plan.rules:
+        applied = rule.origin in outcome.allowed_by if outcome.allowed_by else None
+        heading = {"rule": rule.origin.label, "at": place(rule.origin, file), "applied": applied}
+        rules.append(heading | _described(rule, plan.action))
     return rules
 
 
-def _grant(grant: BoundRule, action: Action) -> dict[str, str]:
-    says = {"rows": describe_rows(grant.rows)}
+def _described(rule: BoundRule, action: Action) -> dict[str, str]:
+    says = {"rows": describe_rows(rule.rows)}
     if action not in (Action.DELETE, Action.UNLOCK):
-        says["fields"] = describe_fields(grant.fields)
-    if action in (Action.CREATE, Action.UPDATE) and grant.check is not ALL_ROWS:
-        says["check"] = describe_condition(grant.check)
-    if grant.set:
-        says["set"] = describe_set(grant.set)
-    if grant.unless_referenced_by:
-        says["unless"] = f"{describe_referrers(grant.unless_referenced_by)} points at the row"
+        says["fields"] = describe_fields(rule.fields)
+    if action in (Action.CREATE, Action.UPDATE) and rule.check is not ALL_ROWS:
+        says["check"] = describe_condition(rule.check)
+    if rule.set:
+        says["set"] = describe_set(rule.set)
+    if rule.unless_referenced_by:
+        says["unless"] = f"{describe_referrers(rule.unless_referenced_by)} points at the row"
     return says
 
 

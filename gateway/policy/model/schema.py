@@ -126,6 +126,11 @@ class Collection:
                 return Hop(path[:length], targets, path[length:])
         return None
 
+    def reads_other_rows(self, path: Path) -> bool:
+        """True for `author.name` and for a back-reference. `author` and `author.id` are in the row itself."""
+        hop, own_keys = self.hop(path), ((), (self.conventions.id_field,))
+        return hop is not None and not (hop.relation in self.relations and hop.rest in own_keys)
+
     def is_identity(self, path: Path) -> bool:
         return any(starts_with(path, identity) for identity in self.identity_fields)
 

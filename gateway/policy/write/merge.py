@@ -84,7 +84,7 @@ class Merge:
         return merged
 
     def _once_stripped(self, sent: Row, writable: FieldSet, keep: tuple[str, ...]) -> Row:
-        """A new object as its gates must see it: a value that will not be written opens nothing."""
+        """A new object as a `when` must see it: a value that will not be written satisfies none."""
         while writable.conditional:
             kept = {**visible(sent, writable, self.conventions), **{k: sent[k] for k in keep if k in sent}}
             if kept == sent:

@@ -147,8 +147,7 @@ def _leaking_filters(condition: Condition, collection: Collection, schema: Schem
         if any(starts_with(path, hidden) for hidden in owner.unreadable):
             yield f"{dotted(leaf.path)!r} is never readable, so a tenant's role cannot test it"
             continue
-        hop = collection.hop(leaf.path)
-        if hop is None or (hop.relation in collection.relations and hop.rest in _own_keys(collection)):
+        if not collection.reads_other_rows(leaf.path):
             continue
         operands = leaf.operands if isinstance(leaf, Predicate) else ()
         if not operands or any(operand not in (CURRENT_USER, CURRENT_TENANT) for operand in operands):
@@ -156,7 +155,3 @@ def _leaking_filters(condition: Condition, collection: Collection, schema: Schem
                 f"{dotted(leaf.path)!r} leads to rows that may lie outside the tenant; there a tenant's "
                 "role can only compare with $CURRENT_USER or $CURRENT_TENANT"
             )
-
-
-def _own_keys(collection: Collection) -> tuple[Path, ...]:
-    return (), (collection.conventions.id_field,)

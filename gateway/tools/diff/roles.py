@@ -132,9 +132,8 @@ def _own_excess(file: PolicyFile, other: PolicyFile, is_gain: bool) -> Iterator[
     for name, permissions in policy.own_document.items():
         collection = policy.collections[name]
         others = other.settings.policy.own_document.get(name, {})
-        for action in [
-            action for action in permissions if action is not Action.READ
-        ]:  # Read is always whole.
+        # Users always read their whole document, so only the other actions can differ.
+        for action in [action for action in permissions if action is not Action.READ]:
             mine, theirs = (
                 [Held(rule, None, scoped=False) for rule in rules]
                 for rules in (
