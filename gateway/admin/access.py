@@ -39,7 +39,7 @@ class Admin:
 
 
 def without_cookies(request: web.Request) -> CIMultiDict[str]:
-    """A browser sends the CMS's cookie to every port of the host, whichever page asks."""
+    """The headers less `Cookie`: a browser sends the CMS's cookie to every port, whichever page asks."""
     headers = request.headers.copy()
     headers.popall("Cookie", None)
     return headers

@@ -107,7 +107,7 @@ async def preview(request: web.Request) -> web.Response:
 
 
 async def _role(admin: Admin, tenant: str | None, body: dict[str, Any]) -> Role:
-    """A draft must be one that could be saved: whether a filter matches says something about a row."""
+    """The role to preview. An unsaved one must be fit to save, or its filter could probe hidden values."""
     service, settings = admin.roles, admin.services.settings
     schema, name = settings.policy.collections, checked_name(body["role"], "role name")
     source = text_in(body, "source")

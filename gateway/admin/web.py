@@ -145,7 +145,7 @@ def text_in(body: dict[str, Any], key: str) -> str | None:
 
 
 def precondition_of(request: web.Request) -> Precondition:
-    """A tag that the gateway did not make matches nothing."""
+    """From `If-Match` and `If-None-Match`. A tag that the gateway did not make matches nothing."""
     none_match = request.headers.get("If-None-Match")
     if none_match not in (None, "*"):
         raise malformed("On a write, If-None-Match can only be *.")

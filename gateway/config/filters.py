@@ -58,7 +58,7 @@ def is_scalar(value: Any) -> bool:
 
 
 def relation_objection(schema: Schema, collection: Collection, test: Predicate) -> str | None:
-    """An id alone does not say which of a relation's several targets it belongs to."""
+    """Why the test cannot be used on a relation with several targets, where an id is ambiguous; or None."""
     holder, path = resolve(schema, collection, test.path)
     hop = holder.hop(path)
     if hop is None or len(hop.targets) == 1:

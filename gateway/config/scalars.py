@@ -56,7 +56,7 @@ def parse_address(value: Any) -> Address:
 
 
 def _flag(value: Any) -> Any:
-    """A variable expands to text."""
+    """Turns "true" and "false" into booleans, since a `${VAR}` expands to text."""
     return {"true": True, "false": False}.get(value, value) if isinstance(value, str) else value
 
 

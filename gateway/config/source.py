@@ -72,7 +72,7 @@ def _compose(text: str, report: Report) -> Node | None:
 
 
 def _syntax_problem(error: MarkedYAMLError, lines: list[str]) -> tuple[str, int]:
-    """The parser's own message shows the line, which may hold a secret."""
+    """The cause and its line number. The parser's own message quotes the line, which may hold a secret."""
     index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     problem = str(error.problem)
     if "\t" in re.split(r"\S", lines[index])[0] or "'\\t'" in problem:
@@ -171,5 +171,5 @@ class _Reader:
 
 
 def _text(node: ScalarNode) -> str:
-    """JSON escapes a character beyond U+FFFF as two halves, which the parser leaves apart."""
+    """The node's text with surrogate pairs joined. JSON escapes an emoji as one, and YAML leaves it split."""
     return str(node.value).encode("utf-16", "surrogatepass").decode("utf-16", "replace")

@@ -87,7 +87,7 @@ class Decision:
 
 
 def _names(names: Collection[str]) -> list[str]:
-    """A caller chooses the keys of a body, so they are capped and made valid Unicode."""
+    """The names, sorted, capped and made valid Unicode, since a caller chooses the keys of a body."""
     return [name[:_MAX_NAME_LENGTH].encode(errors="replace").decode() for name in sorted(names)[:_MAX_NAMES]]
 
 

@@ -97,7 +97,7 @@ def compile_row(written: Row, collection: Collection, at: Location, report: Repo
 
 
 def _check_spelling(row: Row, collection: Collection, at: Location, report: Report) -> None:
-    """A misspelt key leaves its field null, and so earns a refusal that the policy has no part in."""
+    """Reports a key that is close to a field's name. The field would be null, and the verdict misleading."""
     declared = {path[0] for path in collection.fields}
     names = collection.conventions
     known = {*declared, *(path[0] for path in collection.links), *names.locked, *names.format_keys}

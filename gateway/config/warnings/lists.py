@@ -65,7 +65,7 @@ def _is_about_every_row(test: Comparison) -> bool:
 
 
 def _is_list(path: Path, written: Filter, file: RoutesFile, settings: Settings) -> bool | None:
-    """None where the routes file does not say."""
+    """Whether the field holds a list. None where the routes file does not say."""
     schema = settings.policy.collections
     owner, within = resolve(schema, schema[written.collection], written.holder + path)
     declared = owner.fields.get(within)
@@ -80,7 +80,7 @@ def _is_list(path: Path, written: Filter, file: RoutesFile, settings: Settings) 
 
 
 def _looks_like_list(path: Path, written: Filter, settings: Settings) -> bool:
-    """By a plural name, or by a relation inside it, as in `staff.user`."""
+    """Guesses at a list from a plural name, or from a relation inside it, as in `staff.user`."""
     schema = settings.policy.collections
     owner, within = resolve(schema, schema[written.collection], written.holder + path)
     is_plural = path[-1].endswith("s") and not path[-1].lower().endswith(_SINGULAR)

@@ -88,7 +88,7 @@ def _why_missing(action: Action, collection: Collection, settings: Settings) -> 
 
 
 def _outweighed(written: OwnActions, role: Role, collection: Collection, at: Location) -> Warnings:
-    """Rules only add up, so nothing narrows what another rule of the same role grants."""
+    """Warns of a rule that seems to narrow a wider one of the same role. Rules only add up."""
     for action in Action:
         if action.value not in written.model_fields_set:
             continue

@@ -140,7 +140,7 @@ class RuleBinder:
         return any_of([own, binder.condition(collection.shared)])
 
     def _spares_admins(self) -> Condition:
-        """A role that is held in a tenant must not be able to take over a full admin's account."""
+        """The rows that are no full admin's account, so that a tenant's role cannot take one over."""
         if self.action not in (Action.UPDATE, Action.DELETE):
             return ALL_ROWS
         return all_of(none_of(path, self.policy.full_admin_roles) for path in self.collection.role_fields)

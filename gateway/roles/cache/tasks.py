@@ -22,7 +22,7 @@ class Tasks:
         return task
 
     async def within(self, seconds: float, work: Coroutine[Any, Any, T]) -> T:
-        """Unlike `asyncio.timeout`, it does not wait for a driver to clean up after a hung server."""
+        """The work's result, or TimeoutError at once. `asyncio.timeout` would wait for a hung driver."""
         task = self.start(work)
         if not (await asyncio.wait([task], timeout=seconds))[0]:
             task.cancel()

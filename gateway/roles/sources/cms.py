@@ -84,6 +84,6 @@ class CmsRoles:
         return sorted(roles, key=lambda role: role.id)
 
     def _is_draft(self, document: Row) -> bool:
-        """For a collection whose drafts the routes file does not mention."""
+        """Whether the document's status says draft, even if the routes file mentions no drafts."""
         status, draft = self.collection.conventions.status_field, self.collection.conventions.draft_value
         return status is not None and draft is not None and document.get(status) == draft

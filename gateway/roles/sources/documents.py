@@ -42,7 +42,7 @@ def users_of(document: Row, collection: Collection, realm: str) -> Iterator[User
 
 
 def permissions_of(document: Row, schema: Schema) -> dict[str, Any]:
-    """A collection that callers cannot reach, or need no permission for, is left out."""
+    """The document's permissions in the routes file's format, less unlisted and excluded collections."""
     entries = list(_mapping(document.get("permissions"), "permissions").items())
     columns = {f"{_COLUMN}{name.replace('-', '_')}": name for name in schema}
     columns |= {f"{_COLUMN}{name}": name for name in schema}
@@ -79,7 +79,7 @@ def _rules(entry: Row, collection: Collection) -> Iterator[tuple[str, Any]]:
 
 
 def _flags(entry: Row, known: tuple[str, ...], where: str) -> set[str]:
-    """An unknown key may be meant to restrict, so it is not ignored."""
+    """The keys that are true. An unknown key raises Malformed, since it may be meant to restrict."""
     for key, value in entry.items():
         if key not in known:
             raise Malformed(f"{where} has the unknown key {key!r}")

@@ -124,7 +124,7 @@ def _objections(
 
 
 def _may_point_outside(path: Path, value: Any, collection: Collection, schema: Schema) -> bool:
-    """A forced value skips the check that a relation points at a readable row."""
+    """Whether this `set` may link to another tenant's row. Forced links are not checked when written."""
     values = value if isinstance(value, list) else [value]
     if path == collection.tenant:
         return values != [CURRENT_TENANT]

@@ -14,7 +14,7 @@ from gateway.tools.loading import PolicyFile
 
 
 def route_key(route: Route) -> tuple[object, ...]:
-    """Of the placeholders' names, only `id` means something."""
+    """A key that is equal for the same route in two files. Placeholders' names are ignored, except `id`."""
     parts = (part if isinstance(part, str) else (part.name == "id", part.tail) for part in route.pattern)
     return (route.method, *parts)
 
@@ -60,7 +60,7 @@ def _guard(route: Route) -> str:
 
 
 def _params(route: Route) -> frozenset[str] | None:
-    """None is all of them."""
+    """The query parameters that the route lets through. None is all of them."""
     return frozenset() if route.params is None and route.action else route.params
 
 

@@ -71,7 +71,7 @@ class Comparison(NamedTuple):
         return held._replace(rule=replace(rule, filter=rows, check=check, fields=fields))
 
     def _read_is_covered(self, held: Held, others: Sequence[Held]) -> bool:
-        """Read rules add up row by row, so several together may cover one."""
+        """Whether the other rules together show all that this one does. Read rules add up row by row."""
         rule, rules = held.rule, [other.rule for other in others if held.scoped or not other.scoped]
         ample = [other.filter for other in rules if not any(beyond(rule.fields, other.fields))]
 
@@ -150,7 +150,7 @@ class Comparison(NamedTuple):
             yield Excess(f"{noun}{names}{where}", all(found.values()))
 
     def _named(self, held: Held) -> FieldSet:
-        """Identity and account fields are writable only where a rule names them."""
+        """The identity and account fields that the rule names. Only naming one makes it writable."""
         names = self.collection.conventions
         special = (*names.privileged_fields, *names.password_fields, *names.account_fields)
         guarded = [*self.collection.identity_fields, *((name,) for name in special)]
@@ -173,7 +173,7 @@ def _sets(held: Held) -> str:
 
 
 def _forced(held: Held) -> dict[Path, tuple[str, str | None]]:
-    """As text, in which `true` is not `1`."""
+    """The rule's `set`, each value as text (so `true` is not `1`) with the role, if it uses that."""
     return {
         path: (describe_value(value), held.role if repr(CURRENT_ROLE) in repr(value) else None)
         for path, value in held.rule.set

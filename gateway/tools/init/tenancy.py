@@ -14,7 +14,7 @@ Collections = Mapping[str, FoundCollection]
 
 
 def tenant_fields(collections: Collections) -> dict[str, Guess]:
-    """Ids of two collections can be equal, so only one of them is taken for the tenants."""
+    """Each collection's likely tenant field. All point at one collection, as ids of two could collide."""
     home = _tenant_collection(collections)
     guesses = {}
     for name, found in collections.items():
@@ -53,7 +53,7 @@ def _tenant_collection(collections: Collections) -> str | None:
 
 
 def _pointing_at(found: FoundCollection, target: str | None) -> list[Path]:
-    """Only a user's tenants may lie in a list of rows."""
+    """The relations to `target`, likeliest first. Only in an auth collection may one be nested."""
     paths = [
         path
         for path, field in found.fields.items()

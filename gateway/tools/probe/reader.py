@@ -68,13 +68,13 @@ class HttpReader:
         return reply
 
     def _is_inside(self, segments: Sequence[str]) -> bool:
-        """Names in a path come from the API, and one such as `..` would lead out of the URL."""
+        """Whether the path stays under the API's URL. Its names come from the API, and may be `..`."""
         leads_out = any(part in (".", "..") or "/" in part or "\\" in part for part in segments)
         return tuple(segments[: len(self.within)]) == self.within and not leads_out
 
 
 async def _body(response: aiohttp.ClientResponse) -> bytes:
-    """Empty where it is too large."""
+    """The reply's body, or no bytes if it is too large."""
     body = bytearray()
     async for chunk in response.content.iter_chunked(64 * 1024):
         body += chunk
