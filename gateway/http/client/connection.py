@@ -40,6 +40,7 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
+        self._loop = asyncio.get_running_loop()
         self._parser = HttpResponseParser(self)
         self._parser.set_dangerous_leniencies(  # What browsers and aiohttp's client accept too.
             lenient_headers=True, lenient_optional_cr_before_lf=True, lenient_spaces_after_chunk_size=True
@@ -90,16 +91,20 @@ class Connection(asyncio.Protocol):
         self.transport.abort()
 
     async def _until(self, is_ready: Callable[[], bool]) -> None:
-        idle = self._limits.idle_timeout
         while not is_ready():
             if self._error:
                 raise self._error
             self._changed.clear()
+            # An upload times itself.
+            timer = None if self._upload else self._loop.call_later(self._limits.idle_timeout, self._time_out)
             try:
-                async with asyncio.timeout(None if self._upload else idle):  # An upload times itself.
-                    await self._changed.wait()
-            except TimeoutError:
-                raise timed_out("idle_timeout", idle) from None
+                await self._changed.wait()
+            finally:
+                if timer:
+                    timer.cancel()
+
+    def _time_out(self) -> None:
+        self.abort(timed_out("idle_timeout", self._limits.idle_timeout))
 
     async def _send_stream(self, body: AsyncIterator[bytes], is_chunked: bool) -> None:
         try:
@@ -112,7 +117,7 @@ class Connection(asyncio.Protocol):
             self._upload = None
             self._changed.set()
         except TimeoutError:
-            self.abort(timed_out("idle_timeout", self._limits.idle_timeout))
+            self._time_out()
         except Exception as error:  # The client's body failed.
             self.abort(error)
 
