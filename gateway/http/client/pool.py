@@ -76,6 +76,7 @@ class Pool:
         if is_chunked := body is not None and "Content-Length" not in headers:
             headers["Transfer-Encoding"] = "chunked"
         head = _serialize(f"{method} {self._prefix}{target} HTTP/1.1", headers)
+        await asyncio.sleep(0)  # Requests that are ready together then go out back to back, which costs less.
         if kept := self._take_idle():
             try:
                 return await self._send(kept, head, body, is_chunked)

@@ -1,5 +1,6 @@
 """Takes in each request, finds who answers it, and sends the answer or the refusal."""
 
+import asyncio
 import logging
 import traceback
 
@@ -36,6 +37,8 @@ class Dispatcher:
             except Exception as error:
                 answer = await _refuse(context, error)
             if not context.begun:
+                # Answers that are ready together then go out back to back, which costs less.
+                await asyncio.sleep(0)
                 await context.begin(answer)
                 await answer.write_eof()  # Here, so that the body counts as held until it has gone out.
             elif self.services.capacity.draining.is_set():
