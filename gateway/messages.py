@@ -92,16 +92,22 @@ def encode(text: str) -> str:
     if text.isalnum() and text.isascii():
         return text
     try:
-        return _quote_again(text) if len(text) < _MAX_CACHED_LENGTH else quote(text, safe="")
+        return quote(text, safe="")
     except UnicodeEncodeError:
         raise malformed("Half of a surrogate pair cannot go into a URL.") from None
 
 
-@lru_cache(maxsize=2048)
-def _quote_again(text: str) -> str:
-    """The same few filters go out with most requests."""
-    return quote(text, safe="")
-
-
 def encode_pairs(pairs: Pairs) -> str:
-    return "&".join([f"{encode(name)}={encode(value)}" for name, value in pairs])
+    return "&".join(
+        [
+            (_encode_pair_again if len(name) + len(value) < _MAX_CACHED_LENGTH else _encode_pair)(name, value)
+            for name, value in pairs
+        ]
+    )
+
+
+def _encode_pair(name: str, value: str) -> str:
+    return f"{encode(name)}={encode(value)}"
+
+
+_encode_pair_again = lru_cache(maxsize=2048)(_encode_pair)  # The same few filters go out with most requests.

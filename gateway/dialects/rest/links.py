@@ -2,13 +2,13 @@
 
 import re
 from typing import Any
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import unquote_plus
 
 from gateway.dialects.rest.description import Paging
 from gateway.dialects.rest.paging import Window, page_count, replace_at
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
-from gateway.messages import Headers, Pairs, Reply, encode
+from gateway.messages import Headers, Pairs, Reply, encode, encode_pairs
 from gateway.policy.model.values import id_of, value_at
 
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
@@ -25,12 +25,13 @@ def public_origin(headers: Headers) -> str:
 
 def clean_links(resource: Resource, state: State, reply: Reply) -> None:
     """For a page that the upstream has cut."""
+    # From the caller's pairs, since the gateway's own filter may share a name with one.
+    own = [pair for pair in state.own_query if pair[0] not in resource.paging_params]
 
     def cleaned(url: str) -> str:
-        pairs = parse_qsl(url.partition("?")[2], keep_blank_values=True)
-        paging = [pair for pair in pairs if pair[0] in resource.paging_params]
-        # From the caller's pairs, since the gateway's own filter may share a name with one.
-        own = [pair for pair in state.own_query if pair[0] not in resource.paging_params]
+        pieces = [piece.partition("=") for piece in url.partition("?")[2].split("&") if piece]
+        pairs = [(unquote_plus(name), value) for name, _, value in pieces]
+        paging = [(name, unquote_plus(value)) for name, value in pairs if name in resource.paging_params]
         return _url(state.address, _ordered_like(pairs, [*own, *paging]))
 
     for key in _body_keys(resource.style.paging).values():
@@ -121,7 +122,7 @@ def _moved(paging: Paging, query: Pairs, window: Window, start: int) -> Pairs:
 
 
 def _url(base: str, query: Pairs) -> str:
-    return f"{base}?{urlencode(query)}" if query else base
+    return f"{base}?{encode_pairs(query).replace('%20', '+')}" if query else base
 
 
 def _header(urls: dict[str, str]) -> str:
