@@ -104,7 +104,8 @@ class Lowering(ABC):
             case And(parts) | Or(parts):
                 return self.print_group([await self.lower(place, part, negate) for part in parts], False)
             case Predicate():
-                return await self.lower_test(place, replace(condition, negated=condition.negated != negate))
+                test = replace(condition, negated=not condition.negated) if negate else condition
+                return await self.lower_test(place, test)
             case RelationMatch():
                 return await self.lower_hop(place, condition, negate)
         return await self.print_term(place, condition, negate)
@@ -128,9 +129,9 @@ class Lowering(ABC):
             alone = await self.lower_test(Place(place.collection, place.view), positive)
             return self.print_ids(place, await self.ids(place, alone, positive), test.negated)
         key = (place.collection, place.view, test)
-        if key not in self._printed:
-            self._printed[key] = await self.print_test(place, test)
-        return self._printed[key]
+        if (printed := self._printed.get(key)) is None:
+            printed = self._printed[key] = await self.print_test(place, test)
+        return printed
 
     async def lower_unsayable(self, place: Place, test: Predicate) -> Condition:
         """`author.meta.level = 1` becomes `author in (the authors that pass)`."""

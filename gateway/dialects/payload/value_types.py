@@ -162,7 +162,9 @@ class ValueTypes:
         kept = [value for value in test.value if await self._holds(field, value_type, value)]
         if not kept:
             return ALL_ROWS if test.negated else NO_ROWS
-        return replace(test, value=tuple(map(_in_utc, kept) if value_type is ValueType.DATE else kept))
+        if value_type is ValueType.DATE:
+            return replace(test, value=tuple(map(_in_utc, kept)))
+        return test if len(kept) == len(test.value) else replace(test, value=tuple(kept))
 
     def apart(self, collection: Collection, view: View, test: Predicate) -> list[Predicate]:
         """Tests of which one must hold, without the values that Payload misreads in a list."""

@@ -70,6 +70,7 @@ class PocketBaseLowering(Lowering):
         self._types = types
         self._finder = finder
         self._trusted = trusted
+        self._ends: dict[tuple[Collection, Path], _End] = {}
 
     async def where(self, collection: Collection, condition: Condition, within: Filter = True) -> Filter:
         """The filter is right about the rows that pass `within`, and may be wrong about the others."""
@@ -158,6 +159,11 @@ class PocketBaseLowering(Lowering):
         return as_condition(Clause(comparison.printed(paths, syntax), joins))
 
     async def _end(self, collection: Collection, path: Path) -> _End:
+        if (collection, path) not in self._ends:
+            self._ends[collection, path] = await self._follow(collection, path)
+        return self._ends[collection, path]
+
+    async def _follow(self, collection: Collection, path: Path) -> _End:
         hop = collection.hop(path)
         if hop and (hop.rest or hop.relation in collection.joins):
             beyond = await self._end(self.schema[hop.targets[0]], hop.rest or ("id",))
