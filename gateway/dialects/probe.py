@@ -153,7 +153,10 @@ class FilterProbe:
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     def is_obeyed(self, collection: str, spelling: Hashable) -> bool | None:
-        return self._known[collection].get(spelling)
+        try:
+            return self._known[collection][spelling]  # Much quicker than the cache's `get`.
+        except KeyError:
+            return None
 
     def record(self, collection: str, spelling: Hashable, obeyed: bool) -> None:
         self._known[collection][spelling] = obeyed

@@ -77,7 +77,7 @@ class Listing:
         resource, rule = self._resource, self._selection.rule
         require_tested_fields(resource, rule, rows)
         test = compile_condition(rule, resource.collection, True)
-        if any(test(row) is False for row in rows):
+        if False in map(test, rows):
             alarms.warning("the upstream returned a row of %s that fails the filter", resource.name)
             self._probe.void(resource.name)
             return False

@@ -18,6 +18,8 @@ class Op(Enum):
     LT = "lt"
     LTE = "lte"
 
+    __hash__ = object.__hash__  # Enum's own runs in Python, and conditions are keys of caches.
+
 
 @dataclass(frozen=True, slots=True)
 class Variable:
@@ -129,7 +131,7 @@ def _group(
     for part in parts:
         if part is decisive:
             return decisive
-        for member in part.parts if isinstance(part, And | Or) and type(part) is kind else (part,):
+        for member in part.parts if isinstance(part, kind) else (part,):
             if member is not neutral and member not in kept:
                 kept.append(member)
     return neutral if not kept else kept[0] if len(kept) == 1 else kind(tuple(kept))
@@ -173,14 +175,13 @@ def rewrite(condition: Condition, change: Callable[[Leaf], Condition]) -> Condit
 
 
 def leaves(condition: Condition) -> Iterator[Leaf]:
-    match condition:
-        case And(parts) | Or(parts):
-            for part in parts:
-                yield from leaves(part)
-        case Not(inner):
-            yield from leaves(inner)
-        case Predicate() | NativeFilter() | RelationMatch():
-            yield condition
+    if isinstance(condition, Leaf):
+        yield condition
+    elif isinstance(condition, Not):
+        yield from leaves(condition.condition)
+    elif not isinstance(condition, Constant):
+        for part in condition.parts:
+            yield from leaves(part)
 
 
 def prefixed(condition: Condition, prefix: Path) -> Condition:

@@ -37,13 +37,13 @@ def id_of(value: Any, id_field: str = "id") -> Id | None:
     """The id that a value stands for, be it the id itself or an embedded document."""
     if type(value) is dict:
         value = value.get(id_field)
-    if type(value) is int:
+    if type(value) is int or (type(value) is str and value):
         return value
     if type(value) is float and value.is_integer():
         return int(value)
     if type(value) is Decimal and value.as_tuple().exponent == 0:
         return int(value) if value.adjusted() < 99 else str(value)  # Python will not print a huge integer.
-    return value if type(value) is str and value else None
+    return None
 
 
 def id_key(value: Any, id_field: str = "id") -> str | None:
@@ -126,7 +126,8 @@ def values_under(objects: list[Row], key: str) -> list[Any]:
     """What the objects hold under the key, with lists flattened and nulls left out."""
     values = column(objects, key)
     while list in (kinds := set(map(type, values))):
-        values = [member for value in values for member in (value if type(value) is list else (value,))]
+        lists = values if len(kinds) == 1 else [each if type(each) is list else [each] for each in values]
+        values = list(chain.from_iterable(lists))
     return [value for value in values if value is not None] if NoneType in kinds else values
 
 
