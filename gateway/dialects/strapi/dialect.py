@@ -6,10 +6,10 @@ from typing import Any
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import LOCALE, UNSUPPORTED, StrapiOptions, conventions_for
-from gateway.dialects.strapi.discovery import presumed_catalog
 from gateway.dialects.strapi.errors import error_body
 from gateway.dialects.strapi.filters.part import StrapiFilters
 from gateway.dialects.strapi.layout.part import StrapiLayout
+from gateway.dialects.strapi.presumed import presumed_catalog
 from gateway.dialects.strapi.routes.part import StrapiRoutes
 from gateway.dialects.strapi.routes.query import RESERVED
 from gateway.dialects.strapi.sessions import StrapiSessions

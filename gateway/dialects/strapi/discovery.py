@@ -1,4 +1,4 @@
-"""Reads Strapi's content types and components from its content-type builder, or presumes them offline."""
+"""Reads Strapi's content types and components from its content-type builder."""
 
 from multidict import CIMultiDict
 
@@ -17,10 +17,10 @@ from gateway.dialects.discovery import (
     objects_in,
     place_api,
 )
-from gateway.dialects.strapi.catalog import FILES, LOCALIZATIONS, ROLES, USERS, Catalog
-from gateway.dialects.strapi.conventions import KEY, ROLE
+from gateway.dialects.strapi.catalog import FILES, LOCALIZATIONS, ROLES, USERS
+from gateway.dialects.strapi.conventions import KEY
+from gateway.dialects.strapi.presumed import presumed_types
 from gateway.messages import Reply, UpstreamRequest
-from gateway.policy.model.schema import Collection, FieldInfo, Schema
 from gateway.policy.model.values import Path, Row
 
 _KINDS = {
@@ -33,7 +33,6 @@ _KINDS = {
     "boolean": "boolean",
     "enumeration": "select",
 }
-_TYPES = {"number": "decimal", "boolean": "boolean", "date": "datetime", "json": "json"}
 
 
 class StrapiDiscovery(Discovery):
@@ -96,7 +95,7 @@ class StrapiDiscovery(Discovery):
     def presumed_reply(cls, setup: Setup, request: UpstreamRequest) -> Reply | None:
         if tuple(request.segments[-2:-1]) != ("content-type-builder",):
             return None
-        types, components = _presumed(setup.collections)
+        types, components = presumed_types(setup.collections)
         entries = components if request.segments[-1] == "components" else types
         return Reply(200, CIMultiDict(), {"data": entries})
 
@@ -159,63 +158,6 @@ def _add_fields(
         if kind == "dynamiczone":  # No field is required of all its components.
             for inner in (each for at, each in found.fields.items() if at[:-1] == path):
                 inner.required = False
-
-
-def presumed_catalog(schema: Schema) -> Catalog:
-    """For the offline tools: Strapi's schema as far as the routes file tells it."""
-    return Catalog(*_presumed(schema), schema)
-
-
-def _presumed(schema: Schema) -> tuple[list[Row], list[Row]]:
-    """Content types and components as the builder would list them. A dynamic zone passes for a component."""
-    columns = {key: {"type": "string"} for key in ("name", "description", "type")}
-    types: list[Row] = [{"uid": ROLES, "schema": {"kind": "collectionType", "attributes": columns}}]
-    components: list[Row] = []
-    for name, collection in schema.items():
-        attributes = _presumed_attributes(collection, (), schema, components)
-        if collection.auth:
-            attributes[ROLE] = {"type": "relation", "relation": "manyToOne", "target": ROLES}
-        written = {
-            "kind": "singleType" if collection.is_global else "collectionType",
-            "singularName": name,
-            "pluralName": name,
-            "draftAndPublish": collection.drafts,
-            "pluginOptions": {"i18n": {"localized": (LOCALIZATIONS,) in collection.fields}},
-            "attributes": attributes,
-        }
-        types.append({"uid": _uid(collection), "schema": written})
-    return types, components
-
-
-def _presumed_attributes(collection: Collection, prefix: Path, schema: Schema, components: list[Row]) -> Row:
-    paths = [path for path in (*collection.fields, *collection.links) if path[: len(prefix)] == prefix]
-    attributes: Row = {}
-    for name in dict.fromkeys(path[len(prefix)] for path in paths if path != prefix):
-        here = (*prefix, name)
-        field, targets = collection.fields.get(here, FieldInfo()), collection.links.get(here, ())
-        has_keys = field.kind != "json" and any(path[: len(here)] == here != path for path in paths)
-        if len(targets) == 1 and schema[targets[0]].upload:
-            attributes[name] = {"type": "media", "multiple": field.many}
-        elif targets or field.kind == "relation":
-            is_join = here in collection.joins
-            attributes[name] = {
-                "type": "relation",
-                "relation": "manyToMany" if field.many or is_join else "manyToOne",
-                "target": _uid(schema[targets[0]]) if len(targets) == 1 else None,
-                "mappedBy": is_join,
-            }
-        elif has_keys or field.kind == "object":
-            uid = ".".join((collection.name, *here))
-            inner = _presumed_attributes(collection, here, schema, components)
-            components.append({"uid": uid, "schema": {"attributes": inner}})
-            attributes[name] = {"type": "component", "component": uid, "repeatable": field.many}
-        else:
-            attributes[name] = {"type": _TYPES.get(field.kind, "string")}
-    return attributes
-
-
-def _uid(collection: Collection) -> str:
-    return USERS if collection.auth else FILES if collection.upload else f"api::{collection.name}"
 
 
 DISCOVERY = StrapiDiscovery
