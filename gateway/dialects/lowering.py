@@ -111,7 +111,7 @@ class Lowering(ABC):
         return await self.print_term(place, condition, negate)
 
     async def _lower_all(self, place: Place, parts: Sequence[Condition], negate: bool) -> Condition:
-        rules = [] if negate else [part for part in parts if _is_rule(part)]
+        rules = [] if negate else [part for part in parts if is_rule(part)]
         # The caller's own terms get the joins, since they must keep their meaning.
         terms = [leaf for part in parts for leaf in leaves(part) if not isinstance(leaf, Predicate)]
         place = place._replace(beside=(*place.beside, *terms), rules=(*place.rules, *rules))
@@ -226,9 +226,9 @@ async def rewritten(condition: Condition, change: Callable[[Condition], Awaitabl
     return all_of(parts) if isinstance(condition, And) else any_of(parts)
 
 
-def _is_rule(condition: Condition) -> bool:
+def is_rule(condition: Condition) -> bool:
     if isinstance(condition, And | Or):
-        return all(map(_is_rule, condition.parts))
+        return all(map(is_rule, condition.parts))
     return isinstance(condition, Predicate)
 
 

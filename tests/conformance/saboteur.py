@@ -171,7 +171,9 @@ class StrapiSaboteur(Nested):
     all_rows = {}  # noqa: RUF012
 
     def still_asked_for(self, pairs, kept):
-        """`populate[org][fields]` also asks for `org`."""
+        """`populate[org][fields]` also asks for `org`. Given a page and no size, 5.0.0 lists one row."""
+        if "pagination[pageSize]" in dict(pairs).keys() - dict(kept).keys():
+            return [("pagination[pageSize]", "25")]
         holders = dict.fromkeys(name.rpartition("[fields]")[0] for name, _ in pairs)
         return [(each, "true") for each in holders if each and not any(n.startswith(each) for n, _ in kept)]
 

@@ -81,35 +81,23 @@ class Api:
             return []
         if await self.reads_json(collection, channel):
             return [("where", jsonio.dumps(print_where(lowered)).decode())]
-        return in_brackets("where", await self._shallow(collection, view, lowered, channel))
+        return in_brackets("where", await self.shallow(collection, view, lowered, ALL_ROWS, channel))
 
-    async def _shallow(
-        self, collection: Collection, view: View, lowered: Condition, channel: Channel
+    async def shallow(
+        self, collection: Collection, view: View, lowered: Condition, scope: Condition, channel: Channel
     ) -> Condition:
-        """Groups that lie too deep for the brackets give way to the ids of their rows.
-
-        Each query for ids carries the other top-level conditions, the caller's scope among them. Without
-        that, whether it hits its limit would tell of hidden rows.
-        """
-        if _fits(lowered, MAX_BRACKETS):
-            return lowered
-        parts = lowered.parts if isinstance(lowered, And) else (lowered,)
-        deep = [part for part in parts if not _fits(part, MAX_BRACKETS - 2)]
-        if len(deep) > 1:
-            raise over_limit(
-                "The nesting of the filter", "of this Payload's parser", MAX_BRACKETS, status=414
-            )
-        others = [part for part in parts if part is not deep[0]]
+        """Groups that lie too deep for the brackets give way to the ids of their rows within `scope`."""
 
         async def within(depth: int, condition: Condition) -> Condition:
-            if not isinstance(condition, And | Or) or _fits(condition, depth):
+            if not isinstance(condition, And | Or) or fits_brackets(condition, depth):
                 return condition
             if depth >= 6:  # Two for the group, and up to four for a term.
                 return type(condition)(tuple([await within(depth - 2, part) for part in condition.parts]))
-            ids = await self.ids(collection, view, all_of([condition, *others]), channel)
+            asked = await within(MAX_BRACKETS, all_of([condition, scope]))
+            ids = await self.ids(collection, view, asked, channel)
             return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
 
-        return And((await within(MAX_BRACKETS - 2, deep[0]), *others))
+        return await within(MAX_BRACKETS, lowered)
 
     async def ids(self, collection: Collection, view: View, lowered: Condition, channel: Channel) -> list[Id]:
         fetch_page = partial(self.fetch_page, collection, view, channel, lowered, ())
@@ -149,7 +137,7 @@ class Api:
         return await self.ask(self.path(collection, *tail), query, channel)
 
 
-def _fits(lowered: Condition, depth: int) -> bool:
+def fits_brackets(lowered: Condition, depth: int = MAX_BRACKETS) -> bool:
     return depth_of(in_brackets("", lowered)) <= depth
 
 

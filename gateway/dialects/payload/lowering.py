@@ -5,7 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gateway.dialects.lowering import Lowering, Place
+from gateway.dialects.lowering import Lowering, Place, is_rule
+from gateway.dialects.payload.api import fits_brackets
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
@@ -21,9 +22,11 @@ from gateway.policy.facts import WITH_TRASH, Record
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
+    And,
     Condition,
     Leaf,
     NativeFilter,
+    Or,
     Predicate,
     RelationMatch,
     all_of,
@@ -62,6 +65,24 @@ class PayloadLowering(Lowering):
 
     async def where(
         self, collection: Collection, view: View, condition: Condition, parent: Condition = ALL_ROWS
+    ) -> Condition:
+        api, channel = self._api, self._channel
+        lowered = await self._where(collection, view, condition, parent)
+        if (
+            not isinstance(lowered, And | Or)
+            or await api.reads_json(collection, channel)
+            or fits_brackets(lowered)
+        ):
+            return lowered
+        # The queries for ids stay within the rules. Otherwise hitting their limit would tell of hidden rows.
+        parts = condition.parts if isinstance(condition, And) else (condition,)
+        scope = await self._where(collection, view, all_of(filter(is_rule, parts)), parent)
+        if isinstance(scope, And | Or):  # In a group of its own, which leaves room to add it to another.
+            scope = await api.shallow(collection, view, And((scope,)), ALL_ROWS, channel)
+        return await api.shallow(collection, view, lowered, scope, channel)
+
+    async def _where(
+        self, collection: Collection, view: View, condition: Condition, parent: Condition
     ) -> Condition:
         lowered = await self.lower(Place(collection, view), condition)
         if not view.is_history:

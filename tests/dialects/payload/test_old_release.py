@@ -79,3 +79,19 @@ async def test_a_deep_filter_tells_nothing_of_other_tenants_rows(extend, ids):
     assert [(await count(guess)).expect(200).json for guess in ("a_public", "wrong")] == [
         {"totalDocs": 1}
     ] * 2
+
+
+async def test_deep_rules_beside_a_callers_filter_tell_nothing_of_hidden_rows(extend, ids):
+    rule = {"views": {"$gte": 0}}
+    for n in range(2):
+        rule = {"$or": [{"title": f"no {n}"}, {"$and": [{"views": {"$gte": -1 - n}}, rule]}]}
+    rule = {"$or": [{"title": "none"}, {"$and": [{"title": {"$exists": True}}, rule]}]}
+    roles = {"roles": {"deep": {"permissions": {"posts": {"read": {"filter": rule}}}}}}
+    site = await extend(json.dumps(roles))
+    bob = site.holding("deep", tenant=ids.b)
+
+    with site.gateway.recording() as received:
+        assert titles(await bob.get("/api/posts", where={"title": {"like": "public"}})) == {"b_public"}
+
+    id_queries = [each.target for each in received if each.url.query.get("limit") == "10001"]
+    assert id_queries and not any("like" in target for target in id_queries)
