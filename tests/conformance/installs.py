@@ -63,7 +63,7 @@ INSTALLS = [
     Install(
         *("payload-3.16.0", "payload", "Payload", "3.16.0", "PostgreSQL", Run.CI),
         note="The first that runs without Next.js, as the tests need. No file ranges, no filters on joins.",
-        lacks=frozenset({Feature.FILE_RANGES, Feature.RULE_BACK}),
+        lacks=frozenset({Feature.FILE_RANGES, Feature.RULE_BACK, Feature.EXACT_TOTALS}),
     ),
     Install("pocketbase", "pocketbase", "PocketBase", POCKETBASE, "SQLite", Run.TEST),
     Install("pocketbase-0.23.12", "pocketbase", "PocketBase", "0.23.12", "SQLite", Run.CI),

@@ -32,7 +32,8 @@ class Feature(Enum):
     ROW_IDS = auto()  # array rows have ids that a write may name
     RULE_ACROSS = auto()  # a rule's filter may cross a relation; without it the routes file is refused
     RULE_BACK = auto()  # it may cross a back-reference; without it the read fails
-    RULE_ROWS = auto()  # the same for an array of rows
+    EXACT_TOTALS = auto()  # without it, the bare upstream counts a row for each member of a tested list
+    RULE_ROWS = auto()  # a rule's filter may reach into an array of rows
 
 
 @dataclass(frozen=True)
