@@ -9,6 +9,8 @@ from .operations import Delete, Download, Feature, Get, Replace, Update, needs
 from .policy import Caller, Policy
 from .reference import Reference
 
+MAY_JOIN_A_LIST = {Feature.FILTER_LIST, Feature.FILTER_ROWS, Feature.FILTER_ACROSS}
+
 
 def test_the_upstream_holds_the_seeded_rows(store):
     for collection, rows in store.data.items():
@@ -24,7 +26,7 @@ def test_the_upstream_answers_as_the_reference_answers_an_admin(store, driver, s
     for _ in range(20):
         query = generator.query(reference)
         answer = store.ask(query)
-        if Feature.EXACT_TOTALS in driver.lacks and needs(query) & {Feature.FILTER_LIST, Feature.FILTER_ROWS}:
+        if Feature.EXACT_TOTALS in driver.lacks and needs(query) & MAY_JOIN_A_LIST:
             assert answer.total >= reference.read(query).total  # The gateway's totals are exact even so.
             answer.total = reference.read(query).total
         assert_same_reading(driver, reference, query, answer)
