@@ -1,14 +1,11 @@
 """Fixtures for every suite. A server starts only when a test asks for it."""
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 
 import pytest
 
 from tests.support.gateways import running_gateway
-from tests.upstreams.payload.cms import running_payload
-from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload.seed import seeded_payload
 from tests.upstreams.payload_site.site import running_site
 
 pytest_plugins = ["tests.scheduling"]
@@ -28,10 +25,7 @@ async def start_gateway():
 @pytest.fixture(scope="session")
 def payload_server(tmp_path_factory):
     """The one Payload process, holding whatever the last test left in it."""
-    with running_payload(tmp_path_factory.mktemp("payload")) as server:
-        # In a thread, because a test's event loop may already be set in this one.
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, seed(server)).result()
+    with seeded_payload(tmp_path_factory.mktemp("payload")) as server:
         server.seeded = server.snapshot()
         yield server
 

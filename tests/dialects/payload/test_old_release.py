@@ -1,23 +1,18 @@
 """Payload before 3.83 ignores a `where` that is sent as JSON."""
 
-import asyncio
 import json
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.dialects.payload.site import by_id, docs, names, titles
-from tests.upstreams.payload.cms import running_payload
-from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload.seed import seeded_payload
 
 pytestmark = pytest.mark.matrix
 
 
 @pytest.fixture(scope="module")
 def old_server(tmp_path_factory):
-    with running_payload(tmp_path_factory.mktemp("old-payload"), release="3.82.1") as server:
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, seed(server)).result()
+    with seeded_payload(tmp_path_factory.mktemp("old-payload"), release="3.82.1") as server:
         server.seeded = server.snapshot()
         yield server
 

@@ -1,13 +1,9 @@
 """A database may read a body's key as an instruction. No such key goes upstream, but JSON stays data."""
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
 from tests.dialects.payload.site import ENV, EXAMPLE, Site, by_id, merged, parse, rich_text
-from tests.upstreams.payload.cms import running_payload
-from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload.seed import seeded_payload
 
 pytestmark = pytest.mark.matrix
 
@@ -42,9 +38,7 @@ OPERATORS = {
 
 @pytest.fixture(scope="module")
 def payload(tmp_path_factory):
-    with running_payload(tmp_path_factory.mktemp("mongodb"), database="mongodb") as payload:
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, seed(payload)).result()
+    with seeded_payload(tmp_path_factory.mktemp("mongodb"), database="mongodb") as payload:
         yield payload
 
 

@@ -1,13 +1,9 @@
 """What the conformance model does not reach on MongoDB and on the oldest release."""
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
 from tests.dialects.payload.site import docs, titles
-from tests.upstreams.payload.cms import running_payload
-from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload.seed import seeded_payload
 
 pytestmark = pytest.mark.matrix
 on_mongodb = pytest.mark.parametrize("payload", [{"database": "mongodb"}], ids=["mongodb"], indirect=True)
@@ -19,9 +15,7 @@ on_the_oldest = pytest.mark.parametrize("payload", [OLDEST], ids=["3.16.0"], ind
 @pytest.fixture(scope="module")
 def payload(request, tmp_path_factory):
     """Nothing is put back between tests, so each looks only at rows of its own."""
-    with running_payload(tmp_path_factory.mktemp("payload"), **request.param) as server:
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, seed(server)).result()
+    with seeded_payload(tmp_path_factory.mktemp("payload"), **request.param) as server:
         yield server
 
 

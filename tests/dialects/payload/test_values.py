@@ -1,12 +1,8 @@
 """Values that Payload would convert or misread, in fields that the conformance model lacks."""
 
-import asyncio
-from concurrent.futures import ThreadPoolExecutor
-
 import pytest
 
-from tests.upstreams.payload.cms import running_payload
-from tests.upstreams.payload.seed import seed
+from tests.upstreams.payload.seed import seeded_payload
 
 OTHERS = [("3.82.1", "sqlite")]
 
@@ -20,9 +16,7 @@ def payload(request, tmp_path_factory):
         server.seeded.restore()
         yield server
         return
-    with running_payload(tmp_path_factory.mktemp("payload"), *request.param) as server:
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(asyncio.run, seed(server)).result()
+    with seeded_payload(tmp_path_factory.mktemp("payload"), *request.param) as server:
         yield server
 
 

@@ -3,7 +3,11 @@
 A value that the example policy hides from viewers contains SECRET, so one search finds any leak.
 """
 
-from tests.upstreams.payload.cms import PASSWORD, Payload
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from tests.upstreams.payload.cms import PASSWORD, Payload, running_payload
 
 PAST = "2020-01-01T00:00:00.000Z"
 FUTURE = "2999-01-01T00:00:00.000Z"
@@ -34,6 +38,16 @@ POSTS = {
     "b_public": ("b", "bob", "published", "published", PAST),
     "b_bobs": ("b", "bob", "draft", "published", None),
 }
+
+
+@contextmanager
+def seeded_payload(folder, *args, **kwargs):
+    """`running_payload`, holding these rows."""
+    with running_payload(folder, *args, **kwargs) as server:
+        # In a thread, because a test's event loop may already be set in this one.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, seed(server)).result()
+        yield server
 
 
 async def seed(payload: Payload) -> None:
