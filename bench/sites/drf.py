@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bench.cases import HIDDEN, ROWS, TENANTS, TEXT, Case, Json, Seeded, Site, Tenant, post
+from bench.cases import TENANTS, Case, Json, Seeded, Site, Tenant, post
+from bench.sites.articles import seed_tenant
 from tests.upstreams.drf.server import running_drf
 
 _EXPAND = "expand=org,author,labels"
@@ -22,27 +23,7 @@ def _seed(url: str, name: str) -> Tenant:
     def add(collection: str, row: Json) -> int:
         return post(f"{url}/api/{collection}/", row)["id"]
 
-    org = add("orgs", {"name": name, "secret": HIDDEN})
-    authors = [add("authors", {"org": org, "name": f"Author {n}", "salary": 52000}) for n in range(3)]
-    labels = [add("labels", {"org": org, "name": f"Label {n}", "secret": HIDDEN}) for n in range(4)]
-    add("articles", {"org": org, "title": HIDDEN, "state": "draft", "views": 0})
-    rows = []
-    for n in range(ROWS):
-        row = {
-            "org": org,
-            "author": authors[n % 3],
-            "labels": [labels[n % 4], labels[(n + 1) % 4]],
-            "title": f"Article {n} of {name}",
-            "state": "published",
-            "note": TEXT,
-            "secret": HIDDEN,
-            "views": n,
-            "tags": ["news", "tech"],
-            "meta": {"summary": TEXT, "secret": HIDDEN},
-            "links": [{"label": "More", "url": "/more", "secret": HIDDEN}],
-        }
-        rows.append(add("articles", row))
-    return Tenant(org, authors[0], rows)
+    return seed_tenant(add, name)
 
 
 SITE = Site(
