@@ -4,12 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
-from gateway.dialects.payload import (
-    access,
-    envelopes,
-    query,
-    routes,
-)
+from gateway.dialects.payload import access, query, routes
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import (
     PayloadCollectionOptions,
@@ -22,7 +17,7 @@ from gateway.dialects.payload.layout import PayloadLayout
 from gateway.dialects.payload.requests import PayloadRoutes
 from gateway.dialects.payload.sessions import PayloadSessions
 from gateway.dialects.payload.writes import PayloadWrites
-from gateway.errors import Refusal, upstream_broken
+from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel, Reply
 from gateway.policy.model.ability import Abilities
 from gateway.policy.model.conditions import Predicate
@@ -95,4 +90,12 @@ class Payload(Dialect):
             }
 
     def error_body(self, refusal: Refusal) -> Any:
-        return envelopes.error_body(refusal)
+        if refusal.reason is Reason.UNKNOWN_ROUTE:
+            return {"message": refusal.message}
+        error: Row = {"message": refusal.message}
+        if refusal.fields and refusal.reason is Reason.QUERY_DENIED:
+            error = {"name": "QueryError", "data": [{"path": path} for path in refusal.fields], **error}
+        elif refusal.fields:
+            details = [{"message": refusal.message, "path": path} for path in refusal.fields]
+            error = {"name": "ValidationError", "data": {"errors": details}, **error}
+        return {"errors": [error]}

@@ -3,10 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gateway.dialects.payload import (
-    bodies,
-    uploads,
-)
+from gateway.dialects.payload import bodies, uploads
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.writes import Writes

@@ -6,7 +6,6 @@ from typing import Any
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import LOCALE, UNSUPPORTED, StrapiOptions, conventions_for
-from gateway.dialects.strapi.errors import error_body
 from gateway.dialects.strapi.filters.part import StrapiFilters
 from gateway.dialects.strapi.layout.part import StrapiLayout
 from gateway.dialects.strapi.presumed import presumed_catalog
@@ -15,10 +14,20 @@ from gateway.dialects.strapi.routes.query import RESERVED
 from gateway.dialects.strapi.sessions import StrapiSessions
 from gateway.dialects.strapi.writes.offline import Samples
 from gateway.dialects.strapi.writes.part import StrapiWrites
-from gateway.errors import Refusal
+from gateway.errors import Reason, Refusal
 from gateway.policy.model.conditions import Op, Predicate
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import Row
+
+_ERROR_NAMES = {
+    400: "ValidationError",
+    401: "UnauthorizedError",
+    403: "ForbiddenError",
+    404: "NotFoundError",
+    413: "PayloadTooLargeError",
+    429: "RateLimitError",
+    500: "InternalServerError",
+}
 
 
 class Strapi(Dialect):
@@ -53,4 +62,14 @@ class Strapi(Dialect):
         self._routes.samples = self._writes.samples = Samples(self, rows)
 
     def error_body(self, refusal: Refusal) -> Any:
-        return error_body(refusal)
+        name = _ERROR_NAMES.get(refusal.status, "ApplicationError")
+        details: Row = {}
+        if refusal.fields and refusal.reason in (Reason.QUERY_DENIED, Reason.MALFORMED):
+            details = {"key": refusal.fields[0].rpartition(".")[2], "path": refusal.fields[0]}
+        elif refusal.fields:
+            problems = [
+                {"path": path.split("."), "message": refusal.message, "name": name} for path in refusal.fields
+            ]
+            details = {"errors": problems}
+        error = {"status": refusal.status, "name": name, "message": refusal.message, "details": details}
+        return {"data": None, "error": error}
