@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gateway.identity.provider import Rejected
 from gateway.policy.model.caller import Caller, Membership
-from gateway.policy.model.values import Id, Path, dotted, id_of
+from gateway.policy.model.values import Id, Path, dotted, id_of, value_at
 
 
 class MembershipClaims(NamedTuple):
@@ -73,11 +73,7 @@ class ClaimMapping:
 
 
 def _claim(value: Any, path: Path | None) -> Any:
-    if path is None:
-        return None
-    for key in path:
-        value = value.get(key) if isinstance(value, Mapping) else None
-    return value
+    return None if path is None else value_at(value, path)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gateway.errors import Reason, Refusal
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.jwt import (
     MALFORMED,
@@ -63,7 +64,8 @@ class JwksProvider(TokenProvider):
             return claims
         is_known = any(key.id == header.get("kid") for key in self.key_set.keys)
         if not self.key_set.is_trusted or (self.key_set.failing and not is_known):
-            raise self.key_set.unavailable()
+            message = f"The keys of the provider {self.mapping.provider} cannot be fetched."
+            raise Refusal(Reason.UNAVAILABLE, message)
         raise Rejected("None of the issuer's keys signed the token.")
 
     def _try_keys(self, token: str, header: dict[str, Any]) -> dict[str, Any] | None:

@@ -50,12 +50,10 @@ class _Verified(NamedTuple):
 class TokenProvider(Provider):
     """Verifies a token and maps its claims. A subclass chooses the key."""
 
-    def __init__(
-        self, mapping: ClaimMapping, expected: Expectations, cached_tokens: int = CACHED_TOKENS
-    ) -> None:
+    def __init__(self, mapping: ClaimMapping, expected: Expectations) -> None:
         self.mapping = mapping
         self._expected = expected
-        self._verified: LRUCache[str, _Verified] = LRUCache(cached_tokens)
+        self._verified: LRUCache[str, _Verified] = LRUCache(CACHED_TOKENS)
 
     async def identify(self, credential: Credential) -> Caller:
         token = credential.token
@@ -101,9 +99,8 @@ class JwtProvider(TokenProvider):
         mapping: ClaimMapping,
         expected: Expectations = Expectations(),  # noqa: B008 (immutable)
         algorithms: Sequence[str] = (),
-        cached_tokens: int = CACHED_TOKENS,
     ) -> None:
-        super().__init__(mapping, expected, cached_tokens)
+        super().__init__(mapping, expected)
         self._key = key
         self._algorithms = algorithms or key.algorithms[:1]
 

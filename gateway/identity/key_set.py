@@ -11,8 +11,8 @@ import aiohttp
 from yarl import URL
 
 from gateway import jsonio
-from gateway.errors import Reason, Refusal
 from gateway.identity.keys import Key, published_key
+from gateway.tasks import Tasks
 
 log = logging.getLogger("gateway")
 
@@ -57,16 +57,13 @@ class KeySet:
         self._published: list[Any] | None = None
         self._fetched_at = self._tried_at = -math.inf
         self._fetching: asyncio.Task[None] | None = None
-        self._refreshing: asyncio.Task[None] | None = None
+        self._tasks = Tasks()
 
     def start(self) -> None:
-        self._refreshing = asyncio.create_task(self._keep_fresh())
+        self._tasks.start(self._keep_fresh())
 
     async def stop(self) -> None:
-        tasks = [task for task in (self._refreshing, self._fetching) if task]
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await self._tasks.close()
 
     def inherit(self, earlier: "KeySet") -> None:
         """A reload during an outage must not lose the last good keys."""
@@ -78,15 +75,12 @@ class KeySet:
     def is_trusted(self) -> bool:
         return self.clock() - self._fetched_at < self._max_age
 
-    def unavailable(self) -> Refusal:
-        return Refusal(Reason.UNAVAILABLE, f"The keys of the provider {self._name} cannot be fetched.")
-
     async def refetch(self) -> None:
         """Joins the fetch under way, or starts one unless the last is too recent. Never raises."""
         if self._fetching is None or self._fetching.done():
             if self.clock() - self._tried_at < COOLDOWN:
                 return
-            self._fetching = asyncio.create_task(self._fetch())
+            self._fetching = self._tasks.start(self._fetch())
         await asyncio.shield(self._fetching)
 
     async def _keep_fresh(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from cachetools import LRUCache
+from cachetools import LRUCache, TTLCache
 
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.identity.claims import ClaimMapping
@@ -17,14 +17,13 @@ from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, id_of
+from gateway.tasks import Tasks
 
 DEFAULT_TTL = 30.0
 REJECTION_TTL = 2.0
 CACHED_CALLERS = 10_000
 CACHED_REJECTIONS = 1_000
 MAX_LOOK_UPS = 1_000
-
-_NOT_ACCEPTED = "The upstream does not accept the credential."
 
 
 class _Record:
@@ -37,11 +36,6 @@ class _Accepted(NamedTuple):
     caller: Caller
     until: float
     record: _Record
-
-
-class _Declined(NamedTuple):
-    why: str
-    until: float
 
 
 class _Answering:
@@ -72,18 +66,16 @@ class UpstreamProvider(Provider):
         self._link: Link | None = None
         self._accepted: LRUCache[Credential, _Accepted] = LRUCache(CACHED_CALLERS)
         # Kept apart, so that a flood of bad credentials cannot push out the good ones.
-        self._declined: LRUCache[Credential, _Declined] = LRUCache(CACHED_REJECTIONS)
+        self._declined = TTLCache[Credential, str](CACHED_REJECTIONS, min(ttl, REJECTION_TTL), clock)
         self._records: WeakValueDictionary[tuple[str, str], _Record] = WeakValueDictionary()
         self._joinable: dict[Credential, asyncio.Task[Caller]] = {}
-        self._running: set[asyncio.Task[Caller]] = set()
+        self._tasks = Tasks()
 
     def start(self, link: Link) -> None:
         self._link = link
 
     async def stop(self) -> None:
-        for task in self._running:
-            task.cancel()
-        await asyncio.gather(*self._running, return_exceptions=True)
+        await self._tasks.close()
 
     def forget(self, collection: str, user_id: str) -> None:
         """Drops what is cached of a changed user. Look-ups under way may be stale, so none is joined."""
@@ -93,14 +85,13 @@ class UpstreamProvider(Provider):
         self._joinable.clear()
 
     async def identify(self, credential: Credential) -> Caller:
-        now = self._clock()
         accepted = self._accepted.get(credential)
-        if accepted and accepted.until > now and not accepted.record.outdated:
+        if accepted and accepted.until > self._clock() and not accepted.record.outdated:
             return accepted.caller
         if credential.in_own_header:
             raise Rejected
-        if (declined := self._declined.get(credential)) and declined.until > now:
-            raise Rejected(declined.why)
+        if why := self._declined.get(credential):
+            raise Rejected(why)
         # Shielded: other requests may be waiting for the same answer when this one's client goes away.
         return await asyncio.shield(self._joinable.get(credential) or self._begin(credential))
 
@@ -109,17 +100,9 @@ class UpstreamProvider(Provider):
             raise Rejected("The credential is malformed.")
         if self._link is None:
             raise Refusal(Reason.UNAVAILABLE, "Only a running gateway can ask the upstream about a token.")
-        if len(self._running) >= MAX_LOOK_UPS:
+        if len(self._tasks) >= MAX_LOOK_UPS:
             raise Refusal(Reason.OVERLOADED, "Too many credentials are waiting for the upstream's check.")
-
-        def finished(task: asyncio.Task[Caller]) -> None:
-            self._running.discard(task)
-            if not task.cancelled():
-                task.exception()  # Every waiter may be gone, and asyncio would log it as lost.
-
-        task = self._joinable[credential] = asyncio.create_task(self._look_up(credential, self._link))
-        self._running.add(task)
-        task.add_done_callback(finished)
+        task = self._joinable[credential] = self._tasks.start(self._look_up(credential, self._link))
         return task
 
     async def _look_up(self, credential: Credential, link: Link) -> Caller:
@@ -130,8 +113,7 @@ class UpstreamProvider(Provider):
         except Rejected as rejection:
             if self._is_current(credential):
                 self._accepted.pop(credential, None)
-                until = self._clock() + min(self._ttl, REJECTION_TTL)
-                self._declined[credential] = _Declined(str(rejection), until)
+                self._declined[credential] = str(rejection)
             raise
         else:
             if (earlier := self._accepted.get(credential)) and repr(earlier.caller.claims) == repr(claims):
@@ -159,7 +141,7 @@ class UpstreamProvider(Provider):
             if (user := await link.dialect.sessions.whoami(home, own, service)) is not None:
                 # Where the claim picks the caller's collection, no field of the record may stand in for it.
                 return home, {"collection": named, **user} if named else {**user, "collection": home.name}
-        raise Rejected(_NOT_ACCEPTED)
+        raise Rejected("The upstream does not accept the credential.")
 
 
 def _time_left(credential: Credential) -> float:

@@ -7,8 +7,6 @@ from typing import Any, Literal, NamedTuple
 from gateway.errors import Reason, Refusal
 from gateway.roles.users import User
 
-Source = Literal["tenant", "global", "file", "upstream"]  # The first two are in the store.
-
 
 class StoredRole(NamedTuple):
     tenant: str | None
@@ -29,7 +27,7 @@ class Member(NamedTuple):
 class Assignment(NamedTuple):
     """One role that a user holds, as a source states it."""
 
-    source: Source
+    source: Literal["tenant", "global", "file", "upstream"]  # The first two are in the store.
     tenant: str | None
     name: str
     permissions: dict[str, Any] | None  # None for a role of the routes file.
@@ -59,11 +57,11 @@ class Precondition:
     revisions: Collection[int] | Literal["*"] | None = None
     absent: bool = False
 
-    def require(self, current: int | None) -> None:
+    def require(self, current: StoredRole | Member | None) -> None:
         if self.absent and current is not None:
             raise PreconditionFailed("It exists already.")
         if self.revisions is not None and (
-            current is None or (not isinstance(self.revisions, str) and current not in self.revisions)
+            current is None or not (isinstance(self.revisions, str) or current.revision in self.revisions)
         ):
             raise PreconditionFailed("It has changed since it was read.")
 

@@ -1,7 +1,7 @@
 """The pipeline's one way to live roles and revocations."""
 
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import dataclass
 from hashlib import sha256
@@ -69,12 +69,8 @@ class RoleResolver:
         self.service = RoleService(
             settings, self._store, invalidations, self._cms.in_tenant if self._cms else None
         )
-        self._forgetters: dict[str, Callable[[str, str], None]] = {
-            provider.mapping.provider: provider.forget
-            for provider in settings.providers
-            if isinstance(provider, UpstreamProvider)
-        }
-        self._effects = Effects(settings, invalidations, self.service, self._cms, bool(self._forgetters))
+        self._caching = {p.mapping.provider: p for p in settings.providers if isinstance(p, UpstreamProvider)}
+        self._effects = Effects(settings, invalidations, self.service, self._cms, bool(self._caching))
         self._cache = AssignmentCache(self._load, invalidations, roles.ttl, _scope(settings))
         self._compiler = RoleCompiler(settings)
         self._known: LRUCache[str, _Known] = LRUCache(_CACHED_CREDENTIALS)
@@ -108,7 +104,8 @@ class RoleResolver:
         if (user := user_of(caller)) is None:
             return caller
         if known is None or known.source is not caller:
-            known = self._remember(key, identity, user, known)
+            token = known.token if known and known.token and known.token.user == user else None
+            known = self._known[key] = _Known(caller, token or self._token(identity), caller)
         version = invalidations.version
         if known.token and revocations.has_ended(known.token, invalidations):
             raise Refusal(Reason.CREDENTIAL_INVALID, ENDED)
@@ -131,14 +128,9 @@ class RoleResolver:
             raise unavailable("The role store is not answering.")
         return until
 
-    def _remember(self, key: str, identity: Identity, user: User, earlier: _Known | None) -> _Known:
-        token = earlier.token if earlier and earlier.token and earlier.token.user == user else None
-        known = self._known[key] = _Known(identity.caller, token or self._token(identity), identity.caller)
-        return known
-
     def _token(self, identity: Identity) -> Token | None:
         user = user_of(identity.caller)
-        return user and read_token(identity.credential, user, identity.caller.provider in self._forgetters)
+        return user and read_token(identity.credential, user, identity.caller.provider in self._caching)
 
     def _is_full_admin(self, caller: Caller) -> bool:
         """A full admin skips the role sources: they can add nothing, and may be what needs repair."""
@@ -150,8 +142,8 @@ class RoleResolver:
 
     def _on_event(self, event: Event) -> None:
         if event.key.startswith(EDITED):
-            for forget in self._forgetters.values():
-                forget(*User.from_key(event.key.removeprefix(EDITED)))
+            for provider in self._caching.values():
+                provider.forget(*User.from_key(event.key.removeprefix(EDITED)))
 
     # Write
 

@@ -103,8 +103,9 @@ async def test_without_a_configured_collection_the_token_names_it(authenticator)
     assert await auth.identify_token(sign(PAYLOAD_KEY, id=7, collection=["users"])) is None
 
 
-async def test_a_token_gives_the_same_caller_until_it_is_evicted():
-    provider = JwtProvider(shared_key(SECRET), ClaimMapping("jwt"), cached_tokens=1)
+async def test_a_token_gives_the_same_caller_until_it_is_evicted(monkeypatch):
+    monkeypatch.setattr("gateway.identity.jwt.CACHED_TOKENS", 1)
+    provider = JwtProvider(shared_key(SECRET), ClaimMapping("jwt"))
     ann, bob = (Credential("Authorization", "", sign(sub=name)) for name in ("ann", "bob"))
     first = await provider.identify(ann)
     assert await provider.identify(ann) is first

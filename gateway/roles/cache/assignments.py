@@ -9,10 +9,10 @@ from typing import NamedTuple
 from cachetools import LRUCache
 
 from gateway import jsonio
-from gateway.roles.cache.tasks import Tasks
 from gateway.roles.records import Assignment
 from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.users import User
+from gateway.tasks import Tasks
 
 CACHED_USERS = 10_000
 _SEAL_BYTES = 32

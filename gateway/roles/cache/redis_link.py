@@ -14,8 +14,8 @@ from redis.asyncio.client import PubSub
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from gateway.roles.cache.tasks import Tasks
 from gateway.roles.records import Event
+from gateway.tasks import Tasks
 
 log = logging.getLogger("gateway.roles")
 

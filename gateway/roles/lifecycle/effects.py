@@ -48,11 +48,6 @@ class PendingWrite(NamedTuple):
     channel: Channel  # Carries the caller's credentials and is free of one request's memory budget.
     opaque: bool  # It is not built from its plan, and of its reply only the status counts.
 
-    @property
-    def is_vetted(self) -> bool:
-        """Whether the write was checked and follows its plan. If not, nothing is changed ahead of it."""
-        return not (self.opaque or self.enforcer.plan.collection.shadow)
-
 
 class Effects:
     def __init__(
@@ -160,7 +155,10 @@ class Effects:
 
     @asynccontextmanager
     async def _delete_tenants(self, write: PendingWrite) -> AsyncIterator[None]:
-        enforcer, cleans = write.enforcer, self._settings.roles.cleanup and write.is_vetted
+        enforcer = write.enforcer
+        # Nothing is changed ahead of a write that was not checked, or does not follow its plan.
+        is_vetted = not (write.opaque or enforcer.plan.collection.shadow)
+        cleans = self._settings.roles.cleanup and is_vetted
         if not (cleans or self._cms or self._service.has_store):
             yield
             return
@@ -178,7 +176,7 @@ class Effects:
             await cleanup.survey([key for key, row in targets.before.items() if row is not None])
         await self._require_store(write)
         try:
-            if write.is_vetted:
+            if is_vetted:
                 await orphans.disband()
             await cleanup.detach()
             sent = True

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from gateway.errors import Refusal
 from gateway.role_settings import MAX_TTL
-from gateway.roles.cache.tasks import Tasks
 from gateway.roles.records import Event, StoreError
+from gateway.tasks import Tasks
 
 if TYPE_CHECKING:
     from gateway.roles.cache.redis_link import RedisLink
@@ -97,7 +97,7 @@ class InvalidationLog:
             return result
 
         try:
-            result: T = await self._store.change(work_and_post, bulk)
+            result = await self._store.change(work_and_post, bulk)
         except BaseException:
             if posted:  # The fault may have struck after the commit.
                 await self.announce([self.roles_changed()])

@@ -13,9 +13,9 @@ from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
 
 from gateway.config.problems import ConfigError
 from gateway.role_settings import SQLITE
-from gateway.roles.cache.tasks import Tasks
 from gateway.roles.records import Missing, PreconditionFailed, StoreError, unavailable
 from gateway.roles.store import tables
+from gateway.tasks import Tasks
 
 T = TypeVar("T")
 
@@ -54,12 +54,6 @@ class Database:
             log.info("the role store answers again")
             self.fault = None
         return result
-
-    async def write(self, work: Callable[[Connection, int], T], deadline: float = DEADLINE) -> T:
-        """`work` gets the next revision. Taking it locks out other writers, so revisions commit in order."""
-        state = tables.state
-        advance = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
-        return await self.run(lambda db: work(db, db.execute(advance).scalar_one()), deadline)
 
     async def _transaction(self, work: Callable[[Connection], T]) -> T:
         if not self._migrated:

@@ -3,7 +3,7 @@
 `tenant` None stands for the roles and members that belong to no tenant.
 """
 
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from gateway import jsonio
@@ -11,29 +11,24 @@ from gateway.config import ConfigError, Problem, compile_permissions
 from gateway.config.problems import did_you_mean
 from gateway.errors import Reason, Refusal
 from gateway.policy.model.caller import Caller
-from gateway.roles.records import (
-    ALWAYS,
-    CmsRole,
-    Member,
-    Missing,
-    Precondition,
-    Shadowing,
-    StoredRole,
-)
+from gateway.policy.model.rules import ActionRules
+from gateway.roles.records import ALWAYS, CmsRole, Member, Missing, Precondition, Shadowing, StoredRole
+from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.store.tenant_limits import overreach, routes_beyond
 from gateway.roles.users import User, parse_user, spell_user
 from gateway.settings import Settings
 
 if TYPE_CHECKING:
-    from gateway.roles.revocation.invalidation_log import InvalidationLog
     from gateway.roles.store.sql import RoleStore, Transaction
 
 T = TypeVar("T")
+R = TypeVar("R", StoredRole, Member)
 
 MAX_NAME_LENGTH = 200
 MAX_ROLE_SIZE = 256 * 1024
 _MAX_ROLE_DEPTH = 64
 _NO_STORE = "The routes file has no `store` under `role_sources`."
+_NO_MEMBER = "This user holds no stored role here."
 
 
 class RoleService:
@@ -41,7 +36,7 @@ class RoleService:
         self,
         settings: Settings,
         store: "RoleStore | None",
-        invalidations: "InvalidationLog",
+        invalidations: InvalidationLog,
         cms_roles: Callable[[str | None], Awaitable[list[CmsRole]]] | None = None,
     ) -> None:
         self.settings = settings
@@ -72,13 +67,13 @@ class RoleService:
         return await self._store.roles(checked_tenant(tenant)) if self._store else []
 
     async def role(self, tenant: str | None, name: str) -> StoredRole:
-        found = await self.store.role(checked_tenant(tenant), checked_name(name, "role name"))
-        if found is None:
-            raise Missing(f"There is no role {name!r}.")
-        return found
+        place = checked_tenant(tenant), checked_name(name, "role name")
+        return _existing(
+            await self.store.read(lambda store: store.role(*place)), f"There is no role {name!r}."
+        )
 
-    def validate(self, tenant: str | None, name: str, permissions: Any) -> None:
-        """Raises Shadowing, or ConfigError with paths inside `permissions`."""
+    def validate(self, tenant: str | None, name: str, permissions: Any) -> Mapping[str, ActionRules]:
+        """Compiles the role. Raises Shadowing, or ConfigError with paths inside `permissions`."""
         checked_tenant(tenant)
         policy, dialect = self.settings.policy, self.settings.dialect
         if checked_name(name, "role name") in policy.roles:
@@ -91,6 +86,7 @@ class RoleService:
         compiled = compile_permissions(permissions, policy.collections, role=name, dialect=dialect)
         if tenant is not None and (found := [*overreach(compiled, permissions, policy.collections, dialect)]):
             raise ConfigError(dict.fromkeys(found))
+        return compiled
 
     async def put_role(
         self, tenant: str | None, name: str, permissions: Any, precondition: Precondition = ALWAYS
@@ -100,7 +96,7 @@ class RoleService:
 
         def put(store: "Transaction") -> tuple[StoredRole, bool]:
             current = store.role(tenant, name)
-            precondition.require(current.revision if current else None)
+            precondition.require(current)
             return store.put_role(tenant, name, permissions), current is None
 
         return await self.change(put)
@@ -114,10 +110,7 @@ class RoleService:
             raise invalid("expected a mapping")
 
         def patch(store: "Transaction") -> StoredRole:
-            current = store.role(tenant, name)
-            precondition.require(current.revision if current else None)
-            if current is None:
-                raise Missing(f"There is no role {name!r}.")
+            current = _existing(store.role(tenant, name), f"There is no role {name!r}.", precondition)
             merged = {key: new for key, new in {**current.permissions, **changes}.items() if new is not None}
             self.validate(tenant, name, merged)
             return store.put_role(tenant, name, merged)
@@ -126,7 +119,12 @@ class RoleService:
 
     async def delete_role(self, tenant: str | None, name: str, precondition: Precondition = ALWAYS) -> None:
         place = checked_tenant(tenant), checked_name(name, "role name")
-        await self.change(lambda store: store.delete_role(*place, precondition))
+
+        def delete(store: "Transaction") -> None:
+            _existing(store.role(*place), f"There is no role {name!r}.", precondition)
+            store.delete_role(*place)
+
+        await self.change(delete)
 
     # Members
 
@@ -143,10 +141,7 @@ class RoleService:
         return await self._store.members(checked_tenant(tenant)) if self._store else []
 
     async def member(self, tenant: str | None, user: str) -> Member:
-        found = await self.store.member(checked_tenant(tenant), self.user(user))
-        if found is None:
-            raise Missing("This user holds no stored role here.")
-        return found
+        return _existing(await self.store.member(checked_tenant(tenant), self.user(user)), _NO_MEMBER)
 
     def require_assignable(self, role: Any, assigner: Caller) -> None:
         """Refuses a role that opens a custom route which the assigner may not use: no tenant confines it."""
@@ -164,7 +159,7 @@ class RoleService:
 
         def put(store: "Transaction") -> tuple[Member, bool]:
             current = store.member(*place)
-            precondition.require(current.revision if current else None)
+            precondition.require(current)
             return store.put_member(Member(*place, role, self.locate(store, tenant, role))), current is None
 
         return await self.change(put)
@@ -173,10 +168,7 @@ class RoleService:
         place = checked_tenant(tenant), self.user(user)
 
         def delete(store: "Transaction") -> None:
-            current = store.member(*place)
-            precondition.require(current.revision if current else None)
-            if current is None:
-                raise Missing("This user holds no stored role here.")
+            _existing(store.member(*place), _NO_MEMBER, precondition)
             store.delete_member(*place)
 
         await self.change(delete)
@@ -202,6 +194,13 @@ class RoleService:
         if self._store is None:
             raise Missing(_NO_STORE)
         return await self._invalidations.change(work, bulk)
+
+
+def _existing(found: R | None, if_missing: str, precondition: Precondition = ALWAYS) -> R:
+    precondition.require(found)
+    if found is None:
+        raise Missing(if_missing)
+    return found
 
 
 def invalid(cause: str) -> ConfigError:

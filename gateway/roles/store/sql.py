@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, and_, case, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway import jsonio
-from gateway.roles.records import Assignment, Event, Member, Missing, Precondition, StoredRole
-from gateway.roles.store.database import Database
+from gateway.roles.records import Assignment, Event, Member, StoredRole
+from gateway.roles.store.database import DEADLINE, Database
 from gateway.roles.store.tables import events, members, roles, shared, state
 from gateway.roles.users import User
+
+T = TypeVar("T")
 
 _BULK_DEADLINE = 120.0
 _ROLE_OF_MEMBER = and_(
@@ -28,11 +30,20 @@ class Transaction:
         self._db = db
         self._revision = revision
 
+    # Sorted here, because the two databases collate differently.
+    def roles(self, *where: ColumnElement[bool]) -> list[StoredRole]:
+        rows = sorted(map(tuple, self._db.execute(select(roles).where(*where))))
+        return [StoredRole(tenant or None, name, _permissions(text), at) for tenant, name, text, at in rows]
+
+    def members(self, *where: ColumnElement[bool]) -> list[Member]:
+        rows = sorted(map(tuple, self._db.execute(select(members).where(*where))))
+        return [Member(tenant or None, User(realm, key), *rest) for tenant, realm, key, *rest in rows]
+
     def role(self, tenant: str | None, name: str) -> StoredRole | None:
-        return next(iter(_roles(self._db, _is_role(tenant, name))), None)
+        return next(iter(self.roles(_is_role(tenant, name))), None)
 
     def member(self, tenant: str | None, user: User) -> Member | None:
-        return next(iter(_members(self._db, _is_member(tenant, user))), None)
+        return next(iter(self.members(_is_member(tenant, user))), None)
 
     def put_role(self, tenant: str | None, name: str, permissions: dict[str, Any]) -> StoredRole:
         text = jsonio.dumps(permissions).decode()
@@ -40,12 +51,8 @@ class Transaction:
         self._db.execute(roles.insert().values((tenant or "", name, text, self._revision)))
         return StoredRole(tenant, name, permissions, self._revision)
 
-    def delete_role(self, tenant: str | None, name: str, precondition: Precondition) -> None:
+    def delete_role(self, tenant: str | None, name: str) -> None:
         """Its members go with it, or a later role of that name would inherit them."""
-        current = self.role(tenant, name)
-        precondition.require(current.revision if current else None)
-        if current is None:
-            raise Missing(f"There is no role {name!r}.")
         in_tenant = and_(members.c.defined == "tenant", members.c.tenant == tenant)
         holders = in_tenant if tenant else members.c.defined == "global"
         self._db.execute(members.delete().where(members.c.role == name, holders))
@@ -85,23 +92,26 @@ class RoleStore:
     def __init__(self, url: str) -> None:
         self.database = Database(url)
 
-    async def change(self, work: Callable[[Transaction], Any], bulk: bool = False) -> Any:
-        def run(db: Connection, revision: int) -> Any:
-            return work(Transaction(db, revision))
+    async def change(self, work: Callable[[Transaction], T], bulk: bool = False) -> T:
+        """Taking the next revision locks out other writers, so revisions commit in order."""
+        advance = state.update().values(revision=state.c.revision + 1).returning(state.c.revision)
+        return await self.database.run(
+            lambda db: work(Transaction(db, db.execute(advance).scalar_one())),
+            _BULK_DEADLINE if bulk else DEADLINE,
+        )
 
-        return await (self.database.write(run, _BULK_DEADLINE) if bulk else self.database.write(run))
+    async def read(self, work: Callable[[Transaction], T]) -> T:
+        """Takes no lock, so `work` must not write."""
+        return await self.database.run(lambda db: work(Transaction(db, 0)))
 
     async def roles(self, tenant: str | None) -> list[StoredRole]:
-        return await self.database.run(lambda db: _roles(db, roles.c.tenant == (tenant or "")))
-
-    async def role(self, tenant: str | None, name: str) -> StoredRole | None:
-        return await self.database.run(lambda db: Transaction(db, 0).role(tenant, name))
+        return await self.read(lambda store: store.roles(roles.c.tenant == (tenant or "")))
 
     async def members(self, tenant: str | None) -> list[Member]:
-        return await self.database.run(lambda db: _members(db, members.c.tenant == (tenant or "")))
+        return await self.read(lambda store: store.members(members.c.tenant == (tenant or "")))
 
     async def member(self, tenant: str | None, user: User) -> Member | None:
-        return await self.database.run(lambda db: Transaction(db, 0).member(tenant, user))
+        return await self.read(lambda store: store.member(tenant, user))
 
     async def require_up(self) -> None:
         await self.database.run(lambda db: db.execute(select(state.c.revision)).scalar_one())
@@ -109,10 +119,6 @@ class RoleStore:
     async def tenants(self) -> list[str]:
         query = select(roles.c.tenant).union(select(members.c.tenant))
         return sorted(filter(None, await self.database.run(lambda db: db.scalars(query).all())))
-
-    async def everything(self) -> tuple[list[StoredRole], list[Member]]:
-        """Under the writers' lock, so that the two lists fit together."""
-        return await self.database.write(lambda db, _: (_roles(db), _members(db)), _BULK_DEADLINE)
 
     async def assignments(self, user: User) -> list[Assignment]:
         if not user.id.isprintable():  # It could not have been stored, and PostgreSQL takes no NUL.
@@ -188,14 +194,3 @@ def _permissions(text: str) -> dict[str, Any]:
     except ValueError:
         return {}
     return value if isinstance(value, dict) else {}
-
-
-# Sorted here, because the two databases collate differently.
-def _roles(db: Connection, *where: ColumnElement[bool]) -> list[StoredRole]:
-    rows = sorted(map(tuple, db.execute(select(roles).where(*where))))
-    return [StoredRole(tenant or None, name, _permissions(text), at) for tenant, name, text, at in rows]
-
-
-def _members(db: Connection, *where: ColumnElement[bool]) -> list[Member]:
-    rows = sorted(map(tuple, db.execute(select(members).where(*where))))
-    return [Member(tenant or None, User(realm, key), *rest) for tenant, realm, key, *rest in rows]

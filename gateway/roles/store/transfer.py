@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, PlainValidator
 
 from gateway.config.problems import ConfigError, Location, Report
 from gateway.config.shapes import validate
@@ -29,17 +29,13 @@ def _id(value: Any) -> str:
 _Id = Annotated[str, PlainValidator(_id)]
 
 
-class _Entry(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class _Role(_Entry):
+class _Role(BaseModel, extra="forbid"):
     tenant: _Id | None
     name: str
     permissions: dict[str, Any]
 
 
-class _Member(_Entry):
+class _Member(BaseModel, extra="forbid"):
     tenant: _Id | None
     realm: str | None = None
     user: _Id
@@ -47,14 +43,15 @@ class _Member(_Entry):
     defined: Literal["tenant", "global", "file"] | None = None
 
 
-class _Document(_Entry):
+class _Document(BaseModel, extra="forbid"):
     version: Literal[1]
     roles: list[_Role] = []
     members: list[_Member] = []
 
 
 async def export_store(service: RoleService) -> dict[str, Any]:
-    roles, members = await service.store.everything()
+    # Under the writers' lock, so that the two lists fit together.
+    roles, members = await service.store.change(lambda store: (store.roles(), store.members()), bulk=True)
     return {
         "version": VERSION,
         "roles": [{"tenant": r.tenant, "name": r.name, "permissions": r.permissions} for r in roles],

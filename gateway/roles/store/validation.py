@@ -6,7 +6,7 @@ Enforcement would ignore a permission that breaks either rule. Refusing it tells
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gateway.config import ConfigError, Problem, compile_permissions
+from gateway.config import ConfigError, Problem
 from gateway.policy.model.fields import union_of
 from gateway.policy.model.rules import Action, ActionRules
 from gateway.policy.model.schema import Collection
@@ -20,9 +20,8 @@ def validated(service: RoleService, tenant: str | None, name: str, written: Any)
     """Raises what the service would, or ConfigError."""
     if name in (".", ".."):
         raise invalid("a role cannot be named . or .., which no browser could ask for")
-    service.validate(tenant, name, written)
+    compiled = service.validate(tenant, name, written)
     schema = service.settings.policy.collections
-    compiled = compile_permissions(written, schema, role=name, dialect=service.settings.dialect)
     problems = [
         problem
         for key, permissions in compiled.items()
