@@ -9,6 +9,7 @@ from aiohttp import web
 
 from gateway.admin.access import Admin
 from gateway.admin.web import services_of
+from gateway.dialects.pages import DENIED
 from gateway.engine import pipeline
 from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, upstream_broken
@@ -103,7 +104,7 @@ class Rows:
                 return []
             raise
         assert reply is not None
-        if reply.status in (401, 403):
+        if reply.status in DENIED:
             raise Refusal(Reason.UPSTREAM_DENIED, f"The CMS does not let you read {collection.name}.")
         if reply.status == 404 and collection.is_global:
             return []

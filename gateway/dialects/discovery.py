@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from gateway.dialects import dialect_names
 from gateway.dialects.base import Setup
+from gateway.dialects.pages import DENIED
 from gateway.messages import Pairs, Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import NUMBERS, Path, Row, as_instant
@@ -211,7 +212,7 @@ def objects_in(value: Any) -> list[Row]:
 
 
 def why_unreadable(reply: Reply) -> str:
-    if reply.status in (401, 403):
+    if reply.status in DENIED:
         return f"the API refuses to show it (status {reply.status}); give a credential with --header"
     return f"the API's reply (status {reply.status}) is no list of rows, or is too large"
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from gateway.dialects.pages import DENIED
 from gateway.dialects.payload import bodies, uploads
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.field_types import FieldTypes
@@ -39,7 +40,7 @@ class PayloadWrites(Writes):
         """A plan without an id has matched no row, and its reply only lends its headers."""
         if any(type(reply.data) is not dict for reply in replies):
             raise unexpected_reply()
-        if all(reply.status in (401, 403) for reply in replies):
+        if all(reply.status in DENIED for reply in replies):
             return replies[0]
         docs, errors = [], []
         for plan, reply in zip(plans, replies, strict=True):

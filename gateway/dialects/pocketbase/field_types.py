@@ -11,7 +11,7 @@ from typing import Any
 
 from cachetools import TTLCache
 
-from gateway.dialects.pages import LookUpFailed
+from gateway.dialects.pages import DENIED, LookUpFailed
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS
 from gateway.dialects.pocketbase.finder import MAX_PAGE_SIZE, Finder, items_of, records_path
 from gateway.errors import upstream_broken
@@ -88,7 +88,7 @@ class FieldTypes:
         if self.is_offline or None in self._schema_is_fresh:
             return
         reply = await finder.ask(("api", "collections"), [("perPage", str(MAX_PAGE_SIZE))])
-        listed = [] if reply.status in (401, 403) else items_of(reply) if reply.ok else None
+        listed = [] if reply.status in DENIED else items_of(reply) if reply.ok else None
         try:
             if listed is None or len(listed) >= MAX_PAGE_SIZE:
                 raise TypeError
@@ -116,7 +116,7 @@ class FieldTypes:
             return known or {}
         query = [("perPage", str(_SAMPLE_ROWS)), ("skipTotal", "1")]
         reply = await finder.ask(records_path(collection), query)
-        rows = [] if reply.status in (401, 403) else items_of(reply) if reply.ok else None
+        rows = [] if reply.status in DENIED else items_of(reply) if reply.ok else None
         if rows is None:
             raise LookUpFailed(collection.name, reply)
         types = _types_in(rows)
@@ -139,7 +139,7 @@ class FieldTypes:
             # Any other type of field has no such key, and neither has a relation's target.
             query = [("filter", f"1=0&&{name}.gateway_probe_0=null"), ("skipTotal", "1"), ("fields", "id")]
             reply = await finder.ask(records_path(collection), query)
-            if reply.status in (401, 403):
+            if reply.status in DENIED:
                 return None
             if reply.status not in (200, 400):
                 raise finder.failure(collection, reply)

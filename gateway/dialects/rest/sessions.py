@@ -2,6 +2,7 @@
 
 from urllib.parse import unquote
 
+from gateway.dialects.pages import DENIED
 from gateway.dialects.rest.description import (
     RestOptions,
 )
@@ -50,7 +51,7 @@ class RestSessions(Sessions):
             request = make_request(resource, "GET", resource.auth_url(resource.style.auth_routes.me), [])
             request.look_up = True
             reply = await send(request, own)
-            if not reply.ok and reply.status not in (400, 401, 403, 404):
+            if not reply.ok and reply.status not in (400, *DENIED, 404):
                 raise upstream_broken("The upstream failed to check a credential.")
             user = value_at(reply.data, resource.item_path) if reply.ok else None
             if type(user) is not dict or (key := id_of(user, resource.style.id_field)) is None:

@@ -12,7 +12,7 @@ from cachetools import LRUCache
 
 from gateway.dialects import brackets
 from gateway.dialects.base import Setup
-from gateway.dialects.pages import LookUpFailed, Page, scan
+from gateway.dialects.pages import DENIED, LookUpFailed, Page, scan
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, Catalog
 from gateway.dialects.strapi.conventions import LOCALE, ROW_ID, StrapiOptions
 from gateway.errors import Refusal, over_limit, upstream_broken
@@ -132,7 +132,7 @@ class Api:
         for name in ("content-types", "components"):
             segments = (*self.base, "content-type-builder", name)
             reply = await channel.send(UpstreamRequest("GET", segments, headers=headers, look_up=True))
-            if reply.status in (401, 403):
+            if reply.status in DENIED:
                 raise upstream_broken("Strapi does not show its content types: set `upstream.schema_token`.")
             lists.append(reply.data.get("data") if reply.ok and type(reply.data) is dict else None)
         try:

@@ -17,6 +17,7 @@ from gateway.dialects.discovery import (
     objects_in,
     place_api,
 )
+from gateway.dialects.pages import DENIED
 from gateway.dialects.strapi.catalog import FILES, LOCALIZATIONS, ROLES, USERS
 from gateway.dialects.strapi.conventions import KEY
 from gateway.dialects.strapi.presumed import presumed_types
@@ -44,7 +45,7 @@ class StrapiDiscovery(Discovery):
             self._base = base
             self._types = await self._builder("content-types")
             data = as_object(self._types.data)
-            is_refusal = self._types.status in (401, 403) and "data" in data and "error" in data
+            is_refusal = self._types.status in DENIED and "data" in data and "error" in data
             if is_refusal or any("uid" in entry for entry in objects_in(data.get("data"))):
                 return True
         return False

@@ -1,5 +1,6 @@
 """How Strapi's users log in, and who a token stands for."""
 
+from gateway.dialects.pages import DENIED
 from gateway.dialects.sessions import Sessions
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import KEY, ROLE
@@ -33,7 +34,7 @@ class StrapiSessions(Sessions):
             raise upstream_broken(f"Strapi checks only its own users: give {users.name} `auth: true`.")
         me = self._api.path(users, "me")
         reply = await self._api.ask(me, {}, own)
-        if reply.status in (401, 403):
+        if reply.status in DENIED:
             return None
         if not reply.ok or type(reply.data) is not dict or type(key := reply.data.get(KEY)) is not str:
             raise upstream_broken("The upstream failed to check a credential.")
