@@ -20,8 +20,8 @@ class Routes(ABC):
         """Names the operation from method, path and headers, before the body is read."""
 
     @abstractmethod
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
-        """Completes the operation. The body is JSON, a Form or NO_BODY.
+    def parse(self, operation: Operation, request: Request, body: Any) -> Operation:
+        """A completed copy of the operation. The body is JSON, a Form or NO_BODY.
 
         Also called for a custom route that has an action, whose operation the pipeline made.
         """

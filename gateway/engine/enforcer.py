@@ -121,7 +121,8 @@ class Enforcer:
                 raise
             self.plan = replace(plan, body=None, no_sign_up=refusal)
         else:
-            self.plan = replace(plan, body=checked.plans[0].body)
+            (created,) = checked.plans
+            self.plan = replace(plan, body=created.body, operation=replace(created.operation, kind=plan.kind))
         self.checked = Checked([self.plan], stripped=checked.stripped)
 
     async def _check_file(self) -> None:

@@ -69,15 +69,14 @@ class Routed(NamedTuple):
             request = self.request
             if self.covering and (passed := self.passed(settings)):
                 request = replace(request, query=[pair for pair in request.query if pair not in passed])
-            settings.dialect.routes.parse(self.operation, request, body)
-            return make_plan(self.operation, permissions)
-        if self.operation.collection is not None:
+            return make_plan(settings.dialect.routes.parse(self.operation, request, body), permissions)
+        operation = self.operation
+        if operation.collection is not None:
             request = Request(
                 self.request.method, self.request.segments, self.passed(settings), self.request.headers
             )
-            settings.dialect.routes.parse(self.operation, request, NO_BODY)
-            self.operation.selects = True
-        return make_plan(self.operation, permissions, self.custom.action)
+            operation = replace(settings.dialect.routes.parse(operation, request, NO_BODY), selects=True)
+        return make_plan(operation, permissions, self.custom.action)
 
     def passed(self, settings: Settings) -> Pairs:
         """The query parameters that go upstream unjudged."""
@@ -98,8 +97,7 @@ def route_request(request: Request, settings: Settings) -> Routed:
         values = route.match(request.method, request.segments)
         if values is not None:
             if route.action and (write := own_write(route, values.get("id"), request, settings)):
-                operation = settings.dialect.routes.route(write)
-                operation.takes_forms = True
+                operation = replace(settings.dialect.routes.route(write), takes_forms=True)
                 return Routed(write, operation, None, route)
             collection = (
                 settings.policy.collections[route.collection] if route.collection and route.action else None

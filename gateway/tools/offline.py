@@ -133,8 +133,8 @@ class OfflineRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._real.route(request)
 
-    def parse(self, operation: Operation, request: Request, body: Any) -> None:
-        self._real.parse(operation, request, body)
+    def parse(self, operation: Operation, request: Request, body: Any) -> Operation:
+        return self._real.parse(operation, request, body)
 
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         return await self._real.resolve(plan, channel)

@@ -124,7 +124,7 @@ async def _run(settings: Settings, outcome: Outcome) -> None:
     (reply,) = await pipeline.run([call])
     if reply:
         outcome.rows = [_seen(found, outcome.upstream.answered) for found in reply.data]
-    outcome.stripped = sorted(call.enforcer.checked.stripped | outcome.routed.operation.left_out)
+    outcome.stripped = sorted(call.enforcer.checked.stripped | call.enforcer.plan.operation.left_out)
 
 
 class _OfflineCall(pipeline.Call):

@@ -36,7 +36,7 @@ def test_a_dialect_parses_or_refuses_any_request(site, data):
     request = Request(call.method, tuple(filter(None, call.segments)), call.query, CIMultiDict())
     with refusals(*_BAD_QUERY, "unknown_route", "credential_required"):
         operation = dialect.routes.route(request)
-        dialect.routes.parse(operation, request, call.body)
+        operation = dialect.routes.parse(operation, request, call.body)
         assert operation.body is None or type(operation.body) is dict
 
 
@@ -72,9 +72,7 @@ def test_a_pocketbase_filter_parses_to_the_same_tree_once_printed(data):
 def _rest_list(site, collection, query):
     segments = tuple(site.routes[0].split("/", 1)[1].format(c=collection).split("/"))
     request, dialect = Request("GET", segments, query, CIMultiDict()), site.settings.dialect
-    operation = dialect.routes.route(request)
-    dialect.routes.parse(operation, request, NO_BODY)
-    return operation
+    return dialect.routes.parse(dialect.routes.route(request), request, NO_BODY)
 
 
 @pytest.mark.parametrize("site", [JSON_SERVER, DJANGO_REST], ids=lambda site: site.name)

@@ -1,6 +1,7 @@
 """From a client's request to an operation, and from a plan to the upstream's request."""
 
 import re
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gateway.dialects.base import Setup
@@ -47,16 +48,17 @@ class TinyRoutes(Routes):
         collection = self._setup.collections[request.segments[0]]
         return Operation(kind, collection, id, replaces=request.method == "PUT")
 
-    def parse(self, operation: Operation[Listing], request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[Listing], request: Request, body: Any) -> Operation:
         if any(name in ("_embed", "_expand") for name, _ in request.query):
             raise Refusal(Reason.UNSUPPORTED, "This dialect does not embed documents.")
         if operation.kind is Kind.LIST:
-            operation.query, options = parse_query(request.query, FilterBudget(self._setup.limits))
-            operation.native = Listing(options, request.query)
-        elif operation.kind in (Kind.CREATE, Kind.UPDATE):
+            query, options = parse_query(request.query, FilterBudget(self._setup.limits))
+            return replace(operation, query=query, native=Listing(options, request.query))
+        if operation.kind in (Kind.CREATE, Kind.UPDATE):
             if type(body) is not dict:
                 raise malformed("The body must be a JSON object.")
-            operation.body = body
+            return replace(operation, body=body)
+        return operation
 
     async def build(self, plan: Plan[Listing], channel: Channel) -> UpstreamRequest:
         name = plan.collection.name

@@ -1,6 +1,7 @@
 """Reads a write's body into the one spelling that the policy judges."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gateway import jsonio
@@ -19,10 +20,12 @@ _DOCUMENT_WRITES = frozenset({Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.D
 _IGNORE_BODY = frozenset({Kind.RESTORE, Kind.ACCESS, Kind.CUSTOM, Kind.DELETE, Kind.BULK_DELETE})
 
 
-def read_body(operation: Operation[State], body: Any, file_parts: Mapping[str, str], limits: Limits) -> None:
+def read_body(
+    operation: Operation[State], body: Any, file_parts: Mapping[str, str], limits: Limits
+) -> Operation:
     state = operation.native
     if operation.kind in _IGNORE_BODY or state.method in ("GET", "DELETE"):
-        return
+        return operation
     if isinstance(body, Form):
         body = _from_form(operation, body, file_parts, limits)
     if body is NO_BODY or body == []:
@@ -36,8 +39,8 @@ def read_body(operation: Operation[State], body: Any, file_parts: Mapping[str, s
         if len(body) != 1 or any(type(value) is not str for value in body.values()):
             raise malformed("Name the user to unlock by either email or username.")
         ((name, value),) = body.items()
-        operation.locate = one_of((name,), [value.lower().strip()])
-    operation.body = body
+        return replace(operation, body=body, locate=one_of((name,), [value.lower().strip()]))
+    return replace(operation, body=body, files=tuple(dict.fromkeys(field for field, _ in state.uploads)))
 
 
 def _from_form(operation: Operation, form: Form, file_parts: Mapping[str, str], limits: Limits) -> Any:

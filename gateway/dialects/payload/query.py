@@ -1,5 +1,6 @@
 """Reads a request's query parameters into the operation. What is not named here is dropped."""
 
+from dataclasses import replace
 from typing import Any
 
 from gateway.dialects import brackets
@@ -29,40 +30,50 @@ _JOIN_OPTIONS = ("limit", "page", "count")
 RESERVED = _KNOWN | {"data", "duplicate"}
 
 
-def read_query(operation: Operation[State], pairs: Pairs, from_json: dict[str, Any], limits: Limits) -> None:
+def read_query(
+    operation: Operation[State], pairs: Pairs, from_json: dict[str, Any], limits: Limits
+) -> Operation:
     """`from_json` holds the parameters in the JSON body of an overridden GET."""
     state = operation.native
     kind, plain = operation.kind, dict(pairs)
     if kind in _PLAIN_READS and not from_json and len(plain) == len(pairs) and _PAGING.issuperset(plain):
         state.params, state.populates = [*pairs], plain.get("depth") != "0"
-        return
+        return operation
     given = {**brackets.parse([pair for pair in pairs if brackets.root_of(pair[0]) in _KNOWN]), **from_json}
-    operation.view = _view(operation, given)
+    view = _view(operation, given)
     if kind in BULK and not given.get("where") and given.get("where") != {}:
         raise malformed("A bulk write needs a where.")
     if not given:
-        return
+        return replace(operation, view=view)
     state.params = [(name, _text(given, name)) for name in _PLAIN if name in given]
     state.params += [pair for name in _LISTS if name in given for pair in brackets.flatten(name, given[name])]
     state.publishing = [(name, _text(given, name)) for name in _PUBLISHING if name in given]
-    operation.ends_sessions |= kind is Kind.LOGOUT and ("allSessions", "true") in state.params
     state.populates = _text(given, "depth") != "0"
-    operation.selected_locales = tuple(text for name, text in state.params if name.startswith(_LISTS))
     uploads.read_edits(operation, given.get("uploadEdits"))
-    if operation.locate and kind is Kind.FILE and "prefix" in given:
-        operation.locate = all_of([operation.locate, one_of(("prefix",), [_text(given, "prefix")])])
+    locate, query = operation.locate, operation.query
+    if locate and kind is Kind.FILE and "prefix" in given:
+        locate = all_of([locate, one_of(("prefix",), [_text(given, "prefix")])])
 
     budget = FilterBudget(limits)
     if kind in _FILTERED:
-        history = operation.view.is_history
+        history = view.is_history
         where = parse_where(given.get("where"), budget, history)
         state.sort, sorted_by = _sort(given.get("sort") if kind is not Kind.COUNT else None, history)
-        operation.query = _query(where, sorted_by)
+        query = _query(where, sorted_by)
     state.select = _selection(given.get("select"), "select")
     state.populate = _selection(given.get("populate"), "populate")
-    operation.selects = state.select is not None
-    if type(given.get("joins")) is dict:
-        _read_joins(operation, given["joins"], budget)
+    logs_out_everywhere = kind is Kind.LOGOUT and ("allSessions", "true") in state.params
+    return replace(
+        operation,
+        view=view,
+        query=query,
+        nested=_read_joins(operation, given["joins"], budget) if type(given.get("joins")) is dict else {},
+        locate=locate,
+        selects=state.select is not None,
+        files=tuple(dict.fromkeys((*operation.files, *state.edited))),
+        selected_locales=tuple(text for name, text in state.params if name.startswith(_LISTS)),
+        ends_sessions=operation.ends_sessions or logs_out_everywhere,
+    )
 
 
 def _text(given: dict[str, Any], name: str) -> str:
@@ -123,8 +134,10 @@ def _selected(node: Any, name: str) -> Any:
     raise malformed(f"{name} takes true or false for each field.")
 
 
-def _read_joins(operation: Operation[State], joins: dict[str, Any], budget: FilterBudget) -> None:
-    state = operation.native
+def _read_joins(
+    operation: Operation[State], joins: dict[str, Any], budget: FilterBudget
+) -> dict[Path, Query]:
+    state, nested = operation.native, {}
     collection = operation.collection
     for name, options in joins.items():
         path = parse_path(name)
@@ -138,4 +151,5 @@ def _read_joins(operation: Operation[State], joins: dict[str, Any], budget: Filt
             state.joins[path] = {key: _text(options, key) for key in _JOIN_OPTIONS if key in options}
             if sort:
                 state.joins[path]["sort"] = sort.split(",") if "," in sort else sort
-            operation.nested[path] = _query(where, sorted_by)
+            nested[path] = _query(where, sorted_by)
+    return nested

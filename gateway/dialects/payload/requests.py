@@ -1,5 +1,6 @@
 """Reads a client's request, and builds the one to Payload from a plan."""
 
+from dataclasses import replace
 from typing import Any
 
 from gateway import jsonio
@@ -40,8 +41,10 @@ class PayloadRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return routes.route(request, self._api.base, self._setup.collections)
 
-    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
-        state = operation.native = operation.native or State()
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
+        if operation.native is None:
+            operation = replace(operation, native=State())
+        state = operation.native
         pairs, from_json = request.query, {}
         if state.overridden and isinstance(body, Form):
             pairs = [*pairs, *body.fields]
@@ -50,10 +53,13 @@ class PayloadRoutes(Routes):
                 raise malformed("The body of an overridden GET must be a form or a JSON object.")
             from_json = body
         options = operation.collection and self._setup.collection_options.get(operation.collection.name)
-        bodies.read_body(operation, body, options.file_parts if options else {}, self._setup.limits)
-        read_query(operation, pairs, from_json, self._setup.limits)
+        operation = bodies.read_body(
+            operation, body, options.file_parts if options else {}, self._setup.limits
+        )
+        operation = read_query(operation, pairs, from_json, self._setup.limits)
         if self._setup.privileged:
             _refuse_secrets(operation)
+        return operation
 
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await coercion.check_containers(plan, self._types, channel)
@@ -129,7 +135,7 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
 def _publishing(plan: Plan, state: State) -> Pairs:
     if plan.may_publish:
         return state.publishing
-    plan.operation.left_out |= {(name,) for name, value in state.publishing if value not in ("", "false")}
+    plan.operation.left_out.update((name,) for name, value in state.publishing if value not in ("", "false"))
     return []
 
 

@@ -119,14 +119,13 @@ def _operation(
     if pattern[:1] == [_ID] and rest[0].lower() in _WORDS and kind is not Kind.GET:
         raise unknown_route()
     state.tail = tuple(key if key and part == _ID else part for part in pattern)
-    operation = Operation(kind, collection, key, ends_sessions=pattern == ["reset-password"], native=state)
-    if pattern[:1] == ["versions"] and kind is not Kind.RESTORE:
-        operation.view = _HISTORY
     if kind is Kind.FILE:
-        operation.locate = any_of([one_of(("filename",), [key]), NativeFilter(ANY_SIZE, "equals", key)])
-    if kind in (Kind.FILE, Kind.OPEN):
-        operation.id = None
-    return operation
+        locate = any_of([one_of(("filename",), [key]), NativeFilter(ANY_SIZE, "equals", key)])
+        return Operation(kind, collection, locate=locate, native=state)
+    if pattern[:1] == ["versions"] and kind is not Kind.RESTORE:
+        return Operation(kind, collection, key, _HISTORY, native=state)
+    key = None if kind is Kind.OPEN else key
+    return Operation(kind, collection, key, ends_sessions=pattern == ["reset-password"], native=state)
 
 
 def _is_overridden(request: Request) -> bool:

@@ -29,7 +29,6 @@ def read_files(operation: Operation[State], files: list[Upload], declared: Mappi
             name = operation.collection.name
             raise malformed(f"The file {upload.name!r} is not among the `file_parts` of {name}.")
         state.uploads.append((field, upload))
-    operation.files = tuple(dict.fromkeys(field for field, _ in state.uploads))
 
 
 def allowed_files(plan: Plan[State]) -> list[Upload]:
@@ -45,7 +44,6 @@ def read_edits(operation: Operation[State], edits: Any) -> None:
     if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.DUPLICATE):
         state.edits = list(brackets.flatten("uploadEdits", edits))
         state.edited = (_FILE,) * bool(edits.keys() - {"focalPoint"}) + _FOCAL_POINT * ("focalPoint" in edits)
-        operation.files = tuple(dict.fromkeys((*operation.files, *state.edited)))
 
 
 def note_stored_file(plan: Plan[State], stored: Row) -> None:

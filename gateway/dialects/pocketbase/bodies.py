@@ -1,6 +1,7 @@
 """Reads a body, however it is encoded, into plain fields, key modifiers and uploads."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 from gateway import jsonio
@@ -10,7 +11,7 @@ from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
 from gateway.dialects.pocketbase.state import Modifier, State
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
-from gateway.messages import NO_BODY, Form, Pairs
+from gateway.messages import NO_BODY, Form, Pairs, Upload
 from gateway.policy.model.values import Row
 from gateway.policy.query.operation import Kind, Operation
 
@@ -26,47 +27,47 @@ def field_of(key: str) -> str | None:
     return match and (match[1] or match[2])
 
 
-def read_body(operation: Operation[State], query: Pairs, body: Any, limits: Limits) -> None:
+def read_body(operation: Operation[State], query: Pairs, body: Any, limits: Limits) -> Operation:
     state = operation.native
-    if operation.kind in (Kind.CUSTOM, Kind.TICKET, Kind.REFRESH) or state.method in ("GET", "DELETE"):
-        return
+    if operation.kind in (Kind.TICKET, Kind.REFRESH) or state.method in ("GET", "DELETE"):
+        return operation
     form = body if isinstance(body, Form) else None
     if form:
         # Beside a form, PocketBase takes the query for a part of the body.
         body = _from_form([*form.fields, *(pair for pair in query if pair[0] not in RESERVED)], limits)
     data = _object(body, "The body")
     if state.action == OAUTH2:
-        state.envelope = {
-            name: value for name in _OAUTH2_KEYS if (value := _any_case(data, name)) is not None
-        }
-        _read_record(operation, _object(_any_case(data, "createData"), "createData"))
-    elif state.action == EMAIL_CHANGE:
+        envelope = {name: value for name in _OAUTH2_KEYS if (value := _any_case(data, name)) is not None}
+        operation = replace(operation, native=replace(state, envelope=envelope))
+        return _with_record(operation, _object(_any_case(data, "createData"), "createData"), [])
+    if state.action == EMAIL_CHANGE:
         if type(email := _any_case(data, "newEmail")) is not str:
             raise malformed("Name the address in newEmail.")
-        operation.body = {"email": email}
-    elif state.action:
-        operation.body = data
-    else:
-        _read_record(operation, data)
-        for upload in form.files if form else ():
-            name = field_of(upload.name)
-            if name and upload.name in (name, f"+{name}", f"{name}+"):  # PocketBase ignores the others.
-                state.uploads.setdefault(name, []).append(upload)
-        operation.files = tuple(state.uploads)
+        return replace(operation, body={"email": email})
+    if state.action:
+        return replace(operation, body=data)
+    return _with_record(operation, data, form.files if form else [])
 
 
-def _read_record(operation: Operation[State], data: Row) -> None:
+def _with_record(operation: Operation[State], data: Row, files: list[Upload]) -> Operation:
     assert operation.collection is not None
-    state = operation.native
-    operation.body = {}
+    body: Row = {}
+    modifiers: dict[str, list[Modifier]] = {}
+    uploads: dict[str, list[Upload]] = {}
     for key, value in data.items():
         name = field_of(key)
         if name is None or name in FORMAT_KEYS or (name,) in operation.collection.joins:
             continue
         if name == key:
-            operation.body[name] = value
+            body[name] = value
         else:
-            state.modifiers.setdefault(name, []).append(Modifier(key, value))
+            modifiers.setdefault(name, []).append(Modifier(key, value))
+    for upload in files:
+        name = field_of(upload.name)
+        if name and upload.name in (name, f"+{name}", f"{name}+"):  # PocketBase ignores the others.
+            uploads.setdefault(name, []).append(upload)
+    state = replace(operation.native, modifiers=modifiers, uploads=uploads)
+    return replace(operation, body=body, files=tuple(uploads), native=state)
 
 
 def _from_form(pairs: Pairs, limits: Limits) -> Row:

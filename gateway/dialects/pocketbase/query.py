@@ -1,6 +1,7 @@
 """Reads the query string."""
 
 import re
+from dataclasses import replace
 
 from gateway.dialects.pocketbase.conventions import NAME
 from gateway.dialects.pocketbase.finder import MAX_PAGE_SIZE
@@ -22,30 +23,29 @@ _MAX_SORT_KEYS = 8
 _SORT_MACROS = ("@random", "@rowid")
 
 
-def read_query(operation: Operation[State], pairs: Pairs, limits: Limits) -> None:
+def read_query(operation: Operation[State], pairs: Pairs, limits: Limits) -> Operation:
     state = operation.native
     given = dict(reversed(pairs))  # The first of a repeated parameter counts.
     if operation.kind is Kind.FILE:
-        state.params = [(name, given[name]) for name in _FILE_PARAMS if name in given]
-        operation.locate = _holds_file(operation, state.filename)
-        return
+        state = replace(state, params=[(name, given[name]) for name in _FILE_PARAMS if name in given])
+        return replace(operation, locate=_holds_file(operation, state.filename), native=state)
     if operation.kind is Kind.LOGIN and "mfaId" in given:  # Where the SDK puts it for a second factor.
-        state.params = [("mfaId", given["mfaId"])]
+        state = replace(state, params=[("mfaId", given["mfaId"])])
     paths = (parse_path(text.strip()) for text in given.get("expand", "").split(","))
-    state.expand = tuple(dict.fromkeys(path for path in paths if all(map(NAME.fullmatch, path))))
-    state.picks = parse_picks(given.get("fields", ""))
-    operation.selects = state.picks is not None
+    expand = tuple(dict.fromkeys(path for path in paths if all(map(NAME.fullmatch, path))))
+    picks = parse_picks(given.get("fields", ""))
     if operation.kind is not Kind.LIST:
-        return
-    state.page = max(1, _integer(given, "page"))
-    size = _integer(given, "perPage")
-    state.per_page = min(size, MAX_PAGE_SIZE) if size > 0 else state.per_page
+        state = replace(state, expand=expand, picks=picks)
+        return replace(operation, selects=picks is not None, native=state)
+    page, size = max(1, _integer(given, "page")), _integer(given, "perPage")
+    size = min(size, MAX_PAGE_SIZE) if size > 0 else state.per_page
     if given.get("skipTotal", "") not in ("", *TRUE, *_FALSE):
         raise malformed("skipTotal must be true or false.")
-    state.skip_total = given.get("skipTotal") in TRUE
+    skips = given.get("skipTotal") in TRUE
     where = parse_filter(given["filter"], limits) if given.get("filter") else ALL_ROWS
-    state.sort, sorted_by = _sort(given.get("sort", ""))
-    operation.query = Query(where, sorted_by)
+    sort, sorted_by = _sort(given.get("sort", ""))
+    state = State(page=page, per_page=size, skip_total=skips, sort=sort, expand=expand, picks=picks)
+    return replace(operation, query=Query(where, sorted_by), selects=picks is not None, native=state)
 
 
 def sort_fields(sort: str) -> list[tuple[Path, str]]:

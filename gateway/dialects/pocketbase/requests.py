@@ -1,6 +1,7 @@
 """Reads a client's request, and builds the one to PocketBase from a plan."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gateway import jsonio
@@ -29,6 +30,13 @@ from gateway.policy.query.operation import SESSION, Kind, Operation
 _UNCREATABLE = {"id": "/"}
 
 
+@dataclass(slots=True)
+class OversizedList(UpstreamRequest):
+    """Should it ever go as it is, it finds nothing."""
+
+    where: Any = None  # The filter, which one request cannot carry.
+
+
 class PocketBaseRoutes(Routes):
     def __init__(self, setup: Setup, router: Router, types: FieldTypes, release: Release) -> None:
         self._setup = setup
@@ -39,11 +47,11 @@ class PocketBaseRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
-        operation.native = operation.native or State()
-        bodies.read_body(operation, request.query, body, self._setup.limits)
-        if operation.kind is not Kind.CUSTOM:
-            read_query(operation, request.query, self._setup.limits)
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
+        if operation.kind is Kind.CUSTOM:
+            return replace(operation, native=State())
+        operation = bodies.read_body(operation, request.query, body, self._setup.limits)
+        return read_query(operation, request.query, self._setup.limits)
 
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await self._release.require_supported(channel)
@@ -70,7 +78,7 @@ class PocketBaseRoutes(Routes):
         return await list_request(plan, lowering, finder)
 
     async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
-        if plan.operation.native.oversized is not None:
+        if isinstance(request, OversizedList):
             finder = Finder(channel, self._setup.limits, for_caller=True)
             return await page_by_ids(plan, request, finder, channel)
         if isinstance(request.body, Form):  # PocketBase would write a passed parameter as a field.
@@ -90,19 +98,21 @@ async def list_request(plan: Plan[State], lowering: PocketBaseLowering, finder: 
     for path, modifier in sort_fields(state.sort):
         await lowering.check_path(collection, path, modifier)
     where = await finder.reduced(collection, await lowering.where(collection, plan.where))
-    if not fits(where):
-        state.oversized, where = where, False  # Should this request ever go as it is, it finds nothing.
-    query = await finder.filter_parameter(collection, where)
+    is_oversized = not fits(where)
+    query = await finder.filter_parameter(collection, False if is_oversized else where)
     query += [("page", str(state.page)), ("perPage", str(state.per_page))]
     query += [("sort", state.sort)] if state.sort else []
     query += [("skipTotal", "1")] if state.skip_total else []
-    return UpstreamRequest("GET", records_path(collection), [*query, *_shaping(plan)])
+    query += _shaping(plan)
+    if is_oversized:
+        return OversizedList("GET", records_path(collection), query, where=where)
+    return UpstreamRequest("GET", records_path(collection), query)
 
 
-async def page_by_ids(plan: Plan[State], request: UpstreamRequest, finder: Finder, channel: Channel) -> Reply:
+async def page_by_ids(plan: Plan[State], request: OversizedList, finder: Finder, channel: Channel) -> Reply:
     """For a filter that one request cannot carry: the ids give order and total, and then the page is read."""
     state = plan.operation.native
-    ids = await finder.ordered_ids(plan.collection, state.oversized, state.sort)
+    ids = await finder.ordered_ids(plan.collection, request.where, state.sort)
     wanted = ids[(state.page - 1) * state.per_page :][: state.per_page]
     rest = [pair for pair in request.query if pair[0] not in ("filter", "page", "sort", "skipTotal")]
     rows: dict[str, Row] = {}
@@ -136,7 +146,7 @@ def other_request(plan: Plan[State], hidden: Iterable[str]) -> UpstreamRequest:
     request = UpstreamRequest(state.method, records_path(collection, *tail), _shaping(plan))
     if plan.body is not None:
         barred = set(hidden) - {"password"} if not plan.restricted else set()
-        plan.operation.left_out |= {(name,) for name in barred & {*plan.body, *state.modifiers, *plan.files}}
+        plan.operation.left_out.update((n,) for n in barred & {*plan.body, *state.modifiers, *plan.files})
         request.body = {k: v for k, v in _record(plan, state).items() if field_of(k) not in barred}
         # A rule's `set` may have taken the place of the files.
         barred.update(name for name in plan.files if _is_overridden(name, plan.body, state))

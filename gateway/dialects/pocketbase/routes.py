@@ -79,22 +79,22 @@ class Router:
         operation = self._operation(request)
         if operation is None:
             raise unknown_route()
-        operation.native = operation.native or State()
-        operation.native.method = request.method
         return operation
 
     def _operation(self, request: Request) -> Operation | None:
+        state = State(request.method)
         match request.method, *request.segments:
             case "GET", "api", "health":
-                return Operation(Kind.OPEN, SERVICE)
+                return Operation(Kind.OPEN, SERVICE, native=state)
             case "POST", "api", "files", "token":
-                return Operation(Kind.TICKET)
+                return Operation(Kind.TICKET, native=state)
             case "GET", "api", "files", name, key, filename:
                 collection = self.collection(name)
                 return _download(request, collection, key, filename) if collection else None
             case method, "api", "collections", name, "records", *tail if len(tail) < 2:
                 collection, kind = self.collection(name), (_ON_A_RECORD if tail else _ON_RECORDS).get(method)
-                return Operation(kind, collection, tail[0] if tail else None) if collection and kind else None
+                id = tail[0] if tail else None
+                return Operation(kind, collection, id, native=state) if collection and kind else None
             case _, "api", "collections", _, "impersonate", _:
                 raise unsupported("Impersonation")
             case _, "api", "collections", name, action if name != "meta" and action != "truncate":
@@ -107,7 +107,7 @@ class Router:
         return None
 
     def _auth(self, request: Request, collection: Collection, action: str) -> Operation | None:
-        state = State(action=action)
+        state = State(request.method, action)
         if (request.method, action) == ("POST", EMAIL_CHANGE):
             if self._privileged:
                 raise unsupported("Email change with upstream.headers")

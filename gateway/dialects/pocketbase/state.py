@@ -22,7 +22,7 @@ class Restated(NamedTuple):
     sent: Row
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class State:
     method: str = "GET"
     action: str | None = None  # The last segment of an auth route.
@@ -37,7 +37,4 @@ class State:
     envelope: Row = field(default_factory=dict)  # An OAuth2 login's body, without `createData`.
     modifiers: dict[str, list[Modifier]] = field(default_factory=dict)  # By field.
     uploads: dict[str, list[Upload]] = field(default_factory=dict)  # By field.
-
-    # Set while the request is checked and built, and its reply is read.
-    restated: dict[str, Restated] = field(default_factory=dict)
-    oversized: Any = None  # A list's filter that one request cannot carry.
+    restated: dict[str, Restated] = field(default_factory=dict)  # In the plan of a checked write.

@@ -48,6 +48,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         self._plan = plan
         self._collection = plan.collection
         self._state: State = plan.operation.native
+        self._restated: dict[str, Restated] = {}
         self._stored = stored
         self._types = types
         self._finder = finder
@@ -61,7 +62,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         await self._learn_types()
         hidden = set(self._types.hidden_in(self._collection.name)) - {"password"}
         written = {*(plan.body or {}), *state.modifiers, *plan.files}
-        plan.operation.left_out |= {(name,) for name in hidden & written}
+        plan.operation.left_out.update((name,) for name in hidden & written)
         body = {
             name: await self._value(name, v) for name, v in (plan.body or {}).items() if name not in hidden
         }
@@ -72,7 +73,8 @@ class BodyNormalizer(Generic[AnyPlan]):
         for name in self._tested.intersection(files):
             self._count_uploads(body, name)
         defaults = await self._defaults() if self._stored is None else {}
-        return replace(plan, body=body, files=files, defaults=defaults)
+        operation = replace(plan.operation, native=replace(state, restated=self._restated))
+        return replace(plan, operation=operation, body=body, files=files, defaults=defaults)
 
     async def _learn_types(self) -> None:
         stored, sent = self._stored, self._plan.body or {}
@@ -197,7 +199,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         is_single_relation = kind is FieldType.TEXT and (name,) in self._collection.relations
         if not (is_tested or is_single_relation) and (is_alone or key.endswith(AUTOGENERATE)):
             # PocketBase applies it to the value of that moment, so a rival write is not lost.
-            self._state.restated[name] = Restated(body[name], {key: change})
+            self._restated[name] = Restated(body[name], {key: change})
 
     def _count_uploads(self, body: Row, name: str) -> None:
         """A rule that asks whether the field holds a file must see the new one."""
@@ -208,7 +210,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         replaces = any(upload.name == name for upload in uploads)
         kept = as_list(body.get(name, None if replaces else (self._stored or {}).get(name)), self._limits)
         body[name] = [*kept, *(upload.filename for upload in uploads)]
-        self._state.restated[name] = Restated(body[name], sent)
+        self._restated[name] = Restated(body[name], sent)
 
 
 def _identical(left: Any, right: Any) -> bool:

@@ -1,8 +1,9 @@
 """Reads a write's body into the one spelling that the policy judges."""
 
+from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.rest.forms import read_form
+from gateway.dialects.rest.forms import file_fields, read_form
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
@@ -28,21 +29,25 @@ def native_id(key: str) -> Id:
     return key if number is None or abs(number) >= 2**53 else number
 
 
-def read_body(operation: Operation[State], resource: Resource, body: Any) -> None:
+def read_body(operation: Operation[State], resource: Resource, body: Any) -> Operation:
     state = operation.native
     if operation.kind in (Kind.CREATE, Kind.UPDATE):
-        operation.body = _row(operation, resource, body)
-    elif operation.kind is Kind.DELETE and isinstance(body, Form):
-        operation.left_out |= {(name,) for name in (*dict(body.fields), *(file.name for file in body.files))}
+        row, is_form = _row(operation, resource, body), isinstance(body, Form)
+        return replace(
+            operation, body=row, untyped=is_form, files=file_fields(body, resource) if is_form else ()
+        )
+    if operation.kind is Kind.DELETE and isinstance(body, Form):
+        operation.left_out.update((name,) for name in (*dict(body.fields), *(f.name for f in body.files)))
     elif operation.kind is Kind.DELETE and body is not NO_BODY and body:
-        operation.left_out |= {(name,) for name in (body if type(body) is dict else ["body"])}
+        operation.left_out.update((name,) for name in (body if type(body) is dict else ["body"]))
     elif operation.kind in (Kind.LOGIN, Kind.LOGOUT) and body is not NO_BODY:
         if isinstance(body, Form) and not body.files:
             state.form = body
         elif type(body) is dict:
-            operation.body = body
+            return replace(operation, body=body)
         else:
             raise malformed("The body must be a JSON object, or a form with no files.")
+    return operation
 
 
 def wrapped(resource: Resource, row: Any) -> Any:

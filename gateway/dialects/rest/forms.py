@@ -22,14 +22,13 @@ def read_form(operation: Operation[State], resource: Resource, form: Form) -> Ro
     state = operation.native
     if form.files and resource.style.forms_as_json:
         raise Refusal(Reason.UNSUPPORTED, "Files are refused: `forms_as_json` says that this API takes none.")
-    state.form, operation.untyped = form, True
+    state.form = form
     values: dict[str, list[str]] = {}
     for part, text in (*form.fields, *((upload.name, upload.filename) for upload in form.files)):
         name = _field_of(part, resource)
         if state.part_names.setdefault(name, part) != part:
             raise malformed(f"The form spells {name} in two ways.")
         values.setdefault(name, []).append(text)
-    operation.files = tuple(dict.fromkeys(_field_of(upload.name, resource) for upload in form.files))
     if both := {part for part, _ in form.fields} & {upload.name for upload in form.files}:
         raise malformed(f"The form holds {min(both)} both as text and as a file.")
     row: Row = {}
@@ -37,6 +36,10 @@ def read_form(operation: Operation[State], resource: Resource, form: Form) -> Ro
         is_list = len(texts) > 1 or state.part_names[name].endswith("[]") or _info(resource, name).many
         row[name] = texts if is_list else texts[0]
     return row
+
+
+def file_fields(form: Form, resource: Resource) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(_field_of(upload.name, resource) for upload in form.files))
 
 
 def _field_of(part: str, resource: Resource) -> str:

@@ -1,6 +1,7 @@
 """Reads a caller's query parameters as the description explains them. The rest are dropped."""
 
 import re
+from dataclasses import replace
 
 from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
@@ -24,7 +25,7 @@ _LIST_SUFFIX = re.compile(r"\[[0-9]*\]$")
 _FIELD_NAME = re.compile(r"[\w@$][\w@$:-]*( [\w@$:-]+)*")
 
 
-def read_query(operation: Operation[State], pairs: Pairs, resources: Resources, limits: Limits) -> None:
+def read_query(operation: Operation[State], pairs: Pairs, resources: Resources, limits: Limits) -> Operation:
     assert operation.collection is not None
     resource, state = resources[operation.collection.name], operation.native
     style = resource.style
@@ -40,9 +41,10 @@ def read_query(operation: Operation[State], pairs: Pairs, resources: Resources, 
     if selected := _single(sent, style.select_param):
         state.select = frozenset(name.strip() for name in selected.split(","))
     if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.DELETE):  # The API might have acted on them.
-        operation.left_out |= {(name,) for name in sent.keys() - resource.own_params}
+        operation.left_out.update((name,) for name in sent.keys() - resource.own_params)
     if operation.kind is Kind.LIST:
-        operation.query = _list_query(resource, state, sent, limits)
+        return replace(operation, query=_list_query(resource, state, sent, limits))
+    return operation
 
 
 def _list_query(resource: Resource, state: State, sent: dict[str, list[str]], limits: Limits) -> Query:

@@ -1,5 +1,6 @@
 """Reads a client's request, and builds the one to the described API from a plan."""
 
+from dataclasses import replace
 from typing import Any
 
 from gateway.dialects.probe import FilterProbe
@@ -32,20 +33,22 @@ class RestRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
         assert operation.collection is not None
         resource = self._resources[operation.collection.name]
-        state = operation.native = operation.native or State()
+        state = operation.native or State()
+        operation = replace(operation, native=state)
         state.origin = links.public_origin(request.headers)
         if operation.kind is Kind.CUSTOM:
-            return
+            return operation
         if operation.kind is Kind.LIST:
             state.address = links.address(state, (*request.segments, *resource.slash))
         if operation.kind in (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE):
-            operation.path_fields = tuple((name,) for name in resource.parent_fields)
-        bodies.read_body(operation, resource, body)
-        if operation.kind not in SESSION:
-            read_query(operation, request.query, self._resources, self._limits)
+            operation = replace(operation, path_fields=tuple((name,) for name in resource.parent_fields))
+        operation = bodies.read_body(operation, resource, body)
+        if operation.kind in SESSION:
+            return operation
+        return read_query(operation, request.query, self._resources, self._limits)
 
     async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native

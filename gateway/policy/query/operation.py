@@ -96,9 +96,9 @@ EVERYTHING = Query()
 Native = TypeVar("Native", default=Any)
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Operation(Generic[Native]):
-    """`Routes.route` makes it and `Routes.parse` fills it in. After that only `left_out` grows."""
+    """`Routes.route` makes it, and `Routes.parse` returns a completed copy."""
 
     kind: Kind
     collection: Collection | None = None
@@ -117,7 +117,8 @@ class Operation(Generic[Native]):
     replaces: bool = False  # Top-level fields that the body omits are erased, as by a PUT.
     selected_locales: tuple[str, ...] = ()  # Those that a duplicate is to copy. Empty: all.
     takes_forms: bool = False  # Listed under `routes`, which lets a described API's write be a form.
-    # What the request asked to write and the dialect left out, by field or parameter. The caller is told.
+    # What the request asked to write and the dialect left out, by field or parameter. It grows until
+    # the caller is told, and no decision reads it.
     left_out: set[Path] = field(default_factory=set)
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.

@@ -1,5 +1,6 @@
 """Takes a write's values out of their envelope."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,18 +18,18 @@ FILE_PART = "files"
 FILE_INFO_KEYS = ("name", "alternativeText", "caption", "focalPoint")
 
 
-def read_body(operation: Operation[State], body: Any, limits: Limits) -> None:
+def read_body(operation: Operation[State], body: Any, limits: Limits) -> Operation:
     state = operation.native
     collection = operation.collection
     assert collection is not None
     if state.method not in ("POST", "PUT"):
-        return
+        return operation
     if collection.upload:
-        operation.body = _file_info(operation, body, limits)
-    elif collection.auth:
-        operation.body = _account(body, is_judged=operation.kind not in SESSION)
-    else:
-        operation.body = _entry(operation, body)
+        info = _file_info(operation, body, limits)
+        return replace(operation, body=info, files=("url",) if state.uploads else ())
+    if collection.auth:
+        return replace(operation, body=_account(body, is_judged=operation.kind not in SESSION))
+    return replace(operation, body=_entry(operation, body))
 
 
 def _entry(operation: Operation, body: Any) -> Row:
@@ -62,7 +63,7 @@ def _file_info(operation: Operation[State], body: Any, limits: Limits) -> Row:
     state = operation.native
     if isinstance(body, Form):
         state.uploads = [upload for upload in body.files if upload.name == FILE_PART]
-        operation.left_out |= {(upload.name,) for upload in body.files if upload.name != FILE_PART}
+        operation.left_out.update((upload.name,) for upload in body.files if upload.name != FILE_PART)
         if sum(name == FILE_INFO for name, _ in body.fields) > 1:
             raise unsupported("Several files with fileInfo")
         body = dict(body.fields)
@@ -83,9 +84,7 @@ def _file_info(operation: Operation[State], body: Any, limits: Limits) -> Row:
         raise unsupported("Several files with fileInfo")
     if type(info) is not dict:
         raise malformed(f"{FILE_INFO} must be one object.")
-    operation.left_out |= {(name,) for name in (*body, *info) if name not in (FILE_INFO, *FILE_INFO_KEYS)}
-    if state.uploads:
-        operation.files = ("url",)
-    elif operation.kind is Kind.CREATE:
+    operation.left_out.update((name,) for name in (*body, *info) if name not in (FILE_INFO, *FILE_INFO_KEYS))
+    if not state.uploads and operation.kind is Kind.CREATE:
         raise malformed("Files are empty")
     return {name: value for name, value in info.items() if name in FILE_INFO_KEYS}

@@ -50,12 +50,14 @@ class StrapiRoutes(Routes):
     def route(self, request: Request) -> Operation:
         return self._router.route(request)
 
-    def parse(self, operation: Operation[State], request: Request, body: Any) -> None:
-        operation.native = operation.native or State()
-        read_query(operation, request.query, self._setup)
-        read_body(operation, body, self._setup.limits)
+    def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
+        if operation.native is None:
+            operation = replace(operation, native=State())
+        operation = read_query(operation, request.query, self._setup)
+        operation = read_body(operation, body, self._setup.limits)
         if operation.kind is Kind.LOGOUT:
-            operation.ends_sessions = (operation.body or {}).get("scope") == "all"
+            return replace(operation, ends_sessions=(operation.body or {}).get("scope") == "all")
+        return operation
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         try:

@@ -24,7 +24,7 @@ RESERVED = frozenset(
 )
 
 
-def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> None:
+def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> Operation:
     state = operation.native
     kind = operation.kind
     written = brackets.parse([pair for pair in pairs if brackets.root_of(pair[0]) in RESERVED])
@@ -42,13 +42,14 @@ def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> None:
     locale = texts.get("locale") or None
     if locale == ALL_LOCALES and kind in (Kind.CREATE, Kind.UPDATE):
         raise unsupported("Writing every locale at once")
-    operation.view = View(Stage.LIVE if is_live else Stage.DRAFT, locale=locale)
+    view = View(Stage.LIVE if is_live else Stage.DRAFT, locale=locale)
     if kind not in _SELECTING:
-        return
+        return replace(operation, view=view)
 
     assert operation.collection is not None
     parser = FilterParser(setup.collections, operation.collection, setup.limits)
     state.asked = asked = parse_selection(written)
+    query, nested = operation.query, {}
     if kind not in (Kind.LIST, Kind.COUNT):
         asked.sort = []
     if kind in (Kind.LIST, Kind.COUNT, Kind.GET):
@@ -56,16 +57,17 @@ def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> None:
         state.search = texts.get("_q") or None
         state.publication = _texts(written, _PUBLICATION)
         query = replace(_query(asked, (), parser), draft_filter=next(iter(state.publication), None))
-        operation.query = replace(query, search=state.search is not None)
+        query = replace(query, search=state.search is not None)
     if kind is Kind.LIST:
         state.params.update(_texts(written, _PAGING))
         if "pagination" in written:
             state.params["pagination"] = _pagination(written["pagination"])
     for path, child in asked.descendants():
         if child.is_queried:
-            if path in operation.nested:
+            if path in nested:
                 raise unsupported("Two queries on one relation of a dynamic zone")
-            operation.nested[path] = _query(child, path, parser)
+            nested[path] = _query(child, path, parser)
+    return replace(operation, view=view, query=query, nested=nested)
 
 
 def _query(selection: Selection, path: Path, parser: FilterParser) -> Query:

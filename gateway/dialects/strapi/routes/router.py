@@ -86,9 +86,8 @@ class Router:
                 if kind is Kind.PERSONAL:
                     key = None
                 state = State(method, None if key and method != "POST" else path, url_id=key)
-                operation = Operation(kind, collection, key, selects=True, native=state)
-                operation.ends_sessions = pattern in (["reset-password"], ["change-password"])
-                return operation
+                ends = pattern in (["reset-password"], ["change-password"])
+                return Operation(kind, collection, key, selects=True, ends_sessions=ends, native=state)
         raise unknown_route("Not Found")
 
     def _outside_api(self, request: Request, words: list[str]) -> Operation:
