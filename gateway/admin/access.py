@@ -38,13 +38,6 @@ class Admin:
         return self.is_full if tenant is None else self.everywhere or tenant in self.tenants
 
 
-def without_cookies(request: web.Request) -> CIMultiDict[str]:
-    """The headers less `Cookie`: a browser sends the CMS's cookie to every port, whichever page asks."""
-    headers = request.headers.copy()
-    headers.popall("Cookie", None)
-    return headers
-
-
 async def identify_admin(services: Services, headers: CIMultiDict[str]) -> Admin:
     identity = await services.callers.identify(headers, None)
     if not identity.caller.authenticated:
@@ -65,7 +58,9 @@ async def identify_admin(services: Services, headers: CIMultiDict[str]) -> Admin
 
 
 async def admin_of(request: web.Request) -> Admin:
-    return await identify_admin(services_of(request), without_cookies(request))
+    headers = request.headers.copy()
+    headers.popall("Cookie", None)  # A browser sends the CMS's cookie to every port, whichever page asks.
+    return await identify_admin(services_of(request), headers)
 
 
 async def admin_in_tenant(request: web.Request, writes: bool = False) -> tuple[Admin, str | None]:

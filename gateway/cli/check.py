@@ -4,9 +4,17 @@ from pathlib import Path
 
 import click
 
-from gateway.cli._config import config_option, load_or_exit
-from gateway.cli._discovery import Unusable, header_lines, header_option, openapi_option, read_openapi
-from gateway.config import ConfigError
+from gateway.cli._shared import (
+    Unusable,
+    config_option,
+    exit_on_problems,
+    header_lines,
+    header_option,
+    openapi_option,
+    read_openapi,
+)
+from gateway.config import ConfigError, load_settings
+from gateway.tools.layout import count
 
 
 @click.command("check")
@@ -23,7 +31,8 @@ def command(
     """Validate a routes file. Only --upstream contacts the CMS."""
     if not upstream and (headers or openapi):
         raise click.UsageError("--header and --openapi need --upstream.")
-    settings = load_or_exit(config)
+    with exit_on_problems(1):
+        settings = load_settings(config)
     for warning in settings.warnings:
         click.echo(warning)
     warnings = len(settings.warnings)
@@ -38,7 +47,7 @@ def command(
     }
     if warnings:
         counts["warning"] = warnings
-    summary = ", ".join(_counted(count, noun) for noun, count in counts.items())
+    summary = ", ".join(count(number, noun) for noun, number in counts.items())
     _conclude(config, summary, failed=strict and bool(warnings))
 
 
@@ -62,7 +71,7 @@ def _check_upstream(
             click.echo(replace(problem, cause=f"{level}: {problem.cause}"))
     errors, warnings, unverified = (len(findings.of(level)) for level in Level)
     warnings += file_warnings
-    summary = f"{_counted(errors, 'error')}, {_counted(warnings, 'warning')}, {unverified} not verified"
+    summary = f"{count(errors, 'error')}, {count(warnings, 'warning')}, {unverified} not verified"
     click.echo(f"Checked against {findings.basis}.")
     _conclude(config, summary, failed=bool(errors or (strict and warnings)))
 
@@ -71,7 +80,3 @@ def _conclude(config: Path, summary: str, failed: bool) -> None:
     click.echo(f"{click.format_filename(config)}: {'failed' if failed else 'ok'} ({summary})")
     if failed:
         raise click.exceptions.Exit(1)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -3,8 +3,8 @@ from typing import Any
 
 import click
 
-from gateway.cli._config import config_option
-from gateway.cli._tools import echo_json, exit_on_problems, json_option
+from gateway import jsonio
+from gateway.cli._shared import config_option, exit_on_problems, json_option
 
 
 @click.command("explain")
@@ -39,7 +39,4 @@ def command(config: Path, as_json: bool, **options: Any) -> None:
 
     with exit_on_problems():
         told = Question(**options).answer(config)
-    if as_json:
-        echo_json(told)
-    else:
-        click.echo(explanation_text(told))
+    click.echo(jsonio.dumps(told) if as_json else explanation_text(told))

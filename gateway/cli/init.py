@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli._discovery import Unusable, header_lines, header_option, openapi_option, read_openapi
+from gateway.cli._shared import Unusable, header_lines, header_option, openapi_option, read_openapi
 from gateway.config import ConfigError, load_settings
 from gateway.dialects import dialect_names
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from gateway.cli._config import config_option
-from gateway.cli._tools import echo_json, exit_on_problems, json_option
+from gateway import jsonio
+from gateway.cli._shared import config_option, exit_on_problems, json_option
 from gateway.config.problems import Report
 from gateway.tools.loading import load_policy
 from gateway.tools.matrix import matrix, matrix_rules_text, matrix_text
@@ -31,7 +31,5 @@ def command(
                     report.unknown((), noun, name, known)
         report.raise_problems()
     found = matrix(file, roles or list(policy.roles), collections or list(policy.collections))
-    if as_json:
-        echo_json(found)
-    else:
-        click.echo(matrix_rules_text(found) if rules else matrix_text(found))
+    as_text = matrix_rules_text if rules else matrix_text
+    click.echo(jsonio.dumps(found) if as_json else as_text(found))

@@ -7,8 +7,9 @@ from typing import IO, TypeVar
 import click
 
 from gateway import jsonio
-from gateway.cli._config import config_option, load_or_exit
-from gateway.config.problems import ConfigError, Report
+from gateway.cli._shared import config_option, exit_on_problems
+from gateway.config import load_settings
+from gateway.config.problems import Report
 from gateway.errors import Refusal
 from gateway.roles.backend import open_backend
 from gateway.roles.records import StoreError
@@ -55,7 +56,8 @@ def import_(config: Path, file: IO[bytes], replace: bool) -> None:
 
 
 def _with_service(config: Path, work: Callable[[RoleService], Awaitable[T]]) -> T:
-    settings = load_or_exit(config)
+    with exit_on_problems(1):
+        settings = load_settings(config)
     if settings.roles.store is None:
         raise click.ClickException(f"{config} has no `store` under `role_sources`")
 
@@ -64,9 +66,7 @@ def _with_service(config: Path, work: Callable[[RoleService], Awaitable[T]]) -> 
             return await work(RoleService(settings, backend.store, backend.invalidations))
 
     try:
-        return asyncio.run(run())
-    except ConfigError as error:
-        click.echo(error, err=True)
-        raise click.exceptions.Exit(1) from None
+        with exit_on_problems(1):
+            return asyncio.run(run())
     except (Refusal, StoreError) as error:
         raise click.ClickException(str(error)) from None

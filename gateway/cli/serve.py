@@ -3,8 +3,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli._config import config_option
-from gateway.config import ConfigError
+from gateway.cli._shared import config_option, exit_on_problems
 from gateway.config.scalars import parse_address
 from gateway.settings import Address
 
@@ -26,10 +25,8 @@ def command(config: Path, listen: Address | None, workers: int) -> None:
     from gateway.runtime.sockets import StartError
 
     try:
-        serve(config, listen, workers or _cores())
-    except ConfigError as error:
-        click.echo(error, err=True)
-        raise click.exceptions.Exit(1) from None
+        with exit_on_problems(1):
+            serve(config, listen, workers or _cores())
     except StartError as error:
         raise click.ClickException(str(error)) from None
 

@@ -3,15 +3,14 @@ from pathlib import Path
 
 import click
 
-from gateway.cli._tools import echo_json, exit_on_problems, json_option
-
-_FILE = click.Path(path_type=Path, readable=False)
+from gateway import jsonio
+from gateway.cli._shared import FILE, exit_on_problems, json_option
 
 
 @click.command("test")
-@click.argument("files", nargs=-1, required=True, type=_FILE, metavar="FILE...")
+@click.argument("files", nargs=-1, required=True, type=FILE, metavar="FILE...")
 @click.option(
-    "-c", "--config", type=_FILE, metavar="FILE", help="The routes file, in place of the tests' own."
+    "-c", "--config", type=FILE, metavar="FILE", help="The routes file, in place of the tests' own."
 )
 @click.option("-q", "--quiet", is_flag=True, help="Print only failures and the total.")
 @json_option
@@ -27,9 +26,7 @@ def command(files: tuple[Path, ...], config: Path | None, quiet: bool, as_json: 
         suites = [load_suite(path, config) for path in files]
     results = [result for suite in suites for result in asyncio.run(run_suite(suite))]
     failed = sum(not result["passed"] for result in results)
-    if as_json:
-        echo_json({"passed": len(results) - failed, "failed": failed, "tests": results})
-    else:
-        click.echo(results_text(results, quiet))
+    told = {"passed": len(results) - failed, "failed": failed, "tests": results}
+    click.echo(jsonio.dumps(told) if as_json else results_text(results, quiet))
     if failed:
         raise click.exceptions.Exit(1)

@@ -26,7 +26,6 @@ from gateway.policy.model.values import Path, Row, dotted
 from gateway.policy.query.operation import Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.merge import Merge
-from gateway.tools.layout import place
 from gateway.tools.loading import PolicyFile
 from gateway.tools.rehearsal import Outcome
 
@@ -111,12 +110,12 @@ def _rules(outcome: Outcome, file: PolicyFile) -> list[Row]:
     if route:
         allow = route.allow if isinstance(route.allow, str | None) else listed(route.allow, "or")
         says = {"allow": allow or "whoever has the action"}
-        rules.append({"rule": route.origin.label, "at": place(route.origin, file), "applied": None, **says})
+        rules.append({"rule": route.origin.label, "at": file.place(route.origin), "applied": None, **says})
     if plan is None or plan.action is None:
         return rules
     for rule in plan.rules:
         applied = rule.origin in outcome.allowed_by if outcome.allowed_by else None
-        heading = {"rule": rule.origin.label, "at": place(rule.origin, file), "applied": applied}
+        heading = {"rule": rule.origin.label, "at": file.place(rule.origin), "applied": applied}
         rules.append(heading | _described(rule, plan.action))
     return rules
 

@@ -2,23 +2,13 @@
 
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 import click
-
-from gateway.policy.model.rules import Origin
-from gateway.tools.loading import PolicyFile
 
 
 def count(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def place(origin: Origin, file: PolicyFile) -> str:
-    """`file:line`. The rules that a key implies, such as `admin`, have no line of their own."""
-    owner, _, key = origin.label.rpartition(".")
-    line = origin.line or file.report.line(("roles" if key == "admin" else "collections", owner, key))
-    return f"{origin.file or file.report.file}:{line}"
 
 
 def wrapped(text: str, indent: str = "", hanging: str | None = None) -> list[str]:
@@ -37,13 +27,15 @@ def section(title: str, lines: Iterable[str]) -> list[str]:
     return ["", click.style(title, bold=True), *body] if body else []
 
 
-def table(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+def table(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> list[str]:
+    """`right`: the columns that are aligned to the right."""
     widths = [max(len(click.unstyle(cell)) for cell in column) for column in zip(*rows, strict=True)]
 
-    def padded(cell: str, width: int) -> str:
-        return cell + " " * (width - len(click.unstyle(cell)))
+    def padded(column: int, cell: str) -> str:
+        gap = " " * (widths[column] - len(click.unstyle(cell)))
+        return gap + cell if column in right else cell + gap
 
-    return [(indent + "  ".join(map(padded, row, widths))).rstrip() for row in rows]
+    return ["  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
 
 
 def dim(text: str) -> str:

@@ -16,6 +16,7 @@ from gateway.config import load_settings
 from gateway.config.environment import expand
 from gateway.config.problems import Location, Report
 from gateway.config.source import read_source
+from gateway.policy.model.rules import Origin
 from gateway.settings import Settings
 
 _WITHOUT_DEFAULT = re.compile(r"(?<!\$)\$\{([A-Za-z_][A-Za-z0-9_]*)\}")
@@ -32,6 +33,12 @@ class PolicyFile:
     report: Report  # For the line of each key.
     unset: Mapping[str, Location]  # The variables that were given a stand-in.
 
+    def place(self, origin: Origin) -> str:
+        """`file:line`. The rules that a key implies, such as `admin`, have no line of their own."""
+        owner, _, key = origin.label.rpartition(".")
+        line = origin.line or self.report.line(("roles" if key == "admin" else "collections", owner, key))
+        return f"{origin.file or self.report.file}:{line}"
+
     def is_shadowed(self, collection: str | None = None) -> bool:
         own = self.values.get("collections", {}).get(collection, {})
         return bool(own.get("mode", self.values.get("mode")) == "shadow")
@@ -47,18 +54,9 @@ def load_policy(path: Path, env: Mapping[str, str] | None = None) -> PolicyFile:
         for key, value in (data.items() if isinstance(data, dict) else ())
         if key != "$schema" and not key.startswith("x-")
     }
-    unset = {
-        name: at
-        for at, text in variables_in(written)
-        for name in _WITHOUT_DEFAULT.findall(text)
-        if not given.get(name)
-    }
-    needed = {
-        name
-        for at, text in variables_in(written)
-        if at[0] not in _CONNECTIONS
-        for name in _WITHOUT_DEFAULT.findall(text)
-    }
+    uses = [(name, at) for at, text in variables_in(written) for name in _WITHOUT_DEFAULT.findall(text)]
+    unset = {name: at for name, at in uses if not given.get(name)}
+    needed = {name for name, at in uses if at[0] not in _CONNECTIONS}
     given |= {name: _stand_in(name, at) for name, at in unset.items() if name not in needed}
     settings = load_settings(path, given)
     return PolicyFile(settings, written, expand(written, given, report), report, unset)

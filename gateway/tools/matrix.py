@@ -14,7 +14,7 @@ from gateway.policy.model.rules import Action, Policy
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 from gateway.tools.held import Held, held_rules
-from gateway.tools.layout import dim, place, table, wrapped
+from gateway.tools.layout import dim, table, wrapped
 from gateway.tools.loading import PolicyFile
 
 _COLOURS = {"all": "green", "tenant": "cyan", "some": "yellow"}
@@ -57,7 +57,7 @@ def _actions(file: PolicyFile, role: str, collection: Collection) -> Row:
             "rules": [
                 {
                     "rule": entry.rule.origin.label,
-                    "at": place(entry.rule.origin, file),
+                    "at": file.place(entry.rule.origin),
                     "own_tenants": entry.scoped,
                     "grants": describe_rule(entry.rule, action),
                 }

@@ -8,15 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-from multidict import CIMultiDict
 
 from gateway import jsonio
 from gateway.config.problems import Report
 from gateway.config.shapes import validate
-from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal
-from gateway.http.server.target import parse_target
-from gateway.messages import NO_BODY, Pairs, Request
+from gateway.messages import NO_BODY, Pairs
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.values import Row, nest, overlay, parse_path
 from gateway.tools.callers import CallerSection, described_caller
@@ -113,9 +110,7 @@ class Question:
         if not isinstance(row, dict):
             raise click.BadParameter("expected a JSON object", param_hint="--row")
         try:
-            method = "GET" if attempt.method == "HEAD" else attempt.method
-            request = Request(method, *parse_target(attempt.target), CIMultiDict(attempt.headers))
-            operation = route_request(request, file.settings).operation
+            operation = attempt.routed(file.settings).operation
         except Refusal:
             return rows  # The verdict says so.
         collection, report = operation.collection, Report("--row")

@@ -44,6 +44,10 @@ class Attempt:
     headers: Pairs = field(default_factory=list)
     body: Any = NO_BODY
 
+    def routed(self, settings: Settings) -> Routed:
+        method, headers = "GET" if self.method == "HEAD" else self.method, CIMultiDict(self.headers)
+        return route_request(Request(method, *parse_target(self.target), headers), settings)
+
 
 class Seen(NamedTuple):
     """One row of the reply."""
@@ -118,8 +122,7 @@ async def _run(settings: Settings, outcome: Outcome) -> None:
     attempt = outcome.attempt
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
-    headers, method = CIMultiDict(attempt.headers), "GET" if attempt.method == "HEAD" else attempt.method
-    outcome.routed = route_request(Request(method, *parse_target(attempt.target), headers), settings)
+    outcome.routed = attempt.routed(settings)
     call = _OfflineCall(settings, outcome.routed, outcome)
     (reply,) = await pipeline.run([call])
     if reply:

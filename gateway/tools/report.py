@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gateway import jsonio
+from gateway.tools.layout import table
 
 _NO_ROLE = "(no role)"
 _ANY_CALLER = "(any caller)"  # An unknown route is refused before the caller is identified.
@@ -39,8 +40,8 @@ class Report:
             "hidden": record["hidden"] or record["hidden_rows"] or record["hidden_embedded"],
             "errors": record["verdict"] == "error",
         }
-        for table, key in ((self.by_role, roles), (self.by_route, route)):
-            table.setdefault(key, Counter()).update(name for name, value in happened.items() if value)
+        for totals, key in ((self.by_role, roles), (self.by_route, route)):
+            totals.setdefault(key, Counter()).update(name for name, value in happened.items() if value)
         if happened["denied"]:
             self.denials[roles, route, record["reason"]] += 1
         if record["hidden_rows"]:
@@ -52,8 +53,8 @@ class Report:
                 self.fields[name if key == "hidden" else f"{collection}.{name}", outcome, roles] += 1
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:
-        def totals(label: str, table: dict[str, Counter[str]]) -> list[dict[str, Any]]:
-            ordered = sorted(table.items(), key=lambda entry: (-entry[1]["requests"], entry[0]))
+        def totals(label: str, by_key: dict[str, Counter[str]]) -> list[dict[str, Any]]:
+            ordered = sorted(by_key.items(), key=lambda entry: (-entry[1]["requests"], entry[0]))
             return [{label: key, **{name: counts[name] for name in _COLUMNS}} for key, counts in ordered]
 
         def listed(counts: Counter[Any], *labels: str) -> list[dict[str, Any]]:
@@ -113,14 +114,6 @@ def as_text(report: Report) -> str:
 
 def _table(rows: list[dict[str, Any]]) -> str:
     """A caller chooses the keys of a body, so a name must not reach the terminal as it is."""
-    lines = [[*rows[0]], *([_printable(str(cell)) for cell in row.values()] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = [str.rjust if type(cell) is int else str.ljust for cell in rows[0].values()]
-    return "\n".join(
-        "  " + "  ".join(align(cell, width) for align, cell, width in zip(aligns, line, widths, strict=True))
-        for line in lines
-    )
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else ascii(text)
+    cells = [[text if text.isprintable() else ascii(text) for text in map(str, row.values())] for row in rows]
+    numbers = [column for column, cell in enumerate(rows[0].values()) if type(cell) is int]
+    return "\n".join(f"  {line}" for line in table([[*rows[0]], *cells], numbers))

@@ -20,7 +20,7 @@ from gateway.policy.model.conditions import (
     leaves,
     rewrite,
 )
-from gateway.policy.model.fields import FieldSet, field_set
+from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.rules import Rule
 from gateway.policy.model.schema import Collection, Schema, resolve
 from gateway.policy.model.values import NUMBERS, Id, Path, id_of
@@ -57,20 +57,8 @@ class Binder:
     def condition(self, condition: Condition, holder: Path = ()) -> Condition:
         return rewrite(condition, lambda leaf: self._test(leaf, holder))
 
-    def fields(self, fields: FieldSet, holder: Path = ()) -> FieldSet:
-        if not fields.has_conditions:
-            return fields
-        return field_set(
-            fields.rest,
-            {key: self.fields(child, (*holder, key)) for key, child in fields.named.items()},
-            {
-                key: [
-                    (self.condition(field_condition, holder), self.fields(more, (*holder, key)))
-                    for field_condition, more in field_conditions
-                ]
-                for key, field_conditions in fields.conditional.items()
-            },
-        )
+    def fields(self, fields: FieldSet) -> FieldSet:
+        return fields.rewritten(self.condition)
 
     def forced(self, path: Path, value: Any) -> Any:
         """What a `set` writes, with its variables filled in. NO_VALUE if the caller lacks one of them."""

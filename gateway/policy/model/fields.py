@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, reduce
 from typing import TypeAlias
 
@@ -82,6 +82,19 @@ class FieldSet:
         """Grants the path only where the object that holds it passes the condition."""
         field_condition = field_set(True, {path[-1]: NO_FIELDS}, {path[-1]: ((condition, ALL_FIELDS),)})
         return self & _along(path[:-1], True, field_condition)
+
+    def rewritten(self, change: Callable[[Condition, Path], Condition], holder: Path = ()) -> FieldSet:
+        """The set with each `when` changed. `change` also gets the path of the object that it tests."""
+        if not self.has_conditions:
+            return self
+        return field_set(
+            self.rest,
+            {key: child.rewritten(change, (*holder, key)) for key, child in self.named.items()},
+            {
+                key: [(change(when, holder), more.rewritten(change, (*holder, key))) for when, more in ways]
+                for key, ways in self.conditional.items()
+            },
+        )
 
     def included(self, prefix: Path = ()) -> list[Path]:
         """The paths that a routes file would list under `include` for this set. `()` is `"*"`."""

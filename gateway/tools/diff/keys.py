@@ -1,5 +1,6 @@
 """Every key that is not a rule. A change to one that is not understood here counts as widening."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -189,8 +190,4 @@ class Keys:
 
 def _differ(old: Any, new: Any) -> bool:
     """`!=` on JSON values, except that `true` differs from `1`."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return old.keys() != new.keys() or any(_differ(value, new[key]) for key, value in old.items())
-    if isinstance(old, list) and isinstance(new, list):
-        return len(old) != len(new) or any(map(_differ, old, new))
-    return type(old) is not type(new) or bool(old != new)
+    return json.dumps(old, sort_keys=True) != json.dumps(new, sort_keys=True)

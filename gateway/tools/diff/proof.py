@@ -17,7 +17,7 @@ from gateway.policy.model.conditions import (
     implies,
     rewrite,
 )
-from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set, union_of
+from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, union_of
 from gateway.policy.model.values import Path
 
 
@@ -31,22 +31,6 @@ def for_role(condition: Condition, role: str | None) -> Condition:
         return replace(leaf, value=operands if leaf.op is Op.IN else operands[0])
 
     return rewrite(condition, named)
-
-
-def fields_for_role(fields: FieldSet, role: str | None) -> FieldSet:
-    if not fields.has_conditions:
-        return fields
-    return field_set(
-        fields.rest,
-        {key: fields_for_role(child, role) for key, child in fields.named.items()},
-        {
-            key: [
-                (for_role(field_condition, role), fields_for_role(more, role))
-                for field_condition, more in field_conditions
-            ]
-            for key, field_conditions in fields.conditional.items()
-        },
-    )
 
 
 def within(narrow: Condition, wide: Condition) -> bool:

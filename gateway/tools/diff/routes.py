@@ -9,7 +9,6 @@ from gateway.messages import Request
 from gateway.policy.model.describe import listed
 from gateway.routes import Placeholder, Route
 from gateway.tools.diff.changes import EVERYONE, Change, Effect
-from gateway.tools.layout import place
 from gateway.tools.loading import PolicyFile
 
 
@@ -19,15 +18,10 @@ def route_key(route: Route) -> tuple[object, ...]:
     return (route.method, *parts)
 
 
-def route_name(route: Route) -> str:
-    parts = (p if isinstance(p, str) else f"{{{p.name}{'*' * p.tail}}}" for p in route.pattern)
-    return f"{route.method} /{'/'.join(parts)}"
-
-
 def route_changes(old: PolicyFile, new: PolicyFile) -> Iterator[Change]:
     before = {route_key(route): route for route in old.settings.routes}
     for route in new.settings.routes:
-        name, at = route_name(route), place(route.origin, new)
+        name, at = route.label, new.place(route.origin)
         was = before.pop(route_key(route), None)
         if was is None:
             yield Change(_who(route), Effect.WIDER, name, f"gains this route, {_guard(route)}", at)
@@ -41,7 +35,7 @@ def route_changes(old: PolicyFile, new: PolicyFile) -> Iterator[Change]:
             words = f"passes {'no more' if is_fewer else 'more'} query parameters unjudged"
             yield Change(_who(route), Effect.NARROWER if is_fewer else Effect.WIDER, name, words, at)
     for route in before.values():
-        name, at = route_name(route), place(route.origin, old)
+        name, at = route.label, old.place(route.origin)
         if _may_be_built_in(route, new):
             words = "is gone, and may have restricted one of the dialect's own routes"
             yield Change(EVERYONE, Effect.UNPROVEN, name, words, at)

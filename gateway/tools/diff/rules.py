@@ -19,7 +19,7 @@ from gateway.policy.model.fields import FieldSet, only, union_of
 from gateway.policy.model.rules import READ_ACTIONS, Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, starts_with
-from gateway.tools.diff.proof import beyond, fields_for_role, for_role, within
+from gateway.tools.diff.proof import beyond, for_role, within
 from gateway.tools.held import Held
 
 
@@ -64,7 +64,7 @@ class Comparison(NamedTuple):
         rule, role = held.rule, held.role
         rows = for_role(rule.filter, role)
         check = rows if rule.check is None else for_role(rule.check, role)
-        fields = fields_for_role(rule.fields, role)
+        fields = rule.fields.rewritten(lambda when, _: for_role(when, role))
         if self.action in READ_ACTIONS:
             fields |= only((name,) for name in self.collection.conventions.locked)
         rows = check if self.action is Action.CREATE else rows

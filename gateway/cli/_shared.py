@@ -1,16 +1,31 @@
-"""The options that `init` and `check --upstream` share."""
+"""The options and the handling of bad input that several commands share."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gateway.config import ConfigError
 from gateway.config.problems import Report
 from gateway.config.source import read_source
 
+FILE = click.Path(path_type=Path, readable=False)  # Its reader says what is wrong with it.
 HEADER_VARIABLE = "GATEWAY_UPSTREAM_HEADER"
 
+config_option = click.option(
+    "-c",
+    "--config",
+    type=FILE,
+    metavar="FILE",
+    envvar="GATEWAY_CONFIG",
+    show_envvar=True,
+    required=True,
+    help="The routes file.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 header_option = click.option(
     "-H",
     "--header",
@@ -29,6 +44,16 @@ openapi_option = click.option(
 
 class Unusable(click.ClickException):
     exit_code = 2
+
+
+@contextmanager
+def exit_on_problems(status: int = 2) -> Iterator[None]:
+    """The offline commands exit with 2 on bad input, so that 1 always means a finding."""
+    try:
+        yield
+    except ConfigError as error:
+        click.echo(error, err=True)
+        raise click.exceptions.Exit(status) from None
 
 
 def header_lines(given: tuple[str, ...]) -> list[str]:
