@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from gateway.config.models import BlockSection, CollectionSection, FieldSection, RoutesFile
 from gateway.config.paths import field_path, own_path
 from gateway.config.problems import Location, Report, did_you_mean
 from gateway.config.rules import RuleCompiler
-from gateway.dialects.base import Dialect, Options, Traits
+from gateway.dialects.base import Dialect, Traits
 from gateway.policy.model.rules import ActionRules
 from gateway.policy.model.schema import Collection, Conventions, FieldInfo, Schema
 from gateway.policy.model.values import Path, dotted, parse_path
@@ -16,24 +15,17 @@ from gateway.policy.model.values import Path, dotted, parse_path
 _WITHOUT_BLOCKS = "only Payload leaves a block's schema unknown, so declare these by path, under `relations`"
 
 
-def dialect_options(model: type[Options], section: Any) -> Options:
-    """The dialect's own share of a section that was validated with the dialect's keys mixed in."""
-    values = {name: getattr(section, name) for name in model.model_fields}
-    return model.model_construct(section.model_fields_set & set(values), **values)
-
-
-def compile_collections(
-    file: RoutesFile, dialect: type[Dialect], options: Options, report: Report
-) -> dict[str, Collection]:
+def compile_collections(file: RoutesFile, dialect: type[Dialect], report: Report) -> dict[str, Collection]:
     schema = {}
     common_blocks = _blocks(file.blocks, file, ("blocks",), report)
     for name, written in file.collections.items():
         at = ("collections", name)
         _check_combination(name, written, at, report)
-        own_options = dialect_options(dialect.collection_options, written)
-        traits = Traits(name, written.auth, written.is_global, written.upload, written.drafts, own_options)
+        traits = Traits(
+            name, written.auth, written.is_global, written.upload, written.drafts, written.options
+        )
         try:
-            conventions = dialect.conventions(options, traits)
+            conventions = dialect.conventions(file.upstream.options, traits)
         except ValueError as error:
             report.add(at, str(error))
             conventions = Conventions()

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from gateway.config.filters import GROUPS, MAX_NESTING
-from gateway.config.models import CollectionSection, OwnActions, RoutesFile, RuleSection
-from gateway.config.problems import Location, Report
+from gateway.config.models import RoutesFile
+from gateway.config.problems import Location, Mention, Report
 from gateway.dialects.base import Dialect
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import ANONYMOUS, Caller
@@ -15,20 +14,6 @@ from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, dotted, parse_path, starts_with
 
 _MAY_HOLD_KEYS = ("any", "object")
-
-
-class Mention(NamedTuple):
-    """One place in the file that names a field."""
-
-    at: Location
-    collection: str
-    path: Path
-
-
-class WrittenFilter(NamedTuple):
-    at: Location
-    collection: str
-    written: Mapping[str, Any]
 
 
 class Gap(NamedTuple):
@@ -63,22 +48,12 @@ class Gap(NamedTuple):
 
 def check_declared(file: RoutesFile, policy: Policy, dialect: Dialect, report: Report) -> None:
     if any(collection.fields for collection in policy.collections.values()):
-        _report_gaps(mentions_in(file, dialect), policy.collections, dialect, report)
+        report_gaps(mentions_in(file, dialect, report), policy.collections, dialect, report)
         for at, cause in unwritable_required(policy):
             report.add(at, cause)
 
 
-def check_permissions(
-    written: Mapping[str, OwnActions], schema: Schema, dialect: Dialect | None, report: Report
-) -> None:
-    """For a role that does not come from the routes file."""
-    rules = (rule for name, actions in written.items() for rule in _rules(actions, (name,), name))
-    _report_gaps((each for rule in rules for each in _in_rule(*rule)), schema, dialect, report)
-
-
-def _report_gaps(
-    mentions: Iterable[Mention], schema: Schema, dialect: Dialect | None, report: Report
-) -> None:
+def report_gaps(mentions: Iterable[Mention], schema: Schema, dialect: Dialect | None, report: Report) -> None:
     faulty = {problem.path for problem in report.problems}
     for at, name, path in mentions:
         if name in schema and at not in faulty:
@@ -132,11 +107,13 @@ def _built_in(collection: Collection) -> set[str | None]:
     }
 
 
-def mentions_in(file: RoutesFile, dialect: Dialect) -> Iterator[Mention]:
+def mentions_in(file: RoutesFile, dialect: Dialect, report: Report) -> Iterator[Mention]:
+    """For a file that has been compiled with this report."""
     for name, section in file.collections.items():
-        yield from _in_collection(name, section, dialect)
-    for rule in rules_in(file):
-        yield from _in_rule(*rule)
+        for key in ("tenant", "relations", "write_only", *dialect.field_options):
+            holder = section.options if key in dialect.field_options else section
+            yield from _in_names(getattr(holder, key), ("collections", name, key), name)
+    yield from report.mentions
     for index, provider in enumerate(file.auth):
         # Only here are the claims known to be the fields of a row.
         if provider.upstream is not None and provider.collection:
@@ -151,56 +128,6 @@ def mentions_in(file: RoutesFile, dialect: Dialect) -> Iterator[Mention]:
                     yield Mention(("auth", index, key), provider.collection, tuple(path))
 
 
-def filters_in(file: RoutesFile) -> Iterator[WrittenFilter]:
-    """The conditions that may be sent to the upstream."""
-    for name, section in file.collections.items():
-        if section.tenant:
-            yield WrittenFilter(("collections", name, "tenant"), name, {section.tenant: "$CURRENT_TENANT"})
-        if section.shared:
-            yield WrittenFilter(("collections", name, "shared"), name, section.shared)
-    for rule, at, name in rules_in(file):
-        if rule.filter:
-            yield WrittenFilter((*at, "filter"), name, rule.filter)
-
-
-def _in_collection(name: str, section: CollectionSection, dialect: Dialect) -> Iterator[Mention]:
-    at = ("collections", name)
-    for key in ("tenant", "relations", "write_only", *dialect.field_options):
-        yield from _in_names(getattr(section, key), (*at, key), name)
-    yield from _in_filter(section.shared, (*at, "shared"), name)
-
-
-def rules_in(file: RoutesFile) -> Iterator[tuple[RuleSection, Location, str]]:
-    for name, section in file.collections.items():
-        if section.own:
-            yield from _rules(section.own, ("collections", name, "self"), name)
-    for role, written in file.roles.items():
-        for name, actions in written.permissions.items():
-            yield from _rules(actions, ("roles", role, "permissions", name), name)
-
-
-def _rules(actions: OwnActions, at: Location, name: str) -> Iterator[tuple[RuleSection, Location, str]]:
-    for action in Action:
-        written = getattr(actions, action, False)
-        if isinstance(written, RuleSection):
-            yield written, (*at, action.value), name
-        elif isinstance(written, list):
-            yield from ((rule, (*at, action.value, index), name) for index, rule in enumerate(written))
-
-
-def _in_rule(rule: RuleSection, at: Location, name: str) -> Iterator[Mention]:
-    yield from _in_filter(rule.filter, (*at, "filter"), name)
-    yield from _in_filter(rule.check, (*at, "check"), name)
-    yield from _in_values(rule.set, (*at, "set"), name, ())
-    if isinstance(rule.fields, list):
-        yield from _in_names(rule.fields, (*at, "fields"), name)
-    elif rule.fields:
-        for key in ("include", "exclude", "when"):
-            yield from _in_names(getattr(rule.fields, key), (*at, "fields", key), name)
-        for text, field_condition in (rule.fields.when or {}).items():
-            yield from _in_filter(field_condition, (*at, "fields", "when", text), name, parse_path(text)[:-1])
-
-
 def _in_names(written: Any, at: Location, name: str) -> Iterator[Mention]:
     """One path, a list of paths, or a mapping with paths as keys."""
     if isinstance(written, str):
@@ -209,24 +136,6 @@ def _in_names(written: Any, at: Location, name: str) -> Iterator[Mention]:
     for index, text in enumerate(written or ()):
         if text != "*":
             yield Mention((*at, text if isinstance(written, Mapping) else index), name, parse_path(text))
-
-
-def _in_values(written: Mapping[str, Any], at: Location, name: str, holder: Path) -> Iterator[Mention]:
-    for text, value in written.items():
-        path = (*holder, *parse_path(text))
-        if isinstance(value, dict) and value and len(path) <= MAX_NESTING:
-            yield from _in_values(value, (*at, text), name, path)
-        else:
-            yield Mention((*at, text), name, path)
-
-
-def _in_filter(written: Any, at: Location, name: str, holder: Path = (), depth: int = 0) -> Iterator[Mention]:
-    for key, value in written.items() if isinstance(written, dict) and depth <= MAX_NESTING else ():
-        if key not in GROUPS:
-            yield Mention((*at, key), name, (*holder, *parse_path(key)))
-        elif isinstance(value, list):
-            for index, part in enumerate(value):
-                yield from _in_filter(part, (*at, key, index), name, holder, depth + 1)
 
 
 def unwritable_required(policy: Policy) -> Iterator[tuple[Location, str]]:

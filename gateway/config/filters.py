@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from gateway.config.paths import field_path
-from gateway.config.problems import Location, Report, did_you_mean
+from gateway.config.problems import Comparison, Location, Report, did_you_mean
 from gateway.policy.model.conditions import (
     CURRENT_ROLE,
     CURRENT_TENANT,
@@ -78,6 +78,8 @@ class FilterCompiler:
 
     report: Report
     unsupported_reason: Callable[[Predicate], str | None]
+    paths: dict[Location, Path] = field(default_factory=dict)  # The fields and tests that it has compiled.
+    comparisons: list[Comparison] = field(default_factory=list)
 
     def compile(self, written: Any, at: Location, depth: int = 0) -> Condition:
         if not isinstance(written, dict):
@@ -101,6 +103,7 @@ class FilterCompiler:
         path = field_path(key, at, self.report)
         if path is None:
             return NO_ROWS
+        self.paths[at] = path
         condition = self._field(path, value, at)
         for leaf in leaves(condition):
             if isinstance(leaf, Predicate) and (cause := self.unsupported_reason(leaf)):
@@ -117,6 +120,7 @@ class FilterCompiler:
         return all_of([self._test(path, str(name), operand, (*at, name)) for name, operand in value.items()])
 
     def _test(self, path: Path, operator: str, value: Any, at: Location) -> Condition:
+        self.comparisons.append(Comparison(at, path, operator, value))
         if operator in VALUE_OPERATORS:
             if not is_scalar(value):
                 return self._refuse(at, f"{operator} takes one value; $in and $nin take a list")

@@ -3,14 +3,15 @@
 import json
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
 from gateway.config.filters import COMPARISONS, LIST_OPERATORS, VALUE_OPERATORS
-from gateway.config.models import FILTER_MARK, file_model
-from gateway.dialects import dialect_names
+from gateway.config.models import FILTER_MARK, RoutesFile
+from gateway.dialects import dialect_class, dialect_names
+from gateway.dialects.base import Options
 
-_PER_DIALECT = ("upstream", "collections")
 _FILTER = {"$ref": "#/$defs/Filter"}
 _VALUE = {"type": ["string", "number", "boolean", "null"]}
 _OPERATORS = {
@@ -55,13 +56,26 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    models = {name: file_model(name) for name in dialect_names()}
-    _, generated = models_json_schema(
-        [(model, "validation") for model in models.values()], schema_generator=_Generator
+    dialects = {name: dialect_class(name) for name in dialect_names()}
+    options = [
+        model for each in dialects.values() for model in (each.upstream_options, each.collection_options)
+    ]
+    models: list[type[BaseModel]] = [RoutesFile, *options]
+    names, generated = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=_Generator
     )
     definitions = _link_filters(generated["$defs"])
-    files = {name: definitions.pop(model.__name__) for name, model in models.items()}
-    common = next(iter(files.values()))
+    common = definitions.pop("RoutesFile")
+    sections = {name: definitions.pop(name) for name in ("UpstreamSection", "CollectionSection")}
+    own = {model: names[model, "validation"]["$ref"].rpartition("/")[2] for model in options}
+    own_keys = {model: definitions.pop(name)["properties"] for model, name in own.items()}
+
+    def section(dialect: str, name: str, model: type[Options]) -> dict[str, str]:
+        """Defines the common keys together with the dialect's, and refers to that."""
+        title, keys = dialect.title() + name, sections[name]["properties"] | own_keys[model]
+        definitions[title] = {**sections[name], "title": title, "properties": keys}
+        return {"$ref": f"#/$defs/{title}"}
+
     return {
         "$schema": _Generator.schema_dialect,
         **common,
@@ -72,7 +86,7 @@ def json_schema() -> dict[str, Any]:
             "upstream": {
                 "type": "object",
                 "required": ["url", "dialect"],
-                "properties": {"dialect": {"enum": list(files)}},
+                "properties": {"dialect": {"enum": list(dialects)}},
             },
             "collections": {"type": "object"},
         },
@@ -80,9 +94,19 @@ def json_schema() -> dict[str, Any]:
         "allOf": [
             {
                 "if": {"properties": {"upstream": {"properties": {"dialect": {"const": name}}}}},
-                "then": {"properties": {key: file["properties"][key] for key in _PER_DIALECT}},
+                "then": {
+                    "properties": {
+                        "upstream": section(name, "UpstreamSection", each.upstream_options),
+                        "collections": {
+                            "type": "object",
+                            "additionalProperties": section(
+                                name, "CollectionSection", each.collection_options
+                            ),
+                        },
+                    }
+                },
             }
-            for name, file in files.items()
+            for name, each in dialects.items()
         ],
         "$defs": {**definitions, "Filter": _FILTER_DEFINITION},
     }

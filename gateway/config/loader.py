@@ -10,13 +10,12 @@ from urllib.parse import urlsplit
 from gateway.config.collections import (
     compile_collections,
     compile_own_document,
-    dialect_options,
     with_inverses,
     with_shared_rows,
 )
 from gateway.config.declared import check_declared
 from gateway.config.environment import expand
-from gateway.config.models import RoutesFile, file_model
+from gateway.config.models import CollectionSection, RoutesFile, UpstreamSection
 from gateway.config.problems import Report, did_you_mean
 from gateway.config.providers import compile_providers
 from gateway.config.role_sources import compile_role_settings
@@ -46,10 +45,10 @@ def load_settings(path: Path, env: Mapping[str, str] | None = None, content: byt
         raise report.error()
     data = {key: value for key, value in data.items() if key != "$schema" and not key.startswith("x-")}
     data = expand(data, os.environ if env is None else env, report)
-    return _compile(_validate(data, report), report)
+    return compile_file(validate_file(data, report), report)
 
 
-def _validate(data: dict[str, Any], report: Report) -> RoutesFile:
+def validate_file(data: Mapping[str, Any], report: Report) -> RoutesFile:
     if "version" not in data:
         report.add((), f"the key 'version' is missing; add `version: {VERSION}`")
     elif str(data["version"]) != str(VERSION):
@@ -61,26 +60,24 @@ def _validate(data: dict[str, Any], report: Report) -> RoutesFile:
         hint = did_you_mean(dialect, known) or f"; expected one of: {', '.join(known)}"
         report.add(("upstream", "dialect"), f"unknown dialect {dialect!r}{hint}")
         raise report.error()
-    file = validate(
-        file_model(dialect) if dialect in known else RoutesFile, {**data, "version": VERSION}, report
-    )
+    kind = dialect_class(dialect) if dialect in known else Dialect
+    options = {UpstreamSection: kind.upstream_options, CollectionSection: kind.collection_options}
+    file = validate(RoutesFile, {**data, "version": VERSION}, report, options)
     lost_a_section = not data.keys() - {"version"} <= file.model_fields_set
     if lost_a_section and not (file.collections and file.roles):
         raise report.error()  # Every reference to what was lost would be named too.
     return file
 
 
-def _compile(file: RoutesFile, report: Report) -> Settings:
+def compile_file(file: RoutesFile, report: Report) -> Settings:
     kind = dialect_class(file.upstream.dialect)
-    options = dialect_options(kind.upstream_options, file.upstream)
+    options = file.upstream.options
     limits = Limits(**dict(file.limits))
     upstream = UpstreamSettings(
         _upstream_url(file.upstream.url, report), file.upstream.headers, frozenset(file.upstream.params)
     )
-    providers, schema = compile_providers(file, compile_collections(file, kind, options, report), report)
-    own_options = {
-        name: dialect_options(kind.collection_options, written) for name, written in file.collections.items()
-    }
+    providers, schema = compile_providers(file, compile_collections(file, kind, report), report)
+    own_options = {name: written.options for name, written in file.collections.items()}
 
     def make_dialect() -> Dialect:
         try:

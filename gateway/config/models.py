@@ -2,10 +2,9 @@
 
 # ruff: noqa: RUF012 (pydantic copies a default for each instance)
 
-from functools import cache
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, StrictBool, WithJsonSchema, create_model
+from pydantic import Field, StrictBool, WithJsonSchema
 
 from gateway.config.provider_models import ProviderSection
 from gateway.config.role_source_models import RoleSourceSection
@@ -23,8 +22,7 @@ from gateway.config.scalars import (
     Timeout,
     WebOrigin,
 )
-from gateway.config.shapes import Section, branch, by_type
-from gateway.dialects import dialect_class
+from gateway.config.shapes import Section, SectionWithOptions, branch, by_type
 from gateway.limits import Limits
 from gateway.settings import Address
 
@@ -139,7 +137,7 @@ class BlockSection(Section):
     """The block's fields that point at collections, as dotted paths from the block."""
 
 
-class CollectionSection(Section):
+class CollectionSection(SectionWithOptions):
     fields: DeclaredFields = []
     """The collection's fields, as dotted paths. With them, a misspelt field in a rule is an error."""
     tenant: Text | None = None
@@ -198,7 +196,7 @@ class RouteSection(Section):
     """Query parameters to pass. Default: all without an action, none with one."""
 
 
-class UpstreamSection(Section):
+class UpstreamSection(SectionWithOptions):
     url: Text
     """The CMS's address."""
     dialect: Text
@@ -294,21 +292,6 @@ class RoutesFile(Section):
     """Endpoints that the dialect does not know."""
     roles: dict[str, RoleSection] = {}
 
-
-@cache
-def file_model(dialect: str) -> type[RoutesFile]:
-    """The routes file with the keys that one dialect adds.
-
-    Composed here because a dialect's keys sit beside the common ones, and config/ names no dialect.
-    """
-    found, title = dialect_class(dialect), dialect.title()
-    upstream = create_model(f"{title}UpstreamSection", __base__=(UpstreamSection, found.upstream_options))
-    collection = create_model(
-        f"{title}CollectionSection", __base__=(CollectionSection, found.collection_options)
-    )
-    return create_model(
-        f"{title}RoutesFile",
-        __base__=RoutesFile,
-        upstream=(upstream, ...),
-        collections=(dict[str, collection], {}),  # type: ignore[valid-type]
-    )
+    @property
+    def has_tenants(self) -> bool:
+        return any(collection.tenant for collection in self.collections.values())

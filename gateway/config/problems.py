@@ -1,13 +1,38 @@
 """What is wrong with a routes file, and where."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
-from gateway.policy.model.rules import Origin
+from gateway.policy.model.rules import Action, Origin
+from gateway.policy.model.values import Path
 
 Location: TypeAlias = tuple[str | int, ...]
+Warnings: TypeAlias = Iterator[tuple[Location, str]]
+
+
+class Mention(NamedTuple):
+    """One place in the file that names a field."""
+
+    at: Location
+    collection: str
+    path: Path
+
+
+class Comparison(NamedTuple):
+    at: Location
+    path: Path
+    operator: str
+    value: Any
+
+
+class WrittenFilter(NamedTuple):
+    at: Location
+    collection: str
+    written: Mapping[str, Any]
+    holder: Path = ()  # For a `when`, the object that its paths start from.
+    comparisons: Sequence[Comparison] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +66,10 @@ class Report:
     # Text that came from the environment, with the `${VAR}` spelling that a message shows in its place.
     expansions: dict[Location, tuple[str, str]] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    # What the compilers have come across, for the checks that run after them.
+    mentions: list[Mention] = field(default_factory=list)
+    filters: list[WrittenFilter] = field(default_factory=list)
+    rules: list[tuple[Location, str, Action, Any]] = field(default_factory=list)  # Each with its RuleSection.
     _muted: list[Location] = field(default_factory=list)
 
     def add(self, path: Location, cause: str, line: int | None = None) -> None:
@@ -55,6 +84,11 @@ class Report:
 
     def unknown(self, path: Location, what: str, name: str, known: Iterable[str]) -> None:
         self.add(path, f"unknown {what} {name!r}{did_you_mean(name, known)}")
+
+    def unknown_roles(self, path: Location, names: Iterable[str], known: Collection[str]) -> None:
+        for index, name in enumerate(names):
+            if name not in known:
+                self.unknown((*path, index), "role", name, known)
 
     def mute(self, path: Location) -> None:
         """Drops later problems at or under the path: they would only echo one that is already named."""

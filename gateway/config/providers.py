@@ -1,12 +1,11 @@
 """From `auth` as it is written to providers, and to the identity fields that they imply."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location, Report, did_you_mean
-from gateway.config.provider_models import ApiKeySection, JwtSection, ProviderSection, UpstreamAuthSection
+from gateway.config.provider_models import ApiKeySection, JwtSection, ProviderSection
 from gateway.identity.api_keys import ApiKey, ApiKeyProvider
 from gateway.identity.claims import ClaimMapping, MembershipClaims
 from gateway.identity.jwks import JwksProvider
@@ -20,6 +19,7 @@ from gateway.policy.model.values import Path, starts_with
 
 MAX_LEEWAY = 300
 
+KINDS = ("jwt", "upstream", "api_key")
 _KEYS = {"payload_secret": payload_key, "secret": shared_key, "public_key": public_key}
 _CLAIM_KEYS = ("require", "collection", "user", "roles", "tenant", "memberships")
 _TAKEN_HEADERS = ("authorization", "cookie", "host", "origin", "content-type", "content-length")
@@ -64,23 +64,6 @@ def _key_set(written: JwtSection, source: str, name: str, at: Location, report: 
     return KeySet(name, written.jwks_url, written.issuer, written.keys_refresh, written.keys_max_age)
 
 
-def _upstream(written: UpstreamAuthSection, mapping: ClaimMapping, at: Location, report: Report) -> Provider:
-    return UpstreamProvider(mapping, written.ttl, written.headers)
-
-
-def _api_key(written: ApiKeySection, mapping: ClaimMapping, at: Location, report: Report) -> Provider:
-    keys = (ApiKey(key.name, key.sha256, key.tenant, tuple(key.roles), key.write) for key in written.keys)
-    return ApiKeyProvider(mapping, written.header, keys)
-
-
-# A kind of provider is a key of ProviderSection, and the function that builds it from that key's value.
-KINDS: dict[str, Callable[[Any, ClaimMapping, Location, Report], Provider | None]] = {
-    "jwt": _jwt,
-    "upstream": _upstream,
-    "api_key": _api_key,
-}
-
-
 def compile_providers(
     file: RoutesFile, schema: Schema, report: Report
 ) -> tuple[tuple[Provider, ...], dict[str, Collection]]:
@@ -103,12 +86,16 @@ def compile_providers(
         if written.upstream and not written.collection and len(_id_fields(written, schema)) != 1:
             report.add(at, "give the `collection` whose users the upstream checks")
         if written.api_key:
-            _check_keys(written.api_key, file, schema, (*at, "api_key"), report)
+            _check_keys(written.api_key, file, (*at, "api_key"), report)
             for key in (key for key in _CLAIM_KEYS if key in written.model_fields_set):
                 report.add((*at, key), "an API key has no claims; give each key its tenant and roles")
-        if provider := KINDS[kinds[0]](getattr(written, kinds[0]), mapping, (*at, kinds[0]), report):
+            keys = [ApiKey(k.name, k.sha256, k.tenant, tuple(k.roles), k.write) for k in written.api_key.keys]
+            providers.append(ApiKeyProvider(mapping, written.api_key.header, keys))
+        elif written.upstream:
+            providers.append(UpstreamProvider(mapping, written.upstream.ttl, written.upstream.headers))
+        elif written.jwt and (provider := _jwt(written.jwt, mapping, (*at, "jwt"), report)):
             providers.append(provider)
-        for home in _homes(mapping, schema):
+        for home in homes(mapping, schema):
             guarded[home] = _with_identity(guarded[home], mapping, at, report)
     return tuple(providers), guarded
 
@@ -120,28 +107,21 @@ def _check_references(written: ProviderSection, file: RoutesFile, at: Location, 
             report.add((*at, "collection"), f"unknown collection {name!r}{hint}")
         elif file.collections[name].excluded:
             report.add((*at, "collection"), f"{name!r} is excluded, so its users could edit their own roles")
-    for index, role in enumerate(written.grant):
-        if role not in file.roles:
-            report.unknown((*at, "grant", index), "role", role, file.roles)
+    report.unknown_roles((*at, "grant"), written.grant, file.roles)
 
 
-def _check_keys(
-    written: ApiKeySection, file: RoutesFile, schema: Schema, at: Location, report: Report
-) -> None:
+def _check_keys(written: ApiKeySection, file: RoutesFile, at: Location, report: Report) -> None:
     if written.header.lower() in (*_TAKEN_HEADERS, (file.tenancy.select.header or "").lower()):
         report.add((*at, "header"), "this header has another use; choose one such as X-API-Key")
-    has_tenants = any(collection.tenant for collection in schema.values())
     digests = set()
     for index, key in enumerate(written.keys):
         here = (*at, "keys", index)
-        if key.tenant is None and has_tenants:
+        if key.tenant is None and file.has_tenants:
             report.add(here, "a key needs the `tenant` that it is bound to")
         if key.sha256 in digests:
             report.add((*here, "sha256"), "this key is listed twice")
         digests.add(key.sha256)
-        for position, role in enumerate(key.roles):
-            if role not in file.roles:
-                report.unknown((*here, "roles", position), "role", role, file.roles)
+        report.unknown_roles((*here, "roles"), key.roles, file.roles)
 
 
 def _mapping(name: str, written: ProviderSection, schema: Schema) -> ClaimMapping:
@@ -169,7 +149,7 @@ def _id_fields(written: ProviderSection, schema: Schema) -> set[str]:
     return {c.conventions.id_field for c in schema.values() if (c.name == named if named else c.auth)}
 
 
-def _homes(mapping: ClaimMapping, schema: Schema) -> list[str]:
+def homes(mapping: ClaimMapping, schema: Schema) -> list[str]:
     """The collections whose rows this provider's claims are made from."""
     if mapping.collection is not None:
         return [mapping.collection] if mapping.collection in schema else []

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from gateway.config.declared import check_permissions
+from gateway.config.declared import report_gaps
 from gateway.config.models import Actions, RoleSection
 from gateway.config.problems import Location, Report
 from gateway.config.rules import RuleCompiler
@@ -32,7 +32,7 @@ def compile_permissions(
     written = validate(dict[str, Actions], permissions, report)
     compiled = _permissions(role, written, schema, dialect, (), report)
     _check_reads(Role(role, compiled, tuple(inherits)), schema, (), report)
-    check_permissions(written, schema, dialect, report)
+    report_gaps(report.mentions, schema, dialect, report)
     report.raise_problems()
     return compiled
 
@@ -63,13 +63,10 @@ def compile_roles(
 
 def _parents(written: Mapping[str, RoleSection], report: Report) -> dict[str, list[str]]:
     """Each role's parents, less those that are unknown or close a cycle."""
-    parents: dict[str, list[str]] = {name: [] for name in written}
+    parents = {}
     for name, section in written.items():
-        for index, parent in enumerate(section.inherits):
-            if parent not in written:
-                report.unknown(("roles", name, "inherits", index), "role", parent, written)
-            elif parent not in parents[name]:
-                parents[name].append(parent)
+        report.unknown_roles(("roles", name, "inherits"), section.inherits, written)
+        parents[name] = [parent for parent in dict.fromkeys(section.inherits) if parent in written]
     while True:
         try:
             TopologicalSorter(parents).prepare()

@@ -55,9 +55,8 @@ def _check_access(written: RouteSection, file: RoutesFile, at: Location, report:
             report.unknown((*at, "collection"), "collection", name, file.collections)
         elif file.collections[name].excluded:
             report.add((*at, "collection"), f"{name!r} is excluded, so no action can be checked on it")
-    for index, role in enumerate(written.allow if isinstance(written.allow, list) else ()):
-        if role not in file.roles:
-            report.unknown((*at, "allow", index), "role", role, file.roles)
+    if isinstance(written.allow, list):
+        report.unknown_roles((*at, "allow"), written.allow, file.roles)
 
 
 def _parse_match(text: str) -> tuple[str, Pattern]:

@@ -13,13 +13,13 @@ from gateway.config.filters import (
 )
 from gateway.config.models import FieldsSection, OwnActions, RuleSection
 from gateway.config.paths import own_path, stays_inside
-from gateway.config.problems import Location, Report, did_you_mean
+from gateway.config.problems import Location, Mention, Report, WrittenFilter, did_you_mean
 from gateway.dialects.base import Dialect
 from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate, Variable, leaves, prefixed
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
 from gateway.policy.model.rules import Action, ActionRules, Rule
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Path, dotted, starts_with
+from gateway.policy.model.values import Path, dotted, parse_path, starts_with
 
 # The keys of a rule that mean something for some actions only.
 _APPLIES_TO = {
@@ -47,7 +47,13 @@ class RuleCompiler:
         return {action: rules for action, rules in found.items() if rules}
 
     def filter(self, written: Mapping[str, Any], at: Location) -> Condition:
-        return FilterCompiler(self.report, self._objection).compile(written, at)
+        return self._compile(FilterCompiler(self.report, self._objection), written, at, ())
+
+    def _compile(self, compiler: FilterCompiler, written: Any, at: Location, holder: Path) -> Condition:
+        condition, name = compiler.compile(written, at), self.collection.name
+        self.report.filters.append(WrittenFilter(at, name, written, holder, compiler.comparisons))
+        self.report.mentions += [Mention(here, name, holder + path) for here, path in compiler.paths.items()]
+        return condition
 
     def _objection(self, test: Predicate) -> str | None:
         found = relation_objection(self.schema, self.collection, test)
@@ -66,6 +72,7 @@ class RuleCompiler:
         return (self._rule(action, written, at, label),)
 
     def _rule(self, action: Action, written: RuleSection, at: Location, label: str) -> Rule:
+        self.report.rules.append((at, self.collection.name, action, written))
         if not written.model_fields_set:
             self.report.add(at, "an empty rule would grant everything; write true if that is meant")
         for key, actions in _APPLIES_TO.items():
@@ -112,8 +119,12 @@ class RuleCompiler:
         return ALL_FIELDS if "*" in written else only(named), named
 
     def _paths(self, written: Iterable[tuple[int, str]], at: Location) -> tuple[Path, ...]:
-        paths = (own_path(text, self.collection, (*at, index), self.report) for index, text in written)
+        paths = (self._path(text, (*at, index)) for index, text in written)
         return tuple(path for path in paths if path)
+
+    def _path(self, text: str, at: Location) -> Path | None:
+        self.report.mentions.append(Mention(at, self.collection.name, parse_path(text)))
+        return own_path(text, self.collection, at, self.report)
 
     def _field_conditions(
         self, written: Mapping[str, Any], excluded: tuple[Path, ...], at: Location
@@ -121,7 +132,7 @@ class RuleCompiler:
         field_conditions = {}
         for text, condition in written.items():
             here = (*at, text)
-            if path := own_path(text, self.collection, here, self.report):
+            if path := self._path(text, here):
                 if any(starts_with(path, hidden) for hidden in excluded):
                     self.report.add(here, f"{text!r} is excluded, so `when` could never grant it")
                 field_conditions[path] = self._field_condition(path[:-1], condition, here)
@@ -129,7 +140,7 @@ class RuleCompiler:
 
     def _field_condition(self, holder: Path, written: Any, at: Location) -> Condition:
         """Compiles a `when`. It never goes upstream, so it may use operators that the dialect lacks."""
-        condition = FilterCompiler(self.report, lambda _test: None).compile(written, at)
+        condition = self._compile(FilterCompiler(self.report, lambda _test: None), written, at, holder)
         for leaf in leaves(prefixed(condition, holder)):
             if (
                 isinstance(leaf, Predicate)
@@ -151,7 +162,15 @@ class RuleCompiler:
                 ]:
                     self.report.add(here, f"{text!r} overlaps {dotted(clash[0])!r}, which is also set")
                 forced[path] = self._forced_value(value, here)
+                self._mention_values(value, here, path)
         return tuple(forced.items())
+
+    def _mention_values(self, value: Any, at: Location, path: Path) -> None:
+        if isinstance(value, dict) and value and len(path) <= MAX_NESTING:
+            for text, member in value.items():
+                self._mention_values(member, (*at, text), path + parse_path(text))
+        else:
+            self.report.mentions.append(Mention(at, self.collection.name, path))
 
     def _forced_value(self, value: Any, at: Location, depth: int = 0) -> Any:
         if depth > MAX_NESTING:

@@ -7,13 +7,11 @@ from gateway.config.problems import Report
 from gateway.config.warnings import joins, lists, routes, unused_keys, unused_rules, variables
 from gateway.settings import Settings
 
-_CHECKS = (lists, variables, routes, joins, unused_rules, unused_keys)
-
 
 def find_warnings(file: RoutesFile, settings: Settings, source: Report) -> tuple[str, ...]:
     """For a file that has no errors. One line for each warning, in the file's order."""
     report = Report(source.file, source.lines, source.expansions)
-    for check in _CHECKS:
-        for at, cause in check.warnings(file, settings):
+    for check in (lists, variables, routes, joins, unused_rules, unused_keys):
+        for at, cause in check.warnings(file, settings, source):
             report.add(at, cause)
     return tuple(str(replace(each, cause=f"warning: {each.cause}")) for each in report.error().problems)

@@ -1,14 +1,14 @@
 """A join that is closed to a role only because the file does not say which field it is the inverse of."""
 
 from gateway.config.models import RoutesFile
-from gateway.config.warnings.written import Warnings
+from gateway.config.problems import Report, Warnings
 from gateway.policy.model.fields import ALL_FIELDS
 from gateway.policy.model.rules import Action
 from gateway.policy.model.values import dotted
 from gateway.settings import Settings
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
     policy = settings.policy
     for name, collection in policy.collections.items():
         for (join, target), inverses in collection.inverses.items():

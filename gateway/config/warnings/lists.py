@@ -1,11 +1,9 @@
 """Two tests through one list, which different rows of it may meet."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 from gateway.config.models import RoutesFile
-from gateway.config.problems import Location
-from gateway.config.warnings.written import Comparison, Filter, Warnings, all_filters, comparisons
+from gateway.config.problems import Comparison, Report, Warnings, WrittenFilter
 from gateway.policy.model.schema import resolve
 from gateway.policy.model.values import Path, dotted
 from gateway.settings import Settings
@@ -15,10 +13,10 @@ _RANGES = ("$gt", "$gte", "$lt", "$lte")
 _SINGULAR = ("ss", "us", "is", "ics", "settings", "options", "details", "preferences", "stats", "dimensions")
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
-    for written in all_filters(file):
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
+    for written in report.filters:
         named: set[Path] = set()
-        for first, second in _both_required(written.written, written.at):
+        for first, second in _both_required(written.comparisons):
             for shared in _shared_prefixes(first, second):
                 is_list = _is_list(shared, written, file, settings)
                 if shared not in named and (
@@ -29,23 +27,14 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
                     break
 
 
-def _both_required(written: Mapping[str, Any], at: Location) -> Iterator[tuple[Comparison, Comparison]]:
-    """The pairs of tests that are joined by an AND."""
-    parts: list[list[Comparison]] = []
-    for key, value in written.items():
-        found = list(comparisons({key: value}, at))
-        if key in ("$and", "$or"):
-            for index, part in enumerate(value):
-                yield from _both_required(part, (*at, key, index))
-        if key == "$and":
-            parts += [list(comparisons(part, (*at, key, index))) for index, part in enumerate(value)]
-        else:
-            parts += [found] if key == "$or" else [[each] for each in found]
-    earlier: list[Comparison] = []
-    for part in parts:
-        dotted_tests = [each for each in part if len(each.path) > 1]
-        yield from ((first, second) for second in dotted_tests for first in earlier)
-        earlier += dotted_tests
+def _both_required(tests: Sequence[Comparison]) -> Iterator[tuple[Comparison, Comparison]]:
+    """The pairs of tests that are joined by an AND: their places in the file do not part at an `$or`."""
+    dotted_tests = [test for test in tests if len(test.path) > 1]
+    for index, second in enumerate(dotted_tests):
+        for first in dotted_tests[:index]:
+            parting = next(n for n, key in enumerate(first.at) if key != second.at[n])
+            if first.at[parting - 1] != "$or":
+                yield first, second
 
 
 def _shared_prefixes(first: Comparison, second: Comparison) -> Iterator[Path]:
@@ -64,7 +53,7 @@ def _is_about_every_row(test: Comparison) -> bool:
     return (test.operator in ("$ne", "$nin")) != (test.value is None)
 
 
-def _is_list(path: Path, written: Filter, file: RoutesFile, settings: Settings) -> bool | None:
+def _is_list(path: Path, written: WrittenFilter, file: RoutesFile, settings: Settings) -> bool | None:
     """Whether the field holds a list. None where the routes file does not say."""
     schema = settings.policy.collections
     owner, within = resolve(schema, schema[written.collection], written.holder + path)
@@ -73,13 +62,13 @@ def _is_list(path: Path, written: Filter, file: RoutesFile, settings: Settings) 
         within in owner.joins
         or (declared and declared.many)
         or (owner.memberships and within == owner.memberships[0])
-        or dotted(within) in getattr(file.collections[owner.name], "list_fields", ())
+        or dotted(within) in getattr(file.collections[owner.name].options, "list_fields", ())
     ):
         return True
     return False if declared and declared.kind not in ("any", "json") else None
 
 
-def _looks_like_list(path: Path, written: Filter, settings: Settings) -> bool:
+def _looks_like_list(path: Path, written: WrittenFilter, settings: Settings) -> bool:
     """Guesses at a list from a plural name, or from a relation inside it, as in `staff.user`."""
     schema = settings.policy.collections
     owner, within = resolve(schema, schema[written.collection], written.holder + path)

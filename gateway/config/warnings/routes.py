@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from multidict import CIMultiDict
 
 from gateway.config.models import RoutesFile
-from gateway.config.warnings.written import Warnings
+from gateway.config.problems import Report, Warnings
 from gateway.dialects.base import Dialect
 from gateway.errors import Refusal
 from gateway.messages import Request
@@ -19,7 +19,7 @@ _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 _ID = "1"
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
     for index, route in enumerate(settings.routes if settings.upstream.headers else ()):
         if route.action is None and (name := _covered(route, settings)):
             effect = (

@@ -1,14 +1,14 @@
 """Keys outside the roles that load and do nothing."""
 
 from gateway.config.models import CollectionSection, RoutesFile
+from gateway.config.problems import Report, Warnings
 from gateway.config.warnings.routes import list_path
 from gateway.config.warnings.variables import caller_collections
-from gateway.config.warnings.written import Warnings
 from gateway.policy.model.schema import Collection
 from gateway.settings import Settings
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
     yield from _top_level(file, settings)
     yield from _providers(file, settings)
     for name, written in file.collections.items():
@@ -18,8 +18,7 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
 
 
 def _top_level(file: RoutesFile, settings: Settings) -> Warnings:
-    has_tenants = any(collection.tenant for collection in settings.policy.collections.values())
-    if file.tenancy.select.model_fields_set and not has_tenants:
+    if file.tenancy.select.model_fields_set and not file.has_tenants:
         yield ("tenancy", "select"), "`select` narrows nothing while no collection has `tenant`; add that key"
     for index, name in enumerate(file.upstream.params):
         if name in settings.dialect.reserved_params and not settings.routes:

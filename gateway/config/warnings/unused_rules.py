@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from gateway.config.declared import rules_in
 from gateway.config.models import FieldsSection, OwnActions, RoleSection, RoutesFile, RuleSection
-from gateway.config.problems import Location
+from gateway.config.problems import Location, Report, Warnings
 from gateway.config.warnings.routes import list_path, own_operation
-from gateway.config.warnings.written import Warnings
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.fields import ALL_FIELDS, only
 from gateway.policy.model.rules import READ_ACTIONS, Action, Role, Rule
@@ -16,7 +14,7 @@ from gateway.policy.query.operation import Kind
 from gateway.settings import Settings
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
     schema = settings.policy.collections
     at: Location
     for name, written in file.roles.items():
@@ -33,8 +31,7 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
             if "read" in section.own.model_fields_set and section.own.read is not True:
                 cause = "callers always read all of their own document, so this narrows nothing"
                 yield (*at, "read"), f"{cause}; list what they must not see under `write_only`"
-    for rule, place, name in rules_in(file):
-        action = Action(str(place[-2] if isinstance(place[-1], int) else place[-1]))
+    for place, name, action, rule in report.rules:
         if action is Action.CREATE and rule.filter and rule.check:
             cause = "a create has no row before, so `filter` does nothing beside `check`"
             yield (*place, "filter"), f"{cause}; put its tests in `check`"
@@ -43,17 +40,16 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
 
 def _flags(written: RoleSection, role: Role, file: RoutesFile, settings: Settings) -> Warnings:
     at = ("roles", role.name)
-    has_tenants = any(collection.tenant for collection in settings.policy.collections.values())
-    if written.admin == "tenant" and not has_tenants:
+    if written.admin == "tenant" and not file.has_tenants:
         yield (*at, "admin"), "`admin: tenant` grants nothing while no collection has `tenant`; add that key"
-    if written.all_tenants and not has_tenants:
+    if written.all_tenants and not file.has_tenants:
         yield (*at, "all_tenants"), "`all_tenants` does nothing while no collection has `tenant`; remove it"
     elif written.all_tenants and (written.public or written.admin is True):
         kind = "a public role" if written.public else "`admin: true`"
         yield (*at, "all_tenants"), f"{kind} reaches every tenant without `all_tenants`; remove it"
     # Held in one tenant, a full admin is that tenant's admin, and its own rules count again.
     held_by_tenant = file.role_sources or any(each.memberships or each.api_key for each in file.auth)
-    if written.permissions and role.is_full_admin and not (held_by_tenant and has_tenants):
+    if written.permissions and role.is_full_admin and not (held_by_tenant and file.has_tenants):
         cause = "`admin: true` bypasses every rule, so `permissions` does nothing"
         yield (*at, "permissions"), f"{cause}; remove one of the two"
 

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from gateway.config.declared import rules_in
 from gateway.config.models import RoutesFile
-from gateway.config.problems import Location
-from gateway.config.warnings.written import Warnings, all_filters, comparisons
+from gateway.config.problems import Location, Report, Warnings
+from gateway.config.providers import homes
 from gateway.policy.model.schema import resolve
 from gateway.policy.model.values import Path, dotted, parse_path
 from gateway.settings import Settings
@@ -41,14 +40,14 @@ class Operand(NamedTuple):
     text: str
 
 
-def warnings(file: RoutesFile, settings: Settings) -> Warnings:
-    for operand in _operands(file):
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
+    for operand in _operands(report):
         if form := _form_for(operand.text):
             yield operand.at, f"{operand.text!r} is only text here, not a variable; write {form}"
         elif cause := _never_has_value(operand, file) or _never_matches(operand, settings):
             yield operand.at, cause
-    for written in all_filters(file):
-        for test in comparisons(written.written, written.at):
+    for written in report.filters:
+        for test in written.comparisons:
             if (name := dotted(test.path)).lower().startswith(("@request.", "@collection.", "x-hasura-")):
                 form = "the row's field as the key and a variable as the value: { owner: $CURRENT_USER }"
                 yield test.at, f"{name!r} is taken for a field's name; write {form}"
@@ -56,21 +55,16 @@ def warnings(file: RoutesFile, settings: Settings) -> Warnings:
 
 def caller_collections(settings: Settings) -> set[str]:
     """The collections in which some provider's callers have their own document."""
-    found: set[str] = set()
-    for provider in settings.providers:
-        mapping = getattr(provider, "mapping", None)
-        if mapping and mapping.collection:
-            found.add(mapping.collection)
-        elif mapping and mapping.collection_claim:
-            found.update(name for name, each in settings.policy.collections.items() if each.auth)
-    return found
+    schema = settings.policy.collections
+    mappings = (getattr(provider, "mapping", None) for provider in settings.providers)
+    return {name for mapping in mappings if mapping for name in homes(mapping, schema)}
 
 
-def _operands(file: RoutesFile) -> Iterator[Operand]:
-    for written in all_filters(file):
-        for test in comparisons(written.written, written.at):
+def _operands(report: Report) -> Iterator[Operand]:
+    for written in report.filters:
+        for test in written.comparisons:
             yield from _texts(test.value, test.at, written.collection, written.holder + test.path)
-    for rule, at, name in rules_in(file):
+    for at, name, _, rule in report.rules:
         yield from _texts(rule.set, (*at, "set"), name, ())
 
 

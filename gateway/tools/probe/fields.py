@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from gateway.config.declared import Gap, Mention, find_gap
+from gateway.config.declared import Gap, find_gap
+from gateway.config.problems import Mention
 from gateway.dialects.discovery import Discovery, Survey
 from gateway.policy.model.schema import Schema
 from gateway.policy.model.values import Path, dotted, parse_path

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from gateway.config.declared import WrittenFilter
-from gateway.config.problems import Report
+from gateway.config.problems import Report, WrittenFilter
 from gateway.config.rules import RuleCompiler
 from gateway.dialects.base import Dialect
 from gateway.dialects.discovery import SAMPLE_ROWS

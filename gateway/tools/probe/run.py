@@ -1,12 +1,13 @@
 """The steps of the live check."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from gateway.config.declared import filters_in, mentions_in, unwritable_required
-from gateway.config.models import file_model
-from gateway.config.shapes import validate
+from gateway.config.declared import mentions_in, unwritable_required
+from gateway.config.loader import compile_file, validate_file
+from gateway.config.models import RoutesFile
+from gateway.config.problems import Report, WrittenFilter
 from gateway.dialects.discovery import DiscoveryError, Survey, Wishes, discoveries
 from gateway.policy.model.rules import Action, Policy
 from gateway.policy.model.schema import FieldInfo, Schema
@@ -20,8 +21,9 @@ from gateway.tools.probe.reader import reading
 
 async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi: Any = None) -> Findings:
     """Raises DiscoveryError where the API cannot be read at all."""
-    settings, dialect = loaded.settings, loaded.values["upstream"]["dialect"]
-    file = validate(file_model(dialect), {**loaded.values, "version": 1}, loaded.report)
+    report = Report(loaded.report.file, loaded.report.lines)
+    file = validate_file(loaded.values, report)
+    settings, dialect = compile_file(file, report), file.upstream.dialect
     schema, findings = settings.policy.collections, Findings(loaded.report)
     if dialect not in discoveries():
         raise DiscoveryError(f"The dialect {dialect} cannot read an API's schema.")
@@ -43,16 +45,23 @@ async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi
         fields = FieldCheck(schema, live, survey, discovery, settings.dialect.layout.locales, findings)
         for name, section in file.collections.items():
             await fields.check_declared(name, section.fields)
-        for mention in mentions_in(file, settings.dialect):
+        for mention in mentions_in(file, settings.dialect, report):
             await fields.check(mention)
         _check_required(replace(settings.policy, collections=live), schema, survey, findings)
 
         filters = FilterCheck(settings.dialect, schema, reader, findings)
-        for written in filters_in(file):
+        for written in _sent_upstream(file, report):
             found = survey.collections.get(written.collection)
             if found and not found.unreadable and not findings.has_error_under(written.at):
                 await filters.check(written)
     return findings
+
+
+def _sent_upstream(file: RoutesFile, report: Report) -> Iterator[WrittenFilter]:
+    for name, section in file.collections.items():
+        if section.tenant:
+            yield WrittenFilter(("collections", name, "tenant"), name, {section.tenant: "$CURRENT_TENANT"})
+    yield from (each for each in report.filters if each.at[-1] != "check" and each.at[-2] != "when")
 
 
 def _with_live_fields(schema: Schema, survey: Survey) -> Schema:
