@@ -32,13 +32,16 @@ def compile_collections(file: RoutesFile, dialect: type[Dialect], report: Report
         if (written.blocks or file.blocks) and conventions.block_type is None:
             cause = f"the dialect {file.upstream.dialect} takes no `blocks`; {_WITHOUT_BLOCKS}"
             report.add((*at, "blocks") if written.blocks else ("blocks",), cause)
+        joins = {
+            join: tuple(_join_target(text, file)[0] for text in to) for join, to in written.joins.items()
+        }
         collection = Collection(
             name,
             conventions,
             tenant=field_path(written.tenant, (*at, "tenant"), report) if written.tenant else None,
             one_per_tenant=written.one_per_tenant,
             relations=_links(written.relations, file, (*at, "relations"), report),
-            joins=_links(_join_targets(written, file), file, (*at, "joins"), report),
+            joins=_links(joins, file, (*at, "joins"), report),
             polymorphic=frozenset(
                 parse_path(text) for text in written.relations if (*at, "relations", text, 0) in report.lines
             ),
@@ -80,12 +83,6 @@ def with_inverses(
                 inverses[join, target] = (parse_path(stated[target]),) if stated[target] else fitting
         completed[name] = replace(collection, inverses=inverses)
     return completed
-
-
-def _join_targets(written: CollectionSection, file: RoutesFile) -> dict[str, tuple[str, ...]]:
-    return {
-        join: tuple(_join_target(text, file)[0] for text in texts) for join, texts in written.joins.items()
-    }
 
 
 def _join_target(text: str, file: RoutesFile) -> tuple[str, str]:

@@ -47,9 +47,11 @@ class RuleBinder:
     def from_binding(self, binding: RoleBinding) -> Iterator[BoundRule]:
         role, collection = binding.role, self.collection
         if binding.full_admin:
-            yield self._unlimited(Origin(f"{role.name}.admin"))
+            rows = self._selection()
+            yield BoundRule(Origin(f"{role.name}.admin"), rows, ALL_FIELDS, filter=rows, check=rows)
             return
-        if role.admin and collection.tenant and not self._is_tenant_lifecycle():
+        is_tenant_lifecycle = collection.is_tenant_itself and self.action in (Action.CREATE, Action.DELETE)
+        if role.admin and collection.tenant and not is_tenant_lifecycle:
             yield from self._bind(Rule(Origin(f"{role.name}.admin")), binding, tenant_admin=True)
         for rule in role.permissions.get(collection.name, {}).get(self.action, ()):
             yield from self._bind(rule, binding)
@@ -69,16 +71,6 @@ class RuleBinder:
         binder = Binder(self.policy.collections, collection, caller, None, None)
         for rule in rules:
             yield from self._bound_rule(rule, binder, None, own_row, own=True)
-
-    def for_excluded(self) -> BoundRule:
-        return BoundRule(Origin(f"{self.collection.name}.excluded"), ALL_ROWS, ALL_FIELDS)
-
-    def _unlimited(self, origin: Origin) -> BoundRule:
-        rows = self._selection()
-        return BoundRule(origin, rows, ALL_FIELDS, filter=rows, check=rows)
-
-    def _is_tenant_lifecycle(self) -> bool:
-        return self.collection.is_tenant_itself and self.action in (Action.CREATE, Action.DELETE)
 
     def _bind(self, rule: Rule, binding: RoleBinding, tenant_admin: bool = False) -> Iterator[BoundRule]:
         places: list[tuple[Id | None, tuple[Id, ...]]] = [(None, binding.tenants)]

@@ -6,7 +6,8 @@ from gateway.policy.bind.role_bindings import bindings_of, tenants_of
 from gateway.policy.bind.scopes import Part, ReadScope, read_scope
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
-from gateway.policy.model.rules import READ_ACTIONS, Action, Policy
+from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.query.operation import LIVE, View
@@ -58,9 +59,9 @@ class Permissions:
     def _bind(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
         if self.caller.read_only and action not in READ_ACTIONS:
             return ()
-        binder = RuleBinder(self.policy, self.caller, self.selected, collection, action)
         if self.is_open(collection):
-            return (binder.for_excluded(),)
+            return (BoundRule(Origin(f"{collection.name}.excluded"), ALL_ROWS, ALL_FIELDS),)
+        binder = RuleBinder(self.policy, self.caller, self.selected, collection, action)
         held = [rule for binding in self.bindings for rule in binder.from_binding(binding)]
         return (*held, *binder.for_own_document())
 
