@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-from multidict import CIMultiDict
-
-from gateway.errors import Refusal
-from gateway.messages import Request
+from gateway.config.warnings.routes import own_operation
 from gateway.policy.model.describe import listed
 from gateway.routes import Placeholder, Route
 from gateway.tools.diff.changes import EVERYONE, Change, Effect
@@ -61,10 +58,4 @@ def _params(route: Route) -> frozenset[str] | None:
 def _may_be_built_in(route: Route, file: PolicyFile) -> bool:
     if route.method == "*" or any(isinstance(part, Placeholder) for part in route.pattern):
         return True
-    try:
-        file.settings.dialect.routes.route(
-            Request(route.method, tuple(map(str, route.pattern)), [], CIMultiDict())
-        )
-    except Refusal:
-        return False
-    return True
+    return own_operation(route.method, tuple(map(str, route.pattern)), file.settings.dialect) is not None
