@@ -8,19 +8,12 @@ from collections.abc import Awaitable, Callable
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal
-from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, Row, is_empty
 from gateway.policy.write.compare import row_id
 
 KeepsOmitted: TypeAlias = Callable[[Collection, Path], Awaitable[bool]]
 States: TypeAlias = tuple[Row, Row]  # The live row and its newest draft.
-
-
-def has_pending_draft(collection: Collection, draft: Row | None) -> bool:
-    """Going by the status, since the draft may differ only in a locale that was not fetched."""
-    is_published = compile_condition(collection.conventions.published, collection, True)
-    return draft is not None and not is_published(draft)
 
 
 async def restated(

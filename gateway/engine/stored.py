@@ -7,7 +7,7 @@ from gateway.engine.fact_loader import FactLoader, all_done
 from gateway.errors import not_found, over_limit
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record, Stored
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, implies
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, implies
 from gateway.policy.model.values import Id
 from gateway.policy.query.guard import guarded
 from gateway.policy.query.operation import NO_FALLBACK, Stage, View
@@ -59,8 +59,9 @@ async def version(plan: AuthorizedPlan, loader: FactLoader) -> Record:
     raise not_found()
 
 
-async def by_condition(plan: AuthorizedPlan, where: Condition, loader: FactLoader) -> Stored | None:
-    found = await loader.find(LookUp(plan.collection, where=where, limit=1))
+async def located(plan: AuthorizedPlan, loader: FactLoader) -> Stored | None:
+    assert plan.operation.locate is not None
+    found = await loader.find(LookUp(plan.collection, where=plan.operation.locate, limit=1))
     return Stored(found[0].key, found[0].row) if found else None
 
 

@@ -5,10 +5,9 @@ from functools import partial
 
 from gateway.dialects.base import Dialect
 from gateway.engine import stored
-from gateway.engine.duplicates import require_whole
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.write_locks import WriteLocks, entered_tenants
-from gateway.engine.pending import has_pending_draft, restated
+from gateway.engine.pending import restated
 from gateway.errors import Reason, Refusal, not_found
 from gateway.messages import Channel
 from gateway.policy.facts import Facts, Record, Stored
@@ -17,16 +16,17 @@ from gateway.policy.model.fields import NO_FIELDS, FieldSet
 from gateway.policy.model.rules import Action, Origin
 from gateway.policy.model.values import Id, Path
 from gateway.policy.query.findings import check_findings
-from gateway.policy.query.operation import ALL_LOCALES, Kind, Stage, View
+from gateway.policy.query.operation import Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
 from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
+from gateway.policy.write.duplicate import DuplicateAuthorizer
 from gateway.policy.write.forms import typed_form
 from gateway.policy.write.links import FindReferences
 from gateway.policy.write.names import check_nested_names
 from gateway.policy.write.side_effects import SideEffectAuthorizer
-from gateway.policy.write.update import UpdateAuthorizer
+from gateway.policy.write.update import UpdateAuthorizer, has_pending_draft
 
 _SKIPPED_IN_BULK = (Reason.NOT_FOUND, Reason.ROW_DENIED)
 
@@ -90,7 +90,8 @@ class WriteCheck:
                     await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
                     await self._normalize(row)
                 ((_, write),) = await self.loader.resolve(lambda: self._judge_rows([row], skip=()))
-                return self._one(row, write, id=row.key)
+                self.plan = replace(self.plan, id=plan.id if row.key is None else row.key)
+                return self._one(row, write)
             case Kind.BULK_UPDATE | Kind.BULK_DELETE:
                 return await self._bulk()
             case Kind.RESTORE:
@@ -110,8 +111,8 @@ class WriteCheck:
     def _case(self) -> tuple[AuthorizedPlan, Facts, FindReferences]:
         return self.plan, self.loader.facts, self.dialect.writes.references
 
-    def _one(self, row: Stored | None, write: Write, id: Id | None = None) -> Checked:
-        checked = Checked([replace(self._planned(write), id=self.plan.id if id is None else id)])
+    def _one(self, row: Stored | None, write: Write) -> Checked:
+        checked = Checked([self._planned(write)])
         checked.note(row.key if row and not self.plan.collection.is_global else None, write)
         checked.entered = entered_tenants(self.plan.collection, write.after, row.states if row else ())
         return checked
@@ -135,8 +136,7 @@ class WriteCheck:
 
     async def _duplicate(self) -> Checked:
         source = await stored.by_id(self.plan, self.plan.id, self.loader)
-        write, exact = await self.loader.resolve(lambda: CreateAuthorizer(*self._case).duplicate(source))
-        await require_whole(WriteAuthorizer(*self._case), source, write, exact, self.loader)
+        write, exact = await self.loader.resolve(lambda: DuplicateAuthorizer(*self._case).duplicate(source))
         checked = self._one(None, write)
         if not exact:
             checked.plans = [replace(checked.plans[0], kind=Kind.CREATE)]
@@ -194,25 +194,18 @@ class WriteCheck:
             for row, write in judged
             if write.body is not None and not write.as_draft and has_pending_draft(collection, row.draft)
         ]
-        views = [View(stage, trash=True, locale=ALL_LOCALES) for stage in (Stage.LIVE, Stage.DRAFT)]
-        facts, keeps_omitted = (
-            self.loader.facts,
-            partial(self.dialect.writes.keeps_omitted, channel=self.channel),
-        )
+        fetch, stages = WriteAuthorizer(*self._case).in_all_locales, (Stage.LIVE, Stage.DRAFT)
         in_all_locales = await self.loader.resolve(
-            lambda: [[facts.row(collection, view, row.key) or {} for view in views] for row, _ in pending]
+            lambda: [[fetch(stage, row.key) or {} for stage in stages] for row, _ in pending]
         )
+        keeps_omitted = partial(self.dialect.writes.keeps_omitted, channel=self.channel)
         for (row, write), (live, draft) in zip(pending, in_all_locales, strict=True):
             states = (row.live, row.newest)
             write.body = await restated(write.body or {}, collection, states, (live, draft), keeps_omitted)
 
     async def _unlock(self) -> Checked:
         plan, authorizer = self.plan, WriteAuthorizer(*self._case)
-        where = plan.operation.locate
-        assert where is not None
-        row = await self.locks.find_row(
-            lambda: stored.by_condition(plan, where, self.loader), lambda found: found.key
-        )
+        row = await self.locks.find_row(lambda: stored.located(plan, self.loader), lambda found: found.key)
         if row is None:
             raise authorizer.row_denied(Action.UNLOCK)
         rules = await self.loader.resolve(lambda: authorizer.allowed(Action.UNLOCK, row))

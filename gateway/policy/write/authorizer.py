@@ -1,35 +1,23 @@
 """What the judges of create, update, restore and delete have in common."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
+from gateway.policy.bind.scopes import Part, tested_paths
 from gateway.policy.facts import WITH_TRASH, Facts, Stored
-from gateway.policy.model.conditions import NOW, leaves, one_of
+from gateway.policy.model.conditions import ALL_ROWS, NOW, leaves, one_of
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
 from gateway.policy.model.rules import Action
-from gateway.policy.model.values import (
-    CONTAINERS,
-    Path,
-    Row,
-    dotted,
-    format_instant,
-    members,
-    nest,
-    overlay,
-    same,
-    slots,
-)
-from gateway.policy.query.operation import ALL_LOCALES
+from gateway.policy.model.values import Id, Path, Row, dotted, format_instant, members
+from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
-from gateway.policy.write.compare import unchanged
 from gateway.policy.write.links import FindReferences, check_links, with_ids
-from gateway.policy.write.merge import Merge
 from gateway.policy.write.own_links import check_own_links
-from gateway.policy.write.spelling import check_case, check_keys, is_doubtful
+from gateway.policy.write.spelling import check_keys, is_doubtful, with_prefixes
 from gateway.policy.write.tenancy import Tenants, covered, tenants_in
 
 
@@ -43,7 +31,6 @@ class Write:
     stripped: set[Path] = field(default_factory=set)
     lost: int = 0
     overridden: dict[Path, int] = field(default_factory=dict)  # What each `set` adds to `lost`.
-    carried: list[Path] = field(default_factory=list)
     files: tuple[str, ...] = ()
     as_draft: bool = False
     may_publish: bool = True
@@ -107,6 +94,10 @@ class WriteAuthorizer:
     def tenants(self, rows: Sequence[Row]) -> Tenants:
         return tenants_in(rows, self.collection, self.permissions.policy.collections, self.facts)
 
+    def in_all_locales(self, stage: Stage, key: Id | None) -> Row | None:
+        """Publishing, restoring and copying act on every locale at once. None while unknown."""
+        return self.facts.row(self.collection, View(stage, trash=True, locale=ALL_LOCALES), key)
+
     def row_denied(self, action: Action | None) -> Refusal:
         return Refusal(Reason.ROW_DENIED, f"You may not {action} this row of {self.collection.name}.")
 
@@ -116,41 +107,19 @@ class WriteAuthorizer:
         collection = self.collection
         named = {*collection.links, *collection.identity_fields, *self.pinned(rules)}
         for rule in (*rules, *self.permissions.rules(collection, Action.READ)):
-            named.update(rule.fields.paths())
-            named.update(gate_inputs(rule.fields))
+            named.update(rule.fields.paths(), tested_paths([Part(ALL_ROWS, rule.fields)]))
         all_locales = self.plan.view.locale == ALL_LOCALES
-        watched = _with_prefixes(named)
-        check_keys(body, watched, all_locales)
-        if self.conventions.ignores_case:
-            check_case(body, watched)
+        check_keys(body, with_prefixes(named), all_locales, self.conventions.ignores_case)
         return with_ids(body, collection, all_locales)
 
     def pinned(self, rules: Sequence[BoundRule]) -> set[Path]:
         paths = {leaf.path for rule in rules for leaf in leaves(rule.check)}
         paths.update(path for rule in rules for path, _ in rule.set)
-        return _with_prefixes({*paths, self.collection.tenant or ()})
+        return with_prefixes({*paths, self.collection.tenant or ()})
 
     def forced(self, rules: Sequence[BoundRule]) -> dict[Path, Any]:
         now = format_instant(datetime.now(UTC))
         return {path: now if value is NOW else value for path, value in _first_values(rules).items()}
-
-    def force(
-        self, sent: Row, forced: dict[Path, Any], stored: Row | None, readable: FieldSet, merge: Merge
-    ) -> tuple[Row, dict[Path, int]]:
-        """The body with the forced values, and how many of the caller's each replaced: those are stripped."""
-        overridden = {}
-        for path, value in forced.items():
-            lost = merge.lost
-            for place, mine in _replaced(sent, path, value):
-                old = next((holder[key] for holder, key in slots(stored, place)), None)
-                if unchanged(mine, old, readable.at(place), self.conventions):
-                    merge.lost += 1  # No offence, but a rule that lets the caller keep it is preferred.
-                else:
-                    merge.strip(place, mine)
-            if merge.lost > lost:
-                overridden[path] = merge.lost - lost
-            sent = overlay(sent, nest(path, value))
-        return sent, overridden
 
     # The row after
 
@@ -173,18 +142,13 @@ class WriteAuthorizer:
         collection = self.collection
         if write.stripped and collection.reject_fields:
             raise fields_denied(write.stripped)
-        exempt = [path for rule in write.rules for path, _ in rule.set]
+        exempt = {path for rule in write.rules for path, _ in rule.set}
         if collection.tenant:
-            exempt.append(collection.tenant)
+            exempt.add(collection.tenant)
         states = stored.states if stored else []
         if not self.permissions.is_admin:
-            locale = self.plan.view.locale
-            check_links(
-                collection, written, states, exempt, self.permissions, self.facts, self._references, locale
-            )
-            check_own_links(
-                collection, write.after, states, exempt, self.permissions.policy.collections, self.facts
-            )
+            check_links(self.plan, self.facts, self._references, written, states, exempt)
+            check_own_links(self.plan, self.facts, write.after, states, exempt)
             if collection.one_per_tenant:
                 self._check_only_row(write.after, states)
         write.readable = self.readable_after(write.after, is_new=stored is None)
@@ -199,27 +163,9 @@ class WriteAuthorizer:
             raise Refusal(Reason.TENANT_HAS_ROW, f"This tenant has its row of {collection.name} already.")
 
 
-def gate_inputs(fields: FieldSet) -> list[Path]:
-    """The paths that the set's `when` conditions test."""
-    return [
-        path[:-1] + leaf.path
-        for path, field_condition in fields.field_conditions()
-        for leaf in leaves(field_condition)
-    ]
-
-
 def fields_denied(paths: set[Path]) -> Refusal:
     names = tuple(sorted(map(dotted, paths)))
     return Refusal(Reason.FIELD_DENIED, f"You may not write {', '.join(names)}.", fields=names)
-
-
-def _replaced(sent: Row, path: Path, value: Any) -> Iterator[tuple[Path, Any]]:
-    """What forcing a value takes out of the body: another value there, or a null on the way to it."""
-    for length in range(1, len(path) + 1):
-        for holder, key in slots(sent, path[:length]):
-            mine = holder[key]
-            if not (same(mine, value) if length == len(path) else type(mine) in CONTAINERS):
-                yield path[:length], mine
 
 
 def _first_values(rules: Sequence[BoundRule]) -> dict[Path, Any]:
@@ -227,7 +173,3 @@ def _first_values(rules: Sequence[BoundRule]) -> dict[Path, Any]:
     for path, value in (entry for rule in rules for entry in rule.set):
         values.setdefault(path, value)
     return values
-
-
-def _with_prefixes(paths: set[Path]) -> set[Path]:
-    return {path[:length] for path in paths for length in range(1, len(path) + 1)}

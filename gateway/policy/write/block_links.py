@@ -7,7 +7,7 @@ from typing import Any
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.model.blocks import BlockField, Place, block_fields, block_type, declared_targets, places
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, Row, copy_json, dotted, id_key, id_of
+from gateway.policy.model.values import CONTAINERS, Id, Path, Row, copy_json, dotted, id_key, id_of
 from gateway.policy.read.block_targets import BlockTargets, could_be_id
 
 # What an upstream could read as a number, an ObjectId or a UUID.
@@ -22,11 +22,11 @@ def with_block_types(written: Row, stored: Sequence[Row], conventions: Conventio
     if type_key is None:
         return written
     types: dict[tuple[Path, str | None], set[str]] = {}
-    for path, row in _list_rows(list(stored), ()):
+    for path, row in list_rows(list(stored), ()):
         if (name := block_type(row, conventions)) and id_key(row) is not None:
             types.setdefault((path, id_key(row)), set()).add(name)
     typed: Row = copy_json(written)
-    for path, row in _list_rows(typed, ()):
+    for path, row in list_rows(typed, ()):
         known = () if block_type(row, conventions) else types.get((path, id_key(row)), ())
         if len(known) > 1 or type(row.get(type_key)) is list:
             raise malformed(f"Give each block in {dotted(path)} its {type_key}, as text.")
@@ -35,15 +35,15 @@ def with_block_types(written: Row, stored: Sequence[Row], conventions: Conventio
     return typed
 
 
-def _list_rows(value: Any, path: Path) -> Iterator[tuple[Path, Row]]:
+def list_rows(value: Any, path: Path) -> Iterator[tuple[Path, Row]]:
     if type(value) is list:
         for member in value:
             if type(member) is dict:
                 yield path, member
-            yield from _list_rows(member, path)
+            yield from list_rows(member, path)
     elif type(value) is dict:
         for key, child in value.items():
-            yield from _list_rows(child, (*path, key))
+            yield from list_rows(child, (*path, key))
 
 
 def new_block_links(
@@ -72,7 +72,7 @@ def _place(each: BlockField, collection: Collection) -> tuple[Place, ...]:
 
 def _ids(each: BlockField, collection: Collection) -> list[Id]:
     if each.path in collection.relations or declared_targets(collection, each.path, each.blocks):
-        return list(ids_in(each.value, collection.conventions))
+        return [key for name, key in links_in(each.value, collection.conventions) if name is None]
     if each.path[-1] in _NOT_LINKS:
         return []
     values = each.value if type(each.value) is list else [each.value]
@@ -80,15 +80,17 @@ def _ids(each: BlockField, collection: Collection) -> list[Id]:
     return [key for key in keys if key is not None and _ID_LIKE.match(str(key))]
 
 
-def ids_in(value: Any, conventions: Conventions) -> Iterator[Id]:
-    """The bare ids in a relation's value: one, a list, or one of these for each locale."""
-    if (key := id_of(value, conventions.id_field)) is not None:
-        yield key
-    elif type(value) is list or (
-        type(value) is dict and value.keys().isdisjoint(conventions.polymorphic or ())
-    ):
+def links_in(value: Any, conventions: Conventions) -> Iterator[tuple[str | None, Id]]:
+    """Each id in a relation's value, with its collection if it names one. It may be a list, or by locale."""
+    collection_key, id_field = conventions.polymorphic or (None, None)
+    if type(value) is dict and collection_key in value:
+        if (key := id_of(value.get(id_field), conventions.id_field)) is not None:
+            yield str(value[collection_key]), key
+    elif (key := id_of(value, conventions.id_field)) is not None:
+        yield None, key
+    elif type(value) in CONTAINERS:
         for member in value.values() if type(value) is dict else value:
-            yield from ids_in(member, conventions)
+            yield from links_in(member, conventions)
 
 
 def _targets(each: BlockField, new: list[Id], collection: Collection, learnt: BlockTargets) -> Sequence[str]:

@@ -15,10 +15,11 @@ from typing import NamedTuple, TypeAlias
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
-from gateway.policy.model.conditions import leaves
+from gateway.policy.bind.scopes import Part, tested_paths
+from gateway.policy.model.conditions import ALL_ROWS, leaves
 from gateway.policy.model.fields import NO_FIELDS, only
 from gateway.policy.model.values import CONTAINERS, Path, Row, members, nest, parse_path, starts_with
-from gateway.policy.write.authorizer import Write, WriteAuthorizer, gate_inputs
+from gateway.policy.write.authorizer import Write, WriteAuthorizer
 
 # Checks can encode any Boolean formula, so no search is both exact and quick on every input. This is
 # reached only when one write meets many separate either-or conflicts; the best set found by then is used.
@@ -121,7 +122,7 @@ class Effects:
 
     def _deciding(self) -> Iterator[Effect]:
         """Those that bear on the whole write, not on their own field alone."""
-        conditional = (path for rule in self._rules for path in gate_inputs(rule.fields))
+        conditional = tested_paths(Part(ALL_ROWS, rule.fields) for rule in self._rules)
         paths = (self._judge.collection.tenant, self._status(), *self._change.deciding, *conditional)
         for path in dict.fromkeys(self._stored(path) for path in paths if path):
             yield from self.setters(path)

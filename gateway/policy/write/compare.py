@@ -6,7 +6,7 @@ from typing import Any
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import Path, copy_json, id_key, is_empty, same
+from gateway.policy.model.values import Path, Row, copy_json, id_key, is_empty, same, slots
 from gateway.policy.read.pruning import Pruner, opened
 
 
@@ -61,6 +61,10 @@ def unwritable_changes(
             yield from unwritable_changes(old_rows.get(key), new_rows.get(key), writable, conventions, path)
     elif writable is NO_FIELDS or any(holds_protected(v, writable, conventions) for v in (before, after)):
         yield path
+
+
+def first_at(row: Row | None, path: Path) -> Any:
+    return next((holder[key] for holder, key in slots(row, path)), None)
 
 
 def without_keys(value: Any, keys: tuple[str, ...]) -> Any:

@@ -1,70 +1,24 @@
-"""Judges a create, and a duplicate, which is a create from what the caller can read."""
+"""Judges a create."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.errors import Refusal, not_found
+from gateway.errors import Refusal
 from gateway.policy.bind.bound_rule import BoundRule
-from gateway.policy.facts import WITH_TRASH, Stored
-from gateway.policy.model.conditions import leaves
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
-from gateway.policy.model.values import Path, Row, copy_json, members, overlay, slots
-from gateway.policy.query.operation import Stage
-from gateway.policy.read.pruning import Pruner
-from gateway.policy.write.authorizer import Write, WriteAuthorizer, gate_inputs
+from gateway.policy.model.values import Path, Row, members, overlay, slots
+from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.choice import Change, best_write
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.tenancy import Tenants, covered, default_tenant, fields_in
 
 
 class CreateAuthorizer(WriteAuthorizer):
-    def create(self) -> Write:
-        return self._judge(self.plan.body or {}, {})
-
-    def duplicate(self, source: Stored) -> tuple[Write, bool]:
-        """Also whether the upstream may make the copy itself, as nothing has to be left out of it."""
-        scope = self.permissions.scope(self.collection, self.plan.view)
-        for original in reversed(source.states):
-            readable = scope.fields_on(original, self.facts, WITH_TRASH)
-            if readable is not None:
-                break
-        else:
-            raise not_found()
-        copy = copy_json(original)
-        Pruner(self.conventions).prune(copy, readable, original)
-        conventions = self.conventions
-        own = (
-            *conventions.locked,
-            *conventions.derived_fields,
-            conventions.status_field,
-            conventions.trash_field,
-        )
-        copy = {key: value for key, value in copy.items() if key not in own}
-        for path in self.collection.joins:
-            for holder, key in list(slots(copy, path)):
-                del holder[key]
-        self._forget_row_ids(copy)
-
-        if self.collection.drafts and conventions.status_field and self.plan.view.stage is Stage.LIVE:
-            copy[conventions.status_field] = conventions.published_value
-
-        write = self._judge(self.plan.body or {}, copy)
-        writable = fields_in(write.rules, self.tenants([write.after])) | only((name,) for name in own if name)
-        exact = original is source.newest and readable is ALL_FIELDS and writable is ALL_FIELDS
-        if exact and write.body:
-            write.body = {key: value for key, value in write.body.items() if value != copy.get(key)}
-        return write, exact
-
-    def _forget_row_ids(self, value: Any) -> None:
-        for child in value.values() if type(value) is dict else value if type(value) is list else ():
-            if type(value) is list and type(child) is dict and self.conventions.row_keys:
-                child.pop(self.conventions.row_keys[0], None)
-            self._forget_row_ids(child)
-
-    def _judge(self, body: Row, copied: Row) -> Write:
+    def create(self, copied: Row | None = None) -> Write:
+        """`copied` is what a duplicate takes from its original."""
         rules = self.plan.rules
-        own = self.normalised(body, rules)
-        sent = overlay(copied, own)
+        own = self.normalised(self.plan.body or {}, rules)
+        sent = overlay(copied or {}, own)
         if self._needs_tenant(sent, rules):
             try:
                 sent = overlay(sent, default_tenant(self.collection, rules, self.permissions))
@@ -85,14 +39,10 @@ class CreateAuthorizer(WriteAuthorizer):
             }
             return write
 
-        write = best_write(self, usable, Change(sent, self.plan.defaults, self._read_tests()), attempt)
+        # These decide what is readable of the new row, and with that what is writable.
+        read_tests = self.permissions.written_scope(self.collection).tested_paths
+        write = best_write(self, usable, Change(sent, self.plan.defaults, read_tests), attempt)
         return self.conclude(write, write.after, None)
-
-    def _read_tests(self) -> list[Path]:
-        """The paths that decide what is readable of the new row, and with that what is writable."""
-        parts = self.permissions.written_scope(self.collection).parts
-        tested = [leaf.path for part in parts for leaf in leaves(part.rows)]
-        return [*tested, *(path for part in parts for path in gate_inputs(part.fields))]
 
     def _needs_tenant(self, sent: Row, rules: Sequence[BoundRule]) -> bool:
         collection = self.collection
@@ -117,7 +67,7 @@ class CreateAuthorizer(WriteAuthorizer):
 
     def _attempt(self, rules: Sequence[BoundRule], sent: Row) -> Write:
         forced = self.forced(rules)
-        tenants = self.tenants([self.force(sent, forced, None, ALL_FIELDS, Merge(self.conventions, ()))[0]])
+        tenants = self.tenants([Merge(self.conventions, ()).force(sent, forced, None, ALL_FIELDS)])
         free = only([*forced, *self._placement(rules, tenants)])
         granted = fields_in(rules, tenants)
         blind = fields_in([rule for rule in rules if rule.blind], tenants)
@@ -161,7 +111,7 @@ class CreateAuthorizer(WriteAuthorizer):
     ) -> Write:
         conventions = self.conventions
         merge = Merge(conventions, ())
-        sent, overridden = self.force(sent, forced, None, readable, merge)
+        sent = merge.force(sent, forced, None, readable)
         if conventions.trash_field and not self.permissions.is_admin:
             writable = writable.without([(conventions.trash_field,)])
         status = conventions.status_field if self.collection.drafts else None
@@ -172,20 +122,9 @@ class CreateAuthorizer(WriteAuthorizer):
         if status and not may_publish:
             body[status] = conventions.draft_value
         after = {**self.plan.defaults, **({status: conventions.draft_value} if status else {}), **body}
-
-        files = []
-        for name in self.plan.files:
-            if name in conventions.derived_fields or writable.grants((name,)):
-                files.append(name)
-            else:
-                merge.strip((name,))
+        files = merge.files(
+            self.plan.files, lambda name: name in conventions.derived_fields or writable.grants((name,))
+        )
         return Write(
-            body,
-            after,
-            rules,
-            merge.stripped,
-            merge.lost,
-            overridden,
-            files=tuple(files),
-            may_publish=may_publish,
+            body, after, rules, merge.stripped, merge.lost, merge.overridden, files, may_publish=may_publish
         )

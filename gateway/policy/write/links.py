@@ -1,34 +1,39 @@
 """Relations in a write: their spelling, and where they may point."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.facts import Facts
-from gateway.policy.model.blocks import BlockField, block_fields, declared_targets
+from gateway.policy.model.blocks import block_fields, declared_targets
 from gateway.policy.model.conditions import ALL_ROWS, Condition, all_of
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, copy_json, dotted, id_of, members, slots
 from gateway.policy.query.operation import LIVE
+from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.read.block_targets import BlockTargets
-from gateway.policy.write.block_links import new_block_links, with_block_types
-from gateway.policy.write.spelling import check_keys
+from gateway.policy.write.block_links import links_in, new_block_links, with_block_types
+from gateway.policy.write.spelling import check_keys, with_prefixes
 
 FindReferences: TypeAlias = Callable[[Any], Iterable[tuple[str, Id]]]
 
 
 def with_ids(body: Row, collection: Collection, all_locales: bool) -> Row:
     """A copy in which each declared relation holds ids, however it was spelled."""
-    body = {key: copy_json(value) for key, value in body.items()}
+    body = dict(copy_json(body))
     links = {
         (id(holder), key): (holder, path, targets)
         for path, targets in collection.links.items()
         for holder, key in slots(body, path)
     }
     for each in block_fields(body, collection) if collection.blocks else ():
-        _check_block_keys(each, collection, all_locales)
+        name, inner = each.place
+        if len(inner) == 1:  # Refuses a spelling that would hide one of the block's relations.
+            watched = with_prefixes(collection.blocks.get(name, ()))
+            check_keys({inner[0]: each.value}, watched, all_locales, any_case=False)
         if declared := declared_targets(collection, each.path, each.blocks):
             links[id(each.holder), each.path[-1]] = each.holder, each.path, declared
     for (_, key), (holder, path, targets) in links.items():
@@ -38,15 +43,6 @@ def with_ids(body: Row, collection: Collection, all_locales: bool) -> Row:
         else:
             holder[key] = _as_ids(value, path, targets, collection)
     return body
-
-
-def _check_block_keys(each: BlockField, collection: Collection, all_locales: bool) -> None:
-    """Refuses a spelling that would hide one of the block's relations."""
-    name, inner = each.place
-    if len(inner) == 1:
-        relations = collection.blocks.get(name, ())
-        watched = {path[:length] for path in relations for length in range(1, len(path) + 1)}
-        check_keys({inner[0]: each.value}, watched, all_locales)
 
 
 def _is_by_locale(value: Any, collection: Collection) -> bool:
@@ -80,67 +76,51 @@ def _as_id(value: Any, path: Path, targets: tuple[str, ...], collection: Collect
 
 
 def check_links(
-    collection: Collection,
-    written: Row,
-    stored: Iterable[Row],
-    exempt: Iterable[Path],
-    permissions: Permissions,
+    plan: AuthorizedPlan,
     facts: Facts,
     references: FindReferences,
-    locale: str | None = None,
+    written: Row,
+    stored: list[Row],
+    exempt: set[Path],
 ) -> None:
     """A new link needs a readable target; a change of a back-reference, one that may be updated."""
-    stored, exempt = list(stored), set(exempt)
+    collection, schema = plan.collection, plan.permissions.policy.collections
+    require = partial(_require, plan.permissions, facts)
     written = with_block_types(written, stored, collection.conventions)
     in_blocks = [
-        each for each in block_fields(written, collection) if exempt.isdisjoint(_prefixes(each.path))
+        each for each in block_fields(written, collection) if exempt.isdisjoint(with_prefixes([each.path]))
     ]
     own_key = id_of(stored[0], collection.conventions.id_field) if stored else None
-    learnt = BlockTargets(collection, permissions.policy.collections, facts, locale, own_key)
+    learnt = BlockTargets(collection, schema, facts, plan.view.locale, own_key)
     for name, key, path in list(new_block_links(in_blocks, stored, collection, learnt)):
-        _require(name, key, dotted(path), False, permissions, facts)
+        require(name, key, dotted(path))
     judged = {id(each.holder) for each in in_blocks}
     for path, targets in collection.links.items():
         if path in exempt or not any(slots(written, path)):
             continue
         holders = [holder for holder, _ in slots(written, path) if id(holder) not in judged]
-        new = dict(_targets(holders, path[-1:], targets, collection))
-        old = dict(pair for row in stored for pair in _targets(row, path, targets, collection))
-        changed = {key: link for key, link in new.items() if key not in old}
+        new = _targets(members(holders, path[-1:]), targets[0], collection)
+        old = _targets(members(stored, path), targets[0], collection)
+        changed = {link: key for link, key in new.items() if link not in old}
         is_inverse = path in collection.joins
         if is_inverse:
-            changed |= {key: link for key, link in old.items() if key not in new}
-        for name, key in changed.values():
-            _require(name, key, dotted(path), is_inverse, permissions, facts)
+            changed |= {link: key for link, key in old.items() if link not in new}
+        for (name, _), key in changed.items():
+            require(name, key, dotted(path), is_inverse)
     known = {(name, str(key)) for row in stored for name, key in references(row)}
     for field, value in written.items():
         for name, key in references(value) if (field,) not in exempt else ():
             if (name, str(key)) not in known:
-                _require(name, key, field, False, permissions, facts)
+                require(name, key, field)
 
 
-def _prefixes(path: Path) -> list[Path]:
-    return [path[:length] for length in range(1, len(path) + 1)]
-
-
-def _targets(
-    row: Row | list[Row], path: Path, targets: tuple[str, ...], collection: Collection
-) -> Iterator[tuple[tuple[str, str], tuple[str, Id]]]:
-    conventions = collection.conventions
-    values = []
-    for held in members(row, path):
-        by_locale = _is_by_locale(held, collection)
-        values += [value for locale in held for value in members(held, (locale,))] if by_locale else [held]
-    for value in values:
-        name: Any = targets[0]
-        if conventions.polymorphic and type(value) is dict and conventions.polymorphic[0] in value:
-            name, value = (value.get(key) for key in conventions.polymorphic)
-        if (key := id_of(value, conventions.id_field)) is not None:
-            yield (str(name), str(key)), (str(name), key)
+def _targets(values: list[Any], default: str, collection: Collection) -> dict[tuple[str, str], Id]:
+    links = links_in(values, collection.conventions)
+    return {(default if name is None else name, str(key)): key for name, key in links}
 
 
 def _require(
-    name: str, key: Id, field: str, is_inverse: bool, permissions: Permissions, facts: Facts
+    permissions: Permissions, facts: Facts, name: str, key: Id, field: str, is_inverse: bool = False
 ) -> None:
     target = permissions.policy.collections.get(name)
     if target is not None:

@@ -1,16 +1,19 @@
 """Builds the body that goes upstream: unwritable changes out, protected values carried over."""
 
+from collections.abc import Callable, Iterator
 from collections.abc import Collection as Container
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from typing import Any, Final
 
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import Path, Row, dotted, members, same
+from gateway.policy.model.values import CONTAINERS, Path, Row, dotted, members, nest, overlay, same, slots
 from gateway.policy.read.pruning import opened
 from gateway.policy.write.compare import (
+    first_at,
     holds_protected,
     row_id,
     unchanged,
@@ -34,7 +37,7 @@ class Merge:
     pinned: Container[Path]  # With every prefix.
     stripped: set[Path] = field(default_factory=set)
     lost: int = 0  # How many of the caller's values were stripped.
-    carried: list[Path] = field(default_factory=list)  # Outside lists only.
+    overridden: dict[Path, int] = field(default_factory=dict)  # What each `set` adds to `lost`.
     # Array rows that the write removes: the list's path, the row's id, and what was writable of it.
     dropped: list[tuple[Path, str, FieldSet]] = field(default_factory=list)
 
@@ -46,7 +49,26 @@ class Merge:
         if odd := [key for key in sent if not is_plain_name(key) and key not in writable.named]:
             writable &= field_set(True, dict.fromkeys(odd, NO_FIELDS))
             self.stripped |= {(key,) for key in odd if key not in (stored or ())}
-        return self._object(sent, stored, writable, readable, (), keep, carry=replaces, in_list=False)
+        return self._object(sent, stored, writable, readable, (), keep, carry=replaces)
+
+    def force(self, sent: Row, forced: dict[Path, Any], stored: Row | None, readable: FieldSet) -> Row:
+        """The body with the forced values. Those of the caller that they replace are stripped."""
+        for path, value in forced.items():
+            lost = self.lost
+            for place, mine in _replaced(sent, path, value):
+                if unchanged(mine, first_at(stored, place), readable.at(place), self.conventions):
+                    self.lost += 1  # No offence, but a rule that lets the caller keep it is preferred.
+                else:
+                    self.strip(place, mine)
+            if self.lost > lost:
+                self.overridden[path] = self.lost - lost
+            sent = overlay(sent, nest(path, value))
+        return sent
+
+    def files(self, sent: tuple[str, ...], may_upload: Callable[[str], bool]) -> tuple[str, ...]:
+        for name in filterfalse(may_upload, sent):
+            self.strip((name,))
+        return tuple(filter(may_upload, sent))
 
     def strip(self, path: Path, value: Any = None) -> None:
         self.stripped.add(path)
@@ -61,7 +83,6 @@ class Merge:
         path: Path,
         keep: tuple[str, ...],
         carry: bool,
-        in_list: bool,
     ) -> Row:
         conventions, old = self.conventions, stored or {}
         holder = self._once_stripped(sent, writable, keep) if stored is None else stored
@@ -70,7 +91,7 @@ class Merge:
             if key not in keep:
                 may_write = opened(writable, key, holder, conventions)
                 may_read = opened(readable, key, holder, conventions)
-                value = self._value(value, old.get(key), may_write, may_read, (*path, key), in_list)
+                value = self._value(value, old.get(key), may_write, may_read, (*path, key))
             if value is not _DROP:
                 merged[key] = value
         for key, value in old.items() if carry else ():
@@ -79,8 +100,6 @@ class Merge:
             at_will = opened(writable, key, old, conventions) & opened(readable, key, old, conventions)
             if at_will is not ALL_FIELDS or key in keep or (*path, key) in self.pinned:
                 merged[key] = value
-                if not in_list:
-                    self.carried.append((*path, key))
         return merged
 
     def _once_stripped(self, sent: Row, writable: FieldSet, keep: tuple[str, ...]) -> Row:
@@ -92,9 +111,7 @@ class Merge:
             sent = kept
         return sent
 
-    def _value(
-        self, sent: Any, stored: Any, writable: FieldSet, readable: FieldSet, path: Path, in_list: bool
-    ) -> Any:
+    def _value(self, sent: Any, stored: Any, writable: FieldSet, readable: FieldSet, path: Path) -> Any:
         if writable is NO_FIELDS:
             if not unchanged(sent, stored, readable, self.conventions):
                 self.strip(path, sent)
@@ -107,7 +124,7 @@ class Merge:
             self._drop(stored, writable, path)
         if type(sent) is dict:
             old = stored if type(stored) is dict else None
-            return self._object(sent, old, writable, readable, path, (), carry=True, in_list=in_list)
+            return self._object(sent, old, writable, readable, path, (), carry=True)
         if type(sent) is list:
             return self._list(sent, stored if type(stored) is list else [], writable, readable, path)
         if sent is None or writable is ALL_FIELDS:
@@ -129,8 +146,7 @@ class Merge:
         for member in sent:
             old = unmatched.take(member)
             if type(member) is dict:
-                keys = conventions.row_keys
-                merged.append(self._object(member, old, writable, readable, path, keys, True, True))
+                merged.append(self._object(member, old, writable, readable, path, conventions.row_keys, True))
             elif type(member) is list:
                 merged.append(self._list(member, old or [], writable, readable, path))
             elif writable.rest or member is None or old is not None:
@@ -194,6 +210,15 @@ class _Unmatched:
 
     def rows(self) -> list[Any]:
         return [*self._by_id.values(), *(row for row, _ in self._others)]
+
+
+def _replaced(sent: Row, path: Path, value: Any) -> Iterator[tuple[Path, Any]]:
+    """What forcing a value takes out of the body: another value there, or a null on the way to it."""
+    for length in range(1, len(path) + 1):
+        for holder, key in slots(sent, path[:length]):
+            mine = holder[key]
+            if not (same(mine, value) if length == len(path) else type(mine) in CONTAINERS):
+                yield path[:length], mine
 
 
 def _count_values(value: Any) -> int:

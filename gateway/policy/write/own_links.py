@@ -5,14 +5,13 @@ as no tenant and `01` as tenant 1, which puts the row where the caller has no ri
 """
 
 import re
-from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.facts import WITH_TRASH, Facts
 from gateway.policy.model.conditions import ALL_ROWS
-from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, Row, as_integer, dotted, members
+from gateway.policy.query.planner import AuthorizedPlan
 
 _NOTHING = ("null", "none", "undefined")
 _NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d{1,3})?|0[box][\da-f]+", re.IGNORECASE)
@@ -20,19 +19,14 @@ _HEX_ID = re.compile(r"[0-9a-f-]{24,36}")
 
 
 def check_own_links(
-    collection: Collection,
-    after: Row,
-    stored: Sequence[Row],
-    paths: Iterable[Path],
-    schema: Schema,
-    facts: Facts,
+    plan: AuthorizedPlan, facts: Facts, after: Row, stored: list[Row], paths: set[Path]
 ) -> None:
     """A value that might be converted must be some row's id as it stands. Others cost no look-up."""
-    for path in paths:
-        targets = collection.relations.get(path, ())
+    for path in sorted(paths):
+        targets = plan.collection.relations.get(path, ())
         if len(targets) != 1:
             continue
-        target = schema[targets[0]]
+        target = plan.permissions.policy.collections[targets[0]]
         for key in filter(_may_be_converted, members(after, path)):
             is_new = not any(key in members(row, path) for row in stored)
             if is_new and facts.holds(target, WITH_TRASH, key, ALL_ROWS) is False:

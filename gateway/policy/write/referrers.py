@@ -9,8 +9,9 @@ from gateway.policy.facts import Facts, LookUp
 from gateway.policy.model.blocks import block_fields
 from gateway.policy.model.conditions import Reference, one_of
 from gateway.policy.model.schema import BLOCKS, Collection
-from gateway.policy.model.values import Id, Path, Row, id_key, members
+from gateway.policy.model.values import Id, Path, Row, members
 from gateway.policy.query.operation import ALL_LOCALES, View
+from gateway.policy.write.block_links import links_in
 
 MAX_SCANNED_ROWS = 2000
 SAMPLE_ROWS = 20
@@ -20,7 +21,9 @@ def points_at(source: Collection, path: Path, view: View, target: str, keys: lis
     """False while facts are pending. `path` is a relation's, or `blocks`, a block type and a path in it."""
     if path not in source.relations and path[0] == BLOCKS:
         rows = _rows(source, replace(view, locale=ALL_LOCALES), MAX_SCANNED_ROWS + 1, facts)
-        if _any_block_points(rows, source, path[1], path[2:], target, keys):
+        fields = (each for row in rows for each in block_fields(row, source))
+        holders = (each.holder for each in fields if each.place == (path[1], path[2:3]))
+        if any(_holds(holder, path[2:], target, keys, source) for holder in holders):
             return True
         if len(rows) > MAX_SCANNED_ROWS:
             what = f"The number of {source.name} whose blocks must be searched"
@@ -64,21 +67,10 @@ def _rows(source: Collection, view: View, limit: int, facts: Facts) -> list[Row]
     return [found.row for found in facts.rows(LookUp(source, view, limit=limit, is_scan=True)) or ()]
 
 
-def _any_block_points(
-    rows: Sequence[Row], source: Collection, name: str, path: Path, target: str, keys: list[Id]
-) -> bool:
-    return any(
-        _holds(each.holder, path, target, keys, source)
-        for row in rows
-        for each in block_fields(row, source)
-        if each.place == (name, path[:1])
-    )
-
-
 def _holds(value: Row, path: Path, target: str, keys: list[Id], source: Collection) -> bool:
-    wanted = set(map(str, keys))
+    wanted, held = set(map(str, keys)), list(_values(value.get(path[0]), path[1:]))
     return any(
-        key in wanted for held in _values(value.get(path[0]), path[1:]) for key in _ids(held, target, source)
+        name in (None, target) and str(key) in wanted for name, key in links_in(held, source.conventions)
     )
 
 
@@ -94,15 +86,3 @@ def _values(value: Any, path: Path) -> Iterator[Any]:
     elif type(value) is dict:
         for child in value.values():
             yield from _values(child, path)
-
-
-def _ids(value: Any, target: str, source: Collection) -> Iterator[str | None]:
-    collection_key, value_key = source.conventions.polymorphic or ("", "")
-    if type(value) is dict and collection_key in value:
-        if value[collection_key] == target:
-            yield id_key(value.get(value_key))
-    elif type(value) is list or (type(value) is dict and id_key(value) is None):
-        for member in value.values() if type(value) is dict else value:
-            yield from _ids(member, target, source)
-    else:
-        yield id_key(value)

@@ -1,6 +1,6 @@
 """Refuses what an upstream could read differently from the gateway."""
 
-from collections.abc import Collection as Container
+from collections.abc import Iterable
 from typing import Any
 
 from gateway.errors import malformed
@@ -17,36 +17,32 @@ from gateway.policy.model.values import (
 )
 
 
-def check_keys(value: Any, watched: Container[Path], all_locales: bool, path: Path = ()) -> None:
-    """`watched` has every path that the policy names, with its prefixes."""
+def with_prefixes(paths: Iterable[Path]) -> set[Path]:
+    return {path[:length] for path in paths for length in range(1, len(path) + 1)}
+
+
+def check_keys(value: Any, watched: set[Path], all_locales: bool, any_case: bool, path: Path = ()) -> None:
+    """`watched` has every path that the policy names, with its prefixes.
+
+    `any_case`: the upstream may match a body's keys to its fields whatever their case.
+    """
     if type(value) is list:
         for member in value:
-            check_keys(member, watched, all_locales, path)
+            check_keys(member, watched, all_locales, any_case, path)
     elif type(value) is dict:
+        meant = {known[-1].casefold(): known for known in watched if known[:-1] == path} if any_case else {}
         for key, child in value.items():
             if (*path, key) in watched:
-                check_keys(child, watched, all_locales, (*path, key))
+                check_keys(child, watched, all_locales, any_case, (*path, key))
             elif path and "." in key and (*path, key.partition(".")[0]) in watched:
                 raise malformed(f"Write {dotted(path)}.{key} as nested objects, not with a dotted key.")
             elif path and all_locales and _holds_watched(child, watched, path):
                 raise malformed(f"Write {dotted(path)} one locale at a time.")
-
-
-def check_case(value: Any, watched: Container[Path], path: Path = ()) -> None:
-    """For an upstream that may match a body's keys to its fields whatever their case."""
-    if type(value) is list:
-        for member in value:
-            check_case(member, watched, path)
-    elif type(value) is dict:
-        meant = {known[-1].casefold(): known for known in watched if known[:-1] == path}
-        for key, child in value.items():
-            if (*path, key) in watched:
-                check_case(child, watched, (*path, key))
             elif key.casefold() in meant:
                 raise malformed(f"Write {dotted(meant[key.casefold()])} in exactly that letter case.")
 
 
-def _holds_watched(value: Any, watched: Container[Path], path: Path) -> bool:
+def _holds_watched(value: Any, watched: set[Path], path: Path) -> bool:
     if type(value) is list:
         return any(_holds_watched(member, watched, path) for member in value)
     return type(value) is dict and any((*path, key.partition(".")[0]) in watched for key in value)

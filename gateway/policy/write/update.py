@@ -1,7 +1,6 @@
 """Judges an update, and a restore, which is an update of every field that differs."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
@@ -9,6 +8,7 @@ from gateway.policy.facts import WITH_TRASH, Record, Stored
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import (
     Id,
     Path,
@@ -21,13 +21,15 @@ from gateway.policy.model.values import (
     same,
     slots,
 )
-from gateway.policy.query.operation import ALL_LOCALES, BULK, Stage, View
+from gateway.policy.query.operation import BULK, Stage, View
 from gateway.policy.write.authorizer import Write, WriteAuthorizer, fields_denied
 from gateway.policy.write.choice import Change, best_write
-from gateway.policy.write.compare import unwritable_changes, without_keys
+from gateway.policy.write.compare import first_at, unwritable_changes, without_keys
 from gateway.policy.write.memberships import merge_memberships
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.tenancy import Tenants, covered, fields_in
+
+State = tuple[Stage, Id | None]  # Of a row, or of a version by its own id.
 
 
 class UpdateAuthorizer(WriteAuthorizer):
@@ -78,7 +80,7 @@ class UpdateAuthorizer(WriteAuthorizer):
         rules = [
             rule
             for rule in self.allowed(Action.UPDATE, stored)
-            if all(_holds_value(version.row, path, value) for path, value in self.forced([rule]).items())
+            if all(same(value, first_at(version.row, path)) for path, value in self.forced([rule]).items())
         ]
         if not rules:
             raise self.check_failed()
@@ -138,7 +140,7 @@ class UpdateAuthorizer(WriteAuthorizer):
         forced = self.forced(rules)
         writable = self._writable(rules, tenants, readable) | only(forced)
         merge = Merge(conventions, self.pinned(rules))
-        sent, overridden = self.force(sent, forced, stored.newest, readable, merge)
+        sent = merge.force(sent, forced, stored.newest, readable)
         if admins:
             sent, path = self._with_memberships(sent, stored, admins, merge)
             writable |= only([path])
@@ -158,37 +160,23 @@ class UpdateAuthorizer(WriteAuthorizer):
         base = stored.live if ignores_drafts else stored.newest
         body = merge.row(sent, base, writable, readable, operation.replaces)
         if merge.dropped and conventions.localized_fields:
-            state = self._state(Stage.LIVE if base is stored.live else Stage.DRAFT, stored.key)
-            merge.check_dropped(self.facts.row(self.collection, *state) or {})
+            stage = Stage.LIVE if base is stored.live else Stage.DRAFT
+            merge.check_dropped(self.in_all_locales(stage, stored.key) or {})
         after = dict(body) if operation.replaces else {**base, **body}
         if status and as_draft:
             after[status] = conventions.draft_value
-        files = tuple(name for name in self.plan.files if self._may_upload(name, rules, writable, tenants))
-        for name in set(self.plan.files) - set(files):
-            merge.strip((name,))
-        demoted = as_draft and self.plan.view.stage is Stage.LIVE
-        return Write(
-            body,
-            after,
-            rules,
-            merge.stripped,
-            merge.lost + demoted,
-            overridden,
-            merge.carried,
-            files,
-            as_draft,
-            may_publish,
-        )
+
+        def may_upload(name: str) -> bool:
+            if name not in conventions.derived_fields:
+                return writable.grants((name,))
+            return covered([rule for rule in rules if rule.replaces_file], tenants)
+
+        files = merge.files(self.plan.files, may_upload)
+        lost = merge.lost + (as_draft and self.plan.view.stage is Stage.LIVE)  # Being demoted counts too.
+        return Write(body, after, rules, merge.stripped, lost, merge.overridden, files, as_draft, may_publish)
 
     def _writable(self, rules: Sequence[BoundRule], tenants: Tenants, readable: FieldSet) -> FieldSet:
         return fields_in(rules, tenants) & (readable | only(self.collection.unreadable))
-
-    def _may_upload(
-        self, name: str, rules: Sequence[BoundRule], writable: FieldSet, tenants: Tenants
-    ) -> bool:
-        if name not in self.conventions.derived_fields:
-            return writable.grants((name,))
-        return covered([rule for rule in rules if rule.replaces_file], tenants)
 
     def _with_memberships(
         self, sent: Row, stored: Stored, admins: Sequence[BoundRule], merge: Merge
@@ -211,19 +199,12 @@ class UpdateAuthorizer(WriteAuthorizer):
         return not may_publish, may_publish
 
     def _unwritable_pending(self, stored: Stored, writable: FieldSet) -> set[Path]:
-        is_published = compile_condition(self.conventions.published, self.collection, True)
-        if stored.draft is None or is_published(stored.draft):
+        if not has_pending_draft(self.collection, stored.draft):
             return set()
         if self.conventions.separate_drafts:
             live, draft = (without_keys(row, self.conventions.row_keys) for row in stored.states)
             return set(unwritable_changes(live, draft, self._with_bookkeeping(writable), self.conventions))
-        return self._unwritable(
-            self._state(Stage.LIVE, stored.key), self._state(Stage.DRAFT, stored.key), writable
-        )
-
-    def _state(self, stage: Stage, key: Id | None) -> tuple[View, Id | None]:
-        """Publishing and restoring act on every locale at once."""
-        return View(stage, trash=True, locale=ALL_LOCALES), key
+        return self._unwritable((Stage.LIVE, stored.key), (Stage.DRAFT, stored.key), writable)
 
     def _with_bookkeeping(self, writable: FieldSet) -> FieldSet:
         conventions = self.conventions
@@ -235,13 +216,11 @@ class UpdateAuthorizer(WriteAuthorizer):
         )
         return writable | only([*((name,) for name in ignored if name), *self.collection.joins])
 
-    def _unwritable(
-        self, before: tuple[View, Id | None], after: tuple[View, Id | None], writable: FieldSet
-    ) -> set[Path]:
+    def _unwritable(self, before: State, after: State, writable: FieldSet) -> set[Path]:
         conventions, writable = self.conventions, self._with_bookkeeping(writable)
         if writable is ALL_FIELDS:
             return set()
-        old, new = (self.facts.row(self.collection, *state) for state in (before, after))
+        old, new = (self.in_all_locales(*state) for state in (before, after))
         if old is None or new is None:
             return set() if self.facts.pending else {(conventions.id_field,)}
         return set(unwritable_changes(old, new, writable, conventions))
@@ -255,8 +234,8 @@ class UpdateAuthorizer(WriteAuthorizer):
         if not covered(rules, tenants):
             raise self.check_failed("that version belongs to a tenant where you may not write")
         writable = self._writable(rules, tenants, readable) | only(self.forced(rules))
-        newest = self._state(Stage.LIVE if stored.draft is None else Stage.DRAFT, stored.key)
-        if changes := self._unwritable(newest, self._state(Stage.HISTORY, version.key), writable):
+        newest = Stage.LIVE if stored.draft is None else Stage.DRAFT, stored.key
+        if changes := self._unwritable(newest, (Stage.HISTORY, version.key), writable):
             raise fields_denied(changes)
         if conventions.trash_field and not is_empty(after.get(conventions.trash_field)):
             raise fields_denied({(conventions.trash_field,)})
@@ -267,5 +246,8 @@ class UpdateAuthorizer(WriteAuthorizer):
         return Write(None, after, rules, as_draft=as_draft, may_publish=may_publish, failing=failing)
 
 
-def _holds_value(row: Row, path: Path, value: Any) -> bool:
-    return same(value, next((holder[key] for holder, key in slots(row, path)), None))
+def has_pending_draft(collection: Collection, draft: Row | None) -> bool:
+    """Going by the status, since the draft may differ only in a locale that was not fetched."""
+    return draft is not None and not compile_condition(collection.conventions.published, collection, True)(
+        draft
+    )
