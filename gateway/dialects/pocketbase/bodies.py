@@ -8,7 +8,7 @@ from gateway import jsonio
 from gateway.dialects.pocketbase.conventions import FORMAT_KEYS
 from gateway.dialects.pocketbase.query import RESERVED
 from gateway.dialects.pocketbase.routes import EMAIL_CHANGE, OAUTH2
-from gateway.dialects.pocketbase.state import Modifier, State
+from gateway.dialects.pocketbase.state import State
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form, Pairs, Upload
@@ -52,7 +52,7 @@ def read_body(operation: Operation[State], query: Pairs, body: Any, limits: Limi
 def _with_record(operation: Operation[State], data: Row, files: list[Upload]) -> Operation:
     assert operation.collection is not None
     body: Row = {}
-    modifiers: dict[str, list[Modifier]] = {}
+    modifiers: dict[str, list[tuple[str, Any]]] = {}
     uploads: dict[str, list[Upload]] = {}
     for key, value in data.items():
         name = field_of(key)
@@ -61,7 +61,7 @@ def _with_record(operation: Operation[State], data: Row, files: list[Upload]) ->
         if name == key:
             body[name] = value
         else:
-            modifiers.setdefault(name, []).append(Modifier(key, value))
+            modifiers.setdefault(name, []).append((key, value))
     for upload in files:
         name = field_of(upload.name)
         if name and upload.name in (name, f"+{name}", f"{name}+"):  # PocketBase ignores the others.

@@ -45,11 +45,8 @@ _BY_TYPE = {
 def looks_like(values: Sequence[Any]) -> FieldType:
     """A JSON field can look like any other."""
     if all(type(value) is str for value in values):
-        return (
-            FieldType.DATE
-            if any(values) and all(map(_DATE.fullmatch, filter(None, values)))
-            else FieldType.TEXT
-        )
+        is_date = any(values) and all(map(_DATE.fullmatch, filter(None, values)))
+        return FieldType.DATE if is_date else FieldType.TEXT
     if all(type(value) in NUMBERS for value in values):
         return FieldType.NUMBER
     if all(type(value) is bool for value in values):
@@ -73,15 +70,14 @@ class FieldTypes:
         self._schema_is_fresh: TTLCache[None, bool] = TTLCache(1, _SECONDS)
         self._declared: dict[str, dict[str, FieldType]] = {}
         self.is_offline = False  # The rows are written by hand, and may leave fields out.
-        # By collection name in lower case. None until the service credential has been tried on the schema.
-        self.hidden: dict[str, frozenset[str]] | None = None
+        self._hidden: dict[str, frozenset[str]] = {}  # By collection name in lower case.
 
     def work_offline(self, rows: Mapping[str, Sequence[Row]]) -> None:
         self._declared = {
             name.lower(): _types_in([{key: v for key, v in row.items() if v is not None} for row in sample])
             for name, sample in rows.items()
         }
-        self.is_offline, self.hidden = True, {}
+        self.is_offline = True
 
     async def read_schema(self, finder: Finder) -> None:
         """With the service credential. One that is no superuser's is shown no hidden field either."""
@@ -99,7 +95,7 @@ class FieldTypes:
             }
         except (TypeError, KeyError, AttributeError):
             raise upstream_broken(f"The schema cannot be read (status {reply.status}).") from None
-        self._declared, self.hidden = declared, hidden
+        self._declared, self._hidden = declared, hidden
         self._schema_is_fresh[None] = True
 
     def lists_in(self, collection: Collection) -> Sequence[str]:
@@ -107,7 +103,7 @@ class FieldTypes:
         return self._lists.get(collection.name, ())
 
     def hidden_in(self, name: str) -> Iterable[str]:
-        return (self.hidden or {}).get(name.lower(), ())
+        return self._hidden.get(name.lower(), ())
 
     async def sample(self, collection: Collection, finder: Finder) -> Mapping[str, FieldType]:
         """What each field looks like. Empty while the caller can list no record."""

@@ -1,7 +1,5 @@
 """Asks PocketBase whose a token is."""
 
-from collections.abc import Iterable
-
 from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.sessions import Sessions
@@ -21,9 +19,24 @@ class PocketBaseSessions(Sessions):
     async def whoami(
         self, collection: Collection | None, own: Channel, service: Channel | None
     ) -> Row | None:
+        """Asks the refresh route, since the records routes take a bad token for a guest."""
         candidates = [collection] if collection else [c for c in self._setup.collections.values() if c.auth]
-        finder = Finder(service, self._setup.limits) if service else None
-        return await _token_owner(candidates, own, finder)
+        for home in candidates:
+            path = ("api", "collections", home.name, "auth-refresh")
+            reply = await own.send(UpstreamRequest("POST", path, look_up=True))
+            if reply.status == 401:
+                return None
+            if reply.status in (403, 404):  # The token is another collection's.
+                continue
+            user = reply.data.get("record") if reply.ok and type(reply.data) is dict else None
+            if type(user) is not dict or type(user.get("id")) is not str:
+                raise upstream_broken(f"The upstream failed to check a credential (status {reply.status}).")
+            if service is not None:
+                user = await Finder(service, self._setup.limits).one(home, user["id"])
+            if user is None:
+                raise upstream_broken("The provider's own credential cannot read the user.")
+            return {**user, "collection": home.name}
+        return None
 
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
         path = ("api", "collections", collection.name, "auth-with-password")
@@ -32,23 +45,3 @@ class PocketBaseSessions(Sessions):
     def issued_token(self, reply: Reply) -> str | None:
         token = reply.data.get("token") if type(reply.data) is dict else None
         return token if type(token) is str else None
-
-
-async def _token_owner(candidates: Iterable[Collection], own: Channel, service: Finder | None) -> Row | None:
-    """Asks the refresh route, since the records routes take a bad token for a guest."""
-    for collection in candidates:
-        path = ("api", "collections", collection.name, "auth-refresh")
-        reply = await own.send(UpstreamRequest("POST", path, look_up=True))
-        if reply.status == 401:
-            return None
-        if reply.status in (403, 404):  # The token is another collection's.
-            continue
-        user = reply.data.get("record") if reply.ok and type(reply.data) is dict else None
-        if type(user) is not dict or type(user.get("id")) is not str:
-            raise upstream_broken(f"The upstream failed to check a credential (status {reply.status}).")
-        if service is not None:
-            user = await service.one(collection, user["id"])
-        if user is None:
-            raise upstream_broken("The provider's own credential cannot read the user.")
-        return {**user, "collection": collection.name}
-    return None

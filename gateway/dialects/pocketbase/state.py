@@ -8,13 +8,6 @@ from gateway.messages import Pairs, Upload
 from gateway.policy.model.values import Path, Row
 
 
-class Modifier(NamedTuple):
-    """A body key such as `views+`, with its value."""
-
-    key: str
-    value: Any
-
-
 class Restated(NamedTuple):
     """While the body still holds the value that was `judged`, `sent` goes upstream in its place."""
 
@@ -35,6 +28,6 @@ class State:
     expand: tuple[Path, ...] = ()
     picks: Picks | None = None
     envelope: Row = field(default_factory=dict)  # An OAuth2 login's body, without `createData`.
-    modifiers: dict[str, list[Modifier]] = field(default_factory=dict)  # By field.
+    modifiers: dict[str, list[tuple[str, Any]]] = field(default_factory=dict)  # `views+` and its value.
     uploads: dict[str, list[Upload]] = field(default_factory=dict)  # By field.
     restated: dict[str, Restated] = field(default_factory=dict)  # In the plan of a checked write.

@@ -22,32 +22,25 @@ class PocketBaseWrites(Writes):
         self._types = types
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
-        limits = self._setup.limits
         row = stored.live if stored else None
         # PocketBase does not ask a superuser for the old password, so a stolen token could keep an account.
-        needs_old_password = row and self._setup.privileged and _sets_own_password(plan, row)
-        if row and needs_old_password and not await _takes_old_password(plan, row, channel):
+        if row and self._setup.privileged and await _lacks_old_password(plan, row, channel):
             return replace(plan, findings=(WrongPassword("oldPassword"),))
-        return await BodyNormalizer(plan, row, self._types, Finder(channel, limits), limits).run()
+        return await BodyNormalizer(plan, row, self._types, Finder(channel, self._setup.limits)).run()
 
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
-        path = records_path(collection, str(key))
-        return (
-            UpstreamRequest("DELETE", path)
-            if changes is None
-            else UpstreamRequest("PATCH", path, body=changes)
-        )
+        if changes is None:
+            return UpstreamRequest("DELETE", records_path(collection, str(key)))
+        return UpstreamRequest("PATCH", records_path(collection, str(key)), body=changes)
 
 
-def _sets_own_password(plan: Plan[State], stored: Row) -> bool:
+async def _lacks_old_password(plan: Plan[State], stored: Row, channel: Channel) -> bool:
     is_set = "password" in (plan.body or {}) or "password" in plan.operation.native.modifiers
-    return is_set and plan.collection.auth and plan.is_caller(stored["id"])
-
-
-async def _takes_old_password(plan: Plan, stored: Row, channel: Channel) -> bool:
+    if not (is_set and plan.collection.auth and plan.is_caller(stored["id"])):
+        return False
     password = (plan.body or {}).get("oldPassword")
     login = {"identity": stored.get("email") or stored.get("username"), "password": password}
     path = ("api", "collections", plan.collection.name, "auth-with-password")
     reply = await channel.send(UpstreamRequest("POST", path, body=login, look_up=True))
     wants_second_factor = reply.status == 401 and type(reply.data) is dict and "mfaId" in reply.data
-    return reply.ok or wants_second_factor
+    return not (reply.ok or wants_second_factor)

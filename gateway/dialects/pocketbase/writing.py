@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Generic
 
 from gateway.dialects.pocketbase.bodies import AUTOGENERATE
@@ -10,9 +11,8 @@ from gateway.dialects.pocketbase.comparisons import stored_date
 from gateway.dialects.pocketbase.conventions import PASSWORD_FIELDS
 from gateway.dialects.pocketbase.field_types import FieldType, FieldTypes, looks_like
 from gateway.dialects.pocketbase.finder import Finder
-from gateway.dialects.pocketbase.state import Modifier, Restated, State
+from gateway.dialects.pocketbase.state import Restated, State
 from gateway.errors import Reason, Refusal, malformed
-from gateway.limits import Limits
 from gateway.policy.model.conditions import NOW
 from gateway.policy.model.values import NUMBERS, Row, as_instant, id_of
 from gateway.policy.plan import AnyPlan, Plan
@@ -37,22 +37,16 @@ def require_shown(plan: Plan, shown: Iterable[str]) -> None:
 class BodyNormalizer(Generic[AnyPlan]):
     """For one create or update. A field that a rule tests gets a value that can be read in one way only."""
 
-    def __init__(
-        self,
-        plan: AnyPlan,
-        stored: Row | None,
-        types: FieldTypes,
-        finder: Finder,
-        limits: Limits,
-    ) -> None:
+    def __init__(self, plan: AnyPlan, stored: Row | None, types: FieldTypes, finder: Finder) -> None:
         self._plan = plan
         self._collection = plan.collection
         self._state: State = plan.operation.native
         self._restated: dict[str, Restated] = {}
-        self._stored = stored
+        self._stored = stored or {}  # Empty for a create.
         self._types = types
         self._finder = finder
-        self._limits = limits
+        self._limits = finder.limits
+        self._coerced = partial(coerced, limits=finder.limits)
         self._tests = plan.write_tests
         self._tested = _decisive_fields(plan) | set((self._collection.tenant or ())[:1])
         self._looks: dict[str, FieldType] = dict.fromkeys(types.lists_in(self._collection), FieldType.LIST)
@@ -72,25 +66,23 @@ class BodyNormalizer(Generic[AnyPlan]):
         files = tuple(name for name in plan.files if name not in hidden)
         for name in self._tested.intersection(files):
             self._count_uploads(body, name)
-        defaults = await self._defaults() if self._stored is None else {}
+        defaults = await self._defaults() if not self._stored else {}
         operation = replace(plan.operation, native=replace(state, restated=self._restated))
         return replace(plan, operation=operation, body=body, files=files, defaults=defaults)
 
     async def _learn_types(self) -> None:
         stored, sent = self._stored, self._plan.body or {}
         sample: Mapping[str, FieldType] = {}
-        if stored is None or any(stored.get(name) == "" for name in self._tested.intersection(sent)):
+        if not stored or any(stored.get(name) == "" for name in self._tested.intersection(sent)):
             sample = await self._types.sample(self._collection, self._finder)
         if (stored or sample) and not self._types.is_offline:
             require_shown(self._plan, stored or sample)
         self._looks |= sample
-        for name, value in (stored or {}).items():
+        for name, value in stored.items():
             if value != "" or name not in sample:
                 self._looks[name] = looks_like([value])
         for name in self._tested:
-            could_be_date = self._looks.get(name, FieldType.TEXT) is FieldType.TEXT and not (
-                stored or {}
-            ).get(name)
+            could_be_date = self._looks.get(name, FieldType.TEXT) is FieldType.TEXT and not stored.get(name)
             if could_be_date and self._is_meant_as_date(name):
                 self._looks[name] = FieldType.DATE
 
@@ -109,23 +101,17 @@ class BodyNormalizer(Generic[AnyPlan]):
 
     async def _value(self, name: str, sent: Any) -> Any:
         kind, is_tested = self._looks.get(name), name in self._tested
-        is_relation = (name,) in self._collection.relations
-        if is_relation:
+        if (name,) in self._collection.relations:
             sent = self._as_ids(sent)
         if kind is None and not is_tested:
             return sent
-        as_json = coerced(sent, FieldType.JSON, self._limits)
-        plain = sent if kind is None else coerced(sent, kind, self._limits)
-        if (
-            kind in (None, FieldType.JSON)
-            or not _identical(plain, as_json)
-            or (is_tested and type(sent) is str)
-        ):
+        as_json = self._coerced(sent, FieldType.JSON)
+        plain = sent if kind is None else self._coerced(sent, kind)
+        may_differ = not _identical(plain, as_json) or (is_tested and type(sent) is str)
+        if kind in (None, FieldType.JSON) or may_differ:
             is_json = await self._is_json(name)
             if is_json:
-                if type(as_json) is not str or _identical(
-                    as_json, coerced(as_json, FieldType.JSON, self._limits)
-                ):
+                if type(as_json) is not str or _identical(as_json, self._coerced(as_json, FieldType.JSON)):
                     return as_json
                 raise _ambiguous(name, "it is JSON inside JSON text")
             if is_json is None and not is_tested:
@@ -147,7 +133,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         if type(value) is dict or (kind is None and type(value) is list):
             raise _ambiguous(name, "it is not a JSON field")
         if kind is None and (zero := self._implied_type(name)):
-            return coerced(value, zero, self._limits)
+            return self._coerced(value, zero)
         if type(value) is str and LIST_AS_TEXT.fullmatch(value):
             raise _ambiguous(name, "PocketBase may read this text as a list")
         if kind is FieldType.DATE and value:
@@ -174,18 +160,18 @@ class BodyNormalizer(Generic[AnyPlan]):
                 defaults[name] = _ZERO[kind]
         return defaults
 
-    async def _modify(self, body: Row, name: str, modifiers: list[Modifier]) -> None:
+    async def _modify(self, body: Row, name: str, modifiers: list[tuple[str, Any]]) -> None:
         kind, is_tested = self._looks.get(name), name in self._tested
         if (kind or is_tested) and (kind is FieldType.BOOL or await self._is_json(name)):
             return  # PocketBase ignores these.
-        if is_tested and any(modifier.key.endswith(AUTOGENERATE) for modifier in modifiers):
+        if is_tested and any(key.endswith(AUTOGENERATE) for key, _ in modifiers):
             raise _ambiguous(name, "its value would be random")
         is_alone = name not in body and len(modifiers) == 1
-        value = body.get(name, (self._stored or {}).get(name))
-        for key, sent in sorted(modifiers, key=lambda modifier: modifier.key):
+        value = body.get(name, self._stored.get(name))
+        for key, sent in sorted(modifiers, key=lambda modifier: modifier[0]):
             change: Any
             if key.endswith(AUTOGENERATE):
-                value = change = coerced(sent, FieldType.TEXT, self._limits)
+                value = change = self._coerced(sent, FieldType.TEXT)
             elif kind is FieldType.NUMBER or (kind is None and type(sent) in NUMBERS):
                 change = as_number(sent)
                 value = as_number(value) + change * {"+": 1, "-": -1}.get(key[-1], 0)
@@ -208,7 +194,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         uploads = self._state.uploads[name]
         sent = {name: body[name]} if name in body else {}
         replaces = any(upload.name == name for upload in uploads)
-        kept = as_list(body.get(name, None if replaces else (self._stored or {}).get(name)), self._limits)
+        kept = as_list(body.get(name, None if replaces else self._stored.get(name)), self._limits)
         body[name] = [*kept, *(upload.filename for upload in uploads)]
         self._restated[name] = Restated(body[name], sent)
 
