@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 from gateway.dialects.probe import FilterRoute
-from gateway.policy.facts import Record
+from gateway.policy.facts import Record, linked_view
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
@@ -135,8 +135,8 @@ class Lowering(ABC):
 
     async def lower_unsayable(self, place: Place, test: Predicate) -> Condition:
         """`author.meta.level = 1` becomes `author in (the authors that pass)`."""
-        hop = place.collection.hop(test.path)
-        if hop is None or not (hop.rest or hop.relation in place.collection.joins):
+        hop = place.collection.crossing(test.path)
+        if hop is None:
             return await self.test_here(place, test)
         rest = hop.rest or (self.schema[hop.targets[0]].conventions.id_field,)
         match = RelationMatch(hop.relation, hop.targets[0], replace(test, path=rest, negated=False))
@@ -160,8 +160,7 @@ class Lowering(ABC):
         return await self.lower(place, (none_of if negate else one_of)(match.path, ids))
 
     def beyond(self, place: Place, target: str) -> Place:
-        """The rows that a relation can point at."""
-        return Place(self.schema[target], View(trash=True, locale=place.view.locale))
+        return Place(self.schema[target], linked_view(place.view))
 
     async def _needs_ids(self, collection: Collection, test: Predicate, beside: Sequence[Leaf]) -> bool:
         """Whether a test on a list is negated or would share its join. A field's type may cost a request."""

@@ -25,6 +25,7 @@ from gateway.policy.model.conditions import (
     NO_ROWS,
     And,
     Condition,
+    NativeFilter,
     Op,
     Or,
     Predicate,
@@ -55,8 +56,21 @@ class Examples(NamedTuple):
 
     row: Condition  # Only this row passes.
     nothing: Condition  # No row passes.
-    failing: Mapping[str, Condition]  # By operator, a test that the row fails.
+    failing: dict[str, Condition]  # By operator, a test that the row fails.
     passing: Mapping[str, Condition]
+
+
+def native_examples(ids: Ids, nothing: NativeFilter, operators: Sequence[str]) -> Examples:
+    """`operators` are the upstream's names for: =, !=, in, not in, >, >=, < and <=."""
+    own, below, above = ids
+    test, equals, among = partial(NativeFilter, nothing.path), operators[0], operators[2]
+    failed = (above, own, [below, above], [below, own, above], own, above, own, below)
+    failing: dict[str, Condition] = dict(zip(operators, map(test, operators, failed), strict=True))
+    passing = {
+        f"{among}, at its first value": test(among, [own, above]),
+        f"{among}, at its last value": test(among, [above, own]),
+    }
+    return Examples(test(equals, own), nothing, failing, passing)
 
 
 class FilterRoute(ABC):
@@ -117,7 +131,7 @@ class FilterRoute(ABC):
         """Override this and `contradiction` where a lowered filter holds the upstream's own operators."""
         own, below, above = ids
         test = partial(Predicate, (self.collection.conventions.id_field,))
-        failing = {
+        failing: dict[str, Condition] = {
             "$in": test(Op.IN, (below, above)),
             "$nin": test(Op.IN, (below, own, above), negated=True),
             "$gt": test(Op.GT, own),

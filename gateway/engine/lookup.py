@@ -4,7 +4,7 @@ from gateway.dialects.base import Dialect
 from gateway.dialects.probe import OF_PARENT, rule_paths
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
-from gateway.policy.facts import LookUp, Record, is_keyless
+from gateway.policy.facts import LookUp, Record, is_keyless, linked_view
 from gateway.policy.model.conditions import ALL_ROWS, Condition, RelationMatch, leaves
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.query.operation import LIVE, View
@@ -70,5 +70,5 @@ async def _require_proof_beyond(dialect: Dialect, where: Condition, view: View, 
     for leaf in leaves(where):
         if isinstance(leaf, RelationMatch) and any(rule_paths(leaf.condition)):
             target = dialect.setup.collections[leaf.collection]
-            beyond = LookUp(target, View(trash=True, locale=view.locale), leaf.condition)
+            beyond = LookUp(target, linked_view(view), leaf.condition)
             await require_proof(dialect, beyond, channel)

@@ -6,10 +6,11 @@ answers the open questions, a batch at a time, and runs it again until none is l
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Predicate
-from gateway.policy.model.evaluate import Verdict, combine, compile_condition
+from gateway.policy.model.evaluate import Verdict, compile_condition, compile_groups
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Id, Row, id_of, members
 from gateway.policy.query.operation import LIVE, Operation, View
@@ -137,9 +138,9 @@ class Facts:
         local = compile_condition(condition, collection, True)(row)
         if local is not None:
             return local
-        return combine(condition, lambda test: self._test_one(test, collection, row, stored))
+        return compile_groups(condition, lambda test: partial(self._test_one, test, collection, stored))(row)
 
-    def _test_one(self, test: Predicate, collection: Collection, row: Row, stored: View | None) -> Verdict:
+    def _test_one(self, test: Predicate, collection: Collection, stored: View | None, row: Row) -> Verdict:
         local = compile_condition(test, collection, True)(row)
         hop = collection.hop(test.path)
         if local is not None:
@@ -168,6 +169,11 @@ class Facts:
             return True, known[str(key)]
         self._open.setdefault(question, {})[str(key)] = key
         return False, None
+
+
+def linked_view(view: View) -> View:
+    """The rows that a relation can point at."""
+    return View(trash=True, locale=view.locale)
 
 
 def is_keyless(collection: Collection, view: View) -> bool:

@@ -10,13 +10,14 @@ from gateway import jsonio
 from gateway.dialects import brackets
 from gateway.dialects.pages import LookUpFailed, Page, scan
 from gateway.dialects.payload.routes import OVERRIDE_HEADER
+from gateway.dialects.payload.terms import among
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets, print_where
 from gateway.dialects.probe import Fields
 from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.facts import Record, is_keyless
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, And, Condition, NativeFilter, Or, all_of
+from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, column, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
@@ -94,8 +95,7 @@ class Api:
             if depth >= 6:  # Two for the group, and up to four for a term.
                 return type(condition)(tuple([await within(depth - 2, part) for part in condition.parts]))
             asked = await within(MAX_BRACKETS, all_of([condition, scope]))
-            ids = await self.ids(collection, view, asked, channel)
-            return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
+            return among(("id",), await self.ids(collection, view, asked, channel))
 
         return await within(MAX_BRACKETS, lowered)
 

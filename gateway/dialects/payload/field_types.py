@@ -154,8 +154,7 @@ class FieldTypes:
 
     async def holds_json(self, collection: Collection, path: Path, channel: Channel) -> bool | None:
         """Like `is_json`, but None where Payload did not say."""
-        if not collection.is_global:
-            await self.is_json(collection, path, channel)
+        await self.is_within_json(collection, path, channel)
         return self._known.get(("accepts", collection.name, (*path, _NO_SUCH_FIELD)))
 
     async def ends_in_locale(self, collection: Collection, path: Path, channel: Channel) -> bool:

@@ -38,26 +38,18 @@ class PayloadFilters(Filters):
 
     async def _find(self, look_up: LookUp, channel: Channel) -> list[Record]:
         collection, view = look_up.collection, look_up.view
-        history = view.is_history
-        if look_up.populated:
-            return await self._populated(look_up, channel)
-        if is_keyless(collection, view):
+        if is_keyless(collection, view) and not look_up.populated:
             return found_in(await self._api.page(collection, view, ALL_ROWS, [], channel), collection, view)
         where, keys = look_up.where, look_up.keys
         if keys is not None:
-            where = all_of(
-                [
-                    NativeFilter(("id",), "in", list(keys), envelope=True)
-                    if history
-                    else one_of(("id",), keys),
-                    where,
-                ]
-            )
+            named = NativeFilter(("id",), "in", list(keys), envelope=True)
+            where = all_of([named if view.is_history else one_of(("id",), keys), where])
         lowering = PayloadLowering(self._types, channel, trusted=look_up.paged_as is None)
         lowered = await lowering.where(collection, view, where, look_up.parent)
         if lowered is NO_ROWS:
             return []
         pairs: Pairs = [] if look_up.whole_rows else [("select[id]", "true")]
+        pairs += [("depth", "1")] if look_up.populated else []
         limit = look_up.limit or 0
         if (write := look_up.paged_as) and write.kind is Kind.BULK_UPDATE:
             state: State = write.native
@@ -69,21 +61,9 @@ class PayloadFilters(Filters):
         reply = await self._api.page(collection, view, lowered, [*pairs, ("limit", str(limit))], channel)
         if write and reply.status == 400:
             raise malformed("Payload does not accept the where of this write.")
-        return found_in(reply, collection, view)[: limit or None]
-
-    async def _populated(self, look_up: LookUp, channel: Channel) -> list[Record]:
-        """Payload fails on a filter that names a block type which the field does not have."""
-        collection, view = look_up.collection, look_up.view
-        where = await PayloadLowering(self._types, channel, trusted=True).where(
-            collection, view, look_up.where
-        )
-        if where is NO_ROWS:
-            return []
-        pairs = [("depth", "1"), ("limit", str(look_up.limit))]
-        reply = await self._api.page(collection, view, where, pairs, channel)
-        if reply.status in (401, 403) or (reply.status in (400, 500) and where is not ALL_ROWS):
-            return []
-        return found_in(reply, collection, view)
+        # Payload fails on a filter that names a block type which the field does not have.
+        is_refused = reply.status in (401, 403) or (reply.status in (400, 500) and lowered is not ALL_ROWS)
+        return [] if look_up.populated and is_refused else found_in(reply, collection, view)[: limit or None]
 
     def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:
         return PayloadRoute(collection, view, self._api, channel, counts)

@@ -10,11 +10,11 @@ from gateway.dialects.payload.api import fits_brackets
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
 from gateway.dialects.payload.field_types import FieldTypes
-from gateway.dialects.payload.mongodb import MongoDB, points_at, survives_a_hop
+from gateway.dialects.payload.mongodb import MongoDB, points_at
 from gateway.dialects.payload.old_releases import OldReleases
 from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.routes import ANY_SIZE
-from gateway.dialects.payload.terms import native
+from gateway.dialects.payload.terms import among, native
 from gateway.dialects.payload.value_types import ValueTypes
 from gateway.errors import malformed
 from gateway.messages import Channel
@@ -215,28 +215,24 @@ class PayloadLowering(Lowering):
             return await self._to_one(collection, match.path, beyond, match.condition)
         # Only a query on the target makes sure that one and the same row passes filter and scope.
         if not await self._mongodb.is_in_use(collection):
-            ids = await self.ids_passing(beyond, match.condition)
-            return NativeFilter(match.path, "in", ids) if ids else NO_ROWS
+            return among(match.path, await self.ids_passing(beyond, match.condition))
         inverses = collection.inverses.get((match.path, match.collection), ())
         if len(inverses) != 1 or inverses[0] in beyond.collection.polymorphic:
             return points_at(collection, match.path, await self.ids_passing(beyond, match.condition))
         # There a join takes no test of its rows' ids, so the rows that pass say where they point.
         found = await self.fetch(beyond, ALL_ROWS, await self.lower(beyond, match.condition), inverses[0])
         keys = dict.fromkeys(id_of(value) for record in found for value in members(record.row, inverses[0]))
-        return NativeFilter(("id",), "in", list(keys)) if keys else NO_ROWS
+        return among(("id",), keys)
 
     async def _to_one(
         self, collection: Collection, relation: Path, beyond: Place, condition: Condition
     ) -> Condition:
         lowered = await self.lower(beyond, condition)
-        if survives_a_hop(beyond.collection, lowered) or not await self._mongodb.is_in_use(collection):
-            return prefixed(lowered, relation)
         return await self._mongodb.across(collection, relation, beyond.collection, beyond.view, lowered)
 
 
 def _asks_for_none(leaf: Leaf) -> bool:
-    is_exists = isinstance(leaf, NativeFilter) and (leaf.path, leaf.operator) == (("id",), "exists")
-    return is_exists and isinstance(leaf, NativeFilter) and leaf.value in (False, "false")
+    return leaf in (NativeFilter(("id",), "exists", False), NativeFilter(("id",), "exists", "false"))
 
 
 def _in_version(leaf: Leaf) -> Condition:

@@ -12,10 +12,10 @@ from typing import Any
 
 from gateway.dialects.filters import literal
 from gateway.dialects.payload.field_types import FieldTypes
-from gateway.dialects.payload.terms import native
+from gateway.dialects.payload.terms import among, native
 from gateway.dialects.payload.value_types import ValueType, ValueTypes
 from gateway.messages import Channel
-from gateway.policy.facts import WITH_TRASH
+from gateway.policy.facts import WITH_TRASH, linked_view
 from gateway.policy.model.conditions import (
     NO_ROWS,
     Condition,
@@ -87,7 +87,7 @@ class MongoDB:
     async def lower(self, collection: Collection, view: View, test: Predicate) -> Condition:
         """A negation must be on a path that has one member at most."""
         if hop := _crossing(collection, test.path):
-            target, beyond = self._schema[hop.targets[0]], View(trash=True, locale=view.locale)
+            target, beyond = self._schema[hop.targets[0]], linked_view(view)
             there = await self.lower(target, beyond, replace(test, path=hop.rest or _ID))
             found = await self.across(collection, hop.relation, target, beyond, there)
             return any_of([found, NativeFilter(hop.relation, "exists", False)]) if test.negated else found
@@ -128,29 +128,24 @@ class MongoDB:
     async def across(
         self, collection: Collection, relation: Path, target: Collection, view: View, lowered: Condition
     ) -> Condition:
-        """The rows that point at a row of `target` that passes `lowered`."""
-        if survives_a_hop(target, lowered):
+        """The rows that point at a row of `target` that passes `lowered`, on any database."""
+        if all(_is_obeyed(target, leaf) for leaf in leaves(lowered)) or not await self.is_in_use(collection):
             return prefixed(lowered, relation)
         return points_at(collection, relation, await self._api.ids(target, view, lowered, self._channel))
 
 
 def points_at(collection: Collection, relation: Path, ids: list[Id]) -> Condition:
-    path = (*relation, "id") if relation in collection.joins else relation
-    return NativeFilter(path, "in", ids) if ids else NO_ROWS
+    return among((*relation, "id") if relation in collection.joins else relation, ids)
 
 
 def _crossing(collection: Collection, path: Path) -> Hop | None:
     """The step at which a test on this path has to look into another collection."""
-    hop = collection.hop(path)
-    return hop if hop and len(hop.targets) == 1 and (hop.rest or hop.relation in collection.joins) else None
-
-
-def survives_a_hop(target: Collection, lowered: Condition) -> bool:
-    """Whether MongoDB still obeys the condition once its paths begin with a relation to `target`."""
-    return all(_is_obeyed(target, leaf) for leaf in leaves(lowered))
+    hop = collection.crossing(path)
+    return hop if hop and len(hop.targets) == 1 else None
 
 
 def _is_obeyed(target: Collection, leaf: Leaf) -> bool:
+    """Whether MongoDB still obeys a term once its path begins with a relation to `target`."""
     if not isinstance(leaf, NativeFilter) or _crossing(target, leaf.path):
         return False
     return leaf.operator != "exists" and leaf.value is not None and type(leaf.value) is not dict

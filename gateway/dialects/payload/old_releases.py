@@ -9,12 +9,12 @@ from gateway.dialects.filters import literal
 from gateway.dialects.lowering import rewritten
 from gateway.dialects.payload.api import found_in
 from gateway.dialects.payload.field_types import FieldTypes
+from gateway.dialects.payload.terms import among
 from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH
 from gateway.policy.model.conditions import (
     ALL_ROWS,
-    NO_ROWS,
     Condition,
     NativeFilter,
     Predicate,
@@ -82,17 +82,16 @@ class OldReleases:
         if collection.is_global or not await self._may_be_old(collection):
             return lowered
         paths = {leaf.path[1:] if view.is_history else leaf.path for leaf in leaves(lowered)} - {()}
-        if self._types.counts_rows_once or not (lists := await self._lists(collection, paths)):
+        if self._types.counts_rows_once:
+            return lowered
+        lists = [path for path in sorted(paths) if await self._types.is_many(collection, path, self._channel)]
+        if not lists:
             return lowered
         if self._types.counts_rows_once is None:
             self._types.counts_rows_once = await self._counts_once(collection, lists)
         if self._types.counts_rows_once:
             return lowered
-        ids = await self._api.ids(collection, view, lowered, self._channel)
-        return NativeFilter(("id",), "in", ids) if ids else NO_ROWS
-
-    async def _lists(self, collection: Collection, paths: set[Path]) -> list[Path]:
-        return [path for path in sorted(paths) if await self._types.is_many(collection, path, self._channel)]
+        return among(("id",), await self._api.ids(collection, view, lowered, self._channel))
 
     async def _counts_once(self, collection: Collection, lists: list[Path]) -> bool | None:
         """None until a row has two members in one of the lists."""

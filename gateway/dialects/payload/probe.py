@@ -6,7 +6,8 @@ from typing import ClassVar
 from gateway.dialects.pages import DENIED, LookUpFailed, Page
 from gateway.dialects.payload.api import Api
 from gateway.dialects.payload.conventions import TRASH
-from gateway.dialects.probe import OF_PARENT, Examples, Fields, FilterRoute, Ids
+from gateway.dialects.payload.terms import ORDER_OPERATORS
+from gateway.dialects.probe import OF_PARENT, Examples, Fields, FilterRoute, Ids, native_examples
 from gateway.messages import Channel
 from gateway.policy.model.conditions import Condition, NativeFilter
 from gateway.policy.model.schema import Collection
@@ -14,6 +15,7 @@ from gateway.policy.model.values import Path
 from gateway.policy.query.operation import View
 
 _MARK = "gateway_probe_5f1c"  # No row has this key or value.
+_OPERATORS = ("equals", "not_equals", "in", "not_in", *ORDER_OPERATORS.values())
 
 
 class PayloadRoute(FilterRoute):
@@ -39,26 +41,7 @@ class PayloadRoute(FilterRoute):
         return bool(reply.data["totalDocs"])
 
     def examples(self, ids: Ids) -> Examples:
-        own, below, above = ids
-        failing = {
-            "equals": above,
-            "not_equals": own,
-            "in": [below, above],
-            "not_in": [below, own, above],
-            "greater_than": own,
-            "greater_than_equal": above,
-            "less_than": own,
-            "less_than_equal": below,
-        }
-        return Examples(
-            row=NativeFilter(("id",), "equals", own),
-            nothing=NativeFilter(("id",), "exists", False),
-            failing={operator: NativeFilter(("id",), operator, value) for operator, value in failing.items()},
-            passing={
-                "in, at its first value": NativeFilter(("id",), "in", [own, above]),
-                "in, at its last value": NativeFilter(("id",), "in", [above, own]),
-            },
-        )
+        return native_examples(ids, NativeFilter(("id",), "exists", False), _OPERATORS)
 
     async def contradiction(self, path: Path) -> Sequence[Condition]:
         start: Path = ("version",) if self.view.is_history else ()
@@ -67,7 +50,7 @@ class PayloadRoute(FilterRoute):
             return ()
         if path[0] == OF_PARENT:
             return [_made_in_the_far_future(("parent",))]
-        if hop and (hop.rest or hop.relation in self.collection.joins):
+        if hop := self.collection.crossing(path):
             return [_made_in_the_far_future(start + hop.relation)]
         if (
             len(path) > 1

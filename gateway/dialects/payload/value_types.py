@@ -15,7 +15,7 @@ from gateway.dialects.pages import LookUpFailed
 from gateway.dialects.payload.api import found_in
 from gateway.dialects.payload.field_types import FieldTypes
 from gateway.messages import Channel, Reply
-from gateway.policy.facts import WITH_TRASH, Record
+from gateway.policy.facts import WITH_TRASH, Record, linked_view
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
@@ -184,9 +184,7 @@ class ValueTypes:
         elif path in owner.joins:
             owner, path = self._schema[owner.joins[path][0]], _ID
         is_own = owner is collection and path == test.path
-        return Field(
-            owner, path, replace(view, trash=True) if is_own else View(trash=True, locale=view.locale)
-        )
+        return Field(owner, path, replace(view, trash=True) if is_own else linked_view(view))
 
     async def _holds(self, field: Field, value_type: ValueType, operand: Any) -> bool:
         value = operand.id if isinstance(operand, Reference) else operand
@@ -232,7 +230,10 @@ class ValueTypes:
         if path[-1] == collection.conventions.block_type:
             return ValueType.UNKNOWN  # It is no column: on SQL, Payload fails on any test but equality.
         is_id = path == _ID or collection.hop(path)
-        if not is_id and await self._is_within_json(field):
+        # An error is no yes, for the type is kept for good. A global takes any name, so it cannot tell.
+        if not is_id and (
+            collection.is_global or await self._types.holds_json(collection, path, self._channel)
+        ):
             return ValueType.UNKNOWN
         reply = await self._ask(field, ALL_ROWS if path == _ID else NativeFilter(path, "exists", True))
         if reply.status in (400, 401, 403):
@@ -246,21 +247,10 @@ class ValueTypes:
         if value is not None:
             return await (self._type_of_id if is_id else self._type_of)(field, value)
         if len(targets := collection.relations.get(path, ())) == 1:
-            of_ids = await self._type(Field(self._schema[targets[0]], _ID, View(trash=True)))
+            of_ids = await self._type(Field(self._schema[targets[0]], _ID, WITH_TRASH))
             if of_ids not in (ValueType.EMPTY, ValueType.UNKNOWN):
                 return of_ids
         return ValueType.EMPTY if not rows and _view(field) == field.view else None
-
-    async def _is_within_json(self, field: Field) -> bool:
-        """Only there does Payload accept any name. An error is no yes, for the type is kept for good."""
-        key = (field.collection.name, (*field.path, "no_such_field"), None)
-        known = self._types.accepted_values.get(key)
-        if known is None:
-            reply = await self._ask(field, NativeFilter(key[1], "exists", True))
-            known = reply.ok
-            if reply.status in (200, 400):
-                self._types.accepted_values[key] = known
-        return known
 
     async def _fullest(self, field: Field) -> list[Record]:
         """On MongoDB an empty list exists too, but it sorts below any other."""

@@ -1,130 +1,98 @@
-"""A filter in PocketBase's own terms: how it is printed, and whether one request can carry it."""
+"""A filter in PocketBase's own terms: how it is printed, and whether one request can carry it.
 
-from __future__ import annotations
+Here a `NativeFilter` is one printed comparison, and a `Predicate` stands for the rows with some ids, or
+for all others.
+"""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TypeAlias
 
 from gateway.dialects.pocketbase.literals import quoted
-from gateway.policy.model.conditions import And, Condition, Constant, NativeFilter, Or
+from gateway.policy.model.conditions import And, Condition, Constant, NativeFilter, Op, Or, Predicate, leaves
 
 MAX_BYTES = 3500
 MAX_COMPARISONS = 200
+_JOINS = "joins"
 
 
-@dataclass(frozen=True, slots=True)
-class Clause:
-    text: str  # One comparison.
-    joins: bool = False  # It may use a join, which PocketBase shares with every other clause of the query.
+def clause(text: str, joins: bool = False) -> Condition:
+    """`joins`: it may use a join, which PocketBase shares with every other clause of the query."""
+    return NativeFilter((), _JOINS if joins else "", text)
 
 
-@dataclass(frozen=True, slots=True)
-class Ids:
-    """The rows with these ids, or all others. Never empty."""
-
-    ids: frozenset[str]
-    negated: bool = False
+def among(ids: Iterable[str], negated: bool = False) -> Condition:
+    known = tuple(sorted(set(ids)))
+    return Predicate(("id",), Op.IN, known, negated) if known else Constant(negated)
 
 
-@dataclass(frozen=True, slots=True)
-class Group:
-    is_and: bool
-    parts: tuple[Filter, ...]
-
-
-Filter: TypeAlias = bool | Clause | Ids | Group
-
-
-def as_condition(filter: Filter) -> Condition:
-    """The shared planner passes conditions about, so a filter travels as the value of a leaf."""
-    return Constant(filter) if isinstance(filter, bool) else NativeFilter((), "", filter)
-
-
-def as_filter(lowered: Condition, folds: bool = True) -> Filter:
-    """The way back. The probe asks for no folding, which would answer a trial before PocketBase is asked."""
-    if isinstance(lowered, And | Or):
-        parts = tuple(as_filter(part, folds) for part in lowered.parts)
-        return (grouped if folds else Group)(isinstance(lowered, And), parts)
-    assert isinstance(lowered, Constant | NativeFilter)
-    filter: Filter = lowered.value
-    return filter
-
-
-def among(ids: Iterable[str], negated: bool = False) -> Filter:
-    known = frozenset(ids)
-    return Ids(known, negated) if known else negated
-
-
-def both(parts: Iterable[Filter]) -> Filter:
+def both(parts: Iterable[Condition]) -> Condition:
     return grouped(True, parts)
 
 
-def either(parts: Iterable[Filter]) -> Filter:
+def either(parts: Iterable[Condition]) -> Condition:
     return grouped(False, parts)
 
 
-def grouped(is_and: bool, parts: Iterable[Filter]) -> Filter:
+def grouped(is_and: bool, parts: Iterable[Condition]) -> Condition:
     """Flattens, folds constants away and merges sets of ids."""
-    kept: dict[Filter, None] = {}
-    ids: Filter = is_and
+    kept: dict[Condition, None] = {}
+    neutral = Constant(is_and)
+    ids: Condition = neutral
     for part in parts:
         for member in members(part, is_and):
-            if isinstance(member, bool | Ids):
-                ids = _merged(is_and, ids, member)
+            if isinstance(member, Constant | Predicate):
+                ids = _merged(neutral, ids, member)
             else:
                 kept[member] = None
-    if ids is (not is_and):
+    if ids is Constant(not is_and):
         return ids
-    listed = [*kept, *([] if isinstance(ids, bool) else [ids])]
-    return is_and if not listed else listed[0] if len(listed) == 1 else Group(is_and, tuple(listed))
+    listed = (*kept, *([] if ids is neutral else [ids]))
+    return neutral if not listed else listed[0] if len(listed) == 1 else (And if is_and else Or)(listed)
 
 
-def members(filter: Filter, is_and: bool) -> tuple[Filter, ...]:
-    return filter.parts if isinstance(filter, Group) and filter.is_and is is_and else (filter,)
+def members(filter: Condition, is_and: bool) -> tuple[Condition, ...]:
+    return filter.parts if isinstance(filter, And if is_and else Or) else (filter,)
 
 
-def _merged(is_and: bool, left: Filter, right: bool | Ids) -> Filter:
-    if isinstance(right, bool):
-        return left if right is is_and else right
-    if not isinstance(left, Ids):
-        return right if left is is_and else left
-    negated = (left.negated and right.negated) if is_and else (left.negated or right.negated)
-    combine = all if is_and else any
+def _merged(neutral: Constant, left: Condition, right: Constant | Predicate) -> Condition:
+    if isinstance(right, Constant):
+        return left if right is neutral else right
+    if not isinstance(left, Predicate):
+        return right if left is neutral else left
+    combine = all if neutral.value else any
+    negated = combine((left.negated, right.negated))
+    sides = [(set(side.value), side.negated) for side in (left, right)]
     passing = {
-        key: combine((key in side.ids) != side.negated for side in (left, right))
-        for key in left.ids | right.ids
+        key: combine((key in ids) != others for ids, others in sides) for key in left.value + right.value
     }
     return among((key for key, passes in passing.items() if passes != negated), negated)
 
 
-def printed(filter: Filter, nested: bool = False) -> str:
-    if isinstance(filter, bool):
-        return "1=1" if filter else "1=0"
-    if isinstance(filter, Clause):
-        return filter.text
-    if isinstance(filter, Ids):
+def printed(filter: Condition, nested: bool = False) -> str:
+    if isinstance(filter, Constant):
+        return "1=1" if filter.value else "1=0"
+    if isinstance(filter, NativeFilter):
+        return str(filter.value)
+    if isinstance(filter, Predicate):
         operator, is_and = "!=" if filter.negated else "=", filter.negated
-        texts = [f"id{operator}{quoted(key)}" for key in sorted(filter.ids)]
+        texts = [f"id{operator}{quoted(key)}" for key in filter.value]
     else:
-        is_and, texts = filter.is_and, [printed(part, True) for part in filter.parts]
+        assert isinstance(filter, And | Or)
+        is_and, texts = isinstance(filter, And), [printed(part, True) for part in filter.parts]
     text = ("&&" if is_and else "||").join(texts)
     return f"({text})" if nested and len(texts) > 1 else text
 
 
-def comparisons(filter: Filter) -> int:
-    if isinstance(filter, Group):
-        return sum(map(comparisons, filter.parts))
-    return len(filter.ids) if isinstance(filter, Ids) else 1
+def comparisons(filter: Condition) -> int:
+    return sum(len(leaf.value) if isinstance(leaf, Predicate) else 1 for leaf in leaves(filter)) or 1
 
 
-def fits(filter: Filter) -> bool:
+def fits(filter: Condition) -> bool:
     return comparisons(filter) <= MAX_COMPARISONS and len(printed(filter).encode()) <= MAX_BYTES
 
 
-def packed(is_and: bool, parts: Iterable[Filter], beside: Filter) -> list[Filter]:
+def packed(is_and: bool, parts: Iterable[Condition], beside: Condition) -> list[Condition]:
     """The parts in as few groups as each fit `beside`. One that is too large by itself stays alone."""
-    groups: list[list[Filter]] = []
+    groups: list[list[Condition]] = []
     most_bytes = MAX_BYTES - len(printed(beside, True).encode()) - 2
     most_comparisons = MAX_COMPARISONS - comparisons(beside)
     size = count = 0
@@ -138,7 +106,5 @@ def packed(is_and: bool, parts: Iterable[Filter], beside: Filter) -> list[Filter
     return [grouped(is_and, group) for group in groups]
 
 
-def uses_joins(filter: Filter) -> bool:
-    if isinstance(filter, Group):
-        return any(map(uses_joins, filter.parts))
-    return isinstance(filter, Clause) and filter.joins
+def uses_joins(filter: Condition) -> bool:
+    return any(isinstance(leaf, NativeFilter) and leaf.operator == _JOINS for leaf in leaves(filter))

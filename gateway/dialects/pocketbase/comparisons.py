@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from gateway.dialects.filters import literal
-from gateway.dialects.pocketbase.clauses import Clause, Filter, both, either, grouped
+from gateway.dialects.pocketbase.clauses import both, clause, either, grouped
 from gateway.dialects.pocketbase.field_types import FieldType
 from gateway.dialects.pocketbase.literals import quoted
-from gateway.policy.model.conditions import Op, Predicate
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Predicate
 from gateway.policy.model.values import (
     NUMBERS,
     as_instant,
@@ -32,8 +32,8 @@ class Operand(NamedTuple):
     any_of: bool = False  # It has several values, and one that passes is enough.
     joins: bool = False
 
-    def clause(self, operator: str, value: str) -> Clause:
-        return Clause(f"{self.name}{'?' * self.any_of}{operator}{value}", self.joins)
+    def clause(self, operator: str, value: str) -> Condition:
+        return clause(f"{self.name}{'?' * self.any_of}{operator}{value}", self.joins)
 
     @property
     def as_date(self) -> "Operand":
@@ -55,13 +55,13 @@ def reads_text_as_date(test: Predicate, kind: FieldType) -> bool:
     )
 
 
-def compared(test: Predicate, kind: FieldType, left: Operand) -> Filter:
+def compared(test: Predicate, kind: FieldType, left: Operand) -> Condition:
     if test.op is Op.EXISTS:
         return left.clause("=" if test.negated else "!=", '""')
     if test.op is not Op.IN:
         return _ordered(_ORDER[test.op], literal(test.value), kind, left)
     operator = "!=" if test.negated else "="
-    parts: list[Filter] = [left.clause(operator, value) for value in spellings(test.value, kind)]
+    parts = [left.clause(operator, value) for value in spellings(test.value, kind)]
     for instant in (
         filter(None, map(as_instant, test.value)) if kind in (FieldType.TEXT, FieldType.DATE) else ()
     ):
@@ -90,15 +90,15 @@ def spellings(operands: tuple[Any, ...], kind: FieldType) -> list[str]:
     return found
 
 
-def _ordered(operator: str, bound: Any, kind: FieldType, left: Operand) -> Filter:
+def _ordered(operator: str, bound: Any, kind: FieldType, left: Operand) -> Condition:
     if kind is FieldType.NUMBER:
         number = _number(bound)
-        return number is not None and left.clause(operator, number)
+        return NO_ROWS if number is None else left.clause(operator, number)
     if kind is FieldType.BOOL or type(bound) is not str:
-        return False
+        return NO_ROWS
     instant = as_instant(bound)
     if instant is None:
-        is_no_date = is_year_or_month(bound) or left.clause("!~", _LIKE_A_UTC_DATE)
+        is_no_date = ALL_ROWS if is_year_or_month(bound) else left.clause("!~", _LIKE_A_UTC_DATE)
         return both([left.clause(operator, quoted(bound)), left.clause("!=", '""'), is_no_date])
     if instant.microsecond % 1000:
         operator = _PAST_A_MILLISECOND.get(operator, operator)

@@ -27,7 +27,7 @@ class PocketBaseFilters(Filters):
         if keys and len(keys) == 1 and look_up.where is ALL_ROWS:
             row = await finder.one(collection, keys[0])
             return [Record(row, row["id"])] if row else []
-        wanted = True if keys is None else among(keys)
+        wanted = ALL_ROWS if keys is None else among(keys)
         lowering = PocketBaseLowering(self.setup.collections, self._types, finder)
         where = await lowering.where(collection, look_up.where, narrowing(wanted))
         chunks = (

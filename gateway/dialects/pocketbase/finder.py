@@ -7,10 +7,6 @@ from functools import partial
 from gateway.dialects.pages import LookUpFailed, Page, scan
 from gateway.dialects.pocketbase.clauses import (
     MAX_BYTES,
-    Clause,
-    Filter,
-    Group,
-    Ids,
     among,
     both,
     comparisons,
@@ -26,6 +22,16 @@ from gateway.errors import Refusal, malformed, over_limit, upstream_broken
 from gateway.limits import Limits
 from gateway.messages import Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.facts import Record
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    And,
+    Condition,
+    Constant,
+    NativeFilter,
+    Or,
+    Predicate,
+)
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 
@@ -45,13 +51,13 @@ def items_of(reply: Reply) -> list[Row] | None:
     return None
 
 
-def narrowing(filter: Filter, joins: bool = False) -> Filter:
+def narrowing(filter: Condition) -> Condition:
     """Some of what the filter requires, small enough to leave room for more. It only saves work."""
-    kept: Filter = True
+    kept: Condition = ALL_ROWS
     for part in members(filter, True):
         wider = both([kept, part])
         is_small = comparisons(wider) <= 100 and len(printed(wider).encode()) <= MAX_BYTES // 2
-        if is_small and (joins or not uses_joins(part)):
+        if is_small and not uses_joins(part):
             kept = wider
     return kept
 
@@ -88,8 +94,8 @@ class Finder:
             self._syntax = accepted[0]
         return self._syntax
 
-    async def filter_parameter(self, collection: Collection, filter: Filter) -> Pairs:
-        if filter is True:
+    async def filter_parameter(self, collection: Collection, filter: Condition) -> Pairs:
+        if filter is ALL_ROWS:
             return []
         text = printed(filter)
         if needs_translation(text) and await self.syntax(collection) is Syntax.OLD:
@@ -108,7 +114,7 @@ class Finder:
         raise self.failure(collection, reply)
 
     async def rows(
-        self, collection: Collection, filter: Filter, fields: str = "", limit: int | None = None
+        self, collection: Collection, filter: Condition, fields: str = "", limit: int | None = None
     ) -> list[Row]:
         filter = await self.reduced(collection, filter)
         if fits(filter):
@@ -120,7 +126,7 @@ class Finder:
             row for chunk in id_chunks(ids) for row in await self._scan(collection, chunk, fields, "", None)
         ]
 
-    async def reduced(self, collection: Collection, filter: Filter) -> Filter:
+    async def reduced(self, collection: Collection, filter: Condition) -> Condition:
         """The same rows, as a filter that fits or as one that fits ANDed with a set of ids."""
         if fits(filter):
             return filter
@@ -129,30 +135,32 @@ class Finder:
         rest = both(part for part in members(filter, True) if part not in kept)
         return both([within, await self._as_ids(collection, rest, within)])
 
-    async def ordered_ids(self, collection: Collection, reduced: Filter, sort: str) -> list[str]:
+    async def ordered_ids(self, collection: Collection, reduced: Condition, sort: str) -> list[str]:
         parts = members(reduced, True)
-        (wanted,) = (part for part in parts if isinstance(part, Ids))
+        (wanted,) = (part for part in parts if isinstance(part, Predicate))
         within = both(part for part in parts if part is not wanted)
         found = await self._scan(collection, within, "id", sort, None)
-        return [row["id"] for row in found if (row["id"] in wanted.ids) != wanted.negated]
+        ids = set(wanted.value)
+        return [row["id"] for row in found if (row["id"] in ids) != wanted.negated]
 
-    async def _as_ids(self, collection: Collection, filter: Filter, within: Filter) -> Filter:
+    async def _as_ids(self, collection: Collection, filter: Condition, within: Condition) -> Condition:
         """Ids or a constant. It is right about the rows that pass `within`."""
-        if isinstance(filter, bool | Ids):
+        if isinstance(filter, Constant | Predicate):
             return filter
-        for asked in (both([within, filter]), *([filter] if isinstance(filter, Clause) else [])):
+        for asked in (both([within, filter]), *([filter] if isinstance(filter, NativeFilter) else [])):
             if fits(asked):
                 return among(row["id"] for row in await self._scan(collection, asked, "id", "", None))
-        if not isinstance(filter, Group):
+        if not isinstance(filter, And | Or):
             raise over_limit("One comparison", "of PocketBase's parser", MAX_BYTES, status=414)
-        groups = packed(filter.is_and, filter.parts, within)
+        is_and = isinstance(filter, And)
+        groups = packed(is_and, filter.parts, within)
         parts = groups if len(groups) > 1 else filter.parts
-        return grouped(filter.is_and, [await self._as_ids(collection, part, within) for part in parts])
+        return grouped(is_and, [await self._as_ids(collection, part, within) for part in parts])
 
     async def _scan(
-        self, collection: Collection, filter: Filter, fields: str, sort: str, limit: int | None
+        self, collection: Collection, filter: Condition, fields: str, sort: str, limit: int | None
     ) -> list[Row]:
-        if filter is False:
+        if filter is NO_ROWS:
             return []
         fetch_page = partial(self.fetch_page, collection, filter, fields, sort)
         return [
@@ -160,7 +168,7 @@ class Finder:
         ]
 
     async def fetch_page(
-        self, collection: Collection, filter: Filter, fields: str, sort: str, cursor: int, wanted: int
+        self, collection: Collection, filter: Condition, fields: str, sort: str, cursor: int, wanted: int
     ) -> Page:
         size = min(wanted, MAX_PAGE_SIZE)
         query = await self.filter_parameter(collection, filter)
@@ -180,5 +188,5 @@ class Finder:
         return LookUpFailed(collection.name, reply)
 
 
-def id_chunks(ids: Sequence[str], beside: Filter = True) -> list[Filter]:
+def id_chunks(ids: Sequence[str], beside: Condition = ALL_ROWS) -> list[Condition]:
     return packed(False, (among([key]) for key in ids), beside)

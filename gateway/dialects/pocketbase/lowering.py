@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gateway.dialects.lowering import Lowering, Place, rewritten
-from gateway.dialects.pocketbase.clauses import Clause, Filter, among, as_condition, as_filter, both, either
+from gateway.dialects.pocketbase.clauses import among, both, clause, either, grouped
 from gateway.dialects.pocketbase.comparisons import (
     LIKE_A_DATE,
     LIKE_A_STORED_DATE,
@@ -25,6 +25,7 @@ from gateway.dialects.pocketbase.syntax import Comparison
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     Condition,
+    Constant,
     NativeFilter,
     Op,
     Predicate,
@@ -72,10 +73,12 @@ class PocketBaseLowering(Lowering):
         self._trusted = trusted
         self._ends: dict[tuple[Collection, Path], _End] = {}
 
-    async def where(self, collection: Collection, condition: Condition, within: Filter = True) -> Filter:
+    async def where(
+        self, collection: Collection, condition: Condition, within: Condition = ALL_ROWS
+    ) -> Condition:
         """The filter is right about the rows that pass `within`, and may be wrong about the others."""
-        place = Place(collection, within=(as_condition(within),))
-        return as_filter(await self.lower(place, await self._without_hops(collection, condition)))
+        place = Place(collection, within=(within,))
+        return await self.lower(place, await self._without_hops(collection, condition))
 
     async def check_path(self, collection: Collection, path: Path, modifier: str) -> None:
         """A caller's path must read what the policy takes it to read."""
@@ -142,10 +145,13 @@ class PocketBaseLowering(Lowering):
         return PocketBaseRoute(collection, self._finder)
 
     def shortened(self, parts: Sequence[Condition]) -> Condition:
-        return as_condition(narrowing(both(map(as_filter, parts))))
+        return narrowing(both(parts))
+
+    def print_group(self, parts: Sequence[Condition], is_and: bool) -> Condition:
+        return grouped(is_and, parts)
 
     def print_ids(self, place: Place, ids: Sequence[Id], negated: bool = False) -> Condition:
-        return as_condition(among(map(str, ids), negated))
+        return among(map(str, ids), negated)
 
     async def print_term(self, place: Place, term: NativeFilter, negate: bool) -> Condition:
         assert not negate, "PocketBase's filters have no NOT"
@@ -156,7 +162,7 @@ class PocketBaseLowering(Lowering):
             await self.check_path(collection, paths[slot.position], slot.modifier)
         joins = any(len(paths[slot.position]) > 1 or slot.modifier == "each" for slot in slots)
         syntax = await self._finder.syntax(collection) if comparison.depends_on_syntax else Syntax.CURRENT
-        return as_condition(Clause(comparison.printed(paths, syntax), joins))
+        return clause(comparison.printed(paths, syntax), joins)
 
     async def _end(self, collection: Collection, path: Path) -> _End:
         if (collection, path) not in self._ends:
@@ -164,8 +170,7 @@ class PocketBaseLowering(Lowering):
         return self._ends[collection, path]
 
     async def _follow(self, collection: Collection, path: Path) -> _End:
-        hop = collection.hop(path)
-        if hop and (hop.rest or hop.relation in collection.joins):
+        if hop := collection.crossing(path):
             beyond = await self._end(self.schema[hop.targets[0]], hop.rest or ("id",))
             is_many = beyond.through_many or await self._is_to_many(collection, hop.relation)
             return _End(hop.relation + beyond.path, beyond.kind, True, is_many)
@@ -185,55 +190,53 @@ class PocketBaseLowering(Lowering):
     async def print_test(self, place: Place, test: Predicate) -> Condition:
         end = await self._end(place.collection, test.path)
         if (whole := _on_whole_list(test, end)) is not None:
-            return as_condition(whole)
+            return whole
         name = dotted(end.path) + (":each" if end.kind is FieldType.LIST else "")
-        return as_condition(compared(test, end.kind, Operand(name, end.is_many, end.is_many or end.hops)))
+        return compared(test, end.kind, Operand(name, end.is_many, end.is_many or end.hops))
 
     async def test_here(self, place: Place, test: Predicate) -> Condition:
         """Only the rows that PocketBase might misjudge are fetched. Its own comparison serves the rest."""
         kind = (await self._end(place.collection, test.path)).kind
         native, doubtful = _in_json(test) if kind is FieldType.JSON else _as_date(test, kind)
-        found = await self.fetch(place, await self.narrowing(place), as_condition(doubtful), test.path)
+        found = await self.fetch(place, await self.narrowing(place), doubtful, test.path)
         passes = compile_condition(test, place.collection, True)
         passing = {record.row["id"] for record in found if passes(record.row)}
         not_failing = among({record.row["id"] for record in found} - passing, negated=True)
-        return as_condition(
-            not_failing if native is True else either([both([native, not_failing]), among(passing)])
-        )
+        return not_failing if native is ALL_ROWS else either([both([native, not_failing]), among(passing)])
 
 
-def _on_whole_list(test: Predicate, end: _End) -> Filter | None:
+def _on_whole_list(test: Predicate, end: _End) -> Condition | None:
     """PocketBase can test a list as a whole for two things: that it is empty, and that it lacks a value."""
     if end.kind is not FieldType.LIST:
         return None
     name = dotted(end.path)
     if not end.through_many and test.op is Op.EXISTS:
-        return Clause(f"{name}:length{'=' if test.negated else '>'}0", end.hops)
+        return clause(f"{name}:length{'=' if test.negated else '>'}0", end.hops)
     if not end.hops and test.negated and len(test.operands) <= _MAX_NEGATED_MEMBERS:
-        is_empty = Clause(f"{name}:length=0")  # Older releases fail `!=` on such a list.
+        is_empty = clause(f"{name}:length=0")  # Older releases fail `!=` on such a list.
         return either([compared(test, end.kind, Operand(f"{name}:each", joins=True)), is_empty])
     return None
 
 
-def _in_json(test: Predicate) -> tuple[Filter, Filter]:
+def _in_json(test: Predicate) -> tuple[Condition, Condition]:
     """PocketBase's own verdict, and the rows on which it may be wrong: those with an array on the way."""
     name, path = dotted(test.path), test.path
-    doubtful = [Clause(f'{dotted(path[:length])}~"[%"') for length in range(1, len(path) + 1)]
+    doubtful = [clause(f'{dotted(path[:length])}~"[%"') for length in range(1, len(path) + 1)]
     if not _compares_plainly(test):
-        return test.negated, either([*doubtful, Clause(f"{name}!=null")])
+        return Constant(test.negated), either([*doubtful, clause(f"{name}!=null")])
     native = compared(test, FieldType.JSON, Operand(name))
     if test.op is Op.EXISTS:
-        null = Clause(f"{name}{'=' if test.negated else '!='}null")
+        null = clause(f"{name}{'=' if test.negated else '!='}null")
         native = (either if test.negated else both)([native, null])
-    return native, either([*doubtful, Clause(f'{name}~"{{%"')])
+    return native, either([*doubtful, clause(f'{name}~"{{%"')])
 
 
-def _as_date(test: Predicate, kind: FieldType) -> tuple[Filter, Filter]:
+def _as_date(test: Predicate, kind: FieldType) -> tuple[Condition, Condition]:
     """The same pair for a text read as a date. Only a date in PocketBase's own form compares as it is."""
     name = test.path[0]
     if kind is FieldType.LIST:
-        return test.negated, Clause(f"{name}:length>0")
-    other_forms = [Clause(f"{name}~{LIKE_A_DATE}"), Clause(f"{name}!~{LIKE_A_STORED_DATE}")]
+        return Constant(test.negated), clause(f"{name}:length>0")
+    other_forms = [clause(f"{name}~{LIKE_A_DATE}"), clause(f"{name}!~{LIKE_A_STORED_DATE}")]
     return compared(test, FieldType.DATE, Operand(name)), both(other_forms)
 
 

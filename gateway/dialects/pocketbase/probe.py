@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.dialects.pages import Page
-from gateway.dialects.pocketbase.clauses import Clause, as_condition, as_filter
+from gateway.dialects.pocketbase.clauses import both, clause
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.probe import Examples, Fields, FilterRoute, Ids
@@ -22,12 +22,11 @@ class PocketBaseRoute(FilterRoute):
         self._finder = finder
 
     async def fetch_page(self, filter: Condition, fields: Fields, cursor: int, wanted: int) -> Page:
-        as_it_is = as_filter(filter, folds=False)
-        return await self._finder.fetch_page(self.collection, as_it_is, _listed(fields), "", cursor, wanted)
+        return await self._finder.fetch_page(self.collection, filter, _listed(fields), "", cursor, wanted)
 
     async def rows(self, filter: Condition, fields: Fields = None, limit: int | None = None) -> list[Record]:
         """A filter that is too long for one request takes several."""
-        rows = await self._finder.rows(self.collection, as_filter(filter), _listed(fields), limit)
+        rows = await self._finder.rows(self.collection, both([filter]), _listed(fields), limit)
         return [Record(row, row["id"]) for row in rows]
 
     def examples(self, ids: Ids) -> Examples:
@@ -48,7 +47,7 @@ class PocketBaseRoute(FilterRoute):
 
 
 def _clause(path: Path, operator: str, value: str) -> Condition:
-    return as_condition(Clause(f"{dotted(path)}{operator}{quoted(value)}"))
+    return clause(f"{dotted(path)}{operator}{quoted(value)}")
 
 
 def _listed(fields: Fields) -> str:

@@ -20,7 +20,7 @@ from gateway.dialects.pocketbase.state import State
 from gateway.dialects.pocketbase.writing import require_shown
 from gateway.dialects.routes import Routes
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
-from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, dotted
 from gateway.policy.plan import AnyPlan, MissingFields, Plan
@@ -99,7 +99,7 @@ async def list_request(plan: Plan[State], lowering: PocketBaseLowering, finder: 
         await lowering.check_path(collection, path, modifier)
     where = await finder.reduced(collection, await lowering.where(collection, plan.where))
     is_oversized = not fits(where)
-    query = await finder.filter_parameter(collection, False if is_oversized else where)
+    query = await finder.filter_parameter(collection, NO_ROWS if is_oversized else where)
     query += [("page", str(state.page)), ("perPage", str(state.per_page))]
     query += [("sort", state.sort)] if state.sort else []
     query += [("skipTotal", "1")] if state.skip_total else []
@@ -116,7 +116,7 @@ async def page_by_ids(plan: Plan[State], request: OversizedList, finder: Finder,
     wanted = ids[(state.page - 1) * state.per_page :][: state.per_page]
     rest = [pair for pair in request.query if pair[0] not in ("filter", "page", "sort", "skipTotal")]
     rows: dict[str, Row] = {}
-    for chunk in id_chunks(wanted) or [False]:
+    for chunk in id_chunks(wanted) or [NO_ROWS]:
         query = [*await finder.filter_parameter(plan.collection, chunk), ("skipTotal", "1"), *rest]
         reply = await channel.send(UpstreamRequest("GET", request.segments, query))
         items = items_of(reply) if reply.ok else None

@@ -6,16 +6,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from gateway.policy.model.conditions import (
-    NOW,
-    And,
-    Condition,
-    Constant,
-    Op,
-    Or,
-    Predicate,
-    Reference,
-)
+from gateway.policy.model.conditions import NOW, And, Condition, Constant, Op, Or, Predicate, Reference
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import (
     NUMBERS,
@@ -44,49 +35,32 @@ def compile_condition(condition: Condition, collection: Collection, complete: bo
 
     A path that leaves the collection is unknown here: an embedded document may be a draft or a selection.
     """
-    return _compile(condition, collection.conventions, complete, collection)
+
+    def compile_test(test: Predicate) -> RowTest:
+        if collection.crossing(test.path):
+            return lambda row: None
+        return _field_test(test, collection.conventions, complete)
+
+    return compile_groups(condition, compile_test)
 
 
 @lru_cache(maxsize=4096)
 def compile_field_condition(condition: Condition, conventions: Conventions, complete: bool) -> RowTest:
     """For a `when` condition, which is tested on the object that holds a field."""
-    return _compile(condition, conventions, complete, None)
+    return compile_groups(condition, lambda test: _field_test(test, conventions, complete))
 
 
-def combine(condition: Condition, test: Callable[[Predicate], Verdict]) -> Verdict:
+def compile_groups(condition: Condition, compile_test: Callable[[Predicate], RowTest]) -> RowTest:
     """Evaluates the groups of a condition, given a way to evaluate its tests."""
-    match condition:
-        case Constant():
-            return bool(condition.value)
-        case And(parts) | Or(parts):
-            decisive = isinstance(condition, Or)
-            verdict: Verdict = not decisive
-            for part in parts:
-                found = combine(part, test)
-                if found is decisive:
-                    return decisive
-                if found is None:
-                    verdict = None
-            return verdict
-        case Predicate():
-            return test(condition)
-    return None
-
-
-def _compile(
-    condition: Condition, conventions: Conventions, complete: bool, collection: Collection | None
-) -> RowTest:
     match condition:
         case Constant():
             constant = bool(condition.value)
             return lambda row: constant
         case And(parts) | Or(parts):
-            tests = [_compile(part, conventions, complete, collection) for part in parts]
+            tests = [compile_groups(part, compile_test) for part in parts]
             return _group(tests, decisive=isinstance(condition, Or))
         case Predicate():
-            hop = collection.hop(condition.path) if collection else None
-            if not (collection and hop and (hop.rest or hop.relation in collection.joins)):
-                return _field_test(condition, conventions, complete)
+            return compile_test(condition)
     return lambda row: None
 
 
@@ -130,7 +104,7 @@ def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> Ro
         return missing if below is _ABSENT else any_member(below, rest[1:])
 
     first, rest_of_path, id_field = path[0], path[1:], conventions.id_field
-    is_simple = _is_simple(test)
+    is_simple = len(path) == 1 and _has_plain_operands(test)
     is_one_down = len(path) == 2 and _has_plain_operands(test)
     accepted = _accepted(test.value) if is_simple or is_one_down else frozenset()
 
@@ -178,12 +152,8 @@ def _accepted(operands: tuple[Any, ...]) -> frozenset[Any]:
     return frozenset(accepted)
 
 
-def _is_simple(test: Predicate) -> bool:
-    """Whether a set look-up alone judges an integer or a text in a top-level field."""
-    return len(test.path) == 1 and _has_plain_operands(test)
-
-
 def _has_plain_operands(test: Predicate) -> bool:
+    """Whether a set look-up alone judges an integer or a text."""
     return test.op is Op.IN and all(
         type(operand) in PLAIN and operand != "" and not as_instant(operand) for operand in test.value
     )

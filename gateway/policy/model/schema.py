@@ -126,6 +126,11 @@ class Collection:
                 return Hop(path[:length], targets, path[length:])
         return None
 
+    def crossing(self, path: Path) -> Hop | None:
+        """The hop, unless the path ends at a relation, whose ids are in the row itself."""
+        hop = self.hop(path)
+        return hop if hop and (hop.rest or hop.relation in self.joins) else None
+
     def reads_other_rows(self, path: Path) -> bool:
         """True for `author.name` and for a back-reference. `author` and `author.id` are in the row itself."""
         hop, own_keys = self.hop(path), ((), (self.conventions.id_field,))

@@ -105,13 +105,14 @@ def slots(value: Any, path: Path) -> Iterator[tuple[Row, str]]:
             yield from slots(value[path[0]], path[1:])
 
 
+def as_list(value: Any) -> list[Any]:
+    """A list as it is, null as an empty one, and any other value as its only member."""
+    return value if type(value) is list else [] if value is None else [value]
+
+
 def members(value: Any, path: Path) -> list[Any]:
     """Every non-null value at the path, with lists flattened."""
-    found: list[Any] = []
-    for holder, key in slots(value, path):
-        held = holder[key]
-        found.extend(held if type(held) is list else [held])
-    return [member for member in found if member is not None]
+    return [each for holder, key in slots(value, path) for each in as_list(holder[key]) if each is not None]
 
 
 def column(objects: list[Row], key: str) -> list[Any]:

@@ -15,7 +15,7 @@ from gateway.policy.facts import Facts, LookUp, Record
 from gateway.policy.model.blocks import BlockField, Place, block_fields, is_copy_of, places
 from gateway.policy.model.conditions import ALL_ROWS, Condition, exists, one_of
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Id, Path, Row, id_key, id_of
+from gateway.policy.model.values import Id, Path, Row, as_list, id_key, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 SAMPLE_ROWS = 20
@@ -108,7 +108,7 @@ class BlockTargets:
         keys: dict[Place, dict[Id, None]] = {}
         for found in rows:
             for seen in block_fields(found.row, self._collection):
-                if found.key is not None and any(map(could_be_id, _members(seen.value))):
+                if found.key is not None and any(map(could_be_id, as_list(seen.value))):
                     keys.setdefault(seen.place, {})[found.key] = None
         return keys
 
@@ -145,7 +145,7 @@ class BlockTargets:
                 evidence.has_block |= seen.path[: seen.blocks[-1].depth] == holder
                 if seen.place in documents:
                     documents[seen.place] += self._documents(seen, found, view)
-                    evidence.is_plain |= any(map(could_be_id, _members(seen.value)))
+                    evidence.is_plain |= any(map(could_be_id, as_list(seen.value)))
                 elif seen.path == written.path:
                     evidence.is_shared = True
         place = next((place for place in documents if documents[place]), None)
@@ -159,13 +159,13 @@ class BlockTargets:
 
     def _documents(self, seen: BlockField, found: Record, view: View) -> list[Row]:
         """A document is an id in the stored row, where an array row is an object."""
-        objects = [each for each in _members(seen.value) if type(each) is dict and id_of(each) is not None]
+        objects = [each for each in as_list(seen.value) if type(each) is dict and id_of(each) is not None]
         stored = self._facts.row(self._collection, view, found.key) if objects else None
         ids = {
             id_key(member)
             for other in block_fields(stored or {}, self._collection)
             if other.path == seen.path and other.blocks == seen.blocks
-            for member in _members(other.value)
+            for member in as_list(other.value)
             if type(member) is not dict
         }
         return [each for each in objects if id_key(each) in ids]
@@ -192,7 +192,3 @@ def could_be_id(value: Any) -> bool:
         return float(str(value)).is_integer()
     except ValueError:
         return _OBJECT_ID_OR_UUID.fullmatch(value) is not None
-
-
-def _members(value: Any) -> list[Any]:
-    return value if type(value) is list else [value]

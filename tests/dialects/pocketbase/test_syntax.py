@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.dialects.pocketbase.clauses import Ids, among, grouped
+from gateway.dialects.pocketbase.clauses import among, grouped
 from gateway.dialects.pocketbase.literals import quoted
 from gateway.dialects.pocketbase.syntax import parse_filter
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
-from gateway.policy.model.conditions import And, Or
+from gateway.policy.model.conditions import And, Or, Predicate
 
 
 def parse(text):
@@ -97,4 +97,5 @@ def test_sets_of_ids_merge_as_their_conditions_do(is_and, sets):
     merged = grouped(is_and, [among(*each) for each in sets])
     for key in "abcd":
         expected = (all if is_and else any)((key in ids) != negated for ids, negated in sets)
-        assert ((key in merged.ids) != merged.negated if isinstance(merged, Ids) else merged) == expected
+        is_ids = isinstance(merged, Predicate)
+        assert ((key in merged.value) != merged.negated if is_ids else merged.value) == expected

@@ -8,7 +8,7 @@ import pytest
 from gateway.errors import Refusal
 from gateway.policy.facts import Facts
 from gateway.policy.model.conditions import ALL_ROWS, NativeFilter, rewrite
-from gateway.policy.model.evaluate import combine, compile_condition
+from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import NO_FIELDS
 from gateway.policy.query.operation import Kind, Query
 from gateway.policy.write import choice
@@ -217,7 +217,7 @@ def test_one_more_role_never_hides_a_row_or_a_field_or_refuses_a_filter():
             where = plan(permissions, Kind.LIST, "notes", query=Query(NativeFilter(path, "any", None))).where
         except Refusal:
             return None
-        test = lambda row: combine(_without_terms(where), lambda t: compile_condition(t, notes)(row))  # noqa: E731
+        test = compile_condition(_without_terms(where), notes)
         return {position for position, row in enumerate(rows) if test(row)}
 
     for seed in SEEDS[::5]:

@@ -39,11 +39,13 @@ class FilterParser:
         self._schema = schema
         self._collection = collection
         self.budget = FilterBudget(limits)
-        self.brackets = count(1)
+        self._brackets = count(1)
+        self._below: Path = ()
 
     def parse(self, written: Any, below: Path = ()) -> Condition:
         """`below` leads to the embedded rows that the filter is about."""
-        return _Filter(self, below).node(written, (), 0, 1)
+        self._below = below
+        return self._node(written, (), 0, 1)
 
     def guarded_path(self, path: Path, below: Path = ()) -> Path:
         """The order of links' ids tells as much as any other field of their targets."""
@@ -55,18 +57,12 @@ class FilterParser:
         owner, within = resolve(self._schema, self._collection, path)
         return within in owner.links
 
-
-class _Filter:
-    def __init__(self, parser: FilterParser, below: Path) -> None:
-        self._parser = parser
-        self._below = below
-
-    def node(self, written: Any, path: Path, bracket: int, depth: int) -> Condition:
-        self._parser.budget.enter(depth)
+    def _node(self, written: Any, path: Path, bracket: int, depth: int) -> Condition:
+        self.budget.enter(depth)
         if type(written) is dict:
             return all_of([self._entry(key, value, path, bracket, depth) for key, value in written.items()])
         if type(written) is list and all(type(member) is dict for member in written) and not path:
-            return all_of([self.node(member, path, bracket, depth + 1) for member in written])
+            return all_of([self._node(member, path, bracket, depth + 1) for member in written])
         if not path:
             raise malformed("The filters parameter must be an object or an array.")
         return self._term(path, "$in" if type(written) is list else "$eq", written, bracket)
@@ -75,18 +71,18 @@ class _Filter:
         if key in ("$and", "$or"):
             if type(value) is not list or not value:
                 raise malformed(f"The operator {key} takes a list of conditions.")
-            parts = [self.node(member, path, bracket, depth + 1) for member in value]
+            parts = [self._node(member, path, bracket, depth + 1) for member in value]
             return all_of(parts) if key == "$and" else any_of(parts)
         if key == "$not":
-            return negation(self.node(value, path, bracket, depth + 1))
+            return negation(self._node(value, path, bracket, depth + 1))
         if key.startswith("$"):
             return self._term(path, key, value, bracket)
         if not key or "." in key:
             raise malformed(f"Invalid key {key}")
-        return self.node(value, (*path, key), bracket or next(self._parser.brackets), depth)
+        return self._node(value, (*path, key), bracket or next(self._brackets), depth)
 
     def _term(self, path: Path, operator: str, value: Any, bracket: int) -> Condition:
-        self._parser.budget.spend()
+        self.budget.spend()
         if not path or not (operator in _OPERATORS or operator in ("$null", "$notNull")):
             raise malformed(f"Invalid key {operator}")
         members = value if type(value) is list else [value]
@@ -94,12 +90,12 @@ class _Filter:
             operator == "$between" and len(members) != 2
         ):
             raise malformed(f"The operator {operator} cannot take this value.")
-        is_link = self._parser.is_link(self._below + path)
+        is_link = self.is_link(self._below + path)
         if operator in _OPERATORS:
             operand = Operand(tuple(value) if type(value) is list else value, bracket)
             return NativeFilter((*path, ROW_ID) if is_link else path, operator, operand)
         wants_value = (operator == "$notNull") != (value in _FALSE)
-        if not is_link and path[-1] in (KEY, ROW_ID) and self._parser.is_link(self._below + path[:-1]):
+        if not is_link and path[-1] in (KEY, ROW_ID) and self.is_link(self._below + path[:-1]):
             is_link, path = True, path[:-1]
         if not is_link:
             return NativeFilter(path, "$notNull" if wants_value else "$null", Operand(True, bracket))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from gateway.dialects.pages import LookUpFailed, Page
-from gateway.dialects.probe import Examples, Fields, FilterRoute, Ids
+from gateway.dialects.probe import Examples, Fields, FilterRoute, Ids, native_examples
 from gateway.dialects.strapi.api import Api
 from gateway.dialects.strapi.conventions import ROW_ID
 from gateway.dialects.strapi.filters.printing import IS_NO_ROW, filters_parameter, joined, opposite
@@ -12,6 +12,8 @@ from gateway.policy.model.conditions import And, Condition, NativeFilter
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path
 from gateway.policy.query.operation import View
+
+_OPERATORS = ("$eq", "$ne", "$in", "$notIn", "$gt", "$gte", "$lt", "$lte")
 
 
 class StrapiRoute(FilterRoute):
@@ -34,29 +36,10 @@ class StrapiRoute(FilterRoute):
         return bool(reply.data)
 
     def examples(self, ids: Ids) -> Examples:
-        own, below, above = ids
-        row = NativeFilter((ROW_ID,), "$eq", own)
-        failing = {
-            "$eq": above,
-            "$ne": own,
-            "$in": (below, above),
-            "$notIn": (below, own, above),
-            "$gt": own,
-            "$gte": above,
-            "$lt": own,
-            "$lte": below,
-            "$between": (above, above),
-        }
-        return Examples(
-            row=row,
-            nothing=IS_NO_ROW,
-            failing={name: NativeFilter((ROW_ID,), name, value) for name, value in failing.items()}
-            | {"$not": opposite(row)},
-            passing={
-                "$in, at its first value": NativeFilter((ROW_ID,), "$in", (own, above)),
-                "$in, at its last value": NativeFilter((ROW_ID,), "$in", (above, own)),
-            },
-        )
+        examples = native_examples(ids, IS_NO_ROW, _OPERATORS)
+        examples.failing["$between"] = NativeFilter((ROW_ID,), "$between", (ids.above, ids.above))
+        examples.failing["$not"] = opposite(NativeFilter((ROW_ID,), "$eq", ids.own))
+        return examples
 
     async def contradiction(self, path: Path) -> Sequence[Condition]:
         steps = (await self._api.catalog(self._channel)).rule_steps(self.collection, path)

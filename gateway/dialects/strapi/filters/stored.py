@@ -17,7 +17,7 @@ from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, one_of
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, Path, Row
+from gateway.policy.model.values import Id, Path, Row, as_list
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 
@@ -205,4 +205,4 @@ def entries(value: Any) -> list[Row]:
 
 
 def listed(value: Any) -> list[Any]:
-    return value if type(value) is list else [] if value is None or value is WITHHELD else [value]
+    return [] if value is WITHHELD else as_list(value)
