@@ -6,22 +6,15 @@ from functools import lru_cache
 from typing import IO, Any, Final, Protocol, TypeAlias
 from urllib.parse import quote
 
-from multidict import CIMultiDict
+from multidict import CIMultiDict, MultiMapping
 
 from gateway.errors import malformed
 
 Pairs: TypeAlias = list[tuple[str, str]]
+Headers: TypeAlias = MultiMapping[str]  # Case-insensitive, with repeats.
 
 NO_BODY: Final = object()
 _MAX_CACHED_LENGTH = 1000
-
-
-class Headers(Protocol):
-    """Case-insensitive, with repeats."""
-
-    def get(self, key: str, /) -> str | None: ...
-    def getall(self, key: str, default: Any, /) -> Any: ...
-    def __contains__(self, key: object, /) -> bool: ...
 
 
 @dataclass(slots=True)

@@ -22,27 +22,19 @@ from gateway.policy.write.authorizer import WriteAuthorizer
 
 
 class Enforcer:
-    __slots__ = ("_loader", "channel", "checked", "dialect", "hidden", "hold", "passed", "plan", "reply")
-
     def __init__(self, plan: AuthorizedPlan, dialect: Dialect, channel: Channel, passed: Pairs) -> None:
         """`passed` are the query parameters that the routes file lets through."""
         self.plan = plan
         self.dialect = dialect
         self.channel = channel
         self.passed = passed
-        self._loader: FactLoader | None = None
+        # It must not refer to `self`: a cycle would keep the whole reply until the next collection.
+        find = partial(lookup.find, dialect, channel=channel)
+        self.loader = FactLoader(plan.permissions.policy.collections, find)
         self.checked = Checked([plan])
         self.hidden = Hidden()
         self.hold: Hold | None = None  # Takes a write's locks, which the pipeline releases.
         self.reply: Reply | None = None  # The upstream's answer, for the hook around sending.
-
-    @property
-    def loader(self) -> FactLoader:
-        if self._loader is None:
-            # It must not refer to `self`: a cycle would keep the whole reply until the next collection.
-            find = partial(lookup.find, self.dialect, channel=self.channel)
-            self._loader = FactLoader(self.plan.permissions.policy.collections, find)
-        return self._loader
 
     @property
     def locks(self) -> WriteLocks:

@@ -15,8 +15,6 @@ _MAX_ROUNDS = 16
 
 
 class FactLoader:
-    __slots__ = ("facts", "find")
-
     def __init__(self, schema: Schema, find: Find) -> None:
         self.facts = Facts(schema)
         self.find = find

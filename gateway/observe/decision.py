@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -9,43 +10,32 @@ from gateway.errors import Refusal
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action, Origin
 from gateway.policy.model.values import Path, dotted
-from gateway.policy.query.operation import Operation
 
 _METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
-_NONE: frozenset[str] = frozenset()
 _MAX_NAMES = 100
 _MAX_NAME_LENGTH = 120
 
 
+@dataclass(slots=True)
 class Decision:
-    __slots__ = (
-        *("action", "collection", "permissions", "hidden", "hidden_rows", "id", "method", "refusal", "route"),
-        *("rules", "shadow", "started", "status", "stripped", "upstream_requests", "upstream_seconds"),
-        "hidden_embedded",
-    )
-
-    def __init__(self, request_id: str, method: str) -> None:
-        self.id = request_id
-        self.method = method if method in _METHODS else "OTHER"
-        self.started = time.perf_counter()
-        self.route = "unknown"  # An operation's kind, or a pattern from the routes file.
-        self.collection: str | None = None
-        self.action: Action | None = None
-        self.permissions: Permissions | None = None
-        self.shadow = False  # The verdict is what enforcement would have done.
-        self.refusal: Refusal | None = None
-        self.status = 499  # Until there is an answer: the client went away.
-        self.rules: Iterable[Origin] = ()
-        self.stripped: Collection[Path] = ()
-        self.hidden: frozenset[str] = _NONE  # As `collection.path`.
-        self.hidden_rows = 0
-        self.hidden_embedded: dict[str, int] = {}  # Documents, by collection.
-        self.upstream_requests = 0
-        self.upstream_seconds = 0.0
-
-    def note_route(self, operation: Operation, pattern: str | None) -> None:
-        self.route = pattern or operation.kind.label
-        self.collection = operation.collection.name if operation.collection else None
+    id: str
+    method: str
+    started: float = field(default_factory=time.perf_counter)
+    seconds: float = 0.0  # That it took, once it is recorded.
+    route: str = "unknown"  # An operation's kind, or a pattern from the routes file.
+    collection: str | None = None
+    action: Action | None = None
+    permissions: Permissions | None = None
+    shadow: bool = False  # The verdict is what enforcement would have done.
+    refusal: Refusal | None = None
+    status: int = 499  # Until there is an answer: the client went away.
+    rules: Iterable[Origin] = ()
+    stripped: Collection[Path] = ()
+    hidden: frozenset[str] = frozenset()  # As `collection.path`.
+    hidden_rows: int = 0
+    hidden_embedded: dict[str, int] = field(default_factory=dict)  # Documents, by collection.
+    upstream_requests: int = 0
+    upstream_seconds: float = 0.0
 
     @property
     def mode(self) -> str:
@@ -55,14 +45,14 @@ class Decision:
     def verdict(self) -> str:
         return "allow" if self.refusal is None else "error" if self.refusal.status >= 500 else "deny"
 
-    def as_record(self, now: str, seconds: float) -> dict[str, Any]:
+    def as_record(self, now: str) -> dict[str, Any]:
         permissions, refusal = self.permissions, self.refusal
         caller = permissions.caller if permissions else None
         return {
             "time": now,
             "request_id": self.id,
             "mode": self.mode,
-            "method": self.method,
+            "method": self.method if self.method in _METHODS else "OTHER",
             "route": self.route,
             "collection": self.collection,
             "action": self.action,
@@ -82,7 +72,7 @@ class Decision:
             "hidden_embedded": self.hidden_embedded,
             "upstream_requests": self.upstream_requests,
             "upstream_ms": int(self.upstream_seconds * 1e5) / 100,
-            "total_ms": int(seconds * 1e5) / 100,
+            "total_ms": int(self.seconds * 1e5) / 100,
         }
 
 

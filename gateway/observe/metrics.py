@@ -1,7 +1,7 @@
 """Prometheus metrics. Every label value comes from the routes file or from a fixed list."""
 
 import os
-from typing import Any
+from functools import cache
 
 from prometheus_client import (
     CollectorRegistry,
@@ -33,7 +33,7 @@ class Metrics:
             return Gauge(f"gateway_{name}", text, registry=registry, multiprocess_mode="mostrecent")
 
         labels = ("mode", "collection", "route", "verdict", "reason", "status")
-        self._requests = counter("requests", "Requests, by what was decided.", *labels)
+        self._requests = cache(counter("requests", "Requests, by what was decided.", *labels).labels)
         self._seconds = Histogram(
             "gateway_request_seconds", "Time to answer a request.", buckets=_BUCKETS, registry=registry
         )
@@ -50,37 +50,24 @@ class Metrics:
         self.dropped_lines = counter("dropped_log_lines", "Decisions lost to a slow or broken log.")
         self.worker_restarts = counter("worker_restarts", "Workers that died and were replaced.")
         self.shadowed = gauge("shadowed_collections", "Collections whose rules are not enforced.")
-        self._series: dict[tuple[Any, ...], Counter] = {}
         for result in ("ok", "failed"):
             self._reloads.labels(result)
 
-    def count(self, finished: list[tuple[Decision, float]]) -> None:
-        """Each decision comes with the seconds that it took."""
+    def count(self, finished: list[Decision]) -> None:
         totals: dict[Counter, int] = {}
-        upstream_requests, upstream_seconds = 0, 0.0
-        for decision, seconds in finished:
-            series = self._series_of(decision)
+        for decision in finished:
+            place = (decision.mode, decision.collection or "")
+            reason = decision.refusal.reason.code if decision.refusal else ""
+            status = f"{decision.status // 100}xx"
+            series = self._requests(*place, decision.route, decision.verdict, reason, status)
             totals[series] = totals.get(series, 0) + 1
-            self._seconds.observe(seconds)
-            upstream_requests += decision.upstream_requests
-            upstream_seconds += decision.upstream_seconds
+            self._seconds.observe(decision.seconds)
             if decision.stripped:
-                self._stripped.labels(decision.mode, decision.collection or "").inc()
+                self._stripped.labels(*place).inc()
         for series, total in totals.items():
             series.inc(total)
-        self._upstream_requests.inc(upstream_requests)
-        self._upstream_seconds.inc(upstream_seconds)
-
-    def _series_of(self, decision: Decision) -> Counter:
-        refusal, status_class = decision.refusal, decision.status // 100
-        reason = refusal and refusal.reason.code
-        key = (decision.shadow, decision.collection, decision.route, decision.verdict, reason, status_class)
-        series = self._series.get(key)
-        if series is None:
-            place = (decision.mode, decision.collection or "", decision.route)
-            series = self._requests.labels(*place, decision.verdict, reason or "", f"{status_class}xx")
-            self._series[key] = series
-        return series
+        self._upstream_requests.inc(sum([decision.upstream_requests for decision in finished]))
+        self._upstream_seconds.inc(sum([decision.upstream_seconds for decision in finished]))
 
     def loaded(self, good: bool, is_reload: bool = True) -> None:
         self._file_is_good.set(good)

@@ -22,17 +22,15 @@ class Recorder:
         self.metrics = metrics
         self._destination: str | None = None
         self._sink: Sink | None = None
-        self._finished: list[tuple[Decision, float]] = []
+        self._finished: list[Decision] = []
         self._recent_alarms: TTLCache[str, bool] = TTLCache(1000, 60)
 
     def log_to(self, destination: str | None) -> None:
         """Raises OSError, and then goes on as before. Blocks while the old log is flushed."""
         if destination == self._destination:
             return
-        old, self._sink = (
-            self._sink,
-            Sink(destination, self.metrics.dropped_lines.inc) if destination else None,
-        )
+        old = self._sink
+        self._sink = Sink(destination, self.metrics.dropped_lines.inc) if destination else None
         self._destination = destination
         if old:
             old.close()
@@ -41,15 +39,16 @@ class Recorder:
         """Queues the decision for `flush`. A batch costs less, and the reply is not held up."""
         if not self._finished:
             asyncio.get_running_loop().call_later(_DELAY, self.flush)
-        self._finished.append((decision, time.perf_counter() - decision.started))
+        decision.seconds = time.perf_counter() - decision.started
+        self._finished.append(decision)
 
     def flush(self) -> None:
         finished, self._finished = self._finished, []
         self.metrics.count(finished)
         if sink := self._sink:
             now = datetime.now(UTC).isoformat()  # Only orjson prints a datetime, and it refuses a huge id.
-            for decision, seconds in finished:
-                sink.write(jsonio.dumps(decision.as_record(now, seconds)) + b"\n")
+            for decision in finished:
+                sink.write(jsonio.dumps(decision.as_record(now)) + b"\n")
 
     def alarm(self, text: str) -> None:
         """Counts an alarm, and logs the same one at most once a minute."""

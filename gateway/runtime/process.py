@@ -9,6 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import uvloop
+
 from gateway.observe.sink import log_to_stderr
 
 # Parsing a page makes thousands of objects and no cycles; by default each 700 would start a collection.
@@ -26,12 +28,7 @@ def run(main: Callable[[Signals], Coroutine[Any, Any, None]]) -> None:
     log_to_stderr()
     gc.set_threshold(_YOUNG_OBJECTS)
     _allow_many_files()
-    try:
-        from uvloop import new_event_loop
-    except ImportError:
-        from asyncio import new_event_loop  # type: ignore[assignment]
-    with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        runner.run(_with_signals(main))
+    uvloop.run(_with_signals(main))
 
 
 def _allow_many_files() -> None:

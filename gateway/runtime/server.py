@@ -14,10 +14,7 @@ from gateway.engine.locks.file_locks import FileLocks
 from gateway.engine.locks.table import Backend, Locks
 from gateway.http.client.capacity import Capacity
 from gateway.http.client.client import Upstream, UpstreamChannel
-from gateway.http.server.callers import Callers
-from gateway.http.server.cors import CorsMirror
 from gateway.http.server.dispatcher import Dispatcher
-from gateway.http.server.headers import HeaderRules
 from gateway.http.server.listener import listening
 from gateway.http.server.services import Services
 from gateway.identity.provider import Link
@@ -36,12 +33,12 @@ _RETIRE_POLL = 0.25
 
 
 class Inherited(NamedTuple):
-    """What a supervisor hands a worker."""
+    """What a supervisor hands a worker. The numbers are descriptors."""
 
-    proxy: socket.socket
-    admin: socket.socket | None
+    proxy: int
+    admin: int | None
+    lock_file: int
     shared_store: str
-    lock_file: int  # A descriptor.
 
 
 class Gateway:
@@ -96,7 +93,7 @@ class Gateway:
 
     async def _services(self, settings: Settings, resources: AsyncExitStack) -> Services:
         upstream = Upstream(settings.upstream.url, settings.limits)
-        resources.push_async_callback(upstream.close)
+        resources.callback(upstream.close)
         link = Link(
             settings.dialect,
             lambda headers: UpstreamChannel(upstream, CIMultiDict(headers)),
@@ -107,19 +104,7 @@ class Gateway:
             resources.push_async_callback(provider.stop)
         resolver = RoleResolver(settings, upstream, self._backend)
         resources.push_async_callback(resolver.close)
-        callers = Callers(settings, resolver)
-        cors = CorsMirror(upstream, settings.dialect.health_path)
-        return Services(
-            settings,
-            upstream,
-            resolver,
-            callers,
-            HeaderRules(settings),
-            cors,
-            self._recorder,
-            self._capacity,
-            self._locks,
-        )
+        return Services(settings, upstream, resolver, self._recorder, self._capacity, self._locks)
 
     async def close(self) -> None:
         await asyncio.gather(*self._retiring)
@@ -140,10 +125,12 @@ async def _retire(dispatcher: Dispatcher, resources: AsyncExitStack) -> None:
 async def running(settings: Settings, inherited: Inherited | None = None) -> AsyncIterator[Gateway]:
     """Serves until the block ends, then lets the requests in flight finish. Raises StartError."""
     async with AsyncExitStack() as stack:
-        proxy = inherited.proxy if inherited else stack.enter_context(bind(settings.listen))
-        admin = inherited.admin if inherited else None
-        if settings.admin_listen and not inherited:
-            admin = stack.enter_context(bind(settings.admin_listen))
+        if inherited:
+            proxy = socket.socket(fileno=inherited.proxy)
+            admin = socket.socket(fileno=inherited.admin) if inherited.admin else None
+        else:
+            proxy = stack.enter_context(bind(settings.listen))
+            admin = stack.enter_context(bind(settings.admin_listen)) if settings.admin_listen else None
         try:
             backend = open_backend(settings.roles, inherited.shared_store if inherited else None)
             gateway = Gateway(await stack.enter_async_context(backend))

@@ -6,17 +6,19 @@ import os
 import socket
 import sys
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
 from prometheus_client import values
 
 from gateway import jsonio
+from gateway.engine.fact_loader import all_done
 from gateway.limits import GB
 from gateway.observe.metrics import SHARED_FOLDER, Metrics
 from gateway.runtime import process
 from gateway.runtime.reloading import Loaded, Reloader
-from gateway.runtime.server import DRAIN_SECONDS, announce, log_warnings
+from gateway.runtime.server import DRAIN_SECONDS, Inherited, announce, log_warnings
 from gateway.runtime.sockets import StartError, bind, bind_for_workers, url_of
 from gateway.settings import Address
 
@@ -30,17 +32,8 @@ _ANSWER_SECONDS = 60.0
 class Worker:
     """A child process, told over a socket which routes file to run. It stops when that socket closes."""
 
-    def __init__(
-        self, path: Path, proxy: socket.socket, admin: socket.socket | None, shared_store: str, lock_file: int
-    ) -> None:
-        sockets = [proxy.fileno(), *([admin.fileno()] if admin else [])]
-        self._descriptors = [*sockets, lock_file]
-        self._start = {
-            "path": str(path),
-            "sockets": sockets,
-            "shared_store": shared_store,
-            "lock_file": lock_file,
-        }
+    def __init__(self, path: Path, inherited: Inherited) -> None:
+        self._path, self._inherited = path, inherited
         self.child: asyncio.subprocess.Process | None = None
 
     async def start(self, content: bytes) -> None:
@@ -52,11 +45,11 @@ class Worker:
                 self.child = await asyncio.create_subprocess_exec(
                     *(sys.executable, "-P", "-m", "gateway.runtime.worker", str(theirs.fileno())),
                     stdin=asyncio.subprocess.DEVNULL,
-                    pass_fds=[theirs.fileno(), *self._descriptors],
+                    pass_fds=[theirs.fileno(), *(each for each in self._inherited if isinstance(each, int))],
                 )
         except OSError as error:
             raise StartError(f"cannot start a worker: {error.strerror}") from None
-        self._orders.write(jsonio.dumps(self._start) + b"\n")
+        self._orders.write(jsonio.dumps([str(self._path), *self._inherited]) + b"\n")
         await self.adopt(content)
 
     async def adopt(self, content: bytes) -> None:
@@ -89,12 +82,12 @@ class Worker:
             await self.child.wait()
 
 
+@dataclass(slots=True)
 class Supervisor:
-    def __init__(self, workers: list[Worker], content: bytes, metrics: Metrics) -> None:
-        self._workers = workers
-        self._content = content
-        self._metrics = metrics
-        self._changing = asyncio.Lock()
+    _workers: list[Worker]
+    _content: bytes
+    _metrics: Metrics
+    _changing: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def adopt(self, loaded: Loaded) -> None:
         """All workers take the file, or all go back to the old one."""
@@ -139,15 +132,12 @@ async def supervise(
         admin_listen = loaded.settings.admin_listen
         admin = stack.enter_context(bind(admin_listen)) if admin_listen else None
         store, lock_file = f"sqlite:///{folder}/shared.sqlite", stack.enter_context(TemporaryFile())
-        workers = [Worker(path, proxy, admin, store, lock_file.fileno()) for proxy in sockets]
+        shared = (admin.fileno() if admin else None, lock_file.fileno(), store)
+        workers = [Worker(path, Inherited(proxy.fileno(), *shared)) for proxy in sockets]
         try:
             # The first prepares whatever the others share.
             await workers[0].start(loaded.content)
-            for outcome in await asyncio.gather(
-                *(w.start(loaded.content) for w in workers[1:]), return_exceptions=True
-            ):
-                if outcome:
-                    raise outcome
+            await all_done([worker.start(loaded.content) for worker in workers[1:]])
             log_warnings(loaded.settings)
             announce(url_of(sockets[0]), url_of(admin) if admin else None)
             supervisor = Supervisor(workers, loaded.content, metrics)

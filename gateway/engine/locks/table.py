@@ -2,11 +2,11 @@
 
 import asyncio
 import time
-from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 from contextlib import asynccontextmanager
 from hashlib import sha256
 from typing import NamedTuple, Protocol, Self
+from weakref import WeakValueDictionary
 
 from gateway.errors import Reason, Refusal
 
@@ -38,29 +38,15 @@ class Locks:
 
     def __init__(self, backends: Sequence[Backend] = ()) -> None:
         self.backends = backends
-        self._local: dict[Key, asyncio.Lock] = {}
-        self._users: Counter[Key] = Counter()  # The holder and those who wait.
+        # A lock lasts while its holder or one who waits refers to it.
+        self._local: WeakValueDictionary[Key, asyncio.Lock] = WeakValueDictionary()
 
     def is_busy(self, key: Key) -> bool:
         return key in self._local
 
-    async def acquire(self, key: Key) -> None:
+    def local(self, key: Key) -> asyncio.Lock:
         """Within this process: first come, first served."""
-        self._users[key] += 1
-        try:
-            await self._local.setdefault(key, asyncio.Lock()).acquire()
-        except BaseException:
-            self._leave(key)
-            raise
-
-    def release(self, key: Key) -> None:
-        self._local[key].release()
-        self._leave(key)
-
-    def _leave(self, key: Key) -> None:
-        self._users[key] -= 1
-        if not self._users[key]:
-            del self._users[key], self._local[key]
+        return self._local.setdefault(key, asyncio.Lock())
 
 
 class Hold:
@@ -70,7 +56,7 @@ class Hold:
         self._locks = locks
         self._max_wait = max_wait
         self._waited = 0.0
-        self._held: set[Key] = set()
+        self._held: dict[Key, asyncio.Lock] = {}
 
     async def __aenter__(self) -> Self:
         return self
@@ -99,14 +85,13 @@ class Hold:
         return new
 
     async def release(self, keys: Iterable[Key]) -> None:
-        held = list(self._held.intersection(keys))
-        self._held.difference_update(held)
+        held = {key: self._held.pop(key) for key in self._held.keys() & keys}
         try:
             for backend in self._locks.backends if held else ():
-                await backend.unlock(held)
+                await backend.unlock(list(held))
         finally:
-            for key in held:
-                self._locks.release(key)
+            while held:
+                held.popitem()[1].release()
 
     async def release_all(self) -> None:
         await self.release(self._held)
@@ -116,8 +101,8 @@ class Hold:
         if is_busy and before_waiting:
             await before_waiting()
         async with self._waiting(key):
-            await self._locks.acquire(key)
-        self._held.add(key)
+            await (lock := self._locks.local(key)).acquire()
+        self._held[key] = lock
         if is_busy and backends:  # Or this process's queue would keep the others, which poll, out for good.
             await asyncio.sleep(POLL_SECONDS)
         for backend in backends:

@@ -1,24 +1,21 @@
 """Bounds how many requests are in flight and how much of their bodies is in memory."""
 
 import asyncio
+from dataclasses import dataclass, field
 
 from gateway.errors import Reason, Refusal
 from gateway.limits import Limits
 
 
+@dataclass(slots=True)
 class Capacity:
-    __slots__ = ("bytes", "draining", "requests")
-
-    def __init__(self) -> None:
-        self.requests = 0
-        self.bytes = 0
-        self.draining = asyncio.Event()  # The process is about to end.
+    requests: int = 0
+    bytes: int = 0
+    draining: asyncio.Event = field(default_factory=asyncio.Event)  # The process is about to end.
 
 
 class Quota:
     """One request's share."""
-
-    __slots__ = ("_bytes", "_capacity", "_limits")
 
     def __init__(self, capacity: Capacity, limits: Limits) -> None:
         self._capacity = capacity

@@ -1,7 +1,8 @@
 """Requests to the upstream: encodes their bodies, and reads and decodes whole replies."""
 
 import zlib
-from typing import Any
+from contextlib import closing
+from typing import Any, NamedTuple
 
 from multidict import CIMultiDict
 
@@ -11,27 +12,12 @@ from gateway.http.client.capacity import Quota
 from gateway.http.client.connection import Body
 from gateway.http.client.multipart import encode_multipart
 from gateway.http.client.pool import Pool, UpstreamResponse
-from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form, Reply, UpstreamRequest, encode_pairs
 
 _NO_BODY_EXPECTED = frozenset({204, 205, 301, 302, 303, 304, 307, 308})
 
 
-class Upstream:
-    def __init__(self, url: str, limits: Limits) -> None:
-        self.url = url
-        self._limits = limits
-        self._pool = Pool(url, limits)
-
-    async def close(self) -> None:
-        self._pool.close()
-
-    async def open(
-        self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
-    ) -> UpstreamResponse:
-        """The caller closes the response."""
-        return await self._pool.request(method, target, headers, body)
-
+class Upstream(Pool):
     async def send(
         self, request: UpstreamRequest, headers: CIMultiDict[str], quota: Quota | None = None
     ) -> Reply:
@@ -43,17 +29,30 @@ class Upstream:
         return await self.read(await self.open(request.method, request.target, headers, body), quota)
 
     async def read(self, response: UpstreamResponse, quota: Quota | None = None) -> Reply:
-        chunks, size = [], 0
-        async with response:
+        buffer = ReplyBuffer(response, self.limits.response, quota)
+        with closing(response):
             while chunk := await response.read():
-                size += len(chunk)
-                self.check_size(size)
-                if quota:
-                    quota.hold(len(chunk))
-                chunks.append(chunk)
-        return self.decode(response, b"".join(chunks), quota)
+                buffer.add(chunk)
+        return buffer.decode()
 
-    def decode(self, response: UpstreamResponse, raw: bytes, quota: Quota | None) -> Reply:
+
+class ReplyBuffer:
+    """A reply's bytes, within the limit `response` and the request's quota."""
+
+    def __init__(self, response: UpstreamResponse, limit: int, quota: Quota | None) -> None:
+        self._response, self._limit, self._quota = response, limit, quota
+        self._chunks: list[bytes] = []
+        self._size = 0
+
+    def add(self, chunk: bytes) -> None:
+        self._size += len(chunk)
+        self._check_size(self._size)
+        if self._quota:
+            self._quota.hold(len(chunk))
+        self._chunks.append(chunk)
+
+    def decode(self) -> Reply:
+        response, quota, raw = self._response, self._quota, b"".join(self._chunks)
         encoding = response.headers.get("content-encoding", "identity").lower()
         if raw and encoding != "identity":
             raw = self._inflate(raw, encoding)
@@ -74,33 +73,28 @@ class Upstream:
             raise upstream_broken("The upstream's reply has an encoding that was not asked for.")
         inflater = zlib.decompressobj(zlib.MAX_WBITS | 32)
         try:
-            plain = inflater.decompress(raw, self._limits.response + 1)
+            plain = inflater.decompress(raw, self._limit + 1)
         except zlib.error:
             raise upstream_broken("The upstream's reply cannot be decompressed.") from None
-        self.check_size(len(plain))
+        self._check_size(len(plain))
         if not inflater.eof:
             raise upstream_broken("The upstream's compressed reply is cut off.")
         return plain
 
-    def check_size(self, size: int) -> None:
-        if size > self._limits.response:
-            message = (
-                f"The upstream's reply is over the limit response ({self._limits.response}); ask for less."
-            )
+    def _check_size(self, size: int) -> None:
+        if size > self._limit:
+            message = f"The upstream's reply is over the limit response ({self._limit}); ask for less."
             raise Refusal(Reason.LIMIT_EXCEEDED, message, status=502)
 
 
-class UpstreamChannel:
+class UpstreamChannel(NamedTuple):
     """A way to the upstream under fixed headers, for work that is not part of one request."""
 
-    __slots__ = ("_headers", "_upstream")
-
-    def __init__(self, upstream: Upstream, headers: CIMultiDict[str]) -> None:
-        self._upstream = upstream
-        self._headers = headers
+    upstream: Upstream
+    headers: CIMultiDict[str]
 
     async def send(self, request: UpstreamRequest) -> Reply:
-        return await self._upstream.send(request, self._headers)
+        return await self.upstream.send(request, self.headers)
 
 
 def _encode(body: Any, headers: CIMultiDict[str]) -> Body:

@@ -7,8 +7,8 @@ takes a reset for the end of a body.
 import asyncio
 import ssl
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Self
 
 from multidict import CIMultiDict
 from yarl import URL
@@ -21,19 +21,15 @@ from gateway.limits import Limits
 KEEP_ALIVE = 4.0
 
 
+@dataclass(slots=True)
 class UpstreamResponse:
     """A reply whose body is still to be read. Whoever gets one closes it."""
 
-    def __init__(
-        self,
-        status: int,
-        headers: CIMultiDict[str],
-        read: Callable[[], Awaitable[bytes]],
-        release: Callable[[], object],
-    ) -> None:
-        self.status, self.headers = status, headers
-        self._read, self._release = read, release
-        self._is_closed = False
+    status: int
+    headers: CIMultiDict[str]
+    _read: Callable[[], Awaitable[bytes]]
+    _release: Callable[[], object]
+    _is_closed: bool = False
 
     async def read(self) -> bytes:
         """The next piece of the body; empty at its end. Raises Refusal."""
@@ -46,19 +42,14 @@ class UpstreamResponse:
             self._is_closed = True
             self._release()
 
-    async def __aenter__(self) -> Self:
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        self.close()
-
 
 class Pool:
     def __init__(self, url: str, limits: Limits) -> None:
+        self.url = url
         self._url = URL(url)
         self._prefix = self._url.raw_path.rstrip("/")
         self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
-        self._limits = limits
+        self.limits = limits
         self._loop = asyncio.get_running_loop()
         self._idle: dict[Connection, asyncio.TimerHandle] = {}  # Oldest first.
 
@@ -66,8 +57,8 @@ class Pool:
         for connection in list(self._idle):
             self._close_idle(connection)
 
-    async def request(
-        self, method: str, target: str, headers: CIMultiDict[str], body: Body
+    async def open(
+        self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
     ) -> UpstreamResponse:
         headers = headers.copy()
         headers["Host"] = self._url.host_port_subcomponent or ""
@@ -114,12 +105,12 @@ class Pool:
         connection.transport.close()
 
     async def _connect(self) -> Connection:
-        connection, host, port = Connection(self._limits), self._url.raw_host, self._url.port
+        connection, host, port = Connection(self.limits), self._url.raw_host, self._url.port
         try:
-            async with asyncio.timeout(self._limits.connect_timeout):
+            async with asyncio.timeout(self.limits.connect_timeout):
                 await self._loop.create_connection(lambda: connection, host or "", port or 0, ssl=self._tls)
         except OSError as error:
-            raise cannot_connect(error, self._limits) from None
+            raise cannot_connect(error, self.limits) from None
         return connection
 
 

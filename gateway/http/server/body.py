@@ -103,7 +103,7 @@ class BodyReader:
 
     async def _multipart(self, spool: ExitStack) -> Form:
         await self._begin("upload")
-        form, text_size, file_size = Form(), 0, 0
+        form, sizes = Form(), {"json_body": 0, "upload": 0}  # Of its text and of its files.
         try:
             reader = MultipartReader(self._request.headers, self._content)
         except (ValueError, AssertionError):
@@ -117,17 +117,14 @@ class BodyReader:
                 raise over_limit("The number of parts", "of a multipart body", _MAX_PARTS)
             content = spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
             is_file = part.filename is not None
+            limit_name = "upload" if is_file else "json_body"
             while chunk := await self._in_time(part.read_chunk(CHUNK)):
                 content.write(chunk)
                 self._received += len(chunk)
                 if not is_file or content.tell() <= IN_MEMORY:
                     self._quota.hold(len(chunk))
-                text_size, file_size = (
-                    text_size + len(chunk) * (not is_file),
-                    file_size + len(chunk) * is_file,
-                )
-                self._check(text_size, "json_body")
-                self._check(file_size, "upload")
+                sizes[limit_name] += len(chunk)
+                self._check(sizes[limit_name], limit_name)
             content.seek(0)
             if part.filename:
                 content_type = part.headers.get("Content-Type", "application/octet-stream")

@@ -3,7 +3,7 @@
 import time
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from aiohttp import web
 from multidict import CIMultiDict
@@ -30,22 +30,23 @@ class HttpCall(pipeline.Call):
     """Identifies the caller by the request's headers, and records in its line of the decision log."""
 
     own_credential = False  # The caller's credential goes upstream, whatever `upstream.headers` says.
+    is_logged = True  # False where the line belongs to a rehearsal of the same request.
 
     def __init__(self, context: RequestContext, routed: Routed) -> None:
         super().__init__(context.settings, routed)
         self.context = context
-        context.decision.note_route(routed.operation, routed.label)
+        operation = routed.operation
+        context.decision.route = routed.label or operation.kind.label
+        context.decision.collection = operation.collection.name if operation.collection else None
 
     async def identify(self) -> Permissions:
         callers, headers = self.context.services.callers, self.context.http.headers
         identity = await callers.identify(headers, self.routed, self.shadow)
         permissions = callers.permissions(identity.caller, headers, self.routed.operation.kind, self.shadow)
-        self.note_caller(permissions)
+        if self.is_logged or self.context.decision.permissions is None:
+            self.context.decision.permissions = permissions
         self.act_as(identity)
         return permissions
-
-    def note_caller(self, permissions: Permissions) -> None:
-        self.context.decision.permissions = permissions
 
     def act_as(self, identity: Identity) -> None:
         context, own = self.context, self.own_credential or self.routed.operation.kind in SESSION
@@ -83,6 +84,8 @@ class HttpCall(pipeline.Call):
         self.enforcer.checked.stripped = stripped
 
     def record(self) -> None:
+        if not self.is_logged:
+            return
         decision, custom = self.context.decision, self.routed.custom
         plan, checked, hidden = self.enforcer.plan, self.enforcer.checked, self.enforcer.hidden
         if custom and not self.routed.is_judged:
@@ -148,21 +151,16 @@ class LiveCall(HttpCall):
         return headers
 
 
-class _RequestChannel:
+class _RequestChannel(NamedTuple):
     """A dialect's way to the upstream, on this request's behalf and at its expense."""
 
-    __slots__ = ("_context", "_credentials", "_headers")
-
-    def __init__(
-        self, context: RequestContext, headers: CIMultiDict[str], credentials: CIMultiDict[str]
-    ) -> None:
-        self._context = context
-        self._headers = headers
-        self._credentials = credentials
+    context: RequestContext
+    headers: CIMultiDict[str]
+    credentials: CIMultiDict[str]  # All that a look-up carries.
 
     async def send(self, request: UpstreamRequest) -> Reply:
-        context, started = self._context, time.perf_counter()
-        headers = self._credentials if request.look_up else self._headers
+        context, started = self.context, time.perf_counter()
+        headers = self.credentials if request.look_up else self.headers
         try:
             return await context.services.upstream.send(request, headers, context.quota)
         finally:

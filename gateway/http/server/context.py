@@ -24,8 +24,6 @@ _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
 
 class RequestContext:
-    __slots__ = ("_spool", "arrived", "begun", "decision", "http", "id", "quota", "services", "settings")
-
     def __init__(self, services: Services, http: web.BaseRequest) -> None:
         self.services = services
         self.settings = services.settings
@@ -97,8 +95,5 @@ class RequestContext:
 
     async def own_headers(self, may_ask: bool) -> CIMultiDict[str]:
         """For an answer that the gateway makes itself."""
-        services, origin = self.services, self.http.headers.get("Origin")
-        headers = await services.cors.headers_for(origin, may_ask)
-        if not headers and origin and origin in self.settings.origins:
-            headers = services.cors.allowing(origin)
-        return services.header_rules.returned(headers, pruned=True, private=False)
+        headers = await self.services.cors.headers_for(self.http.headers.get("Origin"), may_ask)
+        return self.services.header_rules.returned(headers, pruned=True, private=False)

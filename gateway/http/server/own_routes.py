@@ -1,5 +1,6 @@
 """The routes under `/_gateway`."""
 
+from contextlib import closing, suppress
 from typing import Any
 
 from aiohttp import web
@@ -48,13 +49,10 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
 
 async def _require_upstream(context: RequestContext) -> None:
     target = UpstreamRequest("GET", context.settings.dialect.health_path).target
-    try:
-        async with await context.open("GET", target, CIMultiDict()) as reply:
-            is_up = reply.status < 500
-    except Refusal:
-        is_up = False
-    if not is_up:
-        raise Refusal(Reason.UNAVAILABLE, "The upstream is not answering.")
+    with suppress(Refusal), closing(await context.open("GET", target, CIMultiDict())) as reply:
+        if reply.status < 500:
+            return
+    raise Refusal(Reason.UNAVAILABLE, "The upstream is not answering.")
 
 
 async def _require_filters(context: RequestContext) -> None:

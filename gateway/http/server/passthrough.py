@@ -23,7 +23,7 @@ async def download(
     headers = context.services.header_rules.forwarded(context.http, credentials, pruned=False)
     headers.update(request.headers)
     reply = await context.open(request.method, request.target, headers)
-    return await _stream(context, reply, private=not enforcer.plan.collection.public_files)
+    return await streamed_response(context, reply, private=not enforcer.plan.collection.public_files)
 
 
 async def pass_unpruned(
@@ -34,10 +34,9 @@ async def pass_unpruned(
         return await tunnel(context, _target(context, routed), headers, private=True)
     reply = await _send(context, routed, headers)
     is_public = routed.custom is not None and routed.custom.allow == "public"
-    has_caller = (
-        context.decision.permissions is not None and context.decision.permissions.caller.authenticated
-    )
-    return await _stream(context, reply, private=has_caller or not is_public)
+    permissions = context.decision.permissions
+    has_caller = permissions is not None and permissions.caller.authenticated
+    return await streamed_response(context, reply, private=has_caller or not is_public)
 
 
 async def fetch_for_pruning(
@@ -53,10 +52,10 @@ async def preflight(context: RequestContext, segments: tuple[str, ...]) -> web.R
     rules = context.services.header_rules
     path = context.settings.dialect.health_path if segments[:1] == (PREFIX,) else segments + _slash(context)
     headers = rules.forwarded(context.http, CIMultiDict({REQUEST_ID: context.id}), pruned=True)
-    async with await context.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers) as reply:
-        returned = rules.returned(reply.headers, pruned=True, private=False)
-        is_json = "json" in returned.get("Content-Type", "") and reply.status != 204
-        return web.Response(status=reply.status, headers=returned, body=b"{}" if is_json else None)
+    reply = await context.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers)
+    returned = rules.returned(reply.headers, pruned=True, private=False)
+    is_json = "json" in returned.get("Content-Type", "") and reply.status != 204
+    return web.Response(status=reply.status, headers=returned, body=b"{}" if is_json else None)
 
 
 def _slash(context: RequestContext) -> tuple[str, ...]:
@@ -81,8 +80,3 @@ async def _send(
             if name in http.headers:
                 headers[name] = http.headers[name]
     return await context.open(method, _target(context, routed), headers, body)
-
-
-async def _stream(context: RequestContext, reply: UpstreamResponse, private: bool) -> web.StreamResponse:
-    headers = context.services.header_rules.returned(reply.headers, pruned=False, private=private)
-    return await streamed_response(context, reply, headers)

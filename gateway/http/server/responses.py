@@ -6,7 +6,7 @@ import hashlib
 import socket
 import struct
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from aiohttp import web
 from multidict import CIMultiDict
@@ -60,12 +60,13 @@ def reset(transport: asyncio.Transport | None) -> None:
 async def streamed_response(
     context: RequestContext,
     upstream: UpstreamResponse,
-    headers: CIMultiDict[str],
+    private: bool,
     observe: Callable[[bytes], None] | None = None,
 ) -> web.StreamResponse:
     """May raise when the response has begun."""
+    headers = context.services.header_rules.returned(upstream.headers, pruned=False, private=private)
     response = web.StreamResponse(status=upstream.status, headers=headers)
-    async with upstream:
+    with closing(upstream):
         await context.begin(response)
         while context.http.method != "HEAD" and (chunk := await upstream.read()):
             if observe:

@@ -13,15 +13,17 @@ from gateway.roles.resolver import RoleResolver
 from gateway.settings import Settings
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass
 class Services:
     settings: Settings
     upstream: Upstream
     resolver: RoleResolver
-    callers: Callers
-    header_rules: HeaderRules
-    cors: CorsMirror
     # These outlive a reload.
     recorder: Recorder
     capacity: Capacity
     locks: Locks
+
+    def __post_init__(self) -> None:
+        self.callers = Callers(self.settings, self.resolver)
+        self.header_rules = HeaderRules(self.settings)
+        self.cors = CorsMirror(self.upstream, self.settings)

@@ -10,7 +10,7 @@ from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from typing import IO, Any, Generic, Protocol, TypeVar
+from typing import IO, Any, Generic, TypeAlias, TypeVar
 
 from aiohttp import web
 from multidict import CIMultiDict
@@ -19,6 +19,7 @@ from gateway import jsonio
 from gateway.engine import pipeline
 from gateway.engine.routing import Routed, route_request
 from gateway.errors import Reason, Refusal
+from gateway.http.client.client import ReplyBuffer
 from gateway.http.client.pool import UpstreamResponse
 from gateway.http.server.calls import HttpCall, LiveCall
 from gateway.http.server.context import RequestContext
@@ -26,10 +27,10 @@ from gateway.http.server.responses import streamed_response
 from gateway.http.server.websocket import is_websocket, tunnel
 from gateway.limits import CHUNK
 from gateway.messages import NO_BODY, Form, Reply, Request
-from gateway.policy.bind.permissions import Permissions
 from gateway.policy.query.operation import READS, Kind
 
 T = TypeVar("T")
+_RealRequest: TypeAlias = "_Unchecked | _Untouched"
 
 log = logging.getLogger("gateway")
 
@@ -72,16 +73,6 @@ class _Once(Generic[T]):
         return self._results[0]
 
 
-class _RealRequest(Protocol):
-    body: _Once[Any]
-    keeps_reply: bool
-
-    async def serve(self) -> web.StreamResponse: ...
-
-    def kept_reply(self) -> Reply | None:
-        """The upstream's answer, if `keeps_reply` was set before the request was served."""
-
-
 async def _rehearse(context: RequestContext, request: Request, real: _RealRequest) -> web.StreamResponse:
     context.decision.shadow, serve = True, _Once(real.serve)
     try:
@@ -101,7 +92,11 @@ class _Rehearsal(HttpCall):
     own_credential = True
 
     def __init__(
-        self, context: RequestContext, routed: Routed, real: _RealRequest, serve: _Once[web.StreamResponse]
+        self,
+        context: RequestContext,
+        routed: Routed,
+        real: _RealRequest,
+        serve: _Once[web.StreamResponse],
     ) -> None:
         super().__init__(context, routed)
         self._real, self._serve = real, serve
@@ -139,14 +134,12 @@ class _Unchecked(LiveCall):
     """The real request to a collection in shadow mode. The decision log is left to the rehearsal."""
 
     shadow = own_credential = keeps_reply = True
+    is_logged = False
     _kept: Reply | None = None
 
     def __init__(self, context: RequestContext, routed: Routed) -> None:
         super().__init__(context, routed)
         self.body = _Once(super().read_body)
-
-    def note_caller(self, permissions: Permissions) -> None:
-        self.context.decision.permissions = self.context.decision.permissions or permissions
 
     async def read_body(self) -> Any:
         return await self.body()
@@ -159,9 +152,6 @@ class _Unchecked(LiveCall):
     def kept_reply(self) -> Reply | None:
         return self._kept
 
-    def record(self) -> None:
-        pass
-
 
 class _Untouched:
     """The real request where nothing is enforced: it and its reply pass byte for byte."""
@@ -172,13 +162,17 @@ class _Untouched:
         self, context: RequestContext, request: Request | Refusal, content: IO[bytes] | None
     ) -> None:
         self._context, self._request, self._content = context, request, content
-        self._copy: _Copy | None = None
-        self.body = _Once(partial(_parse, context, content))
+        self._copy: ReplyBuffer | Refusal | None = None  # A Refusal once it is too large to keep.
+        self.body = _Once(self._parse)
+
+    async def _parse(self) -> Any:
+        context, content = self._context, self._content
+        return await context.body_reader(content).parse(context.spool) if content else NO_BODY
 
     async def serve(self) -> web.StreamResponse:
         context, content = self._context, self._content
-        http, rules = context.http, context.services.header_rules
-        headers = rules.untouched(http, context.id)
+        http = context.http
+        headers = context.services.header_rules.untouched(http, context.id)
         if is_websocket(http):
             return await tunnel(context, http.raw_path, headers, private=False)
         if content:
@@ -188,12 +182,22 @@ class _Untouched:
         if isinstance(self._request, Request) and self._request.method not in ("GET", "OPTIONS"):
             await self._follow(self._request, send)
         reply = await send()
-        self._copy = copy = _Copy(context, reply) if self.keeps_reply else None
-        returned = rules.returned(reply.headers, pruned=False, private=False)
-        return await streamed_response(context, reply, returned, copy.add if copy else None)
+        if self.keeps_reply:
+            self._copy = ReplyBuffer(reply, context.settings.limits.response, context.quota)
+        return await streamed_response(context, reply, private=False, observe=self._keep)
+
+    def _keep(self, chunk: bytes) -> None:
+        try:
+            if isinstance(self._copy, ReplyBuffer):
+                self._copy.add(chunk)
+        except Refusal as refusal:
+            self._copy = refusal.with_traceback(None)
 
     def kept_reply(self) -> Reply | None:
-        return self._copy.as_reply() if self._copy else None
+        """The upstream's answer, if `keeps_reply` was set before the request was served."""
+        if isinstance(self._copy, Refusal):
+            raise self._copy
+        return self._copy.decode() if self._copy else None
 
     async def _follow(self, request: Request, send: _Once[UpstreamResponse]) -> None:
         """A token that ends in shadow mode must stay ended when enforcement begins."""
@@ -211,15 +215,13 @@ class _Followed(HttpCall):
     """An untouched write or logout, which is planned only for the sake of its effects on roles and tokens."""
 
     shadow = own_credential = True
+    is_logged = False
 
     def __init__(
         self, context: RequestContext, routed: Routed, body: _Once[Any], send: _Once[UpstreamResponse]
     ) -> None:
         super().__init__(context, routed)
         self._body, self._send = body, send
-
-    def note_caller(self, permissions: Permissions) -> None:
-        pass
 
     async def read_body(self) -> Any:
         return await self._body()
@@ -229,40 +231,6 @@ class _Followed(HttpCall):
 
     async def filter(self, reply: Reply) -> Reply:
         return reply
-
-    def record(self) -> None:
-        pass
-
-
-class _Copy:
-    """A reply's bytes, kept while they stream to the client."""
-
-    def __init__(self, context: RequestContext, response: UpstreamResponse) -> None:
-        self._context, self._response = context, response
-        self._chunks: list[bytes] = []
-        self._size = 0
-        self._refusal: Refusal | None = None
-
-    def add(self, chunk: bytes) -> None:
-        if self._refusal:
-            return
-        try:
-            self._size += len(chunk)
-            self._context.services.upstream.check_size(self._size)
-            self._context.quota.hold(len(chunk))
-            self._chunks.append(chunk)
-        except Refusal as refusal:
-            self._refusal, self._chunks = refusal, []
-
-    def as_reply(self) -> Reply:
-        if self._refusal:
-            raise self._refusal
-        context = self._context
-        return context.services.upstream.decode(self._response, b"".join(self._chunks), context.quota)
-
-
-async def _parse(context: RequestContext, content: IO[bytes] | None) -> Any:
-    return await context.body_reader(content).parse(context.spool) if content else NO_BODY
 
 
 async def _chunks(content: IO[bytes]) -> AsyncIterator[bytes]:

@@ -37,8 +37,7 @@ async def tunnel(
         finally:
             context.count_upstream_request(started)
         if isinstance(upstream, UpstreamResponse):
-            returned = services.header_rules.returned(upstream.headers, pruned=False, private=private)
-            return await streamed_response(context, upstream, returned)
+            return await streamed_response(context, upstream, private)
         client = web.WebSocketResponse(
             protocols=[upstream.protocol] if upstream.protocol else [],
             max_msg_size=limits.json_body,
