@@ -24,13 +24,13 @@ def own_write(route: Route, key: str | None, request: Request, settings: Setting
         return None
     for segments in (request.segments, _respelled(request.segments, settings.policy.collections)):
         # Method and path alone decide: no header or parameter may make a write look like something else.
-        found = _dialect_route(request.method, segments, settings)
+        found = dialect_route(request.method, segments, settings)
         if isinstance(found, Operation):
             is_own = _needs_judging(found, route, key) and not _names_endpoint(route, segments, found.id)
         elif found is Reason.UNKNOWN_ROUTE:
             continue
         elif found is Reason.UNSUPPORTED:  # Listing it allows it, unless it is a bulk write.
-            beside = _dialect_route("POST", segments, settings)
+            beside = dialect_route("POST", segments, settings)
             is_own = isinstance(beside, Operation) and beside.kind is Kind.CREATE
         else:
             is_own = True
@@ -38,7 +38,8 @@ def own_write(route: Route, key: str | None, request: Request, settings: Setting
     return None
 
 
-def _dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -> Operation | Reason:
+def dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -> Operation | Reason:
+    """What the dialect takes a request for, or why it refuses it."""
     try:
         return settings.dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
     except Refusal as refusal:

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from multidict import CIMultiDict
-
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Report, Warnings
 from gateway.dialects.base import Dialect
+from gateway.engine.own_writes import dialect_route
 from gateway.errors import Refusal
-from gateway.messages import Request
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, as_integer
 from gateway.policy.query.operation import Operation
@@ -34,14 +32,6 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
             )
 
 
-def own_operation(method: str, segments: Path, dialect: Dialect) -> Operation | None:
-    """What the dialect takes the request for, if it knows the route."""
-    try:
-        return dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
-    except Refusal:
-        return None
-
-
 def list_path(collection: Collection, dialect: Dialect) -> Path:
     try:
         segments = tuple(dialect.routes.list_call(collection, 1).segments)
@@ -54,8 +44,8 @@ def _covered(route: Route, settings: Settings) -> str | None:
     for collection in settings.policy.collections.values():
         for segments in _examples(route, collection.name, list_path(collection, settings.dialect)):
             for method in _METHODS if route.method == "*" else (route.method,):
-                found = own_operation(method, segments, settings.dialect)
-                if found is None or found.collection is None or found.collection.excluded:
+                found = dialect_route(method, segments, settings)
+                if not isinstance(found, Operation) or found.collection is None or found.collection.excluded:
                     continue
                 # In `GET /posts/export`, the word is no row's id.
                 if found.id not in route.pattern or as_integer(found.id or "") is not None:

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from gateway.config.models import FieldsSection, OwnActions, RoleSection, RoutesFile, RuleSection
 from gateway.config.problems import Location, Report, Warnings
-from gateway.config.warnings.routes import list_path, own_operation
+from gateway.config.warnings.routes import list_path
+from gateway.engine.own_writes import dialect_route
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.fields import ALL_FIELDS, only
 from gateway.policy.model.rules import READ_ACTIONS, Action, Role, Rule
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import parse_path
-from gateway.policy.query.operation import Kind
+from gateway.policy.query.operation import Kind, Operation
 from gateway.settings import Settings
 
 
@@ -67,8 +68,8 @@ def _missing_actions(
 def _why_missing(action: Action, collection: Collection, settings: Settings) -> str | None:
     def has_route(method: str, kind: Kind, *tail: str) -> bool:
         segments = (*list_path(collection, settings.dialect), *tail)
-        found = own_operation(method, segments, settings.dialect)
-        return found is not None and found.kind is kind
+        found = dialect_route(method, segments, settings)
+        return isinstance(found, Operation) and found.kind is kind
 
     name, conventions = collection.name, collection.conventions
     if action is Action.UNLOCK and not has_route("POST", Kind.UNLOCK, "unlock"):
