@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from multidict import CIMultiDict
+
 from gateway.dialects.base import Dialect
+from gateway.errors import Reason, Refusal
 from gateway.identity.hosts import HostTenants
 from gateway.identity.provider import Provider
 from gateway.limits import Limits
+from gateway.messages import Request
 from gateway.policy.model.rules import Policy
+from gateway.policy.query.operation import Operation
 from gateway.role_settings import RoleSettings
 from gateway.routes import Route
 
@@ -48,6 +53,13 @@ class Settings:
     admin_listen: Address | None = None
     roles: RoleSettings = field(default_factory=RoleSettings)
     warnings: tuple[str, ...] = ()  # Of what loads and does not mean what it seems to, each with its line.
+
+    def dialect_route(self, method: str, segments: tuple[str, ...]) -> Operation | Reason:
+        """What the dialect takes a request for, or why it refuses it."""
+        try:
+            return self.dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
+        except Refusal as refusal:
+            return refusal.reason
 
     def needs_restart_from(self, running: "Settings") -> list[str]:
         """The keys that differ and that a reload cannot change."""

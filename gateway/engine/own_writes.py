@@ -3,9 +3,7 @@
 import re
 from dataclasses import replace
 
-from multidict import CIMultiDict
-
-from gateway.errors import Reason, Refusal
+from gateway.errors import Reason
 from gateway.messages import Request
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Schema
@@ -24,26 +22,18 @@ def own_write(route: Route, key: str | None, request: Request, settings: Setting
         return None
     for segments in (request.segments, _respelled(request.segments, settings.policy.collections)):
         # Method and path alone decide: no header or parameter may make a write look like something else.
-        found = dialect_route(request.method, segments, settings)
+        found = settings.dialect_route(request.method, segments)
         if isinstance(found, Operation):
             is_own = _needs_judging(found, route, key) and not _names_endpoint(route, segments, found.id)
         elif found is Reason.UNKNOWN_ROUTE:
             continue
         elif found is Reason.UNSUPPORTED:  # Listing it allows it, unless it is a bulk write.
-            beside = dialect_route("POST", segments, settings)
+            beside = settings.dialect_route("POST", segments)
             is_own = isinstance(beside, Operation) and beside.kind is Kind.CREATE
         else:
             is_own = True
         return replace(request, segments=segments) if is_own else None
     return None
-
-
-def dialect_route(method: str, segments: tuple[str, ...], settings: Settings) -> Operation | Reason:
-    """What the dialect takes a request for, or why it refuses it."""
-    try:
-        return settings.dialect.routes.route(Request(method, segments, [], CIMultiDict[str]()))
-    except Refusal as refusal:
-        return refusal.reason
 
 
 def _needs_judging(own: Operation, route: Route, key: str | None) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Report, Warnings
 from gateway.dialects.base import Dialect
-from gateway.engine.own_writes import dialect_route
 from gateway.errors import Refusal
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, as_integer
@@ -44,7 +43,7 @@ def _covered(route: Route, settings: Settings) -> str | None:
     for collection in settings.policy.collections.values():
         for segments in _examples(route, collection.name, list_path(collection, settings.dialect)):
             for method in _METHODS if route.method == "*" else (route.method,):
-                found = dialect_route(method, segments, settings)
+                found = settings.dialect_route(method, segments)
                 if not isinstance(found, Operation) or found.collection is None or found.collection.excluded:
                     continue
                 # In `GET /posts/export`, the word is no row's id.

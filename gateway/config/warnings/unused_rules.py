@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from gateway.config.models import FieldsSection, OwnActions, RoleSection, RoutesFile, RuleSection
 from gateway.config.problems import Location, Report, Warnings
 from gateway.config.warnings.routes import list_path
-from gateway.engine.own_writes import dialect_route
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.fields import ALL_FIELDS, only
 from gateway.policy.model.rules import READ_ACTIONS, Action, Role, Rule
@@ -68,7 +67,7 @@ def _missing_actions(
 def _why_missing(action: Action, collection: Collection, settings: Settings) -> str | None:
     def has_route(method: str, kind: Kind, *tail: str) -> bool:
         segments = (*list_path(collection, settings.dialect), *tail)
-        found = dialect_route(method, segments, settings)
+        found = settings.dialect_route(method, segments)
         return isinstance(found, Operation) and found.kind is kind
 
     name, conventions = collection.name, collection.conventions

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from gateway.config.warnings.routes import own_operation
 from gateway.policy.model.describe import listed
+from gateway.policy.query.operation import Operation
 from gateway.routes import Placeholder, Route
 from gateway.tools.diff.changes import EVERYONE, Change, Effect
 from gateway.tools.loading import PolicyFile
@@ -58,4 +58,4 @@ def _params(route: Route) -> frozenset[str] | None:
 def _may_be_built_in(route: Route, file: PolicyFile) -> bool:
     if route.method == "*" or any(isinstance(part, Placeholder) for part in route.pattern):
         return True
-    return own_operation(route.method, tuple(map(str, route.pattern)), file.settings.dialect) is not None
+    return isinstance(file.settings.dialect_route(route.method, tuple(map(str, route.pattern))), Operation)
