@@ -1,19 +1,17 @@
 """Finds the collection's own write behind an entry of `routes`, so that its body is still judged."""
 
-import re
 from dataclasses import replace
 
 from gateway.errors import Reason
 from gateway.messages import Request
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Schema
-from gateway.policy.model.values import as_integer
+from gateway.policy.model.values import OBJECT_ID_OR_UUID, as_integer
 from gateway.policy.query.operation import BULK, Kind, Operation
 from gateway.routes import Route
 from gateway.settings import Settings
 
 _WRITES = BULK | {Kind.CREATE, Kind.UPDATE, Kind.DELETE, Kind.DUPLICATE, Kind.RESTORE, Kind.UNLOCK}
-_OBJECT_ID_OR_UUID = re.compile(r"[0-9a-f-]{24,36}", re.IGNORECASE)
 
 
 def own_write(route: Route, key: str | None, request: Request, settings: Settings) -> Request | None:
@@ -46,7 +44,7 @@ def _needs_judging(own: Operation, route: Route, key: str | None) -> bool:
 
 def _names_endpoint(route: Route, segments: tuple[str, ...], key: str | None) -> bool:
     """In `PUT /notes/reorder`, the word is no row's id. A segment that the caller chose always may be one."""
-    if key is None or as_integer(key) is not None or _OBJECT_ID_OR_UUID.fullmatch(key):
+    if key is None or as_integer(key) is not None or OBJECT_ID_OR_UUID.fullmatch(key):
         return False
     positions = [position for position, segment in enumerate(segments) if segment == key]
     return bool(positions) and all(route.pattern[at : at + 1] == (key,) for at in positions)

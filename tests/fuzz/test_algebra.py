@@ -11,7 +11,7 @@ from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, only
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.simplify import simplified
-from gateway.policy.read.pruning import Pruner, opened
+from gateway.policy.read.pruning import opened, prune
 from tests.fuzz.budget import examples
 from tests.fuzz.models import (
     ROWS,
@@ -147,10 +147,10 @@ def test_pruning_a_page_keeps_what_the_model_grants_and_nothing_else(expression,
         # Text where the set expects an object counts as one of that object's unnamed fields.
         padded = (*flags, 0, 0)
         verdicts[text] = expression.grants((*path, "c", "c")[:3], padded[:3])
-    Pruner(POSTS.conventions).prune_all(rows, fields, {})
+    prune(rows, fields, POSTS.conventions, {})
     assert {text for text, _, _ in _texts(rows)} == {text for text, granted in verdicts.items() if granted}
     for row in alone:
-        Pruner(POSTS.conventions).prune(row, fields, None)
+        prune([row], fields, POSTS.conventions, {})
     assert alone == rows
 
 

@@ -23,7 +23,7 @@ from gateway.policy.model.conditions import (
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.rules import Rule
 from gateway.policy.model.schema import Collection, Schema, resolve
-from gateway.policy.model.values import NUMBERS, Id, Path, id_of
+from gateway.policy.model.values import NUMBERS, Id, Path, as_list, id_of
 
 NO_VALUE: Final = object()
 
@@ -90,12 +90,7 @@ class Binder:
             return replace(test, value=value) if usable else NO_ROWS
         if test.negated and any(value is NO_VALUE for value in values):
             return NO_ROWS
-        operands = tuple(
-            member
-            for value in values
-            if value is not NO_VALUE
-            for member in (value if type(value) is list else [value])
-        )
+        operands = tuple(member for value in values if value is not NO_VALUE for member in as_list(value))
         return replace(test, value=operands) if operands else NO_ROWS
 
     def _without_trailing_id(self, test: Predicate, holder: Path) -> Predicate:

@@ -4,7 +4,6 @@ A path such as `layout.media` names a field of every block type in the layout, a
 another target. A row with its documents embedded shows which.
 """
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +14,7 @@ from gateway.policy.facts import Facts, LookUp, Record
 from gateway.policy.model.blocks import BlockField, Place, block_fields, is_copy_of, places
 from gateway.policy.model.conditions import ALL_ROWS, Condition, exists, one_of
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Id, Path, Row, as_list, id_key, id_of
+from gateway.policy.model.values import OBJECT_ID_OR_UUID, Id, Path, Row, as_list, id_key, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 SAMPLE_ROWS = 20
@@ -26,7 +25,6 @@ MAX_DOCUMENTS = 3  # Of one field, to tell its collection by.
 MAX_BLOCK_TYPES = 64
 MAX_FIELDS = 256
 
-_OBJECT_ID_OR_UUID = re.compile(r"[0-9a-f-]{24,36}", re.IGNORECASE)
 # Targets outlive the rows that showed them, which a writer can bury or delete. A reload starts afresh.
 _LEARNT: WeakKeyDictionary[Collection, dict[Place, frozenset[str]]] = WeakKeyDictionary()
 
@@ -191,4 +189,4 @@ def could_be_id(value: Any) -> bool:
     try:
         return float(str(value)).is_integer()
     except ValueError:
-        return _OBJECT_ID_OR_UUID.fullmatch(value) is not None
+        return OBJECT_ID_OR_UUID.fullmatch(value) is not None

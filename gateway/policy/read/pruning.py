@@ -53,32 +53,23 @@ def undecidable_keys(row: Row, fields: FieldSet, conventions: Conventions) -> It
             yield key
 
 
-class Pruner:
-    """Prunes rows. `name` prefixes the paths that it reports as removed.
+def prune(
+    rows: list[Row],
+    fields: FieldSet,
+    conventions: Conventions,
+    wholes: Wholes,
+    locales: frozenset[str] | None = None,
+    prefix: str = "",
+    removed: set[str] | None = None,
+) -> None:
+    """`wholes` serve a `when` that a row cannot answer. `removed` gains the removed paths, after `prefix`.
 
     `locales` is None unless an object may hold one value for each locale in place of its fields. Where
     they are not known (an empty set), any key may be one: what is excluded from an object is then
     excluded from the objects inside it too.
     """
-
-    __slots__ = ("_context", "_removed")
-
-    def __init__(
-        self,
-        conventions: Conventions,
-        locales: frozenset[str] | None = None,
-        name: str = "",
-        removed: set[str] | None = None,
-    ) -> None:
-        self._context = (conventions, locales, f"{name}." if name else "")
-        self._removed = set() if removed is None else removed
-
-    def prune(self, row: Row, fields: FieldSet, whole: Row | None) -> None:
-        """`whole` is the row with every field, for a `when` that the row itself cannot answer."""
-        self.prune_all([row], fields, {id(row): whole})
-
-    def prune_all(self, rows: list[Row], fields: FieldSet, wholes: Wholes) -> None:
-        _level(fields, *self._context, False, False).prune(rows, wholes, self._removed)
+    level = _level(fields, conventions, locales, prefix, False, False)
+    level.prune(rows, wholes, set() if removed is None else removed)
 
 
 class _Level:

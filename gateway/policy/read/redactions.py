@@ -7,7 +7,7 @@ from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
 from gateway.policy.read.embedded import Embedding, Leaves, Link
-from gateway.policy.read.pruning import Pruner, Wholes
+from gateway.policy.read.pruning import Wholes, prune
 
 _GONE = object()
 
@@ -64,9 +64,7 @@ class Redactions:
         removed: set[str] = set()
         locales = embedding.locales if all_locales else None
         for collection, rows, fields in self.prunes:
-            Pruner(collection.conventions, locales, collection.name, removed).prune_all(
-                rows, fields, self.wholes
-            )
+            prune(rows, fields, collection.conventions, self.wholes, locales, f"{collection.name}.", removed)
 
         for each in self.concealed:
             if each.link.leaves is not Leaves.ID:

@@ -7,7 +7,7 @@ from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.schema import Conventions
 from gateway.policy.model.values import Path, Row, copy_json, id_key, is_empty, same, slots
-from gateway.policy.read.pruning import Pruner, opened
+from gateway.policy.read.pruning import opened, prune
 
 
 def unchanged(sent: Any, stored: Any, readable: FieldSet, conventions: Conventions) -> bool:
@@ -21,7 +21,7 @@ def visible(stored: Any, readable: FieldSet, conventions: Conventions) -> Any:
     if readable is ALL_FIELDS:
         return stored
     holder = {"value": copy_json(stored)}
-    Pruner(conventions).prune(holder, FieldSet(False, {"value": readable}, {}), {"value": stored})
+    prune([holder], FieldSet(False, {"value": readable}, {}), conventions, {id(holder): {"value": stored}})
     return holder.get("value")
 
 

@@ -11,7 +11,7 @@ from gateway.policy.facts import WITH_TRASH, Stored
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.model.values import Row, copy_json, is_empty, same, slots
 from gateway.policy.query.operation import ALL_LOCALES, Stage
-from gateway.policy.read.pruning import Pruner
+from gateway.policy.read.pruning import prune
 from gateway.policy.write.authorizer import Write
 from gateway.policy.write.block_links import list_rows
 from gateway.policy.write.create import CreateAuthorizer
@@ -53,7 +53,7 @@ class DuplicateAuthorizer(CreateAuthorizer):
 
     def _copy(self, original: Row, readable: FieldSet, own: Sequence[str | None]) -> Row:
         conventions, shown = self.conventions, copy_json(original)
-        Pruner(conventions).prune(shown, readable, original)
+        prune([shown], readable, conventions, {id(shown): original})
         copy = {key: value for key, value in shown.items() if key not in own}
         for path in self.collection.joins:
             for holder, key in list(slots(copy, path)):

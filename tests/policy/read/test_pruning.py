@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import pytest
 
-from gateway.policy.read.pruning import Pruner
+from gateway.policy.read.pruning import prune
 from tests.policy.support import POLICY, holding, role
 
 NOTES = POLICY.collections["notes"]
@@ -14,7 +14,7 @@ WHEN_OPEN = {"when": {"pin": {"state": "open"}}}
 def pruned(fields, row, whole=None, locales=None, removed=None):
     granted = holding(role(notes={"read": {"fields": fields}})).scope(NOTES).any_fields
     row = deepcopy(row)
-    Pruner(NOTES.conventions, locales, "notes", removed).prune_all([row], granted, {id(row): whole})
+    prune([row], granted, NOTES.conventions, {id(row): whole}, locales, "notes.", removed)
     return row
 
 
