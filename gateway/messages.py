@@ -54,6 +54,7 @@ class UpstreamRequest:
     body: Any = NO_BODY  # JSON or a Form.
     headers: Mapping[str, str] = field(default_factory=dict)
     look_up: bool = False  # The gateway's own question: only credentials go with it.
+    extras: Any = None  # The dialect's note of what it has asked for beyond the plan, such as tested fields.
 
     @property
     def target(self) -> str:
@@ -69,6 +70,7 @@ class Reply:
     headers: CIMultiDict[str]
     data: Any = NO_BODY
     raw: bytes = b""  # The body as it came, decompressed. For quick scans; it is never sent on.
+    extras: Any = None  # Those of its request.
 
     @property
     def ok(self) -> bool:

@@ -70,8 +70,8 @@ class Layout(ABC):
         """Each of the envelope's rows, in order, with the key that look-ups find it by."""
         return [Record(row, id_of(row, plan.collection.conventions.id_field)) for row in rows]
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> Embedding:
-        """Readies top-level rows for pruning, wherever they came from."""
+    def embedding(self, plan: Plan, rows: list[Row], extras: Any = None) -> Embedding:
+        """Readies top-level rows for pruning. `extras` are those of the request, if the dialect built it."""
         return Embedding()
 
     def finalize(self, plan: Plan, reply: Reply) -> None:

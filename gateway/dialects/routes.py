@@ -1,15 +1,20 @@
 """The part of a dialect that reads a client's request and makes the upstream's."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable
-from typing import Any
+from collections.abc import Awaitable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, Reply, Request, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.plan import AnyPlan, Plan
-from gateway.policy.query.operation import Operation
+from gateway.policy.query.operation import Kind, Operation
+
+ID = "{id}"
+RouteTable: TypeAlias = Mapping[
+    tuple[str, ...], Kind
+]  # By method and segments, as `("GET", "versions", ID)`.
 
 
 class Routes(ABC):
@@ -51,3 +56,16 @@ class Routes(ABC):
         The reply may hold more or fewer than `limit`.
         """
         raise Refusal(Reason.UNSUPPORTED, "The editor cannot list rows of this upstream.")
+
+
+def match_route(
+    table: RouteTable, method: str, segments: Sequence[str]
+) -> tuple[Kind, tuple[str, ...], str | None] | None:
+    """The first route that fits, its path and its id. A fixed word matches in any letter case."""
+    for (verb, *pattern), kind in table.items():
+        if verb == method and len(pattern) == len(segments):
+            pairs = list(zip(pattern, segments, strict=True))
+            if all(part in (ID, segment.lower()) for part, segment in pairs):
+                path = tuple(segment if part == ID else part for part, segment in pairs)
+                return kind, path, segments[pattern.index(ID)] if ID in pattern else None
+    return None

@@ -1,6 +1,7 @@
 """The part of a dialect that says what a write would store. The policy decides whether it may."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from gateway.errors import Reason, Refusal
@@ -46,3 +47,8 @@ class Writes:
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         """The gateway's own write: sets top-level fields of one row, or with None deletes it for good."""
         raise Refusal(Reason.UNSUPPORTED, "The gateway cannot write to this upstream on its own.")
+
+
+def with_native(plan: AnyPlan, **changes: Any) -> AnyPlan:
+    """A copy of the plan in which the dialect has noted more about the request."""
+    return replace(plan, operation=replace(plan.operation, native=replace(plan.operation.native, **changes)))

@@ -76,8 +76,11 @@ class Enforcer:
     async def forward(self) -> Reply:
         plans, replies = self.checked.plans, []
         for plan in plans:
-            replies.append(await self.dialect.routes.send(plan, await self.request(plan), self.channel))
-        return self.dialect.writes.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
+            request = await self.request(plan)
+            replies.append(await self.dialect.routes.send(plan, request, self.channel))
+        reply = self.dialect.writes.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
+        reply.extras = request.extras
+        return reply
 
     async def prune(self, reply: Reply, filtered: bool = True) -> Reply:
         """`filtered` is False for a reply to some other request than this plan's."""

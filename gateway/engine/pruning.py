@@ -63,7 +63,7 @@ class ReplyPruner:
     async def _redact(self, reply: Reply, written: Written, filtered: bool) -> bool:
         plan, layout, hidden = self.plan, self.dialect.layout, self.hidden
         records = layout.documents(plan, reply)
-        embedding = layout.embedding(plan, [record.row for record in records])
+        embedding = layout.embedding(plan, [record.row for record in records], reply.extras)
         response_filter = ResponseFilter(plan, self.loader.facts, embedding)
         redactions = await self._judge(partial(response_filter.judge, records, filtered, written))
         if redactions.broke_filter:

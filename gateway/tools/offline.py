@@ -120,8 +120,8 @@ class OfflineLayout(Layout):
     def documents(self, plan: Plan, reply: Reply) -> list[Record]:
         return list(reply.data)
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> Embedding:
-        return self._own.embedding(plan, rows)
+    def embedding(self, plan: Plan, rows: list[Row], extras: Any = None) -> Embedding:
+        return self._own.embedding(plan, rows, extras)
 
 
 class OfflineRoutes(Routes):

@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from gateway import jsonio
-from gateway.dialects.payload import uploads
 from gateway.dialects.payload.routes import unsupported
-from gateway.dialects.payload.state import State
+from gateway.dialects.payload.state import State, Uploads
+from gateway.dialects.payload.uploads import DOCUMENT_WRITES, read_files
 from gateway.errors import malformed, over_limit
 from gateway.limits import Limits
 from gateway.messages import NO_BODY, Form
@@ -16,7 +16,6 @@ from gateway.policy.model.values import CONTAINERS, Id, Row, id_of, slots
 from gateway.policy.query.operation import Kind, Operation
 
 DATA_PART = "_payload"
-_DOCUMENT_WRITES = frozenset({Kind.CREATE, Kind.UPDATE, Kind.BULK_UPDATE, Kind.DUPLICATE})
 _IGNORE_BODY = frozenset({Kind.RESTORE, Kind.ACCESS, Kind.CUSTOM, Kind.DELETE, Kind.BULK_DELETE})
 
 
@@ -27,12 +26,13 @@ def read_body(
     if operation.kind in _IGNORE_BODY or state.method in ("GET", "DELETE"):
         return operation
     if isinstance(body, Form):
-        body = _from_form(operation, body, file_parts, limits)
+        body, files = _from_form(operation, body, file_parts, limits)
+        state = replace(state, uploads=files)
     if body is NO_BODY or body == []:
         body = {}
     if type(body) is not dict:
         raise malformed("The body must be a JSON object.")
-    if operation.kind in _DOCUMENT_WRITES:
+    if operation.kind in DOCUMENT_WRITES:
         body = _normalised(operation, body, limits)
     elif operation.kind is Kind.UNLOCK:
         body = {name: body[name] for name in ("email", "username") if body.get(name)}
@@ -40,10 +40,13 @@ def read_body(
             raise malformed("Name the user to unlock by either email or username.")
         ((name, value),) = body.items()
         return replace(operation, body=body, locate=one_of((name,), [value.lower().strip()]))
-    return replace(operation, body=body, files=tuple(dict.fromkeys(field for field, _ in state.uploads)))
+    written = tuple(dict.fromkeys(field for field, _ in state.uploads))
+    return replace(operation, body=body, files=written, native=state)
 
 
-def _from_form(operation: Operation, form: Form, file_parts: Mapping[str, str], limits: Limits) -> Any:
+def _from_form(
+    operation: Operation, form: Form, file_parts: Mapping[str, str], limits: Limits
+) -> tuple[Any, Uploads]:
     if not form.multipart:
         raise malformed("Payload takes a body as JSON or as multipart/form-data.")
     if any(name == "file" and value not in ("", "undefined", "null") for name, value in form.fields):
@@ -51,13 +54,13 @@ def _from_form(operation: Operation, form: Form, file_parts: Mapping[str, str], 
     texts = [value for name, value in form.fields if name == DATA_PART]
     if len(texts) > 1:
         raise malformed(f"A body may hold one {DATA_PART} part.")
-    if operation.kind in _DOCUMENT_WRITES:
-        uploads.read_files(operation, form.files, file_parts)
-    elif form.files:
+    if form.files and operation.kind not in DOCUMENT_WRITES:
         raise malformed("This route takes no files.")
+    assert operation.collection is not None
+    files = read_files(operation.collection, form.files, file_parts)
     if not texts or not texts[0]:
-        return NO_BODY
-    return jsonio.parse_input(texts[0].encode(), limits, f"The {DATA_PART} part")
+        return NO_BODY, files
+    return jsonio.parse_input(texts[0].encode(), limits, f"The {DATA_PART} part"), files
 
 
 def _normalised(operation: Operation, body: Row, limits: Limits) -> Row:

@@ -9,7 +9,7 @@ from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.field_types import is_join_page
 from gateway.dialects.payload.selection import Surplus
-from gateway.dialects.payload.state import State
+from gateway.dialects.payload.state import Extras, State
 from gateway.policy.model.blocks import Block, Blocks, declared_targets
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, Row, keys_of_containers, may_nest, slots
@@ -34,11 +34,14 @@ class KnownPlaces:
 
 
 class PayloadEmbedding(Embedding):
-    def __init__(self, plan: Plan[State], rows: list[Row], known: KnownPlaces, is_offline: bool) -> None:
+    def __init__(
+        self, plan: Plan[State], rows: list[Row], extras: Extras, known: KnownPlaces, is_offline: bool
+    ) -> None:
         self.locales = known.locales
         self.known = known
         self.is_offline = is_offline
         self.state = plan.operation.native
+        self.extras = extras
         self.all_locales = plan.view.locale == ALL_LOCALES
         self._widened: dict[int, tuple[Row, Surplus]] = {}  # By identity, rows fetched beyond a selection.
         self._uploads: list[Row] = []
@@ -50,7 +53,7 @@ class PayloadEmbedding(Embedding):
 
     def find(self, rows: list[Row], visit: Visit) -> None:
         keys = sorted(filter(visit.fields.may_grant, keys_of_containers(rows)))
-        surplus = self.state.surplus.get(None if visit.is_top else visit.collection.name)
+        surplus = self.extras.surplus.get(None if visit.is_top else visit.collection.name)
         if surplus and not self.is_offline:
             self._widened.update({id(row): (row, surplus) for row in rows})
             keys = [key for key in keys if key not in surplus.unwanted]
@@ -98,6 +101,7 @@ class _Walk:
         self._embedding = embedding
         self._known = embedding.known
         self._state = embedding.state
+        self._populates = ("depth", "0") not in embedding.state.params
         self._locales = embedding.locales if embedding.all_locales else frozenset()
         self._visit = visit
         self._collection = visit.collection
@@ -158,7 +162,7 @@ class _Walk:
             )
         self._visit.add(Link(target, path, "docs", Leaves.NOTHING), [page], members)
         self._embedding.pages[id(page)] = page, len(page["docs"]), typed
-        if not (self._visit.is_top and path in self._state.filtered_joins):
+        if not (self._visit.is_top and path in self._embedding.extras.filtered_joins):
             self._visit.counts.setdefault(path, []).append(page)
 
     def _in_block(
@@ -207,7 +211,7 @@ class _Walk:
             reported = ("value",)
         is_page = "hasNextPage" in value and is_join_page(value)
         if "id" in value and (
-            is_page or (self._state.populates and not reported and self._is_document(path, steps, blocks))
+            is_page or (self._populates and not reported and self._is_document(path, steps, blocks))
         ):
             self._visit.add(Link(None, _named(path, blocks), key, Leaves.ID), [holder], [value])
             return

@@ -6,7 +6,6 @@ from gateway.dialects.pages import LookUpFailed, Page
 from gateway.dialects.payload.api import Api, view_parameters
 from gateway.dialects.payload.field_types import is_join_page
 from gateway.dialects.payload.probe import PayloadRoute
-from gateway.dialects.payload.state import State
 from gateway.dialects.payload.where import in_brackets
 from gateway.dialects.probe import Fields, FilterProbe, rule_paths
 from gateway.messages import Channel, Reply
@@ -15,7 +14,6 @@ from gateway.policy.model.conditions import ALL_ROWS, Condition
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Id, Path, dotted, id_of, members
 from gateway.policy.plan import Plan
-from gateway.policy.query.operation import PLAIN_READS
 from gateway.policy.read.embedded import embedded_view
 
 
@@ -46,13 +44,17 @@ class JoinRoute(PayloadRoute):
 
 
 async def confirm_joins(
-    plan: Plan[State], reply: Reply, probe: FilterProbe, schema: Schema, api: Api, channel: Channel
+    plan: Plan,
+    joins: tuple[Path, ...],
+    reply: Reply,
+    probe: FilterProbe,
+    schema: Schema,
+    api: Api,
+    channel: Channel,
 ) -> None:
     """The rows that a join lists are tested later. Its `hasNextPage` and `totalDocs` rest on the filter."""
-    if plan.kind not in PLAIN_READS:  # A write that is done must not fail, so its pages count what they list.
-        plan.operation.native.filtered_joins.clear()
     rows = [reply.data, *members(reply.data, ("docs",))]
-    for path in plan.operation.native.filtered_joins:
+    for path in joins:
         where, targets = plan.nested[path], plan.collection.joins[path]
         if where is ALL_ROWS or len(targets) > 1:
             continue

@@ -6,6 +6,7 @@ from typing import Any
 from gateway.dialects.layout import NO_DOCUMENTS, SCALARS, Envelope, Layout
 from gateway.dialects.payload.api import all_found, as_found
 from gateway.dialects.payload.embedding import KnownPlaces, PayloadEmbedding
+from gateway.dialects.payload.state import Extras
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply
 from gateway.policy.facts import Record
@@ -76,8 +77,8 @@ class PayloadLayout(Layout):
             return [found]
         return [Record(row, plan.id if is_bare and "id" not in row else id_of(row)) for row in rows]
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> PayloadEmbedding:
-        return PayloadEmbedding(plan, rows, self._known, self.is_offline)
+    def embedding(self, plan: Plan, rows: list[Row], extras: Extras | None = None) -> PayloadEmbedding:
+        return PayloadEmbedding(plan, rows, extras or Extras(), self._known, self.is_offline)
 
     def recount(self, plan: Plan, reply: Reply, envelope: Envelope, removed: int) -> None:
         super().recount(plan, reply, envelope, removed)

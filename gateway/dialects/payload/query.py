@@ -12,6 +12,7 @@ from gateway.errors import malformed
 from gateway.limits import Limits
 from gateway.messages import Pairs
 from gateway.policy.model.conditions import ALL_ROWS, Condition, NativeFilter, all_of, leaves, one_of
+from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, parse_path
 from gateway.policy.query.operation import ALL_LOCALES, BULK, NO_FALLBACK, Kind, Operation, Query, Stage, View
 
@@ -34,45 +35,52 @@ def read_query(
     operation: Operation[State], pairs: Pairs, from_json: dict[str, Any], limits: Limits
 ) -> Operation:
     """`from_json` holds the parameters in the JSON body of an overridden GET."""
-    state = operation.native
-    kind, plain = operation.kind, dict(pairs)
+    kind, state, plain = operation.kind, operation.native, dict(pairs)
     if kind in _PLAIN_READS and not from_json and len(plain) == len(pairs) and _PAGING.issuperset(plain):
-        state.params, state.populates = [*pairs], plain.get("depth") != "0"
-        return operation
+        return replace(operation, native=State(state.tail, state.method, state.overridden, pairs))
     given = {**brackets.parse([pair for pair in pairs if brackets.root_of(pair[0]) in _KNOWN]), **from_json}
     view = _view(operation, given)
     if kind in BULK and not given.get("where") and given.get("where") != {}:
         raise malformed("A bulk write needs a where.")
-    if not given:
-        return replace(operation, view=view)
-    state.params = [(name, _text(given, name)) for name in _PLAIN if name in given]
-    state.params += [pair for name in _LISTS if name in given for pair in brackets.flatten(name, given[name])]
-    state.publishing = [(name, _text(given, name)) for name in _PUBLISHING if name in given]
-    state.populates = _text(given, "depth") != "0"
-    uploads.read_edits(operation, given.get("uploadEdits"))
-    locate, query = operation.locate, operation.query
+    params = [(name, _text(given, name)) for name in _PLAIN if name in given]
+    params += [pair for name in _LISTS if name in given for pair in brackets.flatten(name, given[name])]
+    publishing = [(name, _text(given, name)) for name in _PUBLISHING if name in given]
+    edits, edited = uploads.read_edits(operation, given.get("uploadEdits"))
+    locate, query, sort = operation.locate, operation.query, None
     if locate and kind is Kind.FILE and "prefix" in given:
         locate = all_of([locate, one_of(("prefix",), [_text(given, "prefix")])])
 
     budget = FilterBudget(limits)
-    if kind in _FILTERED:
-        history = view.is_history
-        where = parse_where(given.get("where"), budget, history)
-        state.sort, sorted_by = _sort(given.get("sort") if kind is not Kind.COUNT else None, history)
+    if kind in _FILTERED and ("where" in given or "sort" in given):
+        where = parse_where(given.get("where"), budget, view.is_history)
+        sort, sorted_by = _sort(given.get("sort") if kind is not Kind.COUNT else None, view.is_history)
         query = _query(where, sorted_by)
-    state.select = _selection(given.get("select"), "select")
-    state.populate = _selection(given.get("populate"), "populate")
-    logs_out_everywhere = kind is Kind.LOGOUT and ("allSessions", "true") in state.params
+    select, populate = (
+        _selection(given.get("select"), "select"),
+        _selection(given.get("populate"), "populate"),
+    )
+    joins, nested = _joins(operation.collection, given.get("joins"), budget)
     return replace(
         operation,
         view=view,
         query=query,
-        nested=_read_joins(operation, given["joins"], budget) if type(given.get("joins")) is dict else {},
+        nested=nested,
         locate=locate,
-        selects=state.select is not None,
-        files=tuple(dict.fromkeys((*operation.files, *state.edited))),
-        selected_locales=tuple(text for name, text in state.params if name.startswith(_LISTS)),
-        ends_sessions=operation.ends_sessions or logs_out_everywhere,
+        selects=select is not None,
+        files=tuple(dict.fromkeys((*operation.files, *edited))),
+        selected_locales=tuple(text for name, text in params if name.startswith(_LISTS)),
+        ends_sessions=operation.ends_sessions or (kind is Kind.LOGOUT and ("allSessions", "true") in params),
+        native=replace(
+            state,
+            params=params,
+            publishing=publishing,
+            sort=sort,
+            select=select,
+            populate=populate,
+            joins=joins,
+            edits=edits,
+            edited=edited,
+        ),
     )
 
 
@@ -134,22 +142,23 @@ def _selected(node: Any, name: str) -> Any:
     raise malformed(f"{name} takes true or false for each field.")
 
 
-def _read_joins(
-    operation: Operation[State], joins: dict[str, Any], budget: FilterBudget
-) -> dict[Path, Query]:
-    state, nested = operation.native, {}
-    collection = operation.collection
-    for name, options in joins.items():
+def _joins(
+    collection: Collection | None, written: Any, budget: FilterBudget
+) -> tuple[dict[Path, Any], dict[Path, Query]]:
+    """The options of each join, and its query."""
+    joins: dict[Path, Any] = {}
+    nested = {}
+    for name, options in written.items() if type(written) is dict else ():
         path = parse_path(name)
         if collection and collection.hop(path) and path not in collection.joins:
             continue  # A relation, or something beyond one: Payload takes options only for its own joins.
         if options in ("false", False):
-            state.joins[path] = False
+            joins[path] = False
         elif type(options) is dict:
             where = parse_where(options["where"], budget) if "where" in options else ALL_ROWS
             sort, sorted_by = _sort(options.get("sort"), False)
-            state.joins[path] = {key: _text(options, key) for key in _JOIN_OPTIONS if key in options}
+            joins[path] = {key: _text(options, key) for key in _JOIN_OPTIONS if key in options}
             if sort:
-                state.joins[path]["sort"] = sort.split(",") if "," in sort else sort
+                joins[path]["sort"] = sort.split(",") if "," in sort else sort
             nested[path] = _query(where, sorted_by)
-    return nested
+    return joins, nested

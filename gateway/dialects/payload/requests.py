@@ -15,8 +15,8 @@ from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.join_probe import confirm_joins
 from gateway.dialects.payload.lowering import PayloadLowering
 from gateway.dialects.payload.query import read_query
-from gateway.dialects.payload.selection import judgeable, judgeable_versions
-from gateway.dialects.payload.state import State
+from gateway.dialects.payload.selection import Surplus, judgeable, judgeable_versions
+from gateway.dialects.payload.state import Extras, State
 from gateway.dialects.payload.where import MAX_BRACKETS, depth_of, in_brackets
 from gateway.dialects.probe import FilterProbe
 from gateway.dialects.routes import Routes
@@ -26,7 +26,7 @@ from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, Native
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, dotted
 from gateway.policy.plan import AnyPlan, Plan, UnsupportedPath
-from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
+from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, PLAIN_READS, Kind, Operation, Stage, View
 
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
 
@@ -71,8 +71,9 @@ class PayloadRoutes(Routes):
 
     async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
         reply = await channel.send(request)
-        if plan.operation.native.filtered_joins and reply.ok and plan.restricted:
-            await confirm_joins(plan, reply, self._probe, self._setup.collections, self._api, channel)
+        if request.extras and reply.ok and plan.restricted:
+            joins, schema = request.extras.filtered_joins, self._setup.collections
+            await confirm_joins(plan, joins, reply, self._probe, schema, self._api, channel)
         return reply
 
     def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
@@ -119,12 +120,12 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
         for pair in (*state.params, *_publishing(plan, state), *uploads.edit_parameters(plan))
         if kind not in BULK or pair[0] not in _IGNORED_IN_BULK
     ]
-    if state.select or state.populate:
-        query += _selections(plan, state, lowering.schema)
-    if plan.nested or state.joins:
-        query += await _joins(plan, state, lowering, MAX_PARAMETERS - len(query))
+    selections, surplus = _selections(plan, state, lowering.schema)
+    joins, filtered = await _joins(plan, state, lowering, MAX_PARAMETERS - len(query) - len(selections))
 
-    request = api.request(state.method, api.path(collection, *_tail(plan, state)), query)
+    request = api.request(state.method, api.path(collection, *_tail(plan, state)), query + selections + joins)
+    # A write that is done must not fail over a probe, so the pages of its joins count what they list.
+    request.extras = Extras(surplus, filtered if kind in PLAIN_READS else ())
     if plan.body is not None:
         request.body = plan.body | state.stored_file
         if files := uploads.allowed_files(plan):
@@ -151,23 +152,29 @@ def _tail(plan: Plan, state: State) -> tuple[str, ...]:
     return state.tail
 
 
-def _selections(plan: Plan, state: State, schema: Schema) -> Pairs:
+def _selections(plan: Plan, state: State, schema: Schema) -> tuple[Pairs, dict[str | None, Surplus]]:
+    surplus: dict[str | None, Surplus] = {}
+    if not (state.select or state.populate):
+        return [], surplus
     select, populate = state.select, dict(state.populate or {})
     if plan.restricted:
         if select:
             adjust = judgeable_versions if plan.view.is_history else judgeable
             tested = plan.tested_paths(plan.collection, plan.view)
-            select, state.surplus[None] = adjust(select, plan.collection, tested)
+            select, surplus[None] = adjust(select, plan.collection, tested)
         for name, selection in populate.items():
             target = schema.get(name)
             if target and type(selection) is dict:
-                populate[name], state.surplus[name] = judgeable(selection, target, plan.tested_paths(target))
-    return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)]
+                populate[name], surplus[name] = judgeable(selection, target, plan.tested_paths(target))
+    return [*brackets.flatten("select", select or {}), *brackets.flatten("populate", populate)], surplus
 
 
-async def _joins(plan: Plan, state: State, lowering: PayloadLowering, room: int) -> Pairs:
-    """Payload takes a join's `where` in brackets only, so it has to fit their limits."""
+async def _joins(
+    plan: Plan, state: State, lowering: PayloadLowering, room: int
+) -> tuple[Pairs, tuple[Path, ...]]:
+    """The parameters, and the joins that they filter. A join's `where` has to fit the limits of brackets."""
     pairs: Pairs = []
+    filtered = []
     for path in {**plan.nested, **state.joins}:
         key, options = f"joins[{dotted(path)}]", state.joins.get(path, {})
         pairs += brackets.flatten("joins", {dotted(path): options})
@@ -178,8 +185,8 @@ async def _joins(plan: Plan, state: State, lowering: PayloadLowering, room: int)
         where = await _join_where(plan, path, key, lowering, room - len(pairs), path in state.joins)
         if where is not None:
             pairs += where
-            state.filtered_joins.add(path)
-    return pairs
+            filtered.append(path)
+    return pairs, tuple(filtered)
 
 
 async def _join_where(

@@ -1,7 +1,10 @@
 """Payload's routes. Slugs are exact; like Payload, every fixed word matches in any letter case."""
 
+from dataclasses import replace
+
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.state import State
+from gateway.dialects.routes import ID, RouteTable, match_route
 from gateway.errors import Reason, Refusal, malformed, unknown_route
 from gateway.messages import Request
 from gateway.policy.model.conditions import NativeFilter, any_of, one_of
@@ -12,32 +15,31 @@ OVERRIDE_HEADER = "X-Payload-HTTP-Method-Override"
 ANY_SIZE = ("sizes", "*", "filename")
 
 _HISTORY = View(Stage.HISTORY)
-_ID = "{id}"
-_COLLECTION_ROUTES: dict[tuple[str, ...], Kind] = {
+_COLLECTION_ROUTES: RouteTable = {
     ("GET",): Kind.LIST,
     ("POST",): Kind.CREATE,
     ("PATCH",): Kind.BULK_UPDATE,
     ("DELETE",): Kind.BULK_DELETE,
     ("GET", "count"): Kind.COUNT,
     ("GET", "versions"): Kind.LIST,
-    ("GET", "versions", _ID): Kind.GET,
-    ("POST", "versions", _ID): Kind.RESTORE,
+    ("GET", "versions", ID): Kind.GET,
+    ("POST", "versions", ID): Kind.RESTORE,
     ("POST", "access"): Kind.ACCESS,
-    ("POST", "access", _ID): Kind.ACCESS,
-    ("POST", _ID, "duplicate"): Kind.DUPLICATE,
-    ("GET", _ID): Kind.GET,
-    ("PATCH", _ID): Kind.UPDATE,
-    ("DELETE", _ID): Kind.DELETE,
+    ("POST", "access", ID): Kind.ACCESS,
+    ("POST", ID, "duplicate"): Kind.DUPLICATE,
+    ("GET", ID): Kind.GET,
+    ("PATCH", ID): Kind.UPDATE,
+    ("DELETE", ID): Kind.DELETE,
 }
-_GLOBAL_ROUTES = {
+_GLOBAL_ROUTES: RouteTable = {
     ("GET",): Kind.GET,
     ("POST",): Kind.UPDATE,
     ("GET", "versions"): Kind.LIST,
-    ("GET", "versions", _ID): Kind.GET,
-    ("POST", "versions", _ID): Kind.RESTORE,
+    ("GET", "versions", ID): Kind.GET,
+    ("POST", "versions", ID): Kind.RESTORE,
     ("POST", "access"): Kind.ACCESS,
 }
-_AUTH_ROUTES = {
+_AUTH_ROUTES: RouteTable = {
     ("POST", "login"): Kind.LOGIN,
     ("POST", "reset-password"): Kind.LOGIN,
     ("POST", "refresh-token"): Kind.REFRESH,
@@ -45,10 +47,11 @@ _AUTH_ROUTES = {
     ("POST", "logout"): Kind.LOGOUT,
     ("GET", "init"): Kind.OPEN,
     ("POST", "forgot-password"): Kind.OPEN,
-    ("POST", "verify", _ID): Kind.OPEN,
+    ("POST", "verify", ID): Kind.OPEN,
     ("POST", "unlock"): Kind.UNLOCK,
 }
-_UPLOAD_ROUTES = {("GET", "file", _ID): Kind.FILE}
+_UPLOAD_ROUTES: RouteTable = {("GET", "file", ID): Kind.FILE}
+_BY_LEADING_ID = (Kind.UPDATE, Kind.DELETE, Kind.DUPLICATE)
 _WORDS = {"count", "versions", "access", "file", "me", "init", "paste-url"}
 
 UNSUPPORTED = {
@@ -83,8 +86,7 @@ def route(request: Request, base: tuple[str, ...], schema: Schema) -> Operation:
     if is_global:
         raise unknown_route()
     if slug == PREFERENCES.name and len(rest) == 1 and method in ("GET", "POST", "DELETE"):
-        state.tail = tuple(rest)
-        return Operation(Kind.PERSONAL, PREFERENCES, native=state)
+        return Operation(Kind.PERSONAL, PREFERENCES, native=replace(state, tail=tuple(rest)))
     if slug.lower() == "access" and not rest and method == "GET":
         return Operation(Kind.ACCESS, native=state)
     if slug.lower() in ("graphql", "graphql-playground"):
@@ -104,28 +106,23 @@ def _within(collection: Collection, method: str, rest: list[str], state: State) 
         raise unsupported("Paste URL")
     tables = [_AUTH_ROUTES] * collection.auth + [_UPLOAD_ROUTES] * collection.upload
     for table in (*tables, _GLOBAL_ROUTES if collection.is_global else _COLLECTION_ROUTES):
-        for (verb, *pattern), kind in table.items():
-            if verb != method or len(pattern) != len(rest):
-                continue
-            if all(part in (_ID, word) for part, word in zip(pattern, words, strict=True)):
-                return _operation(kind, collection, pattern, rest, state)
+        if found := match_route(table, method, rest):
+            kind, tail, key = found
+            return _operation(kind, collection, key, replace(state, tail=tail))
     raise unknown_route()
 
 
-def _operation(
-    kind: Kind, collection: Collection, pattern: list[str], rest: list[str], state: State
-) -> Operation:
-    key = rest[pattern.index(_ID)] if _ID in pattern else None
-    if pattern[:1] == [_ID] and rest[0].lower() in _WORDS and kind is not Kind.GET:
+def _operation(kind: Kind, collection: Collection, key: str | None, state: State) -> Operation:
+    if kind in _BY_LEADING_ID and key is not None and key.lower() in _WORDS:
         raise unknown_route()
-    state.tail = tuple(key if key and part == _ID else part for part in pattern)
     if kind is Kind.FILE:
         locate = any_of([one_of(("filename",), [key]), NativeFilter(ANY_SIZE, "equals", key)])
         return Operation(kind, collection, locate=locate, native=state)
-    if pattern[:1] == ["versions"] and kind is not Kind.RESTORE:
+    if kind in (Kind.LIST, Kind.GET) and state.tail[:1] == ("versions",):
         return Operation(kind, collection, key, _HISTORY, native=state)
+    ends_sessions = kind is Kind.LOGIN and state.tail == ("reset-password",)
     key = None if kind is Kind.OPEN else key
-    return Operation(kind, collection, key, ends_sessions=pattern == ["reset-password"], native=state)
+    return Operation(kind, collection, key, ends_sessions=ends_sessions, native=state)
 
 
 def _is_overridden(request: Request) -> bool:

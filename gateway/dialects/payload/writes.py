@@ -23,9 +23,7 @@ class PayloadWrites(Writes):
         self._types = types
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
-        if stored:
-            uploads.note_stored_file(plan, stored.newest)
-        return plan
+        return uploads.with_stored_file(plan, stored.newest) if stored else plan
 
     async def keeps_omitted(self, collection: Collection, path: Path, channel: Channel) -> bool:
         return not await self._types.is_json(collection, path, channel)

@@ -51,7 +51,7 @@ class PocketBaseLayout(Layout):
             raise unexpected_reply()
         return [Record(row, row.get("id", plan.id)) for row in rows]
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> Expansions:
+    def embedding(self, plan: Plan, rows: list[Row], extras: Any = None) -> Expansions:
         return Expansions(rows, lambda record: self._hidden(plan, record), hides_fields=not self.is_offline)
 
     def withhold(self, plan: Plan, reply: Reply, shown: list[bool]) -> None:

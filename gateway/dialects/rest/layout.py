@@ -65,7 +65,7 @@ class RestLayout(Layout):
                 raise not_found()
         return [Record(rows[0], plan.id if key is None else key)]
 
-    def embedding(self, plan: Plan, rows: list[Row]) -> RestEmbedding:
+    def embedding(self, plan: Plan, rows: list[Row], extras: Any = None) -> RestEmbedding:
         return RestEmbedding(plan, rows, self._resources)
 
     def recount(self, plan: Plan[State], reply: Reply, envelope: Envelope, removed: int) -> None:

@@ -8,7 +8,7 @@ from gateway.messages import Upload
 from gateway.policy.model.values import Path, Row
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class State:
     method: str = "GET"
     fixed_path: tuple[str, ...] | None = None  # After the API's prefix, for a route that names no row.
@@ -19,9 +19,6 @@ class State:
     asked: Selection = field(default_factory=Selection)
     uploads: list[Upload] = field(default_factory=list)
 
-    # Set while a write is checked.
+    # In the plan of a checked write.
     stored: Row = field(default_factory=dict)
-    hidden: set[tuple[Path, str]] = field(default_factory=set)  # Stored links to rows that no reply shows.
-
-    # Set while the request is built and its reply is read.
-    sent: Selection | None = None
+    hidden: frozenset[tuple[Path, str]] = frozenset()  # Stored links to rows that no reply shows.

@@ -16,7 +16,7 @@ async def confirm_counts(
     plan: Plan[State], request: UpstreamRequest, reply: Reply, probe: FilterProbe, channel: Channel
 ) -> None:
     """Repeats a read with filters that no row passes. Raises 502 unless its counts fall to zero."""
-    name, sent = plan.collection.name, plan.operation.native.sent or Selection()
+    name, sent = plan.collection.name, request.extras or Selection()
     paths = [
         path
         for path, child in sent.descendants()

@@ -9,6 +9,7 @@ from gateway.dialects.strapi.catalog import Catalog
 from gateway.dialects.strapi.conventions import KEY
 from gateway.dialects.strapi.layout.embedding import StrapiEmbedding
 from gateway.dialects.strapi.routes.router import REGISTER
+from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.state import State
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply
@@ -73,9 +74,10 @@ class StrapiLayout(Layout):
             raise unexpected_reply()
         return [Record(row, row.get(KEY, plan.id)) for row in rows]
 
-    def embedding(self, plan: Plan[State], rows: list[Row]) -> StrapiEmbedding:
-        state = plan.operation.native
-        return StrapiEmbedding(plan, rows, self._catalog(), None if self.is_offline else state.sent)
+    def embedding(
+        self, plan: Plan[State], rows: list[Row], extras: Selection | None = None
+    ) -> StrapiEmbedding:
+        return StrapiEmbedding(plan, rows, self._catalog(), None if self.is_offline else extras)
 
 
 def _is_error(data: Any) -> bool:

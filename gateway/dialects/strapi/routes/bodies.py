@@ -25,8 +25,7 @@ def read_body(operation: Operation[State], body: Any, limits: Limits) -> Operati
     if state.method not in ("POST", "PUT"):
         return operation
     if collection.upload:
-        info = _file_info(operation, body, limits)
-        return replace(operation, body=info, files=("url",) if state.uploads else ())
+        return _with_file(operation, body, limits)
     if collection.auth:
         return replace(operation, body=_account(body, is_judged=operation.kind not in SESSION))
     return replace(operation, body=_entry(operation, body))
@@ -59,10 +58,10 @@ def _account(body: Any, is_judged: bool) -> Row:
     return body
 
 
-def _file_info(operation: Operation[State], body: Any, limits: Limits) -> Row:
-    state = operation.native
+def _with_file(operation: Operation[State], body: Any, limits: Limits) -> Operation:
+    uploads = []
     if isinstance(body, Form):
-        state.uploads = [upload for upload in body.files if upload.name == FILE_PART]
+        uploads = [upload for upload in body.files if upload.name == FILE_PART]
         operation.left_out.update((upload.name,) for upload in body.files if upload.name != FILE_PART)
         if sum(name == FILE_INFO for name, _ in body.fields) > 1:
             raise unsupported("Several files with fileInfo")
@@ -80,11 +79,13 @@ def _file_info(operation: Operation[State], body: Any, limits: Limits) -> Row:
         raise malformed(f"The {FILE_INFO} part is not valid JSON.") from None
     if jsonio.depth_exceeds(info, limits.json_depth):
         raise over_limit("The nesting of the body", "json_depth", limits.json_depth)
-    if len(state.uploads) > 1 and info:
+    if len(uploads) > 1 and info:
         raise unsupported("Several files with fileInfo")
     if type(info) is not dict:
         raise malformed(f"{FILE_INFO} must be one object.")
     operation.left_out.update((name,) for name in (*body, *info) if name not in (FILE_INFO, *FILE_INFO_KEYS))
-    if not state.uploads and operation.kind is Kind.CREATE:
+    if not uploads and operation.kind is Kind.CREATE:
         raise malformed("Files are empty")
-    return {name: value for name, value in info.items() if name in FILE_INFO_KEYS}
+    info = {name: value for name, value in info.items() if name in FILE_INFO_KEYS}
+    state = replace(operation.native, uploads=uploads)
+    return replace(operation, body=info, files=("url",) if uploads else (), native=state)

@@ -29,7 +29,7 @@ def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> Opera
     kind = operation.kind
     written = brackets.parse([pair for pair in pairs if brackets.root_of(pair[0]) in RESERVED])
     if kind is Kind.OPEN:
-        state.params.update(_texts(written, ("confirmation",)))
+        state = replace(state, params=_texts(written, ("confirmation",)))
     texts = _texts(written, ("status", "locale", "_q"))
     # Strapi takes every status that it does not know for `draft`.
     is_live = texts.get("status") in (None, "published")
@@ -44,30 +44,29 @@ def read_query(operation: Operation[State], pairs: Pairs, setup: Setup) -> Opera
         raise unsupported("Writing every locale at once")
     view = View(Stage.LIVE if is_live else Stage.DRAFT, locale=locale)
     if kind not in _SELECTING:
-        return replace(operation, view=view)
+        return replace(operation, view=view, native=state)
 
     assert operation.collection is not None
     parser = FilterParser(setup.collections, operation.collection, setup.limits)
-    state.asked = asked = parse_selection(written)
+    asked = parse_selection(written)
     query, nested = operation.query, {}
     if kind not in (Kind.LIST, Kind.COUNT):
         asked.sort = []
     if kind in (Kind.LIST, Kind.COUNT, Kind.GET):
         asked.filters = written.get("filters")
-        state.search = texts.get("_q") or None
-        state.publication = _texts(written, _PUBLICATION)
-        query = replace(_query(asked, (), parser), draft_filter=next(iter(state.publication), None))
-        query = replace(query, search=state.search is not None)
-    if kind is Kind.LIST:
-        state.params.update(_texts(written, _PAGING))
-        if "pagination" in written:
-            state.params["pagination"] = _pagination(written["pagination"])
+        search, publication = texts.get("_q") or None, _texts(written, _PUBLICATION)
+        params = _paging(written) if kind is Kind.LIST else {}
+        state = State(state.method, state.fixed_path, state.url_id, params, publication, search, asked)
+        own = _query(asked, (), parser)
+        query = Query(own.where, own.sort, search is not None, next(iter(publication), None))
+    else:
+        state = replace(state, asked=asked)
     for path, child in asked.descendants():
         if child.is_queried:
             if path in nested:
                 raise unsupported("Two queries on one relation of a dynamic zone")
             nested[path] = _query(child, path, parser)
-    return replace(operation, view=view, query=query, nested=nested)
+    return replace(operation, view=view, query=query, nested=nested, native=state)
 
 
 def _query(selection: Selection, path: Path, parser: FilterParser) -> Query:
@@ -75,10 +74,13 @@ def _query(selection: Selection, path: Path, parser: FilterParser) -> Query:
     return Query(where, tuple(parser.guarded_path(order.path, path) for order in selection.sort))
 
 
-def _pagination(written: Any) -> dict[str, str]:
-    if type(written) is not dict:
+def _paging(written: dict[str, Any]) -> dict[str, Any]:
+    bare = _texts(written, _PAGING)
+    if "pagination" not in written:
+        return bare
+    if type(written["pagination"]) is not dict:
         raise malformed("The pagination parameter must be an object.")
-    return _texts(written, (*_PAGING, "withCount"))
+    return {**bare, "pagination": _texts(written["pagination"], (*_PAGING, "withCount"))}
 
 
 def _texts(written: dict[str, Any], names: tuple[str, ...]) -> dict[str, str]:

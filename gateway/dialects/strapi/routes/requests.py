@@ -37,14 +37,16 @@ async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) 
         query["_q"] = state.search
     query |= view_parameters(written_view(plan)) | state.publication | state.params
     is_plugin_write = kind in WRITES and (collection.auth or collection.upload)
+    sent = None
     if kind not in (Kind.DELETE, Kind.COUNT) and not is_plugin_write:
-        state.sent = await Shaper(plan, store.catalog, lowering).shape(state.asked)
-        query |= state.sent.parameters()
+        sent = await Shaper(plan, store.catalog, lowering).shape(state.asked)
+        query |= sent.parameters()
     if collection.upload and kind is Kind.UPDATE:
         query["id"] = state.url_id
 
     path = (*api.base, *state.fixed_path) if state.fixed_path else api.path(collection, state.url_id or "")
     request = api.request(state.method, path, query)
+    request.extras = sent
     if plan.body is not None:
         request.body = (
             _file_body(plan, plan.body) if collection.upload else await _body(plan, plan.body, store)

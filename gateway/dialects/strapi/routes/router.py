@@ -1,7 +1,6 @@
 """Strapi's routes. Like Strapi, every word but an id matches in any letter case."""
 
-from collections.abc import Mapping
-
+from gateway.dialects.routes import ID, RouteTable, match_route
 from gateway.dialects.strapi.conventions import unsupported
 from gateway.dialects.strapi.state import State
 from gateway.errors import malformed, unknown_route
@@ -12,18 +11,16 @@ from gateway.policy.query.operation import Kind, Operation
 
 REGISTER = ("auth", "local", "register")
 
-_ID = "{id}"
-_Table = Mapping[tuple[str, ...], Kind]
-_COLLECTION_TYPE: _Table = {
+_COLLECTION_TYPE: RouteTable = {
     ("GET",): Kind.LIST,
     ("POST",): Kind.CREATE,
-    ("GET", _ID): Kind.GET,
-    ("PUT", _ID): Kind.UPDATE,
-    ("DELETE", _ID): Kind.DELETE,
+    ("GET", ID): Kind.GET,
+    ("PUT", ID): Kind.UPDATE,
+    ("DELETE", ID): Kind.DELETE,
 }
-_SINGLE_TYPE: _Table = {("GET",): Kind.GET, ("PUT",): Kind.UPDATE, ("DELETE",): Kind.DELETE}
-_USERS: _Table = {("GET", "me"): Kind.ME, ("GET", "count"): Kind.COUNT, **_COLLECTION_TYPE}
-_AUTH: _Table = {
+_SINGLE_TYPE: RouteTable = {("GET",): Kind.GET, ("PUT",): Kind.UPDATE, ("DELETE",): Kind.DELETE}
+_USERS: RouteTable = {("GET", "me"): Kind.ME, ("GET", "count"): Kind.COUNT, **_COLLECTION_TYPE}
+_AUTH: RouteTable = {
     ("POST", "local"): Kind.LOGIN,
     ("POST", "local", "register"): Kind.CREATE,
     ("POST", "reset-password"): Kind.LOGIN,
@@ -34,14 +31,14 @@ _AUTH: _Table = {
     ("POST", "refresh"): Kind.OPEN,
     ("POST", "logout"): Kind.LOGOUT,
     ("GET", "sessions"): Kind.PERSONAL,
-    ("DELETE", "sessions", _ID): Kind.PERSONAL,
+    ("DELETE", "sessions", ID): Kind.PERSONAL,
 }
-_UPLOAD: _Table = {
+_UPLOAD: RouteTable = {
     ("POST",): Kind.CREATE,
     ("GET", "files"): Kind.LIST,
     ("GET", "files", "page"): Kind.LIST,
-    ("GET", "files", _ID): Kind.GET,
-    ("DELETE", "files", _ID): Kind.DELETE,
+    ("GET", "files", ID): Kind.GET,
+    ("DELETE", "files", ID): Kind.DELETE,
 }
 _ADMIN = ("admin", "content-manager", "content-type-builder", "users-permissions", "i18n", "upload")
 
@@ -49,7 +46,7 @@ _ADMIN = ("admin", "content-manager", "content-type-builder", "users-permissions
 class Router:
     def __init__(self, base: tuple[str, ...], schema: Schema) -> None:
         self._base = [segment.lower() for segment in base]
-        self._tables: dict[str, tuple[Collection, _Table]] = {}
+        self._tables: dict[str, tuple[Collection, RouteTable]] = {}
         for collection in schema.values():
             if collection.auth:
                 tables = {"users": _USERS, "auth": _AUTH}
@@ -75,20 +72,18 @@ class Router:
         if first == "connect" or (first == "auth" and rest[1:] == ["callback"]):
             raise unsupported("Provider login")
         collection, table = self._tables.get(first, (None, {}))
-        for (method, *pattern), kind in table.items():
-            if method != request.method or len(pattern) != len(rest):
-                continue
-            if all(part in (_ID, word) for part, word in zip(pattern, rest, strict=True)):
-                key = request.segments[-1] if _ID in pattern else None
-                path = (first, *(key if key and part == _ID else part for part in pattern))
-                if first == "upload" and kind is Kind.CREATE and (key := _replaced_file(request)):
-                    kind = Kind.UPDATE
-                if kind is Kind.PERSONAL:
-                    key = None
-                state = State(method, None if key and method != "POST" else path, url_id=key)
-                ends = pattern in (["reset-password"], ["change-password"])
-                return Operation(kind, collection, key, selects=True, ends_sessions=ends, native=state)
-        raise unknown_route("Not Found")
+        found = match_route(table, request.method, request.segments[size + 1 :])
+        if found is None:
+            raise unknown_route("Not Found")
+        kind, tail, key = found
+        if first == "upload" and kind is Kind.CREATE and (key := _replaced_file(request)):
+            kind = Kind.UPDATE
+        key = None if kind is Kind.PERSONAL else key
+        state = State(
+            request.method, None if key and request.method != "POST" else (first, *tail), url_id=key
+        )
+        ends = first == "auth" and tail in (("reset-password",), ("change-password",))
+        return Operation(kind, collection, key, selects=True, ends_sessions=ends, native=state)
 
     def _outside_api(self, request: Request, words: list[str]) -> Operation:
         if (

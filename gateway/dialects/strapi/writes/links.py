@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 from gateway.dialects.strapi.conventions import KEY, LOCALE, ROW_ID, unsupported
 from gateway.dialects.strapi.filters.stored import listed
-from gateway.dialects.strapi.state import State
 from gateway.errors import Refusal, malformed
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
@@ -16,6 +15,7 @@ from gateway.policy.plan import Plan
 from gateway.policy.query.operation import View
 
 Find: TypeAlias = Callable[[LookUp], Awaitable[list[Record]]]
+Hidden: TypeAlias = set[tuple[Path, str]]  # Each stored link with the id of its target.
 
 _VERBS = ("set", "connect", "disconnect")
 _PLACES = ("before", "after", "start", "end")
@@ -72,9 +72,9 @@ def parse_change(name: str, value: Any, locale: str | None) -> Change:
     return Change(name, None, connect, targets(value.get("disconnect")))
 
 
-async def hidden_links(plan: Plan, stored: Row, schema: Schema, find: Find) -> set[tuple[Path, str]]:
+async def hidden_links(plan: Plan, stored: Row, schema: Schema, find: Find) -> Hidden:
     """The stored links, in the fields that the body names, whose targets no reply shows the caller."""
-    hidden: set[tuple[Path, str]] = set()
+    hidden: Hidden = set()
     for path, (name, *_) in plan.collection.links.items():
         keys = tuple(key for key in members(stored, path) if type(key) is str)
         if keys and path[0] in (plan.body or ()) and (where := plan.linked_rows(path)) is not ALL_ROWS:
@@ -85,10 +85,15 @@ async def hidden_links(plan: Plan, stored: Row, schema: Schema, find: Find) -> s
 
 
 def linked_after(
-    plan: Plan[State], path: Path, change: Change, stored: list[str], key_of: Callable[[Id], str], many: bool
+    plan: Plan,
+    path: Path,
+    change: Change,
+    stored: list[str],
+    hidden_anywhere: Hidden,
+    key_of: Callable[[Id], str],
+    many: bool,
 ) -> list[str] | str | None:
     """The relation's new value. With `[a, h]` stored and `h` hidden, setting `[b, a]` gives `[b, a, h]`."""
-    hidden_anywhere: set[tuple[Path, str]] = plan.operation.native.hidden
     hidden = {key for key in stored if (path, key) in hidden_anywhere}
     keys = change.applied([key for key in stored if key not in hidden], key_of)
     if path == plan.collection.tenant and change.replacement:

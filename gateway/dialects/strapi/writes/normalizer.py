@@ -17,6 +17,7 @@ from gateway.dialects.strapi.filters.stored import (
 )
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.writes.links import Change, hidden_links, linked_after, parse_change
+from gateway.dialects.writes import with_native
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.findings import Finding, PrivateField, UndeclaredLink, UnknownField
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of, one_of
@@ -60,17 +61,16 @@ class BodyNormalizer(Generic[AnyPlan]):
             body.pop(LOCALIZATIONS, None)
         self._object(body, self.stored, model, ())
         await self._fetch_back_references()
-        plan.operation.native.hidden = await hidden_links(
-            plan, self.stored, catalog.collections, self.store.find
-        )
+        hidden = await hidden_links(plan, self.stored, catalog.collections, self.store.find)
         numbered = await self._numbered()
         for holder, path, attribute, target, change, stored in self._links:
             key_of, old = partial(_key_of, numbered[target]), listed(stored.get(path[-1]))
-            holder[path[-1]] = linked_after(plan, path, change, old, key_of, attribute.many)
+            holder[path[-1]] = linked_after(plan, path, change, old, hidden, key_of, attribute.many)
         for name, attribute in model.attributes.items():
             if attribute.target == ROLES and name in body:
                 body[name] = await self._role(name, body[name])
         defaults = {name: each.default for name, each in model.attributes.items() if each.default is not None}
+        plan = with_native(plan, stored=self.stored, hidden=frozenset(hidden))
         return replace(plan, body=body, defaults=defaults, findings=tuple(self._findings))
 
     def _object(self, holder: Row, stored: Row, model: Model, path: Path) -> None:

@@ -10,6 +10,7 @@ from gateway.dialects.strapi.conventions import KEY, ROW_ID
 from gateway.dialects.strapi.filters.stored import listed
 from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.writes.links import hidden_links, linked_after, parse_change
+from gateway.dialects.writes import with_native
 from gateway.messages import Channel
 from gateway.policy.findings import Erasure
 from gateway.policy.model.values import Id, Path, Row, copy_json, dotted, slots
@@ -28,15 +29,15 @@ class Samples:
     async def normalize_body(self, plan: AnyPlan, stored: Row, channel: Channel) -> AnyPlan:
         body, find = copy_json(plan.body), partial(self.dialect.filters.find, channel=channel)
         linked = {name: [str(key) for key in listed(value)] for name, value in stored.items()}
-        plan.operation.native.hidden = await hidden_links(plan, linked, self.dialect.setup.collections, find)
+        hidden = await hidden_links(plan, linked, self.dialect.setup.collections, find)
         for path, (name, *_) in plan.collection.links.items():
             for holder, key in slots(body, path):
                 change = parse_change(dotted(path), holder[key], plan.view.locale)
                 old = linked.get(key, []) if len(path) == 1 else []
                 samples = [holder[key], *(row.get(key) for row in self.rows.get(plan.collection.name, ()))]
                 many = len(change.replacement or change.connect) > 1 or list in map(type, samples)
-                holder[key] = linked_after(plan, path, change, old, partial(self.key_of, name), many)
-        return replace(plan, body=body)
+                holder[key] = linked_after(plan, path, change, old, hidden, partial(self.key_of, name), many)
+        return replace(with_native(plan, stored=stored, hidden=frozenset(hidden)), body=body)
 
     def erasures(self, plan: Plan[State]) -> list[Erasure]:
         written: dict[Path, list[Any]] = {(name,): listed(value) for name, value in (plan.body or {}).items()}

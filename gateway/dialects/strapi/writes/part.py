@@ -28,7 +28,7 @@ class StrapiWrites(Writes):
         self.samples: Samples | None = None
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
-        plan.operation.native.stored = row = stored.newest if stored else {}
+        row = stored.newest if stored else {}
         if self.samples:
             return await self.samples.normalize_body(plan, row, channel)
         return await BodyNormalizer(plan, await self._filters.store(channel), row).run()
