@@ -15,7 +15,8 @@ from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, UpstreamReque
 from gateway.policy.abilities import abilities_of, abilities_on
 from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of
-from gateway.policy.query.findings import check_findings
+from gateway.policy.plan import MissingFields, UnfitForForm
+from gateway.policy.query.findings import check_findings, refusal_for
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, make_plan
 from gateway.policy.write.authorizer import WriteAuthorizer
@@ -66,7 +67,10 @@ class Enforcer:
             self.plan = plan if self.checked.row_by_row else self.checked.plans[0]
 
     async def request(self, plan: AuthorizedPlan) -> UpstreamRequest:
-        request = await self.dialect.routes.build(plan, self.channel)
+        try:
+            request = await self.dialect.routes.build(plan, self.channel)
+        except (MissingFields, UnfitForForm) as found:
+            raise refusal_for(found) from None
         if self.passed and plan.kind in READS and isinstance(request.body, Form):
             request.body.fields = [*request.body.fields, *self.passed]  # A long query, sent as a body.
         elif self.passed:

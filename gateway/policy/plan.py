@@ -94,7 +94,7 @@ class Plan(ABC, Generic[Native]):
 AnyPlan = TypeVar("AnyPlan", bound=Plan)  # For a step that returns its plan, or a changed copy of it.
 
 
-# The request that a dialect cannot make, whoever asks. The dialect names the field, and these word it.
+# The request that a dialect cannot make, whoever asks. The dialect names the field, and this words it.
 
 
 class UnsupportedPath(Refusal):
@@ -107,17 +107,12 @@ class UnsupportedPath(Refusal):
         super().__init__(Reason.QUERY_DENIED, message, fields=(name,))
 
 
-class MissingFields(Refusal):
-    """The request needs fields that the judged body lacks, as a change of email needs `email`."""
-
-    def __init__(self, *names: str) -> None:
-        names = tuple(sorted(names))
-        super().__init__(Reason.FIELD_DENIED, f"You may not write {', '.join(names)}.", fields=names)
+# What `Routes.build` may find of the judged body. The arguments name the fields, and the policy words it.
 
 
-class UnfitForForm(Refusal):
-    """The request is a form, and the judged body holds a value that no form can, such as an object."""
+class MissingFields(Exception):
+    """The request needs fields that the body lacks, as a change of email needs `email`."""
 
-    def __init__(self, name: str) -> None:
-        message = f"A form cannot hold the value that {name} must have; send JSON, or use PATCH."
-        super().__init__(Reason.PROTECTED_VALUE, message, fields=(name,))
+
+class UnfitForForm(Exception):
+    """The request is a form, and a field holds a value that no form can, such as an object."""

@@ -10,6 +10,7 @@ from gateway.policy.findings import (
     WrongPassword,
 )
 from gateway.policy.model.values import Path, Row, dotted, same
+from gateway.policy.plan import MissingFields, UnfitForForm
 from gateway.policy.query.planner import AuthorizedPlan
 
 
@@ -30,6 +31,15 @@ def check_findings(plan: AuthorizedPlan) -> None:
                 raise _denied(Reason.RELATION_DENIED, (name,), why)
             case WrongPassword(name):
                 raise Refusal(Reason.FIELD_DENIED, "The old password is missing or wrong.", fields=(name,))
+
+
+def refusal_for(found: MissingFields | UnfitForForm) -> Refusal:
+    """The rules have made the body what it is, so the caller lacks a right."""
+    names = tuple(sorted(found.args))
+    if isinstance(found, MissingFields):
+        return Refusal(Reason.FIELD_DENIED, f"You may not write {', '.join(names)}.", fields=names)
+    message = f"A form cannot hold the value that {names[0]} must have; send JSON, or use PATCH."
+    return Refusal(Reason.PROTECTED_VALUE, message, fields=names)
 
 
 def _may_change_link(plan: AuthorizedPlan, name: str, stored: Row) -> bool:
