@@ -1,16 +1,16 @@
 """Reads a write's body into the one spelling that the policy judges."""
 
-from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.rest.forms import file_fields, read_form
-from gateway.dialects.rest.resource import Resource, key_path
+from gateway.dialects.rest.forms import read_form
+from gateway.dialects.rest.resource import Parents, Resource, is_segment, key_path
 from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
 from gateway.policy.model.values import (
     Id,
+    Path,
     Row,
     as_integer,
     dotted,
@@ -21,6 +21,7 @@ from gateway.policy.model.values import (
     slots,
     value_at,
 )
+from gateway.policy.plan import MissingFields, Plan
 from gateway.policy.query.operation import Kind, Operation
 
 
@@ -29,25 +30,28 @@ def native_id(key: str) -> Id:
     return key if number is None or abs(number) >= 2**53 else number
 
 
-def read_body(operation: Operation[State], resource: Resource, body: Any) -> Operation:
-    state = operation.native
+def read_body(
+    operation: Operation[State], resource: Resource, body: Any
+) -> tuple[Row | None, dict[Path, Any]]:
+    """With the embedded rows that it has taken out."""
     if operation.kind in (Kind.CREATE, Kind.UPDATE):
-        row, is_form = _row(operation, resource, body), isinstance(body, Form)
-        return replace(
-            operation, body=row, untyped=is_form, files=file_fields(body, resource) if is_form else ()
-        )
+        row = (_from_form if isinstance(body, Form) else _from_json)(operation, resource, body)
+        unwritten = _take_embedded(resource, row)
+        if resource.style.filtering.member_regex:
+            _refuse_joined_ids(resource, row)
+        if operation.kind is Kind.CREATE:
+            _place_under_parents(operation.native, resource, row)
+        return row, unwritten
     if operation.kind is Kind.DELETE and isinstance(body, Form):
         operation.left_out.update((name,) for name in (*dict(body.fields), *(f.name for f in body.files)))
     elif operation.kind is Kind.DELETE and body is not NO_BODY and body:
         operation.left_out.update((name,) for name in (body if type(body) is dict else ["body"]))
     elif operation.kind in (Kind.LOGIN, Kind.LOGOUT) and body is not NO_BODY:
-        if isinstance(body, Form) and not body.files:
-            state.form = body
-        elif type(body) is dict:
-            return replace(operation, body=body)
-        else:
+        if type(body) is dict:
+            return body, {}
+        if not isinstance(body, Form) or body.files:
             raise malformed("The body must be a JSON object, or a form with no files.")
-    return operation
+    return None, {}
 
 
 def wrapped(resource: Resource, row: Any) -> Any:
@@ -58,7 +62,7 @@ def wrapped(resource: Resource, row: Any) -> Any:
 def _from_form(operation: Operation, resource: Resource, form: Form) -> Row:
     if not operation.takes_forms:
         raise unsupported("Forms and uploads")
-    row, collection = read_form(operation, resource, form), resource.collection
+    row, collection = read_form(resource, form), resource.collection
     for name, value in row.items():
         if (name,) in collection.links or (name,) == collection.tenant:
             row[name] = [native_id(key) for key in value if key] if type(value) is list else native_id(value)
@@ -85,18 +89,10 @@ def _from_json(operation: Operation, resource: Resource, body: Any) -> Row:
     return row
 
 
-def _row(operation: Operation[State], resource: Resource, body: Any) -> Row:
-    read = _from_form if isinstance(body, Form) else _from_json
-    row = read(operation, resource, body)
-    # Clients send back what they read. Stored, an embedded document would pass for the real one.
-    for path in (*resource.collection.joins, *((name,) for name in resource.foreign_keys)):
-        for holder, key in list(slots(row, path)):
-            operation.native.unwritten[path] = holder.pop(key)
-    if resource.style.filtering.member_regex:
-        _refuse_joined_ids(resource, row)
-    if operation.kind is Kind.CREATE:
-        _place_under_parents(operation.native, resource, row)
-    return row
+def _take_embedded(resource: Resource, row: Row) -> dict[Path, Any]:
+    """Clients send back what they read. Stored, an embedded document would pass for the real one."""
+    paths = (*resource.collection.joins, *((name,) for name in resource.foreign_keys))
+    return {path: holder.pop(key) for path in paths for holder, key in list(slots(row, path))}
 
 
 def note_unwritten(operation: Operation[State], resource: Resource, shown: Row) -> None:
@@ -121,6 +117,18 @@ def _refuse_joined_ids(resource: Resource, row: Row) -> None:
     for path in resource.collection.relations:
         if any("," in (id_key(value, resource.style.id_field) or "") for value in members(row, path)):
             raise malformed(f"An id in {dotted(path)} cannot hold a comma.")
+
+
+def parents_of(plan: Plan[State], resource: Resource) -> Parents:
+    """For a new row, from the judged body, since the API may put the row wherever its path says."""
+    if plan.kind is not Kind.CREATE:
+        return plan.operation.native.parents
+    parents = {}
+    for name in resource.parent_fields:
+        parents[name] = id_key((plan.body or {}).get(name), resource.style.id_field) or ""
+        if not is_segment(parents[name]):
+            raise MissingFields(name)
+    return parents
 
 
 def _place_under_parents(state: State, resource: Resource, row: Row) -> None:

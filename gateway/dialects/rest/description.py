@@ -13,6 +13,7 @@ from pydantic import ConfigDict, Field, StrictBool, StrictInt
 from ruamel.yaml import YAML
 
 from gateway.dialects.base import Options
+from gateway.policy.model.values import overlay
 
 FIELD = "{field}"
 NAME = "{name}"
@@ -229,12 +230,12 @@ class RestCollectionOptions(Style):
 
 def described_api(options: RestOptions) -> RestOptions:
     """The preset, with the routes file's keys laid over it."""
-    return RestOptions.model_validate(_overlaid(_preset(options.preset), _written(options)))
+    return RestOptions.model_validate(overlay(_preset(options.preset), _written(options)))
 
 
 def described_collection(api: RestOptions, options: RestCollectionOptions) -> RestCollectionOptions:
     shared = {key: value for key, value in _written(api).items() if key in Style.model_fields}
-    return RestCollectionOptions.model_validate(_overlaid(shared, _written(options)))
+    return RestCollectionOptions.model_validate(overlay(shared, _written(options)))
 
 
 def _written(options: Options) -> dict[str, Any]:
@@ -247,11 +248,3 @@ def _preset(name: str | None) -> dict[str, Any]:
         return {}
     text = (files(__package__) / "presets" / f"{name}.yaml").read_text(encoding="utf-8")
     return dict(YAML(typ="safe").load(text))
-
-
-def _overlaid(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        below = merged.get(key)
-        merged[key] = _overlaid(below, value) if type(value) is dict and type(below) is dict else value
-    return merged

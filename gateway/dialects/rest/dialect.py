@@ -5,25 +5,24 @@ from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import bodies, envelopes, routes
+from gateway.dialects.rest import bodies, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
     described_api,
     described_collection,
 )
-from gateway.dialects.rest.filters import RestFilters
-from gateway.dialects.rest.finder import inverse_of
+from gateway.dialects.rest.finder import RestFilters, inverse_of
 from gateway.dialects.rest.layout import RestLayout
 from gateway.dialects.rest.requests import RestRoutes
-from gateway.dialects.rest.resource import Resource, split_path
+from gateway.dialects.rest.resource import key_path, resources_of, split_path
 from gateway.dialects.rest.sessions import RestSessions
 from gateway.dialects.rest.unused import unused_options
 from gateway.dialects.rest.writes import RestWrites
-from gateway.errors import Refusal
+from gateway.errors import Reason, Refusal
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, dotted
+from gateway.policy.model.values import Id, Path, dotted, nest
 
 
 class Rest(Dialect):
@@ -37,14 +36,9 @@ class Rest(Dialect):
         super().__init__(setup)
         self._api = api = described_api(setup.options)
         probe = FilterProbe()
-        self._resources = {
-            name: Resource(
-                collection, api, described_collection(api, setup.collection_options[name]), setup, probe
-            )
-            for name, collection in setup.collections.items()
-        }
+        self._resources = resources_of(setup, probe)
         self.filters = RestFilters(self._resources, probe)
-        self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits, probe)
+        self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits)
         self.writes = RestWrites(self._resources)
         self.sessions = RestSessions(self._resources, api)
         self.layout = RestLayout(self._resources, setup.url)
@@ -91,4 +85,7 @@ class Rest(Dialect):
         return bodies.native_id(key)
 
     def error_body(self, refusal: Refusal) -> Any:
-        return envelopes.error_body(self._api.errors, refusal)
+        errors = self._api.errors
+        if refusal.reason is Reason.NOT_FOUND and errors.not_found is not None:
+            return errors.not_found
+        return nest(key_path(errors.message), refusal.message)

@@ -19,15 +19,15 @@ from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 class RestEmbedding(Embedding):
     def __init__(self, plan: Plan[State], rows: list[Row], resources: Resources) -> None:
-        self._state = plan.operation.native
+        self._params = plan.operation.native.params
         self._rows = rows
         self._resources = resources
         self._foreign_keys = resources[plan.collection.name].foreign_keys
 
     def find(self, rows: list[Row], visit: Visit) -> None:
         resource, fields = self._resources[visit.collection.name], visit.fields
-        if visit.is_top and self._state.select is not None:  # The other fields will go whole.
-            fields &= only((name,) for name in self._state.select)
+        if visit.is_top and self._params.select is not None:  # The other fields will go whole.
+            fields &= only((name,) for name in self._params.select)
         links = visit.collection.links
         for path, (target,) in links.items():
             if fields.touches(path):
@@ -42,7 +42,7 @@ class RestEmbedding(Embedding):
 
     def restore(self) -> None:
         """A document beside a hidden foreign key, as `user` is beside `userId`, would give its value away."""
-        if self._state.embeds or self._state.select is not None:
+        if self._params.embeds or self._params.select is not None:
             for name, key in self._foreign_keys.items():
                 for row in self._rows:
                     if key not in row:

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from gateway.dialects.filters import Filters
+from gateway.dialects.lowering import is_rule
 from gateway.dialects.pages import LookUpFailed
+from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, necessary, select
 from gateway.dialects.rest.query import UNDER
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, Resources, is_segment
 from gateway.dialects.rest.routes import UNSUPPORTED
-from gateway.dialects.rest.scan import Failed, Pages, make_request, send
+from gateway.dialects.rest.scan import Failed, Pages, ask
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, Pairs
 from gateway.policy.facts import LookUp, Record
@@ -36,6 +39,15 @@ from gateway.policy.plan import UnsupportedPath
 _compile_once = compile_condition.__wrapped__
 
 _NO_SUCH_ID = (400, 405, 422)  # It is not well formed, or is the name of some other route.
+
+
+class RestFilters(Filters):
+    def __init__(self, resources: Resources, probe: FilterProbe) -> None:
+        self.probe = probe
+        self._resources = resources
+
+    async def find(self, look_up: LookUp, channel: Channel) -> list[Record]:
+        return await Finder(self._resources, channel).find(look_up)
 
 
 class Finder:
@@ -96,9 +108,8 @@ class Finder:
         self, resource: Resource, where: Condition, keys: Sequence[Id] | None, parents: Parents
     ) -> list[Row]:
         try:
-            if resource.collection.is_global or (
-                keys is not None and len(keys) == 1 and not _has_terms(where)
-            ):
+            is_one_row = keys is not None and len(keys) == 1 and (where is ALL_ROWS or is_rule(where))
+            if resource.collection.is_global or is_one_row:
                 rows = await self._by_id(resource, parents, keys[0] if keys else None)
                 return await self.passing(resource, where, rows)
             if keys is not None:
@@ -111,18 +122,16 @@ class Finder:
             selection = await self.selection(resource, where, [])
             if selection.rule is NO_ROWS:
                 return []
-            scanned = await Pages(resource, parents, self._channel).scan(selection, [])
+            reply = await Pages(resource, parents, self._channel).scan(selection, [])
         except Failed as failure:
             raise LookUpFailed(resource.name, failure.reply, "upstream") from None
-        return await self.passing(resource, selection.rule, scanned.rows)
+        return await self.passing(resource, selection.rule, resource.rows_in(reply))
 
     async def _by_id(self, resource: Resource, parents: Parents, key: Id | None) -> list[Row]:
         is_global = resource.collection.is_global
         if not is_global and not is_segment(str(key)):
             return []
-        request = make_request(resource, "GET", resource.url(parents, None if is_global else key), [])
-        request.look_up = True
-        reply = await send(request, self._channel)
+        reply = await ask(resource, resource.url(parents, None if is_global else key), self._channel)
         if reply.status == 404 or (reply.status in _NO_SUCH_ID and not is_global):
             return []
         row = value_at(reply.data, resource.item_path)
@@ -190,10 +199,6 @@ def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) 
                 f"A rule tests {name}, which a row of {resource.name} does not show. "
                 "Set `schemaless: true` if that means null."
             )
-
-
-def _has_terms(condition: Condition) -> bool:
-    return not all(isinstance(leaf, Predicate) for leaf in leaves(condition))
 
 
 def _ids(rows: list[Row], path: Path, target: Resource) -> list[Id]:

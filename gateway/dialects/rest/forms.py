@@ -6,40 +6,44 @@ from typing import Any
 from gateway import jsonio
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.routes import unsupported
-from gateway.dialects.rest.state import State
 from gateway.errors import Reason, Refusal, malformed
 from gateway.messages import Form
 from gateway.policy.model.schema import FieldInfo
 from gateway.policy.model.values import CONTAINERS, Row
 from gateway.policy.plan import Plan, UnfitForForm
-from gateway.policy.query.operation import Kind, Operation
+from gateway.policy.query.operation import Kind
 
 _FIELD = r"[\w-]+"
 
 
-def read_form(operation: Operation[State], resource: Resource, form: Form) -> Row:
+def read_form(resource: Resource, form: Form) -> Row:
     """A file's value is its name, so that rules judge it as any other field."""
-    state = operation.native
     if form.files and resource.style.forms_as_json:
         raise Refusal(Reason.UNSUPPORTED, "Files are refused: `forms_as_json` says that this API takes none.")
-    state.form = form
+    part_names = _part_names(form, resource)
     values: dict[str, list[str]] = {}
     for part, text in (*form.fields, *((upload.name, upload.filename) for upload in form.files)):
-        name = _field_of(part, resource)
-        if state.part_names.setdefault(name, part) != part:
-            raise malformed(f"The form spells {name} in two ways.")
-        values.setdefault(name, []).append(text)
+        values.setdefault(part, []).append(text)
     if both := {part for part, _ in form.fields} & {upload.name for upload in form.files}:
         raise malformed(f"The form holds {min(both)} both as text and as a file.")
     row: Row = {}
-    for name, texts in values.items():
-        is_list = len(texts) > 1 or state.part_names[name].endswith("[]") or _info(resource, name).many
-        row[name] = texts if is_list else texts[0]
+    for name, part in part_names.items():
+        is_list = len(values[part]) > 1 or part.endswith("[]") or _info(resource, name).many
+        row[name] = values[part] if is_list else values[part][0]
     return row
 
 
 def file_fields(form: Form, resource: Resource) -> tuple[str, ...]:
     return tuple(dict.fromkeys(_field_of(upload.name, resource) for upload in form.files))
+
+
+def _part_names(form: Form, resource: Resource) -> dict[str, str]:
+    """How the form spells each field."""
+    found: dict[str, str] = {}
+    for part in (*dict(form.fields), *(upload.name for upload in form.files)):
+        if found.setdefault(name := _field_of(part, resource), part) != part:
+            raise malformed(f"The form spells {name} in two ways.")
+    return found
 
 
 def _field_of(part: str, resource: Resource) -> str:
@@ -62,34 +66,31 @@ def _info(resource: Resource, name: str) -> FieldInfo:
     return resource.collection.fields.get((name,), FieldInfo())
 
 
-def write_form(plan: Plan[State], resource: Resource) -> Form:
-    state = plan.operation.native
-    assert state.form is not None
-    form, (before, after) = Form(multipart=state.form.multipart), _wrapping(resource)
+def write_form(plan: Plan, resource: Resource, sent: Form) -> Form:
+    part_names = _part_names(sent, resource)
+    form, (before, after) = Form(multipart=sent.multipart), _wrapping(resource)
     omitted_is_empty = plan.kind is Kind.CREATE or plan.operation.replaces
     for name, value in (plan.body or {}).items():
-        part = state.part_names.get(name, f"{before}{name}{after}")
-        uploads = [upload for upload in state.form.files if upload.name == part and name in plan.files]
+        part = part_names.get(name, f"{before}{name}{after}")
+        uploads = [upload for upload in sent.files if upload.name == part and name in plan.files]
         members = value if type(value) is list else [value]
         if uploads and members == [upload.filename for upload in uploads]:  # Unless a `set` replaced them.
             form.files += uploads
-        elif value in (None, []) and omitted_is_empty and name not in state.part_names:
+        elif value in (None, []) and omitted_is_empty and name not in part_names:
             continue
-        elif _fits_in_form(value, name, resource, state):
-            form.fields += [(part, _text(member)) for member in members]
+        elif _fits_in_form(value, name, resource, name in part_names):
+            form.fields += [(part, as_text(member)) for member in members]
         else:
             raise UnfitForForm(name)
     return form
 
 
-def _fits_in_form(value: Any, name: str, resource: Resource, state: State) -> bool:
+def _fits_in_form(value: Any, name: str, resource: Resource, was_sent: bool) -> bool:
     if type(value) is not list:
         return type(value) is not dict
-    takes_list = (
-        name in state.part_names or (name,) in resource.collection.links or _info(resource, name).many
-    )
+    takes_list = was_sent or (name,) in resource.collection.links or _info(resource, name).many
     return takes_list and bool(value) and not any(type(member) in CONTAINERS for member in value)
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     return value if type(value) is str else "" if value is None else jsonio.dumps(value).decode()

@@ -1,5 +1,6 @@
 """Where a described API's replies hold their rows. What the description does not name is left out."""
 
+from dataclasses import replace
 from types import NoneType
 from typing import Any
 from urllib.parse import urlsplit
@@ -54,7 +55,8 @@ class RestLayout(Layout):
         return super().documents(plan, reply)
 
     def records(self, plan: Plan[State], reply: Reply, rows: list[Row]) -> list[Record]:
-        resource, parents = self._resources[plan.collection.name], plan.operation.native.parents
+        resource = self._resources[plan.collection.name]
+        parents = bodies.parents_of(plan, resource)
         if plan.kind is Kind.LIST or _is_custom_list(resource, plan, reply.data):
             return [Record(row, resource.key(row, parents)) for row in rows]
         key = resource.key(rows[0], parents)
@@ -72,19 +74,19 @@ class RestLayout(Layout):
         """The counts may be in headers, so the description's `paging` has them and not the envelope."""
         resource = self._resources[plan.collection.name]
         if (total := total_of(resource.style.paging, reply)) is not None:
-            restate_counts(resource, reply, plan.operation.native.window, max(0, total - removed))
+            restate_counts(resource, reply, plan.operation.native.params.window, max(0, total - removed))
 
     def finalize(self, plan: Plan[State], reply: Reply) -> None:
         resource = self._resources[plan.collection.name]
-        state = plan.operation.native
-        if reply.ok and (state.unwritten or state.select is not None):
+        state, select = plan.operation.native, plan.operation.native.params.select
+        if reply.ok and (state.unwritten or select is not None):
             held = value_at(reply.data, resource.list_path if plan.kind is Kind.LIST else resource.item_path)
             rows = [row for row in (held if type(held) is list else [held]) if type(row) is dict]
             if state.unwritten:
                 bodies.note_unwritten(plan.operation, resource, next(iter(rows), {}))
             # Selected here and not upstream, so that rules are tested on whole rows.
             for row in rows:
-                for name in () if state.select is None else row.keys() - state.select:
+                for name in () if select is None else row.keys() - select:
                     del row[name]
         if self._host in reply.raw:
             reply.data = links.without_address(reply.data, self._url, state.origin)
@@ -95,8 +97,7 @@ def _about_page(resource: Resource) -> list[Path]:
 
 
 def _of_list(resource: Resource, about_page: list[Path]) -> Envelope:
-    problem = f"The list of {resource.name} is not where `envelope.list` says."
-    return Envelope(resource.list_path, (list,), kept=[*about_page, *resource.kept_paths], problem=problem)
+    return replace(resource.any_list, kept=[*about_page, *resource.kept_paths])
 
 
 def _of_auth_reply(resource: Resource, data: Any) -> Envelope:

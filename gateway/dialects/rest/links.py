@@ -1,6 +1,7 @@
 """Links in replies. They lead to the gateway, and repeat nothing but the caller's own query."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 from urllib.parse import unquote_plus
 
@@ -9,7 +10,7 @@ from gateway.dialects.rest.paging import Window, page_count, replace_at
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
 from gateway.messages import Headers, Pairs, Reply, encode, encode_pairs
-from gateway.policy.model.values import id_of, value_at
+from gateway.policy.model.values import value_at
 
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
 _LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')
@@ -26,13 +27,14 @@ def public_origin(headers: Headers) -> str:
 def clean_links(resource: Resource, state: State, reply: Reply) -> None:
     """For a page that the upstream has cut."""
     # From the caller's pairs, since the gateway's own filter may share a name with one.
-    own = [pair for pair in state.own_query if pair[0] not in resource.paging_params]
+    own = [pair for pair in state.params.own if pair[0] not in resource.paging_params]
+    base = address(state, (*state.segments, *resource.slash))
 
     def cleaned(url: str) -> str:
         pieces = [piece.partition("=") for piece in url.partition("?")[2].split("&") if piece]
         pairs = [(unquote_plus(name), value) for name, _, value in pieces]
         paging = [(name, unquote_plus(value)) for name, value in pairs if name in resource.paging_params]
-        return _url(state.address, _ordered_like(pairs, [*own, *paging]))
+        return _url(base, _ordered_like(pairs, [*own, *paging]))
 
     for key in _body_keys(resource.style.paging).values():
         if key and type(url := value_at(reply.data, key_path(key))) is str:
@@ -45,14 +47,17 @@ def clean_links(resource: Resource, state: State, reply: Reply) -> None:
 def clean_redirect(state: State, reply: Reply) -> None:
     target, has_query, _ = reply.headers.get("Location", "").partition("?")
     if has_query:
-        reply.headers["Location"] = _url(target, state.own_query)
+        reply.headers["Location"] = _url(target, list(state.params.own))
 
 
 def write_links(resource: Resource, state: State, reply: Reply, total: int) -> None:
     """For a page that the gateway has cut."""
-    paging, window = resource.style.paging, state.window
+    paging, window = resource.style.paging, state.params.window
     urls = {
-        relation: _url(state.address, _moved(paging, state.own_query, window, start))
+        relation: _url(
+            address(state, (*state.segments, *resource.slash)),
+            _moved(paging, state.params.own, window, start),
+        )
         for relation, start in _starts(window, total).items()
     }
     for relation, key in _body_keys(paging).items():
@@ -62,13 +67,6 @@ def write_links(resource: Resource, state: State, reply: Reply, total: int) -> N
         reply.headers["Link"] = _header(urls if is_useful else {})
         if _EXPOSE in reply.headers:
             reply.headers[_EXPOSE] = ", ".join([*reply.headers.getall(_EXPOSE), "Link"])
-
-
-def write_location(resource: Resource, state: State, reply: Reply) -> None:
-    """For a new row."""
-    key = id_of(value_at(reply.data, resource.item_path), resource.style.id_field)
-    if key is not None and "Location" in reply.headers:
-        reply.headers["Location"] = address(state, resource.url(state.parents, key))
 
 
 def address(state: State, segments: tuple[str, ...]) -> str:
@@ -109,7 +107,7 @@ def _starts(window: Window, total: int) -> dict[str, int]:
     return {**starts, "last": (page_count(total, window) - 1) * window.size}
 
 
-def _moved(paging: Paging, query: Pairs, window: Window, start: int) -> Pairs:
+def _moved(paging: Paging, query: Sequence[tuple[str, str]], window: Window, start: int) -> Pairs:
     assert window.size
     if window.by_number:
         changes = {paging.page_param: paging.first_page + start // window.size}

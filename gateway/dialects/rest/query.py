@@ -1,7 +1,6 @@
 """Reads a caller's query parameters as the description explains them. The rest are dropped."""
 
 import re
-from dataclasses import replace
 
 from gateway.dialects import brackets
 from gateway.dialects.filters import FilterBudget
@@ -9,14 +8,14 @@ from gateway.dialects.rest.description import FIELD
 from gateway.dialects.rest.paging import read_window
 from gateway.dialects.rest.resource import Resource, Resources
 from gateway.dialects.rest.routes import UNSUPPORTED
-from gateway.dialects.rest.state import State
+from gateway.dialects.rest.state import Params, State
 from gateway.errors import malformed
 from gateway.limits import Limits
 from gateway.messages import Pairs
-from gateway.policy.model.conditions import NativeFilter, all_of
+from gateway.policy.model.conditions import Condition, NativeFilter, all_of
 from gateway.policy.model.values import Path
 from gateway.policy.plan import UnsupportedPath
-from gateway.policy.query.operation import Kind, Operation, Query
+from gateway.policy.query.operation import EVERYTHING, Kind, Operation, Query
 
 UNDER = "is the parent"  # The operator of the condition that a nested route stands for.
 
@@ -25,31 +24,42 @@ _LIST_SUFFIX = re.compile(r"\[[0-9]*\]$")
 _FIELD_NAME = re.compile(r"[\w@$][\w@$:-]*( [\w@$:-]+)*")
 
 
-def read_query(operation: Operation[State], pairs: Pairs, resources: Resources, limits: Limits) -> Operation:
-    assert operation.collection is not None
-    resource, state = resources[operation.collection.name], operation.native
+def read_query(
+    operation: Operation[State], resource: Resource, pairs: Pairs, resources: Resources, limits: Limits
+) -> tuple[Query, Params]:
     style = resource.style
+    own: Pairs = []
     sent: dict[str, list[str]] = {}
     for name, value in pairs:
-        if brackets.root_of(name) in resource.passed_params:
-            state.own_query.append((name, value))
+        if resource.passed_params and brackets.root_of(name) in resource.passed_params:
+            own.append((name, value))
         elif name and name not in style.drop_params:
             is_literal = name in resource.filters_by_param or not style.filtering.repeat
             sent.setdefault(name if is_literal else _LIST_SUFFIX.sub("", name), []).append(value)
-    if operation.kind is not Kind.DELETE:
-        state.embeds = _embeds(resource, sent, resources)
-    if selected := _single(sent, style.select_param):
-        state.select = frozenset(name.strip() for name in selected.split(","))
+    embeds = [] if operation.kind is Kind.DELETE else _embeds(resource, sent, resources)
+    selected = _single(sent, style.select_param)
+    select = frozenset(name.strip() for name in selected.split(",")) if selected else None
     if operation.kind in (Kind.CREATE, Kind.UPDATE, Kind.DELETE):  # The API might have acted on them.
         operation.left_out.update((name,) for name in sent.keys() - resource.own_params)
-    if operation.kind is Kind.LIST:
-        return replace(operation, query=_list_query(resource, state, sent, limits))
-    return operation
+    if operation.kind is not Kind.LIST:
+        return EVERYTHING, Params(own, embeds, select)
+    where, understood = _filters(resource, operation.native.under, sent, FilterBudget(limits))
+    paging = {name: _single(sent, name) for name in sent if name in resource.paging_params}
+    window = read_window(style.paging, paging)
+    sort, ordering = _sort(resource, sent)
+    if search := _single(sent, style.search_param):
+        ordering.append((style.search_param, search))
+    return Query(where, sort, search=bool(search)), Params(
+        [*own, *understood], embeds, select, ordering, window
+    )
 
 
-def _list_query(resource: Resource, state: State, sent: dict[str, list[str]], limits: Limits) -> Query:
-    style, budget = resource.style, FilterBudget(limits)
-    terms = [NativeFilter((state.under[0],), UNDER, state.under[1])] if state.under else []
+def _filters(
+    resource: Resource, under: tuple[str, str] | None, sent: dict[str, list[str]], budget: FilterBudget
+) -> tuple[Condition, Pairs]:
+    """With every parameter that the description explains."""
+    terms = [NativeFilter((under[0],), UNDER, under[1])] if under else []
+    understood: Pairs = []
     for name, values in sent.items():
         if name not in resource.own_params:
             spelled = _filter_named(resource, name)
@@ -58,13 +68,8 @@ def _list_query(resource: Resource, state: State, sent: dict[str, list[str]], li
             for _ in values:
                 budget.spend()
             terms.append(NativeFilter(*spelled, tuple(values)))
-        state.own_query += [(name, value) for value in values]
-    paging = {name: _single(sent, name) for name in sent if name in resource.paging_params}
-    state.window = read_window(style.paging, paging)
-    sort = _sort(resource, state, sent)
-    if search := _single(sent, style.search_param):
-        state.ordering.append((style.search_param, search))
-    return Query(all_of(terms), sort, search=bool(search))
+        understood += [(name, value) for value in values]
+    return all_of(terms), understood
 
 
 def _single(sent: dict[str, list[str]], name: str) -> str:
@@ -102,11 +107,11 @@ def _refuse_crossing(resource: Resource, path: Path) -> None:
         raise UnsupportedPath(path, UNSUPPORTED["Queries across a relation"])
 
 
-def _sort(resource: Resource, state: State, sent: dict[str, list[str]]) -> tuple[Path, ...]:
+def _sort(resource: Resource, sent: dict[str, list[str]]) -> tuple[tuple[Path, ...], Pairs]:
     sorting = resource.style.sorting
     text = _single(sent, sorting.param)
     if not text:
-        return ()
+        return (), []
     paths, rebuilt = [], []
     for entry in text.split(","):
         sign = "-" if entry.startswith("-") else ""
@@ -117,12 +122,12 @@ def _sort(resource: Resource, state: State, sent: dict[str, list[str]]) -> tuple
             _refuse_crossing(resource, path)
         paths.append(path)
         rebuilt.append(sign + resource.style.filtering.path_separator.join(path))
-    state.ordering.append((sorting.param, ",".join(rebuilt)))
+    ordering = [(sorting.param, ",".join(rebuilt))]
     if orders := _single(sent, sorting.order_param):
         if not all(order in ("asc", "desc", "") for order in orders.lower().split(",")):
             raise malformed(f"{sorting.order_param} takes asc or desc for each field.")
-        state.ordering.append((sorting.order_param, orders))
-    return tuple(paths)
+        ordering.append((sorting.order_param, orders))
+    return tuple(paths), ordering
 
 
 def _embeds(resource: Resource, sent: dict[str, list[str]], resources: Resources) -> Pairs:

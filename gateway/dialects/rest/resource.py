@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from gateway.dialects.base import Setup
+from gateway.dialects.layout import Envelope
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest.description import FIELD, NAME, RestCollectionOptions, RestOptions
+from gateway.dialects.rest.description import FIELD, NAME, described_api, described_collection
 from gateway.errors import Reason, Refusal
+from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, dotted, id_of, parse_path
 
@@ -45,19 +47,12 @@ def is_segment(text: str) -> bool:
 class Resource:
     """Raises ValueError for a description that contradicts itself."""
 
-    def __init__(
-        self,
-        collection: Collection,
-        api: RestOptions,
-        style: RestCollectionOptions,
-        setup: Setup,
-        probe: FilterProbe | None = None,
-    ) -> None:
-        self.probe = probe or FilterProbe()
+    def __init__(self, collection: Collection, setup: Setup, probe: FilterProbe) -> None:
+        self.api = api = described_api(setup.options)
+        self.style = style = described_collection(api, setup.collection_options[collection.name])
+        self.probe = probe
         self.collection = collection
         self.name = collection.name
-        self.api = api
-        self.style = style
         self.passed_params = setup.params
         self.id_path = (style.id_field,)
         self.pattern = split_path(collection.url_path or f"{api.base_path}/{collection.name}")
@@ -66,6 +61,8 @@ class Resource:
         self.list_path = key_path(style.envelope.rows)
         self.item_path = key_path(style.envelope.item)
         self.kept_paths = [key_path(key) for key in style.envelope.keep if key]
+        problem = f"The list of {self.name} is not where `envelope.list` says."
+        self.any_list = Envelope(self.list_path, (list,), problem=problem)
         self.inline = frozenset(map(key_path, style.inline))
         self.sortable = frozenset(map(key_path, style.sortable))
         self.operators = {name: text for name, text in style.filtering.operators.items() if text}
@@ -90,18 +87,19 @@ class Resource:
         self._check()
 
     def param(self, path: Path, operator: str) -> str:
-        declared = self.params_by_filter.get((path, operator))
-        return declared or self._spelled(path, operator)
+        return self.params_by_filter.get((path, operator)) or self._spelled(path, operator)
 
     def stored_relations_to(self, name: str) -> list[Path]:
         relations = self.collection.relations
         return [path for path in relations if relations[path] == (name,) and path[0] not in self.foreign_keys]
 
     def url(self, parents: Parents, key: Id | None = None) -> tuple[str, ...]:
-        if any(name not in parents for name in self.parent_fields):
-            message = f"Rows of {self.name} can be reached only through their {self.parent_fields[0]}."
-            raise Refusal(Reason.UNSUPPORTED, message)
-        segments = [parents[name] if (name := placeholder(part)) else part for part in self.pattern]
+        segments = self.pattern
+        if self.parent_fields:
+            if any(name not in parents for name in self.parent_fields):
+                message = f"Rows of {self.name} can be reached only through their {self.parent_fields[0]}."
+                raise Refusal(Reason.UNSUPPORTED, message)
+            segments = tuple(parents[name] if (name := placeholder(part)) else part for part in segments)
         return (*segments, *(() if key is None else (str(key),)), *self.slash)
 
     def auth_url(self, path: str) -> tuple[str, ...]:
@@ -110,6 +108,9 @@ class Resource:
     def key(self, row: Row, parents: Parents) -> Id | None:
         key = id_of(row, self.style.id_field)
         return child_id(key, parents) if self.parent_fields and key is not None else key
+
+    def rows_in(self, reply: Reply) -> list[Row]:
+        return self.any_list.rows_in(reply.data)
 
     def _spelled(self, path: Path, operator: str) -> str:
         return self.operators[operator].replace(FIELD, self.style.filtering.path_separator.join(path))
@@ -160,3 +161,7 @@ class Resource:
 
 
 Resources: TypeAlias = Mapping[str, Resource]
+
+
+def resources_of(setup: Setup, probe: FilterProbe) -> Resources:
+    return {name: Resource(collection, setup, probe) for name, collection in setup.collections.items()}

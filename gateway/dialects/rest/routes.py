@@ -56,14 +56,12 @@ class Router:
         for route in _nested_routes(resources) if nested else ():
             taken.setdefault(_shape(route), route)
         # A literal segment wins over a placeholder, so /users/me is not the user "me".
-        self._by_length: dict[int, list[_Route]] = {}
-        for shape in sorted(taken, key=lambda shape: [not part for part in shape]):
-            self._by_length.setdefault(len(shape), []).append(taken[shape])
+        self._routes = sorted(taken.items(), key=lambda entry: [not part for part in entry[0]])
 
     def route(self, request: Request) -> Operation:
-        for route in self._by_length.get(len(request.segments), ()):
-            values = _match(route.pattern, request.segments)
-            if values is not None:
+        segments = request.segments
+        for shape, route in self._routes:
+            if len(shape) == len(segments) and (values := _match(route.pattern, shape, segments)) is not None:
                 return _operation(route, values, request)
         raise unknown_route()
 
@@ -77,9 +75,9 @@ def _operation(route: _Route, values: dict[str, str], request: Request) -> Opera
             raise unsupported("Bulk writes")
         raise unknown_route()
     key = values.pop(_ID[1:-1], None)
-    state = State(method, values, auth_path=route.auth_path)
+    under = None
     if key is not None and route.under:
-        state.under, key = (route.under, key), None
+        under, key = (route.under, key), None
     elif key is not None and values:
         key = child_id(key, values)
     return Operation(
@@ -88,16 +86,18 @@ def _operation(route: _Route, values: dict[str, str], request: Request) -> Opera
         key,
         replaces=method == "PUT",
         ends_sessions=route.ends_sessions,
-        native=state,
+        native=State(method, values, under, route.auth_path),
     )
 
 
-def _match(pattern: tuple[str, ...], segments: tuple[str, ...]) -> dict[str, str] | None:
+def _match(
+    pattern: tuple[str, ...], shape: tuple[str, ...], segments: tuple[str, ...]
+) -> dict[str, str] | None:
     values = {}
-    for part, segment in zip(pattern, segments, strict=True):
-        if name := placeholder(part):
-            values[name] = segment
-        elif part != segment:
+    for at, word in enumerate(shape):
+        if not word:
+            values[pattern[at][1:-1]] = segments[at]
+        elif word != segments[at]:
             return None
     return values
 

@@ -1,5 +1,6 @@
 """Reads every row that a query matches, page by page."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
@@ -8,7 +9,7 @@ from gateway.dialects.rest.pushdown import Pushed, RowFilter
 from gateway.dialects.rest.resource import Parents, Resource
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import NO_BODY, Channel, Pairs, Reply, UpstreamRequest
-from gateway.policy.model.values import Row, id_key, members, value_at
+from gateway.policy.model.values import Row, id_key, members
 
 # The same for every request, so that a look-up sees the representation that the caller is sent.
 _ACCEPT = {"Accept": "application/json"}
@@ -20,11 +21,6 @@ class Failed(Exception):
 
     def __init__(self, reply: Reply) -> None:
         self.reply = reply
-
-
-class Scanned(NamedTuple):
-    rows: list[Row]
-    first: Reply
 
 
 def make_request(
@@ -48,11 +44,9 @@ async def send(request: UpstreamRequest, channel: Channel) -> Reply:
     return reply
 
 
-def rows_in(resource: Resource, reply: Reply) -> list[Row]:
-    rows = value_at(reply.data, resource.list_path)
-    if type(rows) is not list or any(type(row) is not dict for row in rows):
-        raise upstream_broken(f"The list of {resource.name} is not where `envelope.list` says.")
-    return rows
+async def ask(resource: Resource, segments: tuple[str, ...], channel: Channel) -> Reply:
+    """A look-up of one row."""
+    return await send(replace(make_request(resource, "GET", segments, []), look_up=True), channel)
 
 
 class Pages(NamedTuple):
@@ -76,8 +70,8 @@ class Pages(NamedTuple):
         """The shortest first page."""
         return await self.get([*query, *page_params(self.resource.style.paging, 0, 0, 1)])
 
-    async def scan(self, selection: RowFilter, others: Pairs) -> Scanned:
-        """Every row that the selection wants, and perhaps others, in the API's order."""
+    async def scan(self, selection: RowFilter, others: Pairs) -> Reply:
+        """The first page, lengthened to all that the selection wants and perhaps more, in the API's order."""
         kept = [pushed for pushed in selection.pushed if not await self.loses_rows(pushed)]
         selection = selection._replace(pushed=tuple(kept))
         try:
@@ -118,9 +112,9 @@ class Pages(NamedTuple):
         return found[0] != found[1]
 
     async def _first(self, query: Pairs) -> list[Row]:
-        return rows_in(self.resource, await self._replace(look_up=True).start(query))[:1]
+        return self.resource.rows_in(await self._replace(look_up=True).start(query))[:1]
 
-    async def _read(self, query: Pairs) -> Scanned:
+    async def _read(self, query: Pairs) -> Reply:
         resource = self.resource
         paging, most = resource.style.paging, resource.style.scan_rows
         first = reply = await self.get([*query, *page_params(paging, 0, 0, most + 1)])
@@ -128,7 +122,7 @@ class Pages(NamedTuple):
         rows: dict[str, Row] = {}
         raw = [first.raw]
         index = offset = 0
-        while page := rows_in(resource, reply):
+        while page := resource.rows_in(reply):
             known, total = len(rows), total_of(paging, reply)
             if index and self._key(page[0]) == next(iter(rows)):
                 return await self._unpaged(query, total)
@@ -153,18 +147,18 @@ class Pages(NamedTuple):
                 break
             raw.append(reply.raw)
         first.raw = b"".join(raw)
-        return Scanned(list(rows.values()), first)
+        resource.rows_in(first)[:] = rows.values()
+        return first
 
-    async def _unpaged(self, query: Pairs, total: int | None) -> Scanned:
+    async def _unpaged(self, query: Pairs, total: int | None) -> Reply:
         """For an API that has ignored the paging. Where that is optional, a plain list holds every row."""
         resource = self.resource
         if not resource.style.paging.optional or total is not None:
             raise _stuck(resource)
         reply = await self.get(query)
-        rows = rows_in(resource, reply)
-        if len(rows) > resource.style.scan_rows:
+        if len(resource.rows_in(reply)) > resource.style.scan_rows:
             raise _too_many(resource)
-        return Scanned(rows, reply)
+        return reply
 
     def _key(self, row: Row) -> str:
         key = id_key(row, self.resource.style.id_field)

@@ -3,12 +3,10 @@
 from urllib.parse import unquote
 
 from gateway.dialects.pages import DENIED
-from gateway.dialects.rest.description import (
-    RestOptions,
-)
+from gateway.dialects.rest.description import RestOptions
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.resource import Resources, key_path
-from gateway.dialects.rest.scan import make_request, send
+from gateway.dialects.rest.scan import ask
 from gateway.dialects.sessions import Sessions
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest
@@ -48,9 +46,7 @@ class RestSessions(Sessions):
                 Reason.UNSUPPORTED, "Checking a credential needs a collection with `auth_routes.me`."
             )
         for resource in described:
-            request = make_request(resource, "GET", resource.auth_url(resource.style.auth_routes.me), [])
-            request.look_up = True
-            reply = await send(request, own)
+            reply = await ask(resource, resource.auth_url(resource.style.auth_routes.me), own)
             if not reply.ok and reply.status not in (400, *DENIED, 404):
                 raise upstream_broken("The upstream failed to check a credential.")
             user = value_at(reply.data, resource.item_path) if reply.ok else None

@@ -1,33 +1,32 @@
 """What a described API needs of a request beyond what the policy knows."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from gateway.dialects.rest.paging import EVERY_ROW, Window
-from gateway.dialects.rest.pushdown import RowFilter
 from gateway.dialects.rest.resource import Parents
-from gateway.messages import Form, Pairs
+from gateway.messages import Form
 from gateway.policy.model.values import Path
 
 
-@dataclass(slots=True)
-class State:
+class Params(NamedTuple):
+    """The caller's query."""
+
+    own: Sequence[tuple[str, str]] = ()  # What links may repeat of it.
+    embeds: Sequence[tuple[str, str]] = ()
+    select: frozenset[str] | None = None
+    ordering: Sequence[tuple[str, str]] = ()  # Sort and search.
+    window: Window = EVERY_ROW
+
+
+class State(NamedTuple):
     method: str = "GET"
-    parents: Parents = field(default_factory=dict)
+    parents: Parents = MappingProxyType({})
     under: tuple[str, str] | None = None  # On a nested route: the relation, and the id that it holds.
     auth_path: tuple[str, ...] = ()
-    form: Form | None = None  # The body, where it is a form.
-    part_names: dict[str, str] = field(default_factory=dict)  # How that form spells each field.
-    unwritten: dict[Path, Any] = field(default_factory=dict)  # Embedded rows that were taken out of the body.
-
     origin: str = ""  # Where the caller reached the gateway.
-    address: str = ""  # With the path that was asked for.
-    own_query: Pairs = field(default_factory=list)  # What links may repeat of the caller's query.
-    ordering: Pairs = field(default_factory=list)  # Sort and search.
-    embeds: Pairs = field(default_factory=list)
-    window: Window = EVERY_ROW
-    select: frozenset[str] | None = None
-
-    # Set while a list's request is built.
-    selection: RowFilter | None = None
-    built_params: int = 0  # What follows them in the request is `upstream.params`.
+    segments: tuple[str, ...] = ()  # The path that was asked for.
+    params: Params = Params()
+    form: Form | None = None  # The body, where it is a form.
+    unwritten: Mapping[Path, Any] = MappingProxyType({})  # Embedded rows that were taken out of the body.

@@ -1,11 +1,11 @@
 """Keys of a description that do nothing without another one."""
 
 from collections.abc import Iterator
-from functools import reduce
+from operator import attrgetter
 from typing import Any
 
 from gateway.dialects.base import Setup
-from gateway.dialects.rest.resource import Resource, Resources
+from gateway.dialects.rest.resource import Resources
 
 # A key, and those of which it needs one.
 _NEEDS = {
@@ -27,7 +27,7 @@ def unused_options(setup: Setup, resources: Resources) -> Iterator[tuple[tuple[s
         key = tuple(text.split("."))
         names = " or ".join(f"`{each.replace('.rows', '.list')}`" for each in needed)
         cause = f"`{text}` does nothing without {names}; add that, or remove this"
-        idle = [name for name, resource in resources.items() if not _has_any(resource, needed)]
+        idle = [name for name in resources if not any(attrgetter(n)(resources[name].style) for n in needed)]
         if len(idle) == len(resources) and _is_written(setup.options, key):
             yield ("upstream", *key), cause
         for name in idle:
@@ -36,14 +36,8 @@ def unused_options(setup: Setup, resources: Resources) -> Iterator[tuple[tuple[s
     for name, resource in resources.items():
         for text in _LISTS_ONLY if resource.collection.is_global else ():
             if _is_written(setup.collection_options[name], (text,)):
-                yield (
-                    ("collections", name, text),
-                    f"`{text}` does nothing on a global, which has no list; remove it",
-                )
-
-
-def _has_any(resource: Resource, keys: tuple[str, ...]) -> bool:
-    return any(reduce(getattr, key.split("."), resource.style) for key in keys)
+                cause = f"`{text}` does nothing on a global, which has no list; remove it"
+                yield ("collections", name, text), cause
 
 
 def _is_written(options: Any, key: tuple[str, ...]) -> bool:

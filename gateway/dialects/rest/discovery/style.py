@@ -46,23 +46,16 @@ class Listing:
         reply = reply or self.first
         return objects_in(value_at(reply.data, self.list_path)) if reply.ok else []
 
-    def differs(self, reply: Reply) -> bool:
-        return self.rows(reply) != self.rows()
+    def below(self, segment: str) -> tuple[str, ...]:
+        return (*filter(None, self.segments), segment, *([] if self.segments[-1] else [""]))
 
     async def heeds(self, param: str) -> bool | None:
         """Whether the parameter has an effect. None where there are no rows to tell by."""
         for value in _UNLIKELY if self.rows() else _UNLIKELY[:1]:
             reply = await self.get((param, value))
-            if reply.status in REJECTED or (reply.ok and self.differs(reply)):
+            if reply.status in REJECTED or (reply.ok and self.rows(reply) != self.rows()):
                 return True
         return False if self.rows() else None
-
-    async def takes(self, param: str, value: Any) -> bool:
-        return (await self.get((param, as_text(value)))).ok
-
-
-def as_text(value: Any) -> str:
-    return str(value).lower() if type(value) is bool else str(value)
 
 
 def list_path_in(data: Any, name: str) -> Path | None:
@@ -131,9 +124,7 @@ async def paging_of(listing: Listing) -> Row:
 async def item_key_of(listing: Listing, id_field: str) -> str:
     """The key under which a single row comes, if it is wrapped."""
     for row in listing.rows()[:1]:
-        slash = listing.segments[-1:] if listing.segments[-1] == "" else ()
-        segments = (*listing.segments[: len(listing.segments) - len(slash)], str(row.get(id_field)), *slash)
-        data = as_object((await listing.reader.get(segments)).data)
+        data = as_object((await listing.reader.get(listing.below(str(row.get(id_field))))).data)
         if id_field not in data:
             return next((key for key in data if as_object(data[key]).get(id_field) == row.get(id_field)), "")
     return ""

@@ -22,11 +22,13 @@ from gateway.dialects.discovery import (
     stem,
     why_unreadable,
 )
-from gateway.dialects.rest.description import described_api, described_collection
+from gateway.dialects.probe import FilterProbe
+from gateway.dialects.rest.description import described_api
 from gateway.dialects.rest.discovery.openapi import Listed, OpenApi, is_openapi
 from gateway.dialects.rest.discovery.style import Listing, item_key_of, list_path_in, page_keys, paging_of
+from gateway.dialects.rest.forms import as_text
 from gateway.dialects.rest.paging import page_params
-from gateway.dialects.rest.resource import Resource, is_segment, split_path
+from gateway.dialects.rest.resource import Resource, is_segment, resources_of, split_path
 from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, dotted, members, value_at
@@ -45,6 +47,7 @@ class RestDiscovery(Discovery):
     def __init__(self, reader: Reader, wishes: Wishes, setup: Setup | None = None) -> None:
         super().__init__(reader, wishes, setup)
         self._document = wishes.openapi
+        self._resources = resources_of(setup, FilterProbe()) if setup else {}
         self._index: dict[str, tuple[str, ...]] = {}
         self._database: Row = {}
         self._listings: dict[str, Listing] = {}
@@ -77,16 +80,8 @@ class RestDiscovery(Discovery):
 
     # With a routes file
 
-    def _resource(self, collection: Collection) -> Resource:
-        assert self.setup is not None
-        api = described_api(self.setup.options)
-        style = described_collection(api, self.setup.collection_options[collection.name])
-        return Resource(collection, api, style, self.setup)
-
     async def _as_described(self, listed: list[Listed]) -> Survey:
-        assert self.setup is not None
-        survey = Survey(_source(listed))
-        resources = {name: self._resource(collection) for name, collection in self.setup.collections.items()}
+        survey, resources = Survey(_source(listed)), self._resources
         names = {resource.pattern[-1]: name for name, resource in resources.items()}
         for name, resource in resources.items():
             found = FoundCollection(name, id_field=resource.style.id_field)
@@ -134,7 +129,7 @@ class RestDiscovery(Discovery):
         listing = self._listings.get(collection.name)
         if listing is None:
             return []
-        faults, resource = [], self._resource(collection)
+        faults, resource = [], self._resources[collection.name]
         for (path, operator), param in resource.params_by_filter.items():
             at, heeded = ("filterable", dotted(path)), await listing.heeds(param)
             values = [value for value in members(listing.rows(), path) if type(value) not in (dict, list)]
@@ -145,7 +140,7 @@ class RestDiscovery(Discovery):
             elif (
                 values
                 and operator in ("eq", "in", "gte", "lte")
-                and not await listing.takes(param, values[0])
+                and not (await listing.get((param, as_text(values[0])))).ok
             ):
                 faults.append(Fault(at, f"the API rejects the filter {param!r}, even with a stored value"))
         return faults
@@ -260,7 +255,7 @@ class RestDiscovery(Discovery):
         """A route that takes only POST answers a GET with 405."""
         listing = self._listings[users.name]
         slash = ("",) if listing.segments[-1] == "" else ()
-        me = (*filter(None, listing.segments), "me", *slash)
+        me = listing.below("me")
         reply = await self.reader.get(me)
         is_guarded = reply.status == 401 and listing.first.status != 401
         if not is_guarded and not (reply.ok and users.id_field in as_object(reply.data)):
