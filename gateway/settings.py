@@ -28,6 +28,7 @@ class UpstreamSettings:
     url: str  # No trailing slash.
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
     params: frozenset[str] = frozenset()  # Query parameters to pass although the dialect does not know them.
+    rejects_unknown_params: bool = False
 
 
 @dataclass(frozen=True, slots=True)

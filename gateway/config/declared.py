@@ -47,6 +47,9 @@ class Gap(NamedTuple):
 
 
 def check_declared(file: RoutesFile, policy: Policy, dialect: Dialect, report: Report) -> None:
+    for at, name, path in mentions_in(file, dialect, report):
+        if name in policy.collections and (cause := dialect.misspelling(policy.collections[name], path)):
+            report.add(at, cause)
     if any(collection.fields for collection in policy.collections.values()):
         report_gaps(mentions_in(file, dialect, report), policy.collections, dialect, report)
         for at, cause in unwritable_required(policy):

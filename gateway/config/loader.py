@@ -74,7 +74,10 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
     options = file.upstream.options
     limits = Limits(**dict(file.limits))
     upstream = UpstreamSettings(
-        _upstream_url(file.upstream.url, report), file.upstream.headers, frozenset(file.upstream.params)
+        _upstream_url(file.upstream.url, report),
+        file.upstream.headers,
+        frozenset(file.upstream.params),
+        file.upstream.unknown_params == "reject",
     )
     providers, schema = compile_providers(file, compile_collections(file, kind, report), report)
     own_options = {name: written.options for name, written in file.collections.items()}

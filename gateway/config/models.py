@@ -205,6 +205,8 @@ class UpstreamSection(SectionWithOptions):
     """Sent in place of the caller's credentials."""
     params: list[Text] = []
     """Query parameters to pass although the dialect does not know them."""
+    unknown_params: Literal["ignore", "reject"] = "ignore"
+    """A read's parameter that would be dropped is named in X-Gateway-Ignored, or refused with 400."""
 
 
 class SelectSection(Section):

@@ -70,6 +70,8 @@ class Dialect(ABC):
     steering_headers: ClassVar[frozenset[str]] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()
+    names_ignored_params: ClassVar[bool] = False  # It may drop a filter, and fills in `ignored_params`.
+    media_type = "application/json"  # Of refusals, and a further one that a JSON body may have.
     reads_ids_loosely: ClassVar[bool] = True  # It may take `01` or `1.0` in a URL for 1.
     health_path: tuple[str, ...] = ("",)  # Any answer under 500 means that the upstream is up.
 
@@ -83,6 +85,10 @@ class Dialect(ABC):
 
     def unsupported_reason(self, collection: Collection, test: Predicate) -> str | None:
         """Why a rule's test cannot be enforced on this upstream, if it cannot."""
+        return None
+
+    def misspelling(self, collection: Collection, path: Path) -> str | None:
+        """What is wrong with a path in the routes file that no row, as the policy sees it, can have."""
         return None
 
     def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:

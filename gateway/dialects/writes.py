@@ -16,6 +16,10 @@ from gateway.policy.plan import AnyPlan, Plan
 class Writes:
     """The defaults suit an upstream that stores a JSON body as it is sent."""
 
+    def check_stored(self, plan: Plan, stored: Stored) -> None:
+        """Raises 502 if the row that a write is about holds a value which its rules would misread."""
+        return None
+
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         """The plan, or a copy whose body holds the values that the upstream would store.
 

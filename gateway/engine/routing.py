@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gateway.dialects import brackets
 from gateway.engine.own_writes import own_write
-from gateway.errors import Reason, Refusal, unknown_route
+from gateway.errors import Reason, Refusal, malformed, unknown_route
 from gateway.messages import NO_BODY, Pairs, Request
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action
@@ -69,7 +69,11 @@ class Routed(NamedTuple):
             request = self.request
             if self.covering and (passed := self.passed(settings)):
                 request = replace(request, query=[pair for pair in request.query if pair not in passed])
-            return make_plan(settings.dialect.routes.parse(self.operation, request, body), permissions)
+            parsed = settings.dialect.routes.parse(self.operation, request, body)
+            if parsed.ignored_params and settings.upstream.rejects_unknown_params:
+                name = min(parsed.ignored_params)
+                raise malformed(f"The parameter {name} is refused: the routes file does not describe it.")
+            return make_plan(parsed, permissions)
         operation = self.operation
         if operation.collection is not None:
             request = Request(

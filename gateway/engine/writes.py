@@ -86,6 +86,7 @@ class WriteCheck:
                 return await self._duplicate()
             case Kind.UPDATE | Kind.DELETE:
                 row = await stored.by_id(plan, plan.id, self.loader)
+                self.dialect.writes.check_stored(plan, row)
                 if plan.kind is Kind.UPDATE:
                     await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
                     await self._normalize(row)
@@ -217,6 +218,7 @@ class WriteCheck:
         if action is None or action is Action.CREATE:
             return Checked([plan])
         row, authorizer = await stored.by_id(plan, plan.id, self.loader), DeleteAuthorizer(*self._case)
+        self.dialect.writes.check_stored(plan, row)
 
         def decide() -> Checked:
             if action is Action.READ:

@@ -35,7 +35,14 @@ class UndeclaredLink(NamedTuple):
 
 
 class PossibleLink(NamedTuple):
-    """The body holds a field that is named like a foreign key, such as `postId`, and is not declared."""
+    """The body holds a field that looks like a link, as `postId` does, and is not declared."""
+
+    name: str
+    stored: Row  # Empty for a new row.
+
+
+class NamedFile(NamedTuple):
+    """The body gives a file field text in place of an upload. It might name the file of another row."""
 
     name: str
     stored: Row  # Empty for a new row.
@@ -48,7 +55,7 @@ class WrongPassword(NamedTuple):
 
 
 Finding: TypeAlias = (
-    PrivateSearch | UnknownField | PrivateField | UndeclaredLink | PossibleLink | WrongPassword
+    PrivateSearch | UnknownField | PrivateField | UndeclaredLink | PossibleLink | NamedFile | WrongPassword
 )
 
 # What a write does beyond its own values. See policy/write/side_effects.py.

@@ -24,6 +24,9 @@ def _top_level(file: RoutesFile, settings: Settings) -> Warnings:
         if name in settings.dialect.reserved_params and not settings.routes:
             cause = f"the dialect judges or drops {name!r} itself, so it is never passed as it came"
             yield ("upstream", "params", index), f"{cause}; remove it"
+    if settings.upstream.rejects_unknown_params and not settings.dialect.names_ignored_params:
+        cause = f"the dialect {file.upstream.dialect} knows all of its API's filters, so none is refused"
+        yield ("upstream", "unknown_params"), f"{cause}; remove it"
     for index, source in enumerate(file.role_sources):
         if "ttl" in source.model_fields_set and source.ttl > settings.roles.ttl:
             cause = f"the shortest `ttl`, {settings.roles.ttl:g}s, holds for every role source"

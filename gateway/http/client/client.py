@@ -25,7 +25,7 @@ class Upstream(Pool):
         if request.headers or request.body is not NO_BODY:
             headers = headers.copy()
             headers.update(request.headers)
-        body = _encode(request.body, headers)
+        body = _encode(request.body, request.headers.get("Content-Type", "application/json"), headers)
         return await self.read(await self.open(request.method, request.target, headers, body), quota)
 
     async def read(self, response: UpstreamResponse, quota: Quota | None = None) -> Reply:
@@ -97,11 +97,11 @@ class UpstreamChannel(NamedTuple):
         return await self.upstream.send(request, self.headers)
 
 
-def _encode(body: Any, headers: CIMultiDict[str]) -> Body:
+def _encode(body: Any, json_type: str, headers: CIMultiDict[str]) -> Body:
     if body is NO_BODY:
         return None
     if not isinstance(body, Form):
-        headers["Content-Type"] = "application/json"
+        headers["Content-Type"] = json_type
         return jsonio.dumps(body)
     if not body.multipart:
         headers["Content-Type"] = "application/x-www-form-urlencoded"

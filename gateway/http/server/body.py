@@ -40,8 +40,8 @@ class BodyReader:
         self._started = time.monotonic()
         self._received = 0
 
-    async def parse(self, spool: ExitStack) -> Any:
-        """JSON, a Form or NO_BODY. Closing `spool` removes the form's files."""
+    async def parse(self, spool: ExitStack, media_type: str = "application/json") -> Any:
+        """JSON (also under `media_type`), a Form or NO_BODY. Closing `spool` removes the form's files."""
         request = self._request
         if request.headers.get("Content-Encoding", "identity").lower() != "identity":
             raise malformed("A compressed request body is not accepted.")
@@ -54,8 +54,8 @@ class BodyReader:
             return NO_BODY
         if request.content_type == "application/x-www-form-urlencoded":
             return Form(parse_pairs(_decoded(text)), multipart=False)
-        if request.content_type != "application/json":
-            raise malformed("A body must be application/json, multipart/form-data or a URL-encoded form.")
+        if request.content_type not in ("application/json", media_type):
+            raise malformed(f"A body must be {media_type}, multipart/form-data or a URL-encoded form.")
         return jsonio.parse_input(text, self._limits, "The body")
 
     async def read(self) -> bytes:

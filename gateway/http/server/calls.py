@@ -1,6 +1,7 @@
 """The pipeline's ports for a request that came over HTTP."""
 
 import time
+from collections.abc import Iterable
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from typing import IO, Any, NamedTuple
@@ -23,7 +24,7 @@ from gateway.policy.model.caller import Caller
 from gateway.policy.model.values import dotted
 from gateway.policy.query.operation import READS, SESSION, Kind
 
-_MAX_STRIPPED_HEADER_LENGTH = 2000
+_MAX_HEADER_LENGTH = 2000
 
 
 class HttpCall(pipeline.Call):
@@ -56,7 +57,9 @@ class HttpCall(pipeline.Call):
 
     async def read_body(self) -> Any:
         context = self.context
-        return await context.body_reader().parse(context.spool) if context.http.body_exists else NO_BODY
+        if not context.http.body_exists:
+            return NO_BODY
+        return await context.body_reader().parse(context.spool, self.settings.dialect.media_type)
 
     async def check(self) -> None:
         await self.context.services.resolver.check(self.enforcer)
@@ -142,13 +145,18 @@ class LiveCall(HttpCall):
         if checked.skipped_rows:
             headers["X-Gateway-Skipped"] = str(checked.skipped_rows)
         if stripped := checked.stripped | operation.left_out:
-            # A key may hold half of a surrogate pair, and it is too late to refuse.
-            printable = (dotted(path).encode(errors="replace").decode() for path in stripped)
-            names = ", ".join(sorted(map(encode, printable)))
-            if len(names) > _MAX_STRIPPED_HEADER_LENGTH:
-                names = names[:_MAX_STRIPPED_HEADER_LENGTH].rpartition(", ")[0] + ", ..."
-            headers["X-Gateway-Stripped"] = names
+            headers["X-Gateway-Stripped"] = _listed(map(dotted, stripped))
+        if operation.ignored_params:
+            headers["X-Gateway-Ignored"] = _listed(operation.ignored_params)
         return headers
+
+
+def _listed(names: Iterable[str]) -> str:
+    # A name may hold half of a surrogate pair, and it is too late to refuse.
+    text = ", ".join(sorted(encode(name.encode(errors="replace").decode()) for name in names))
+    return (
+        text if len(text) <= _MAX_HEADER_LENGTH else text[:_MAX_HEADER_LENGTH].rpartition(", ")[0] + ", ..."
+    )
 
 
 class _RequestChannel(NamedTuple):

@@ -35,10 +35,13 @@ _FOR_SHARED_CACHES = frozenset(
     {"surrogate-control", "cdn-cache-control", "cloudflare-cdn-cache-control", "vercel-cdn-cache-control"}
     | {"x-accel-expires"}
 )
-_OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped"})
+_OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped", "x-gateway-ignored"})
 _LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
 _TRACE = ("traceparent", "tracestate")
-_EXPOSED = "X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, X-Request-Id"
+_EXPOSED = (
+    "X-Gateway-Ignored, X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, "
+    "X-Request-Id"
+)
 _SHARED_DIRECTIVES = ("public", "private", "s-maxage", "proxy-revalidate")
 
 

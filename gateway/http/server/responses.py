@@ -78,7 +78,7 @@ async def streamed_response(
 
 
 def refusal_response(refusal: Refusal, dialect: Dialect, headers: CIMultiDict[str]) -> web.Response:
-    headers["Content-Type"] = JSON
+    headers["Content-Type"] = JSON if dialect.media_type == "application/json" else dialect.media_type
     headers["Cache-Control"] = "private, no-store"
     headers["X-Gateway-Reason"] = refusal.reason.code
     if refusal.status == 401:

@@ -167,7 +167,8 @@ class _Untouched:
 
     async def _parse(self) -> Any:
         context, content = self._context, self._content
-        return await context.body_reader(content).parse(context.spool) if content else NO_BODY
+        media_type = context.settings.dialect.media_type
+        return await context.body_reader(content).parse(context.spool, media_type) if content else NO_BODY
 
     async def serve(self) -> web.StreamResponse:
         context, content = self._context, self._content

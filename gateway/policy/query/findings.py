@@ -2,6 +2,7 @@
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.findings import (
+    NamedFile,
     PossibleLink,
     PrivateField,
     PrivateSearch,
@@ -29,6 +30,8 @@ def check_findings(plan: AuthorizedPlan) -> None:
             case PossibleLink(name, stored) if _may_change_link(plan, name, stored):
                 why = "it is listed under neither `relations` nor `inline`"
                 raise _denied(Reason.RELATION_DENIED, (name,), why)
+            case NamedFile(name, stored) if _may_change_link(plan, name, stored):
+                raise _denied(Reason.FIELD_DENIED, (name,), "it takes an uploaded file, not the name of one")
             case WrongPassword(name):
                 raise Refusal(Reason.FIELD_DENIED, "The old password is missing or wrong.", fields=(name,))
 

@@ -120,6 +120,7 @@ class Operation(Generic[Native]):
     # What the request asked to write and the dialect left out, by field or parameter. It grows until
     # the caller is told, and no decision reads it.
     left_out: set[Path] = field(default_factory=set)
+    ignored_params: set[str] = field(default_factory=set)  # Dropped from a read. The caller is told.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
     # The rest of the request, in the dialect's own terms. None until the dialect has seen it.
