@@ -41,6 +41,8 @@ class Reason(Enum):
 class Refusal(Exception):
     """Ends a request. The message reaches the client and the log, so it names fields, never values."""
 
+    collection: str | None = None  # That of the request, for an upstream whose errors differ by collection.
+
     def __init__(
         self, reason: Reason, message: str, *, fields: tuple[str, ...] = (), status: int | None = None
     ) -> None:

@@ -20,7 +20,9 @@ def field_path(text: str, at: Location, report: Report) -> Path | None:
 def own_path(text: str, collection: Collection, at: Location, report: Report) -> Path | None:
     """A path that stays inside the collection's own rows."""
     path = field_path(text, at, report)
-    return path if path and stays_inside(path, collection, at, report) else None
+    if not (path and stays_inside(path, collection, at, report)):
+        return None
+    return collection.conventions.spellings.get(path, path)
 
 
 def stays_inside(path: Path, collection: Collection, at: Location, report: Report) -> bool:

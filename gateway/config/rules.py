@@ -14,6 +14,7 @@ from gateway.config.filters import (
 from gateway.config.models import FieldsSection, OwnActions, RuleSection
 from gateway.config.paths import own_path, stays_inside
 from gateway.config.problems import Location, Mention, Report, WrittenFilter, did_you_mean
+from gateway.config.spellings import respelled
 from gateway.dialects.base import Dialect
 from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate, Variable, leaves, prefixed
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
@@ -53,7 +54,7 @@ class RuleCompiler:
         condition, name = compiler.compile(written, at), self.collection.name
         self.report.filters.append(WrittenFilter(at, name, written, holder, compiler.comparisons))
         self.report.mentions += [Mention(here, name, holder + path) for here, path in compiler.paths.items()]
-        return condition
+        return respelled(condition, self.schema, self.collection, holder)
 
     def _objection(self, test: Predicate) -> str | None:
         found = relation_objection(self.schema, self.collection, test)

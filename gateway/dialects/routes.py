@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal
-from gateway.messages import Channel, Reply, Request, UpstreamRequest
+from gateway.messages import Channel, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.plan import AnyPlan, Plan
@@ -20,9 +20,21 @@ RouteTable: TypeAlias = Mapping[
 class Routes(ABC):
     """The methods are in the order in which the pipeline calls them."""
 
+    def canonical(self, request: Request) -> Request:
+        """The request in its usual spelling, where a parameter or a header can stand for path or method."""
+        return request
+
+    def pinned_params(self, request: Request) -> Pairs:
+        """They go first in the query of a request that is passed on, so that its body cannot redirect it."""
+        return []
+
     @abstractmethod
     def route(self, request: Request) -> Operation:
         """Names the operation from method, path and headers, before the body is read."""
+
+    async def prepare(self, operation: Operation, channel: Channel) -> None:
+        """Loads what `parse` must know of the upstream, such as a collection's schema."""
+        return None
 
     @abstractmethod
     def parse(self, operation: Operation, request: Request, body: Any) -> Operation:

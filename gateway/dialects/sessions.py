@@ -11,6 +11,9 @@ class Sessions:
 
     token_schemes: frozenset[str] = frozenset({"bearer"})  # Lower case; "" is a bare token.
     token_cookie: str | None = None
+    # Where cookies count only together with a nonce: how their names start, and the nonce's header.
+    login_cookies: str = ""
+    nonce_header: str = ""
     loads_user_as_service = False  # `whoami` makes use of its `service`.
 
     def authorization(self, token: str) -> str:

@@ -101,6 +101,8 @@ async def _plan(call: Call) -> Enforcer:
     if not (call.shadow and settings.enforces_nothing):
         routed.admit(permissions)  # Planning does the same, but only once the body has been read.
     body = await call.read_body() if routed.custom is None and routed.request.method != "GET" else NO_BODY
+    if routed.custom is None:
+        await settings.dialect.routes.prepare(routed.operation, call.channel)
     return Enforcer(call.plan(permissions, body), settings.dialect, call.channel, routed.passed(settings))
 
 

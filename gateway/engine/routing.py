@@ -96,7 +96,7 @@ class Routed(NamedTuple):
 
 
 def route_request(request: Request, settings: Settings) -> Routed:
-    is_lookalike = False
+    request, is_lookalike = settings.dialect.routes.canonical(request), False
     for route in settings.routes:
         values = route.match(request.method, request.segments)
         if values is not None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gateway.dialects.base import Dialect
 from gateway.errors import malformed
-from gateway.identity.cookies import cookie_value
+from gateway.identity.cookies import cookie_value, split_cookies
 from gateway.identity.provider import Credential, Provider, Rejected
 from gateway.messages import Headers
 from gateway.policy.model.caller import ANONYMOUS, Caller
@@ -32,6 +32,7 @@ class Authenticator:
         own = {name.lower(): name for provider in providers for name in provider.headers}
         self._headers = ("Authorization", *own.values())
         self._cookie = dialect.sessions.token_cookie
+        self._login_cookies, self._nonce = dialect.sessions.login_cookies, dialect.sessions.nonce_header
         self._header_for = dialect.sessions.authorization
         # Only the reading of a header is remembered. The providers are asked about it every time.
         self._authorization = lru_cache(_RECENT)(partial(_authorization, dialect.sessions.token_schemes))
@@ -63,6 +64,11 @@ class Authenticator:
             return found
         if self._cookie and (token := cookie_value(headers, self._cookie)):
             return Credential("Cookie", f"{self._cookie}={token}", token)
+        if self._nonce and (nonce := headers.get(self._nonce)):
+            if not _TOKEN.fullmatch(nonce):
+                raise malformed("The nonce is malformed.")
+            if cookies := split_cookies("; ".join(headers.getall("Cookie", ())), self._login_cookies)[0]:
+                return Credential("Cookie", cookies, None, ((self._nonce, nonce),))
         return None
 
     async def _ask_providers(self, credential: Credential) -> Identity:

@@ -28,5 +28,12 @@ def without_cookie(header_value: str, name: str) -> str:
     return "; ".join(pair for pair in pairs if pair and not _could_be(pair.partition("=")[0], name))
 
 
+def split_cookies(header_value: str, prefix: str) -> tuple[str, str]:
+    """The cookies whose names start so, as PHP reads a name, and the others."""
+    pairs = [pair for piece in header_value.split(";") if (pair := piece.strip(" \t"))]
+    own = {pair for pair in pairs if re.sub(r"[ .+\[]", "_", unquote(pair).lstrip()).startswith(prefix)}
+    return "; ".join(filter(own.__contains__, pairs)), "; ".join(pair for pair in pairs if pair not in own)
+
+
 def _could_be(key: str, name: str) -> bool:
     return name in (_PADDING.sub("", key), _PADDING.sub("", unquote(key)))

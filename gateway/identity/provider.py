@@ -17,6 +17,9 @@ class Credential:
     header: str  # `Authorization`, `Cookie`, or a provider's own header.
     value: str = field(repr=False)  # That header's value; for a cookie, `name=token` alone.
     token: str | None = field(repr=False)  # None for an Authorization scheme that carries no plain token.
+    nonce: tuple[tuple[str, str], ...] = field(
+        default=(), repr=False
+    )  # The header that a cookie needs beside it.
 
     @property
     def by_cookie(self) -> bool:

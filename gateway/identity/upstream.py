@@ -131,7 +131,7 @@ class UpstreamProvider(Provider):
         return self._joinable.get(credential) is asyncio.current_task()
 
     async def _ask(self, credential: Credential, link: Link) -> tuple[Collection, Row]:
-        headers = {credential.header: credential.value}
+        headers = dict([(credential.header, credential.value), *credential.nonce])
         if credential.by_cookie:  # Only whose it is matters here. Each request's origin is judged by itself.
             headers["Sec-Fetch-Site"] = "same-origin"
         own = _Answering(link.channel(headers))

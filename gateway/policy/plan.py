@@ -1,6 +1,7 @@
 """What a dialect is told about an operation that may go ahead: values, and no permissions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
@@ -74,6 +75,11 @@ class Plan(ABC, Generic[Native]):
     def checked_paths(self) -> dict[Path, bool]:
         """What a `check` reads in the body, with prefixes, and whether each is compared with a boolean."""
 
+    @property
+    @abstractmethod
+    def caller_id(self) -> Id | None:
+        """For the offline tools, which cannot ask the upstream whom a credential stands for."""
+
     @abstractmethod
     def is_caller(self, key: Id) -> bool:
         """Whether that row of this collection is the caller's own account."""
@@ -83,8 +89,10 @@ class Plan(ABC, Generic[Native]):
         """False if no rule grants any of the field, so that its value will not go upstream."""
 
     @abstractmethod
-    def readable_rows(self, collection: Collection) -> Condition | None:
-        """The filter for the collection's rows. None if the caller may not read it at all."""
+    def readable_rows(
+        self, collection: Collection, view: View = LIVE, paths: Sequence[Path] = ()
+    ) -> Condition | None:
+        """The filter for the rows on which these fields are readable. None if no rule grants them."""
 
     @abstractmethod
     def linked_rows(self, link: Path) -> Condition:

@@ -130,8 +130,14 @@ class OfflineRoutes(Routes):
     def __init__(self, upstream: MemoryUpstream, real: Routes) -> None:
         self._upstream, self._real = upstream, real
 
+    def canonical(self, request: Request) -> Request:
+        return self._real.canonical(request)
+
     def route(self, request: Request) -> Operation:
         return self._real.route(request)
+
+    async def prepare(self, operation: Operation, channel: Channel) -> None:
+        await self._real.prepare(operation, channel)
 
     def parse(self, operation: Operation, request: Request, body: Any) -> Operation:
         return self._real.parse(operation, request, body)

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import ExitStack
+from email.message import Message
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any, TypeVar
 
@@ -40,11 +41,15 @@ class BodyReader:
         self._started = time.monotonic()
         self._received = 0
 
-    async def parse(self, spool: ExitStack, media_type: str = "application/json") -> Any:
+    async def parse(
+        self, spool: ExitStack, media_type: str = "application/json", takes_bare_file: bool = False
+    ) -> Any:
         """JSON (also under `media_type`), a Form or NO_BODY. Closing `spool` removes the form's files."""
         request = self._request
         if request.headers.get("Content-Encoding", "identity").lower() != "identity":
             raise malformed("A compressed request body is not accepted.")
+        if takes_bare_file and request.content_type != "multipart/form-data":
+            return await self._bare_file(spool)
         if (request.charset or "utf-8").lower() not in ("utf-8", "utf8"):
             raise malformed("A request body must be UTF-8.")
         if request.content_type == "multipart/form-data":
@@ -100,6 +105,20 @@ class BodyReader:
             raise
         except Exception:  # aiohttp's parsers raise many kinds, some of them private.
             raise malformed("The request body is cut off or not well-formed.") from None
+
+    async def _bare_file(self, spool: ExitStack) -> Form:
+        """As if it had come in a form, under the name `file`."""
+        headers = self._request.headers
+        disposition = Message()
+        disposition.set_raw("Content-Disposition", "file; " + headers.get("Content-Disposition", ""))
+        if not (filename := disposition.get_filename()):
+            raise malformed("An upload needs multipart, or a Content-Disposition header with a filename.")
+        content = spool.enter_context(SpooledTemporaryFile(IN_MEMORY))  # noqa: SIM115
+        async for chunk in await self.chunks("upload"):
+            content.write(chunk)
+            if content.tell() <= IN_MEMORY:
+                self._quota.hold(len(chunk))
+        return Form(files=[Upload("file", filename, self._request.content_type, content)])
 
     async def _multipart(self, spool: ExitStack) -> Form:
         await self._begin("upload")

@@ -47,7 +47,8 @@ class Callers:
             return identity
         if identity.rejection and kind not in FORGIVING:
             raise Refusal(Reason.CREDENTIAL_INVALID, identity.rejection)
-        by_cookie = identity.credential is not None and identity.credential.by_cookie
+        credential = identity.credential  # A nonce already shows that no other site has forged the request.
+        by_cookie = credential is not None and credential.by_cookie and not credential.nonce
         if (
             by_cookie
             and routed

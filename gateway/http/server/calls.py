@@ -41,7 +41,7 @@ class HttpCall(pipeline.Call):
         context.decision.collection = operation.collection.name if operation.collection else None
 
     async def identify(self) -> Permissions:
-        callers, headers = self.context.services.callers, self.context.http.headers
+        callers, headers = self.context.services.callers, self.routed.request.headers
         identity = await callers.identify(headers, self.routed, self.shadow)
         permissions = callers.permissions(identity.caller, headers, self.routed.operation.kind, self.shadow)
         if self.is_logged or self.context.decision.permissions is None:
@@ -59,7 +59,8 @@ class HttpCall(pipeline.Call):
         context = self.context
         if not context.http.body_exists:
             return NO_BODY
-        return await context.body_reader().parse(context.spool, self.settings.dialect.media_type)
+        media_type, takes_bare_file = self.settings.dialect.media_type, self.routed.operation.takes_bare_file
+        return await context.body_reader().parse(context.spool, media_type, takes_bare_file)
 
     async def check(self) -> None:
         await self.context.services.resolver.check(self.enforcer)

@@ -64,6 +64,7 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
         log.error("request %s failed with %s\n%s", context.id, type(error).__name__, place)
         refusal = Refusal(Reason.INTERNAL_ERROR, "The gateway failed.")
     context.decision.refusal, context.decision.shadow = refusal, False
+    refusal.collection = context.decision.collection
     http = context.http
     if context.begun:  # Too late for another answer.
         context.decision.status = refusal.status
@@ -91,7 +92,7 @@ async def _dispatch(context: RequestContext) -> web.StreamResponse:
         return await own_routes.answer(context, request)
     context.quota.admit()
     if http.method == "OPTIONS" and (is_own or not settings.enforces_nothing):
-        return await passthrough.preflight(context, segments)
+        return await passthrough.preflight(context, settings.dialect.routes.canonical(request).segments)
     if settings.enforces_nothing:
         return await forward_untouched(context, request)
 

@@ -7,7 +7,7 @@ other spelling each time, which triples the cost.
 from aiohttp import hdrs, web
 from multidict import CIMultiDict, MultiMapping, istr
 
-from gateway.identity.cookies import without_cookie
+from gateway.identity.cookies import split_cookies, without_cookie
 from gateway.identity.provider import Credential
 from gateway.settings import Settings
 
@@ -78,6 +78,7 @@ class HeaderRules:
             headers.update(self._settings.upstream.headers)
         elif credential and credential.header not in self._own_headers:
             headers[credential.header] = credential.value
+            headers.update(credential.nonce)
             if credential.by_cookie:  # The CMS weighs a cookie by where the request came from.
                 headers.update({name: sent[name] for name in ("Origin", "Sec-Fetch-Site") if name in sent})
         for name in _TRACE:
@@ -92,11 +93,11 @@ class HeaderRules:
         headers = _without(sent, self._not_forwarded_if_pruned if pruned else self._not_forwarded)
         headers.update(credentials)
         if "cookie" in sent:
-            cookies, token_cookie = (
-                "; ".join(sent.getall("Cookie")),
-                self._settings.dialect.sessions.token_cookie,
-            )
-            others = without_cookie(cookies, token_cookie) if token_cookie else cookies
+            others, sessions = "; ".join(sent.getall("Cookie")), self._settings.dialect.sessions
+            if sessions.token_cookie:
+                others = without_cookie(others, sessions.token_cookie)
+            if sessions.login_cookies:
+                others = split_cookies(others, sessions.login_cookies)[1]
             if others:
                 headers["Cookie"] = "; ".join([others, *credentials.getall("Cookie", ())])
         if pruned and accepts_gzip(sent):

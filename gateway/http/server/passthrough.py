@@ -64,10 +64,9 @@ def _slash(context: RequestContext) -> tuple[str, ...]:
 
 
 def _target(context: RequestContext, routed: Routed) -> str:
-    request = routed.request
-    return UpstreamRequest(
-        request.method, request.segments + _slash(context), routed.passed(context.settings)
-    ).target
+    request, settings = routed.request, context.settings
+    query = [*settings.dialect.routes.pinned_params(request), *routed.passed(settings)]
+    return UpstreamRequest(request.method, request.segments + _slash(context), query).target
 
 
 async def _send(

@@ -8,6 +8,7 @@ from gateway.policy.bind.role_bindings import RoleBinding
 from gateway.policy.bind.variables import NO_VALUE, Binder, uses_tenant
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, none_of, one_of
+from gateway.policy.model.derived import following_sources
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
 from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Rule
 from gateway.policy.model.schema import Collection
@@ -141,8 +142,9 @@ class RuleBinder:
         collection, conventions = self.collection, self.collection.conventions
         if self.action in READ_ACTIONS:
             always = only((name,) for name in (*conventions.locked, *conventions.format_keys))
-            return fields.without(collection.unreadable) | always
+            return following_sources(fields.without(collection.unreadable), named, conventions, True) | always
 
+        fields = following_sources(fields, named, conventions, False)
         never = (*conventions.locked, *conventions.secret_fields, *conventions.derived_fields)
         by_name = [*collection.identity_fields]
         if not own:

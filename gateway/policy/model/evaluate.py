@@ -10,6 +10,7 @@ from gateway.policy.model.conditions import NOW, And, Condition, Constant, Op, O
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.values import (
     NUMBERS,
+    UNKNOWN,
     Path,
     Row,
     as_instant,
@@ -96,7 +97,7 @@ def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> Ro
                     verdict = None
             return verdict
         if not rest:
-            return passes(value)
+            return None if value is UNKNOWN else passes(value)
         # A scalar with path left over may be the id of a relation that nobody declared.
         if type(value) is not dict:
             return None

@@ -9,6 +9,7 @@ from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition
 from gateway.policy.model.values import Path, starts_with
 
 BLOCKS = "blocks"  # In `unless_referenced_by`, what comes before a block's type.
+ANY_FIELD = "*"  # As the source of a derived field.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,6 +28,10 @@ class Conventions:
     localized_fields: bool = False  # One array row may hold a value for each locale.
     blank_is_null: bool = False  # The upstream stores "" where it means no value.
     links_need_target: bool = False  # A link to a hidden row does not show, not even as an id.
+    no_link: int | None = None  # What a relation holds while it points at nothing, besides null.
+    spellings: Mapping[Path, Path] = field(default_factory=dict)  # Other names of a field, as `title.raw`.
+    sources: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # What a derived field tells of.
+    renders_rows: str | None = None  # A field whose text can make the upstream show other rows in it.
 
     status_field: str | None = None
     published: Condition = ALL_ROWS  # Holds for a row that is not a draft.
@@ -34,6 +39,7 @@ class Conventions:
     draft_value: object = None
     # Each locale has a draft row beside its live one, with other ids in its arrays, and is published alone.
     separate_drafts: bool = False
+    drafts_in_place: bool = False  # Any row may be a draft, by its status alone, even without `drafts: true`.
     trash_field: str | None = None  # Set on a row that is in the trash.
 
     password_fields: tuple[str, ...] = ()  # What a change of password sends. Never readable.

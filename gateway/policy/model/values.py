@@ -16,6 +16,8 @@ Id: TypeAlias = str | int
 
 NUMBERS = (int, float, Decimal)
 CONTAINERS = (dict, list)
+# In place of a value that the upstream does not show. It passes no test, and no negation of one.
+UNKNOWN: Any = object()
 OBJECT_ID_OR_UUID = re.compile(r"[0-9a-f-]{24,36}", re.IGNORECASE)
 _IS_CONTAINER = frozenset(CONTAINERS).__contains__
 # False only for an object with no object or list in it: the collector has to track any that holds one.

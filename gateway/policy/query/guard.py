@@ -36,7 +36,7 @@ def guarded(query: Query, scope: ReadScope, permissions: Permissions) -> Conditi
     for path in query.sort:
         _check_sort(path, path, scope, permissions)
     if query.search:
-        _check_search(scope)
+        _check_search(scope, query.searched or ((),))
     if query.where is ALL_ROWS:
         return scope.rows
 
@@ -161,8 +161,8 @@ def _check_sort(path: Path, whole_path: Path, scope: ReadScope, permissions: Per
         _check_sort(hop.rest or (target.collection.conventions.id_field,), whole_path, target, permissions)
 
 
-def _check_search(scope: ReadScope) -> None:
-    everything = [part.rows for part in scope.parts if part.fields is ALL_FIELDS]
+def _check_search(scope: ReadScope, searched: tuple[Path, ...]) -> None:
+    everything = [part.rows for part in scope.parts if all(map(part.fields.grants, searched))]
     if not implies(scope.rows, any_of(everything)):
         raise Refusal(Reason.QUERY_DENIED, "You may not search while some fields are hidden from you.")
 

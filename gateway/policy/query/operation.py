@@ -87,6 +87,7 @@ class Query:
     sort: tuple[Path, ...] = ()
     search: bool = False  # Full-text search over every field.
     draft_filter: str | None = None  # The name of a parameter that selects rows by the state of their drafts.
+    searched: tuple[Path, ...] = ()  # Where the upstream is known to search only these fields.
 
 
 EVERYTHING = Query()
@@ -121,6 +122,8 @@ class Operation(Generic[Native]):
     # the caller is told, and no decision reads it.
     left_out: set[Path] = field(default_factory=set)
     ignored_params: set[str] = field(default_factory=set)  # Dropped from a read. The caller is told.
+    takes_bare_file: bool = False  # The body may be a file's bytes, named by `Content-Disposition`.
+    for_editing: bool = False  # A read of what the upstream means for those who may edit the row.
     signs_up: bool = False  # A login that makes its user, from `body`, if there is none yet.
     ends_sessions: bool = False  # A login that sets a new password, or a logout from everywhere.
     # The rest of the request, in the dialect's own terms. None until the dialect has seen it.

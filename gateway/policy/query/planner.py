@@ -1,5 +1,6 @@
 """Decides, without I/O, whether an operation may go ahead and what the upstream is to be asked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -23,7 +24,7 @@ from gateway.policy.model.values import Id, Path, dotted
 from gateway.policy.plan import Plan
 from gateway.policy.query.guard import guarded, rows_linked, rows_readable
 from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, Kind, Operation, Stage, View
-from gateway.policy.query.visibility import linked_rows
+from gateway.policy.query.visibility import linked_rows, rows_granting
 
 _ACTIONS = {
     Kind.LIST: Action.READ,
@@ -94,6 +95,10 @@ class AuthorizedPlan(Plan):
                 found[path[:length]] = path[:length] in flags
         return found
 
+    @property
+    def caller_id(self) -> Id | None:
+        return self.permissions.caller.id
+
     def is_caller(self, key: Id) -> bool:
         caller = self.permissions.caller
         return caller.collection == self.collection.name and str(caller.id) == str(key)
@@ -101,9 +106,14 @@ class AuthorizedPlan(Plan):
     def may_write(self, path: Path) -> bool:
         return any(rule.fields.touches(path) for rule in self.rules)
 
-    def readable_rows(self, collection: Collection) -> Condition | None:
-        is_granted = self.permissions.rules(collection, Action.READ)
-        return self.permissions.scope(collection).rows if is_granted else None
+    def readable_rows(
+        self, collection: Collection, view: View = LIVE, paths: Sequence[Path] = ()
+    ) -> Condition | None:
+        if not self.permissions.rules(collection, Action.READ):
+            return None
+        scope = self.permissions.scope(collection, view)
+        granting = rows_granting(scope, lambda fields: all(map(fields.grants, paths)))
+        return None if granting is None else all_of([scope.rows, granting])
 
     def linked_rows(self, link: Path) -> Condition:
         target = self.permissions.policy.collections[self.collection.links[link][0]]
@@ -163,6 +173,8 @@ def make_plan(operation: Operation, permissions: Permissions, action: Action | N
         raise Refusal(Reason.QUERY_DENIED, message)
     # The values in a URL filter as a query does. A caller may always name a tenant.
     named = [rows_readable(path, path, scope) for path in operation.path_fields if path != collection.tenant]
+    if operation.for_editing and not permissions.is_admin:
+        named.append(any_of(rule.rows for rule in permissions.require(collection, Action.UPDATE)))
     return plan(
         view=view,
         action=action,

@@ -121,7 +121,7 @@ class CreateAuthorizer(WriteAuthorizer):
         body = merge.row(sent, None, writable, readable, replaces=False)
         if status and not may_publish:
             body[status] = conventions.draft_value
-        after = {**self.plan.defaults, **({status: conventions.draft_value} if status else {}), **body}
+        after = overlay(self.plan.defaults | ({status: conventions.draft_value} if status else {}), body)
         files = merge.files(
             self.plan.files, lambda name: name in conventions.derived_fields or writable.grants((name,))
         )

@@ -115,8 +115,8 @@ def check_links(
 
 
 def _targets(values: list[Any], default: str, collection: Collection) -> dict[tuple[str, str], Id]:
-    links = links_in(values, collection.conventions)
-    return {(default if name is None else name, str(key)): key for name, key in links}
+    links, no_link = links_in(values, collection.conventions), collection.conventions.no_link
+    return {(default if name is None else name, str(key)): key for name, key in links if key != no_link}
 
 
 def _require(

@@ -1,0 +1,53 @@
+"""A role that may write what the upstream renders, and so have it show rows that the role may not read."""
+
+from gateway.config.models import RoutesFile
+from gateway.config.problems import Report, Warnings
+from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.rules import Action, Role, Rule
+from gateway.policy.model.schema import Collection
+from gateway.settings import Settings
+
+
+def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
+    rendered = [each for each in settings.policy.collections.values() if each.conventions.renders_rows]
+    for role in settings.policy.roles.values():
+        if role.is_full_admin or all(
+            _reads_everything(role, each) for each in rendered if _reads(role, each)
+        ):
+            continue
+        for collection in rendered:
+            field = collection.conventions.renders_rows or ""
+            writes = role.permissions.get(collection.name, {})
+            actions = [a for a in (Action.CREATE, Action.UPDATE) if _touches(list(writes.get(a, ())), field)]
+            at: tuple[str, ...] = ("permissions", collection.name, actions[0].value) if actions else ()
+            if role.admin and collection.tenant and not collection.is_tenant_itself:
+                at = ("admin",)
+            elif not _touches(_rules(role, collection), field):
+                continue
+            if at:
+                yield (
+                    ("roles", role.name, *at),
+                    f"{role.name!r} may write the {field} of {collection.name} and read it as rendered, "
+                    "where a block can show published rows that its rules hide; "
+                    f"exclude `{field}` from its writes, or turn such blocks off in the CMS",
+                )
+
+
+def _rules(role: Role, collection: Collection) -> list[Rule]:
+    held = (each.permissions.get(collection.name, {}) for each in role.lineage)
+    return [rule for permissions in held for rule in permissions.get(Action.READ, ())]
+
+
+def _reads(role: Role, collection: Collection) -> bool:
+    return bool(_rules(role, collection) or (role.admin and collection.tenant))
+
+
+def _reads_everything(role: Role, collection: Collection) -> bool:
+    is_unscoped = collection.tenant is None or role.all_tenants or role.public
+    rules = _rules(role, collection)
+    return is_unscoped and any(rule.filter is ALL_ROWS and rule.fields is ALL_FIELDS for rule in rules)
+
+
+def _touches(rules: list[Rule], field: str) -> bool:
+    return any(rule.fields.may_grant(field) for rule in rules)
