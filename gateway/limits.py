@@ -22,6 +22,8 @@ class Limits:
     id_query_rows: int = 10_000
     concurrency: int = 1000
     buffered: int = 256 * MB
+    streams: int = 10_000
+    stream_buffer: int = 1 * MB
     connect_timeout: float = 5.0
     idle_timeout: float = 60.0
     lock_wait: float = 10.0

@@ -6,6 +6,8 @@ from typing import Literal
 
 from gateway.policy.model.rules import Action, Origin
 
+SUBSCRIBE = "SUBSCRIBE"  # In the place of a method: the path is a topic of events, and no URL.
+
 
 @dataclass(frozen=True, slots=True)
 class Placeholder:
@@ -24,6 +26,10 @@ class Route:
     collection: str | None = None
     action: Action | None = None
     params: frozenset[str] | None = None  # None: every parameter without an action, none with one.
+
+    @property
+    def is_topic(self) -> bool:
+        return self.method == SUBSCRIBE
 
     @property
     def label(self) -> str:
@@ -50,6 +56,8 @@ class Route:
 
     def overlaps(self, other: "Route") -> bool:
         """Whether some request matches both routes."""
+        if self.is_topic != other.is_topic:
+            return False
         if self.method != other.method and "*" not in (self.method, other.method):
             return False
         for mine, theirs in zip(self.pattern, other.pattern, strict=False):

@@ -37,6 +37,10 @@ class Decision:
     upstream_requests: int = 0
     upstream_seconds: float = 0.0
 
+    def count_upstream_request(self, started: float) -> None:
+        self.upstream_requests += 1
+        self.upstream_seconds += time.perf_counter() - started
+
     @property
     def mode(self) -> str:
         return "shadow" if self.shadow else "enforce"

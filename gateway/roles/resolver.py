@@ -80,6 +80,11 @@ class RoleResolver:
         self._invalidations.watchers.remove(self._on_event)
         await self._cache.tasks.close()
 
+    @property
+    def version(self) -> int:
+        """Rises with every announced change to anyone's roles or tokens."""
+        return self._invalidations.version
+
     def require_ready(self) -> None:
         """Raises 503 until the store has answered once. A later outage hits all replicas, so it passes."""
         if not self._invalidations.is_loaded:

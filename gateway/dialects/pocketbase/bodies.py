@@ -34,14 +34,14 @@ def read_body(operation: Operation[State], query: Pairs, body: Any, limits: Limi
     form = body if isinstance(body, Form) else None
     if form:
         # Beside a form, PocketBase takes the query for a part of the body.
-        body = _from_form([*form.fields, *(pair for pair in query if pair[0] not in RESERVED)], limits)
-    data = _object(body, "The body")
+        body = from_form([*form.fields, *(pair for pair in query if pair[0] not in RESERVED)], limits)
+    data = as_object(body, "The body")
     if state.action == OAUTH2:
-        envelope = {name: value for name in _OAUTH2_KEYS if (value := _any_case(data, name)) is not None}
+        envelope = {name: value for name in _OAUTH2_KEYS if (value := any_case(data, name)) is not None}
         operation = replace(operation, native=replace(state, envelope=envelope))
-        return _with_record(operation, _object(_any_case(data, "createData"), "createData"), [])
+        return _with_record(operation, as_object(any_case(data, "createData"), "createData"), [])
     if state.action == EMAIL_CHANGE:
-        if type(email := _any_case(data, "newEmail")) is not str:
+        if type(email := any_case(data, "newEmail")) is not str:
             raise malformed("Name the address in newEmail.")
         return replace(operation, body={"email": email})
     if state.action:
@@ -70,7 +70,7 @@ def _with_record(operation: Operation[State], data: Row, files: list[Upload]) ->
     return replace(operation, body=body, files=tuple(uploads), native=state)
 
 
-def _from_form(pairs: Pairs, limits: Limits) -> Row:
+def from_form(pairs: Pairs, limits: Limits) -> Row:
     texts: dict[str, list[str]] = {}
     for name, text in pairs:
         texts.setdefault(name, []).append(text)
@@ -78,7 +78,7 @@ def _from_form(pairs: Pairs, limits: Limits) -> Row:
     data: Row = {name: values[0] if len(values) == 1 else values for name, values in texts.items()}
     for payload in filter(None, payloads):
         try:
-            data.update(_object(parsed_json(payload, limits), JSON_PART))
+            data.update(as_object(parsed_json(payload, limits), JSON_PART))
         except ValueError:
             raise malformed(f"The {JSON_PART} part is not valid JSON.") from None
     return data
@@ -92,7 +92,7 @@ def parsed_json(text: str, limits: Limits) -> Any:
     return value
 
 
-def _object(value: Any, what: str) -> Row:
+def as_object(value: Any, what: str) -> Row:
     if value is NO_BODY or value is None:
         return {}
     if type(value) is not dict:
@@ -100,6 +100,6 @@ def _object(value: Any, what: str) -> Row:
     return value
 
 
-def _any_case(data: Row, name: str) -> Any:
+def any_case(data: Row, name: str) -> Any:
     """PocketBase matches the keys of an auth route's body in any letter case."""
     return next((value for key, value in reversed(data.items()) if key.lower() == name.lower()), None)

@@ -20,7 +20,7 @@ class Quota:
     def __init__(self, capacity: Capacity, limits: Limits) -> None:
         self._capacity = capacity
         self._limits = limits
-        self._bytes = 0
+        self._requests, self._bytes = 1, 0
         capacity.requests += 1
 
     def admit(self) -> None:
@@ -36,8 +36,9 @@ class Quota:
             raise _overloaded("buffered", self._limits.buffered)
 
     def release(self) -> None:
-        self._capacity.requests -= 1
+        self._capacity.requests -= self._requests
         self._capacity.bytes -= self._bytes
+        self._requests = self._bytes = 0
 
 
 def _overloaded(name: str, limit: int) -> Refusal:

@@ -49,7 +49,7 @@ class Connection(asyncio.Protocol):
         self._writable.set()
         self._upload: asyncio.Task[None] | None = None
         self._error: Exception | None = None
-        self._is_awaiting_reply = self._is_head = self._keep_alive = False
+        self._is_awaiting_reply = self._is_head = self._keep_alive = self._may_idle = False
         self._unread = bytearray()
         self._interim_replies = self._bytes_since_body = 0
         self.status = 0  # Until the headers of the final reply have come.
@@ -61,6 +61,7 @@ class Connection(asyncio.Protocol):
         self._is_awaiting_reply, self._is_head = True, head.startswith(b"HEAD ")
         self.status = self._interim_replies = self._bytes_since_body = 0
         self._unread.clear()
+        self._may_idle = False
         if body is None or isinstance(body, bytes):
             self._write(head + (body or b""))
         else:
@@ -75,6 +76,9 @@ class Connection(asyncio.Protocol):
         if len(piece) > MAX_UNREAD and not self.transport.is_closing():
             self.transport.resume_reading()
         return piece
+
+    def allow_silence(self) -> None:
+        self._may_idle = True
 
     @property
     def is_reusable(self) -> bool:
@@ -95,8 +99,8 @@ class Connection(asyncio.Protocol):
             if self._error:
                 raise self._error
             self._changed.clear()
-            # An upload times itself.
-            timer = None if self._upload else self._loop.call_later(self._limits.idle_timeout, self._time_out)
+            is_untimed = self._upload or self._may_idle  # An upload times itself.
+            timer = None if is_untimed else self._loop.call_later(self._limits.idle_timeout, self._time_out)
             try:
                 await self._changed.wait()
             finally:

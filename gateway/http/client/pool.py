@@ -29,6 +29,7 @@ class UpstreamResponse:
     headers: CIMultiDict[str]
     _read: Callable[[], Awaitable[bytes]]
     _release: Callable[[], object]
+    allow_silence: Callable[[], None] = lambda: None  # Lifts `idle_timeout` for the rest of the body.
     _is_closed: bool = False
 
     async def read(self) -> bytes:
@@ -84,7 +85,9 @@ class Pool:
             connection.abort(broke_off())
             raise
         release = partial(self._release, connection)
-        return UpstreamResponse(connection.status, connection.headers, connection.read, release)
+        return UpstreamResponse(
+            connection.status, connection.headers, connection.read, release, connection.allow_silence
+        )
 
     def _take_idle(self) -> Connection | None:
         while self._idle:

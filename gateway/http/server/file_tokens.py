@@ -3,11 +3,9 @@
 The owner's credential is sealed with a key made from the token, so the shared store alone reveals nothing.
 """
 
-import base64
-import hashlib
+from cryptography.fernet import InvalidToken
 
-from cryptography.fernet import Fernet, InvalidToken
-
+from gateway.http.server.sealing import name_for, seal_for
 from gateway.identity.provider import Credential
 from gateway.roles.resolver import RoleResolver
 
@@ -15,7 +13,7 @@ _SECONDS = 180  # As long as PocketBase's file tokens last.
 
 
 async def remember(resolver: RoleResolver, file_token: str, credential: Credential) -> None:
-    sealed = _seal(file_token).encrypt(f"{credential.header}:{credential.value}".encode())
+    sealed = seal_for(file_token).encrypt(f"{credential.header}:{credential.value}".encode())
     await resolver.share(_name(file_token), sealed.decode(), _SECONDS)
 
 
@@ -23,19 +21,11 @@ async def owner_header(resolver: RoleResolver, file_token: str) -> dict[str, str
     """The header that the file token was obtained with; empty for an unknown token."""
     sealed = await resolver.shared(_name(file_token))
     try:
-        name, _, value = _seal(file_token).decrypt(sealed or "").decode().partition(":")
+        name, _, value = seal_for(file_token).decrypt(sealed or "").decode().partition(":")
     except InvalidToken:
         return {}
     return {name: value}
 
 
 def _name(file_token: str) -> str:
-    return f"ticket:{_digest('name', file_token).hex()}"
-
-
-def _seal(file_token: str) -> Fernet:
-    return Fernet(base64.urlsafe_b64encode(_digest("key", file_token)))
-
-
-def _digest(purpose: str, file_token: str) -> bytes:
-    return hashlib.sha256(f"{purpose}:{file_token}".encode()).digest()
+    return f"ticket:{name_for(file_token)}"
