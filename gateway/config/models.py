@@ -256,6 +256,10 @@ class LimitsSection(Section):
     """Requests in flight in one worker."""
     buffered: Size = _LIMITS.buffered
     """Bodies and replies that one worker holds in memory together."""
+    streams: Count = _LIMITS.streams
+    """Open streams of events in one worker. They do not count towards `concurrency`."""
+    stream_buffer: Size = _LIMITS.stream_buffer
+    """Events that wait for one slow reader, who is then cut off."""
     connect_timeout: Timeout = _LIMITS.connect_timeout
     """Connecting to the upstream."""
     idle_timeout: Timeout = _LIMITS.idle_timeout
