@@ -223,6 +223,11 @@ class TenancySection(Section):
     """Deleting a tenant also deletes its documents and takes it off its users."""
 
 
+class IsolationSection(Section):
+    accept: dict[str, Text] = {}
+    """The ways across tenants that are meant, as `check --isolation` names them, each with its reason."""
+
+
 class AdminSection(Section):
     listen: Listen
     """HOST:PORT for metrics, the role API and the editor."""
@@ -286,6 +291,7 @@ class RoutesFile(Section):
     origins: list[WebOrigin] = []
     """Sites that may write with a cookie, beside the gateway's own."""
     tenancy: TenancySection = TenancySection()
+    isolation: IsolationSection = IsolationSection()
     role_sources: list[RoleSourceSection] = []
     """Roles that change at run time, beside those of this file."""
     redis: Text | None = Field(None, repr=False)
