@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist loadgr
 # The tests that need nothing but Python. tests/unit.py fails any of them that starts a program.
 UNIT := -p tests.unit tests/policy tests/config tests/test_*.py tests/engine/test_*.py tests/dialects/test_*.py \
 	$(patsubst %,tests/identity/test_%.py,authenticator claims issuers jwks jwt upstream_cache) \
-	$(patsubst %,tests/tools/test_%.py,explain manual matrix policy_tests)
+	$(patsubst %,tests/tools/test_%.py,explain manual matrix policy_tests) tests/tools/isolation
 
 DEMO := .venv-demo
 

@@ -103,6 +103,16 @@ def test_the_examples_are_requests_of_the_dialect_and_need_no_secret(name):
         assert settings.dialect_route(method, tuple(target[1:].split("/"))).kind is kind
 
 
+def test_the_manual_shows_what_is_printed_and_what_accepts_it(tmp_path, monkeypatch):
+    manual = (ROOT / "docs" / "isolation.md").read_text()
+    command, output = re.findall(r"```console\n\$ gateway (.*?)\n(.*?)```", manual, re.DOTALL)[0]
+    monkeypatch.chdir(ROOT)
+    assert re.sub(r"yaml:\d+", "", run(*command.split()).stdout) == re.sub(r"yaml:\d+", "", output)
+    accepting = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)[0]
+    path = write(tmp_path / "routes.yaml", (ROOT / command.split()[-1]).read_text() + accepting)
+    assert check(path, "--strict").exit_code == 0
+
+
 def store(path, *roles):
     listed = [{"tenant": tenant, "name": name, "permissions": rules} for tenant, name, rules in roles]
     file = write(path.with_name("roles.json"), json.dumps({"version": 1, "roles": listed}))
