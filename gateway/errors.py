@@ -23,6 +23,7 @@ class Reason(Enum):
     UNKNOWN_ROUTE = "unknown_route", 404
     NOT_FOUND = "not_found", 404
     CLIENT_TIMEOUT = "client_timeout", 408
+    ID_TAKEN = "id_taken", 409
     TENANT_HAS_ROW = "tenant_has_row", 409
     LIMIT_EXCEEDED = "limit_exceeded", 413
     INTERNAL_ERROR = "internal_error", 500

@@ -3,8 +3,19 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Constant, Op, Or, Predicate, Variable
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    And,
+    Condition,
+    Constant,
+    Op,
+    Or,
+    Predicate,
+    Time,
+    Variable,
+)
 from gateway.policy.model.fields import ALL_FIELDS
+from gateway.policy.model.masks import Mask
 from gateway.policy.model.rules import Action, Role, Rule
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import dotted
@@ -63,6 +74,7 @@ def _fields(rule: Rule, collection: Collection) -> Any:
     fields = rule.fields
     # `when` grants its own path. Naming it as well would grant an identity field.
     field_conditions = dict(fields.field_conditions())
+    masks = dict(fields.masked())
     named = [path for path in rule.named if fields.touches(path)]
     include = [
         dotted(path) or "*"
@@ -70,7 +82,8 @@ def _fields(rule: Rule, collection: Collection) -> Any:
         if path in named or path not in field_conditions
     ]
     rest = {
-        "exclude": [dotted(path) for path in fields.excluded()],
+        "exclude": [dotted(path) for path in fields.excluded() if path not in masks],
+        "mask": {dotted(path): _mask(mask) for path, mask in masks.items()},
         "when": {
             dotted(path): _filter(field_condition, collection)
             for path, field_condition in field_conditions.items()
@@ -78,6 +91,12 @@ def _fields(rule: Rule, collection: Collection) -> Any:
     }
     rest = {key: value for key, value in rest.items() if value}
     return include if not rest else rest if include == ["*"] else {"include": include, **rest}
+
+
+def _mask(mask: Mask) -> dict[str, Any]:
+    if mask.text is not None:
+        return {"text": mask.text}
+    return {"first": mask.first} if mask.first else {"last": mask.last}
 
 
 def _filter(condition: Condition, collection: Collection) -> dict[str, Any]:
@@ -102,6 +121,8 @@ def _test(test: Predicate) -> Any:
 
 
 def _value(value: Any) -> Any:
+    if isinstance(value, Time) and value.shift:
+        return f"${value.name}({value.shift})"
     if isinstance(value, Variable):
         return "$" + dotted((value.name, *value.claim))
     if isinstance(value, list):

@@ -32,14 +32,17 @@ def compile_collections(file: RoutesFile, dialect: type[Dialect], report: Report
         if (written.blocks or file.blocks) and conventions.block_type is None:
             cause = f"the dialect {file.upstream.dialect} takes no `blocks`; {_WITHOUT_BLOCKS}"
             report.add((*at, "blocks") if written.blocks else ("blocks",), cause)
+        if written.client_ids and (why := _against_client_ids(name, conventions, file)):
+            report.add((*at, "client_ids"), f"`client_ids` cannot be used here: {why}")
         joins = {
             join: tuple(_join_target(text, file)[0] for text in to) for join, to in written.joins.items()
         }
         collection = Collection(
             name,
-            conventions,
+            replace(conventions, zone=file.timezone),
             tenant=field_path(written.tenant, (*at, "tenant"), report) if written.tenant else None,
             one_per_tenant=written.one_per_tenant,
+            client_ids=written.client_ids,
             relations=_links(written.relations, file, (*at, "relations"), report),
             joins=_links(joins, file, (*at, "joins"), report),
             polymorphic=frozenset(
@@ -121,6 +124,19 @@ def compile_own_document(
         compiler = RuleCompiler(schema, schema[name], dialect, report)
         compiled[name] = compiler.permissions(written.own, at, f"self.{name}")
     return compiled
+
+
+def _against_client_ids(name: str, conventions: Conventions, file: RoutesFile) -> str | None:
+    written = file.collections[name]
+    if not conventions.takes_ids:
+        return f"{file.upstream.dialect} makes every id itself, and refuses a create that brings one"
+    if written.auth or any(provider.collection == name for provider in file.auth):
+        return "whoever chose a user's id would take over the tokens and roles that go with it"
+    if written.is_global:
+        return "a global has no id"
+    if "{" in (written.path or ""):
+        return "its rows lie under a parent row, so the gateway cannot see whether an id is in use"
+    return None
 
 
 def _check_combination(name: str, written: CollectionSection, at: Location, report: Report) -> None:

@@ -8,15 +8,17 @@ from typing import Any
 
 from gateway.config.paths import field_path
 from gateway.config.problems import Comparison, Location, Report, did_you_mean
+from gateway.config.times import parse_time
 from gateway.policy.model.conditions import (
+    CLAIM,
     CURRENT_ROLE,
     CURRENT_TENANT,
     CURRENT_USER,
     NO_ROWS,
-    NOW,
     Condition,
     Op,
     Predicate,
+    Time,
     Variable,
     all_of,
     any_of,
@@ -35,7 +37,7 @@ GROUPS = {"$and": all_of, "$or": any_of}
 MAX_NESTING = 20
 
 _OPERATORS = (*VALUE_OPERATORS, *LIST_OPERATORS, *COMPARISONS, "$exists")
-_VARIABLES = {f"${known.name}": known for known in (CURRENT_USER, CURRENT_ROLE, CURRENT_TENANT, NOW)}
+_VARIABLES = {f"${known.name}": known for known in (CURRENT_USER, CURRENT_ROLE, CURRENT_TENANT)}
 _CLAIM = "$CLAIM."
 _VARIABLE_START = re.compile(r"\$[A-Za-z_]")
 
@@ -45,10 +47,19 @@ def text_or_variable(text: str, at: Location, report: Report) -> str | Variable:
         return text[1:]
     if text in _VARIABLES:
         return _VARIABLES[text]
+    try:
+        if time := parse_time(text):
+            return time
+    except ValueError as error:
+        report.add(at, str(error))
+        return text
     if text.startswith(_CLAIM) and all(claim := parse_path(text.removeprefix(_CLAIM))):
         return Variable("CLAIM", claim)
     if _VARIABLE_START.match(text):
-        hint = did_you_mean(text, [*_VARIABLES, f"{_CLAIM}path"]) or "; write $$ for a literal $"
+        hint = (
+            did_you_mean(text, [*_VARIABLES, "$NOW", "$TODAY", f"{_CLAIM}path"])
+            or "; write $$ for a literal $"
+        )
         report.add(at, f"unknown variable {text!r}{hint}")
     return text
 
@@ -97,6 +108,8 @@ class FilterCompiler:
             return GROUPS[key]([self.compile(part, (*at, n), depth + 1) for n, part in enumerate(value)])
         if key in _OPERATORS:
             return self._refuse(at, f"{key} belongs under a field, as in {{ field: {{ {key}: ... }} }}")
+        if key.upper().startswith(CLAIM):
+            return self._claim(key, value, at)
         if key.startswith("$") or (f"${key.lower()}" in GROUPS and isinstance(value, list)):
             self.report.unknown(at, "operator", key, GROUPS)
             return NO_ROWS
@@ -108,6 +121,20 @@ class FilterCompiler:
         for leaf in leaves(condition):
             if isinstance(leaf, Predicate) and (cause := self.unsupported_reason(leaf)):
                 self.report.add(at, cause)
+        return condition
+
+    def _claim(self, key: str, value: Any, at: Location) -> Condition:
+        """A test of the caller, as in `$CLAIM.plan: pro`."""
+        path = parse_path(key)
+        if path[0] != CLAIM or len(path) == 1 or not all(path):
+            name = re.sub(r"(?i)^.claims?|[][]", "", key).strip(".:_ ") or "name"
+            return self._refuse(at, f"unknown key {key!r}; did you mean '{_CLAIM}{name}'?")
+        condition = self._field(path, value, at)
+        for leaf in leaves(condition):
+            if not isinstance(leaf, Predicate) or leaf.path != path:
+                return self._refuse(at, f"{key} takes only values, and variables of the caller")
+            if any(isinstance(operand, Time) for operand in leaf.operands):
+                return self._refuse(at, f"{key} is settled once for a token, so it cannot follow the time")
         return condition
 
     def _field(self, path: Path, value: Any, at: Location) -> Condition:

@@ -25,7 +25,7 @@ _FILTER_DEFINITION = {
     "minProperties": 1,
     "properties": {name: {"type": "array", "minItems": 1, "items": _FILTER} for name in ("$and", "$or")},
     "patternProperties": {
-        "^[^$]": {
+        "^([^$]|\\$CLAIM\\.[^.])": {
             "anyOf": [
                 _VALUE,
                 {

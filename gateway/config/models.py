@@ -2,6 +2,7 @@
 
 # ruff: noqa: RUF012 (pydantic copies a default for each instance)
 
+from datetime import UTC
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, StrictBool, WithJsonSchema
@@ -21,6 +22,7 @@ from gateway.config.scalars import (
     Texts,
     Timeout,
     WebOrigin,
+    Zone,
 )
 from gateway.config.shapes import Section, SectionWithOptions, branch, by_type
 from gateway.limits import Limits
@@ -38,6 +40,17 @@ OnForbiddenField = Literal["strip", "reject"]
 ActionName = Literal["read", "create", "update", "delete", "read_versions", "unlock"]
 
 
+class MaskSection(Section):
+    """Exactly one of these."""
+
+    last: Count | None = None
+    """How many characters show at the end."""
+    first: Count | None = None
+    """How many characters show at the start."""
+    text: str | None = None
+    """What shows in place of the value."""
+
+
 class FieldsSection(Section):
     include: list[str] | None = None
     """Dotted paths, or "*". Default: every field."""
@@ -45,11 +58,13 @@ class FieldsSection(Section):
     """Dotted paths to take out."""
     when: dict[str, Filter] | None = None
     """Paths that are granted only where the object that holds them passes a filter."""
+    mask: dict[str, MaskSection] | None = None
+    """Paths that show in part, and cannot be queried or written."""
 
 
 Fields = Annotated[
     Annotated[list[str], branch(list)] | Annotated[FieldsSection, branch(dict)],
-    by_type("a list of fields, or a mapping with include, exclude or when"),
+    by_type("a list of fields, or a mapping with include, exclude, when or mask"),
 ]
 Check = Annotated[
     Annotated[Filter, branch(dict)] | Annotated[Literal[True], branch(bool)], by_type("a filter, or true")
@@ -104,6 +119,8 @@ class RoleSection(Section):
     """Held by every caller with a valid credential."""
     all_tenants: Flag = False
     """The role's rules are not tied to the holder's tenants."""
+    max_page_size: Count | None = None
+    """The largest page of a list. Among the roles that grant the read, the largest counts."""
     permissions: dict[str, Actions] = {}
     """For each collection, what the role may do."""
 
@@ -146,6 +163,8 @@ class CollectionSection(SectionWithOptions):
     """Rows that readers in any tenant may read."""
     one_per_tenant: Flag = False
     """A tenant's second row is refused."""
+    client_ids: Flag = False
+    """A create may choose its row's id. It never overwrites a row."""
     relations: dict[str, Texts] = {}
     """Fields that point at other collections."""
     joins: dict[str, Texts] = {}
@@ -285,6 +304,8 @@ class RoutesFile(Section):
     admin: AdminSection | None = None
     on_forbidden_field: OnForbiddenField = "strip"
     """Whether a field that the caller may not write is dropped, or the request refused."""
+    timezone: Zone = UTC
+    """The zone of $TODAY, and of dates and times that name none, such as Europe/Berlin. Default: UTC."""
     upstream: UpstreamSection
     auth: list[ProviderSection] = []
     """Who is calling. The first provider that accepts the credential wins."""

@@ -52,6 +52,7 @@ def compile_roles(
             public=section.public,
             authenticated=section.authenticated,
             all_tenants=section.all_tenants,
+            max_page_size=section.max_page_size,
         )
         if role.public and (admins := [held.name for held in role.lineage if held.admin]):
             through = "" if role.admin else f" (it inherits {admins[0]!r})"

@@ -1,6 +1,6 @@
 """From the permissions on one collection, as they are written, to rules."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,24 @@ from gateway.config.filters import (
     relation_objection,
     text_or_variable,
 )
-from gateway.config.models import FieldsSection, OwnActions, RuleSection
+from gateway.config.masks import mask_objection
+from gateway.config.models import FieldsSection, MaskSection, OwnActions, RuleSection
 from gateway.config.paths import own_path, stays_inside
 from gateway.config.problems import Location, Mention, Report, WrittenFilter, did_you_mean
 from gateway.config.spellings import respelled
 from gateway.dialects.base import Dialect
-from gateway.policy.model.conditions import ALL_ROWS, Condition, Predicate, Variable, leaves, prefixed
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    Condition,
+    Predicate,
+    Variable,
+    leaves,
+    prefixed,
+)
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
-from gateway.policy.model.rules import Action, ActionRules, Rule
+from gateway.policy.model.masks import Mask
+from gateway.policy.model.rules import READ_ACTIONS, Action, ActionRules, Rule
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, dotted, parse_path, starts_with
 
@@ -80,6 +90,9 @@ class RuleCompiler:
             if key in written.model_fields_set and action not in actions:
                 cause = f"`{key}` means nothing for {action}; it applies to {', '.join(actions)}"
                 self.report.add((*at, key), cause)
+        if isinstance(written.fields, FieldsSection) and written.fields.mask and action not in READ_ACTIONS:
+            cause = f"`mask` means nothing for {action}; under read it also keeps the field from writes"
+            self.report.add((*at, "fields", "mask"), cause)
         fields, named = self._fields(written.fields, (*at, "fields"))
         return Rule(
             self.report.origin(at, label),
@@ -104,15 +117,16 @@ class RuleCompiler:
             return ALL_FIELDS, ()
         if isinstance(written, list):
             return self._included(written, at)
-        if written.include is None and written.exclude is None and not written.when:
+        if written.include is None and written.exclude is None and not (written.when or written.mask):
             self.report.add(at, 'empty `fields` would grant every field; write ["*"] for all or [] for none')
         include = ["*"] if written.include is None else written.include
         fields, named = self._included(include, (*at, "include"))
         excluded = self._paths(enumerate(written.exclude or ()), (*at, "exclude"))
         field_conditions = self._field_conditions(written.when or {}, excluded, (*at, "when"))
-        fields = (fields | only(field_conditions)).without(excluded)
-        for path, condition in field_conditions.items():
-            fields = fields.when(path, condition)
+        masks = self._masks(written.mask or {}, excluded, list(field_conditions), (*at, "mask"))
+        fields = (fields | only([*field_conditions, *masks])).without(excluded)
+        for path in {**field_conditions, **masks}:
+            fields = fields.when(path, field_conditions.get(path, NO_ROWS), masks.get(path))
         return fields, named
 
     def _included(self, written: list[str], at: Location) -> tuple[FieldSet, tuple[Path, ...]]:
@@ -126,6 +140,21 @@ class RuleCompiler:
     def _path(self, text: str, at: Location) -> Path | None:
         self.report.mentions.append(Mention(at, self.collection.name, parse_path(text)))
         return own_path(text, self.collection, at, self.report)
+
+    def _masks(
+        self,
+        written: Mapping[str, MaskSection],
+        excluded: Sequence[Path],
+        conditional: list[Path],
+        at: Location,
+    ) -> dict[Path, Mask]:
+        masks, others = {}, [*excluded, *conditional, *map(parse_path, written)]
+        for text, section in written.items():
+            if path := self._path(text, (*at, text)):
+                if cause := mask_objection(path, section, self.collection, excluded, others):
+                    self.report.add((*at, text), cause)
+                masks[path] = Mask(section.first or 0, section.last or 0, section.text)
+        return masks
 
     def _field_conditions(
         self, written: Mapping[str, Any], excluded: tuple[Path, ...], at: Location

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from datetime import tzinfo
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, StrictBool, WithJsonSchema
 
+from gateway.config.times import parse_zone
 from gateway.identity.hosts import HostTenants, parse_hosts
 from gateway.identity.origins import normal_origin
 from gateway.limits import GB, KB, MB
@@ -124,3 +126,4 @@ Hosts = Annotated[HostTenants, PlainValidator(parse_hosts), _item_or_list({"type
 HeaderName = Annotated[str, AfterValidator(_header_name)]
 HeaderValue = Annotated[Text, AfterValidator(_header_value)]
 WebOrigin = Annotated[str, AfterValidator(_origin)]
+Zone = Annotated[tzinfo, PlainValidator(parse_zone), WithJsonSchema({"type": "string"})]

@@ -1,7 +1,6 @@
 """The part of a dialect that finds rows, and helpers for reading and printing filters."""
 
 from abc import ABC, abstractmethod
-from datetime import UTC, datetime
 from typing import Any, ClassVar
 
 from gateway.dialects.lowering import Lowering, Place
@@ -10,8 +9,9 @@ from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
-from gateway.policy.model.conditions import ALL_ROWS, NOW, all_of, one_of
+from gateway.policy.model.conditions import ALL_ROWS, Time, all_of, one_of
 from gateway.policy.model.schema import Collection
+from gateway.policy.model.times import instant_of
 from gateway.policy.model.values import format_instant
 from gateway.policy.query.operation import View
 
@@ -82,4 +82,4 @@ class FilterBudget:
 
 def literal(operand: Any) -> Any:
     """A bound test's operand as JSON."""
-    return format_instant(datetime.now(UTC)) if operand is NOW else operand
+    return format_instant(instant_of(operand)) if isinstance(operand, Time) else operand

@@ -36,6 +36,7 @@ from gateway.policy.model.conditions import (
 )
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.times import needs_instants
 from gateway.policy.model.values import Id, Path
 from gateway.policy.query.operation import LIVE, View
 
@@ -68,6 +69,10 @@ class Lowering(ABC):
     async def can_say(self, collection: Collection, test: Predicate) -> bool:
         """Whether some filter compares a value as the test does."""
         return True
+
+    async def compares_instants(self, collection: Collection, test: Predicate) -> bool:
+        """Whether that filter takes the field's times for what they mean, and not for text."""
+        return False
 
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         """Whether that filter would hold as soon as one member of a list passes it, negated or not."""
@@ -121,8 +126,15 @@ class Lowering(ABC):
             place = place._replace(beside=(*place.beside, *leaves(part)))
         return self.print_group(lowered, True)
 
+    async def is_sayable(self, collection: Collection, test: Predicate) -> bool:
+        if needs_instants(test, collection.conventions.zone) and not await self.compares_instants(
+            collection, test
+        ):
+            return False
+        return await self.can_say(collection, test)
+
     async def lower_test(self, place: Place, test: Predicate) -> Condition:
-        if not await self.can_say(place.collection, test):
+        if not await self.is_sayable(place.collection, test):
             return await self.lower_unsayable(place, test)
         if await self._needs_ids(place.collection, test, place.beside):
             positive = replace(test, negated=False)
@@ -200,7 +212,7 @@ class Lowering(ABC):
             tests = [leaf for leaf in leaves(rule) if isinstance(leaf, Predicate)]
             together = (*beside, *tests)
             for test in tests:
-                if not await self.can_say(collection, test) or await self._needs_ids(
+                if not await self.is_sayable(collection, test) or await self._needs_ids(
                     collection, test, together
                 ):
                     break

@@ -1,6 +1,6 @@
 """Prunes one reply: finds its rows, has the policy judge them, and applies the result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -10,9 +10,10 @@ from gateway.engine import lookup
 from gateway.engine.fact_loader import FactLoader
 from gateway.errors import not_found, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply
-from gateway.policy.facts import LookUp
+from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import resolve
+from gateway.policy.model.values import id_key
 from gateway.policy.query.operation import READS, Kind
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.read.embedded import embedded_view
@@ -63,6 +64,7 @@ class ReplyPruner:
     async def _redact(self, reply: Reply, written: Written, filtered: bool) -> bool:
         plan, layout, hidden = self.plan, self.dialect.layout, self.hidden
         records = layout.documents(plan, reply)
+        _check_obeyed(plan, records, filtered)
         embedding = layout.embedding(plan, [record.row for record in records], reply.extras)
         response_filter = ResponseFilter(plan, self.loader.facts, embedding)
         redactions = await self._judge(partial(response_filter.judge, records, filtered, written))
@@ -107,3 +109,14 @@ class ReplyPruner:
                 await lookup.require_proof(
                     dialect, LookUp(target, embedded_view(plan.view), where), self.channel
                 )
+
+
+def _check_obeyed(plan: AuthorizedPlan, records: Sequence[Record], is_own_list: bool) -> None:
+    """The upstream may have ignored the size of the page, or the id that a create chose."""
+    if is_own_list and plan.max_page_size and len(records) > plan.max_page_size:
+        raise upstream_broken(f"The upstream sent more rows than max_page_size ({plan.max_page_size}).")
+    if plan.kind is Kind.CREATE and plan.collection.client_ids:
+        name = plan.collection.conventions.id_field
+        key = id_key((plan.body or {}).get(name))
+        if key and any(id_key(record.row, name) != key for record in records):
+            plan.operation.left_out.add((name,))

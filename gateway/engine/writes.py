@@ -19,6 +19,7 @@ from gateway.policy.query.findings import check_findings
 from gateway.policy.query.operation import Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, moves_to_trash
 from gateway.policy.write.authorizer import Write, WriteAuthorizer
+from gateway.policy.write.client_ids import chosen_id, require_unused
 from gateway.policy.write.create import CreateAuthorizer
 from gateway.policy.write.delete import DeleteAuthorizer
 from gateway.policy.write.duplicate import DuplicateAuthorizer
@@ -80,15 +81,15 @@ class WriteCheck:
         plan = self.plan
         match plan.kind:
             case Kind.CREATE:
-                await self._normalize(None)
-                return self._one(None, await self.loader.resolve(CreateAuthorizer(*self._case).create))
+                return await self._create()
             case Kind.DUPLICATE:
                 return await self._duplicate()
             case Kind.UPDATE | Kind.DELETE:
                 row = await stored.by_id(plan, plan.id, self.loader)
                 self.dialect.writes.check_stored(plan, row)
                 if plan.kind is Kind.UPDATE:
-                    await self.loader.resolve(lambda: WriteAuthorizer(*self._case).require_visible(row))
+                    body = await self.loader.resolve(lambda: WriteAuthorizer(*self._case).unmasked_body(row))
+                    self.plan = replace(plan, body=body)
                     await self._normalize(row)
                 ((_, write),) = await self.loader.resolve(lambda: self._judge_rows([row], skip=()))
                 self.plan = replace(self.plan, id=plan.id if row.key is None else row.key)
@@ -100,6 +101,16 @@ class WriteCheck:
             case Kind.UNLOCK:
                 return await self._unlock()
         return await self._custom()
+
+    async def _create(self) -> Checked:
+        await self._normalize(None)
+        write = await self.loader.resolve(CreateAuthorizer(*self._case).create)
+        checked, collection = self._one(None, write), self.plan.collection
+        if (key := chosen_id(collection, write.body)) is not None:  # Only one who may create learns of it.
+            schema = self.plan.permissions.policy.collections
+            await self.loader.resolve(lambda: require_unused(collection, key, schema, self.loader.facts))
+            checked.note(key, write)
+        return checked
 
     async def _normalize(self, row: Stored | None) -> None:
         """What is judged is what the upstream would store, not what was sent."""

@@ -48,7 +48,7 @@ def actions_of(collection: Collection) -> list[Action]:
 def summarise(
     collection: Collection, rules: Mapping[Action, tuple[BoundRule, ...]], readable: FieldSet
 ) -> dict[Action, Ability]:
-    known = readable | only(collection.unreadable)
+    known = readable.without_masks() | only(collection.unreadable)
     summary = {}
     for action, granted in rules.items():
         if live := [grant for grant in granted if grant.rows is not NO_ROWS]:

@@ -31,6 +31,7 @@ class Plan(ABC, Generic[Native]):
     where: Condition = ALL_ROWS
     parent: Condition = ALL_ROWS  # In the HISTORY stage, what a version's row must satisfy today.
     nested: dict[Path, Condition] = field(default_factory=dict)  # The embedded rows, by link path.
+    max_page_size: int | None = None  # A list must ask for no larger page.
     may_publish: bool = True
     defaults: Row = field(default_factory=dict)  # What a new row holds where the body says nothing.
     no_sign_up: Refusal | None = None  # Why a login that `signs_up` must not make a user.
@@ -93,6 +94,10 @@ class Plan(ABC, Generic[Native]):
         self, collection: Collection, view: View = LIVE, paths: Sequence[Path] = ()
     ) -> Condition | None:
         """The filter for the rows on which these fields are readable. None if no rule grants them."""
+
+    @abstractmethod
+    def max_page_size_of(self, collection: Collection) -> int | None:
+        """For an upstream that pages embedded rows too."""
 
     @abstractmethod
     def linked_rows(self, link: Path) -> Condition:

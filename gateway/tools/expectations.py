@@ -16,7 +16,7 @@ from gateway.tools.callers import AnId
 from gateway.tools.rehearsal import Outcome, Seen
 
 _OF_A_REFUSAL = {"status", "reason"}
-_OF_THE_REPLY = {"rows", "fields", "shown", "hidden"}
+_OF_THE_REPLY = {"rows", "fields", "shown", "hidden", "values"}
 _OF_THE_WRITE = {"stripped", "written", "draft"}
 # A slip in the test earns these too, so `verdict: deny` alone is not met by them.
 _NOT_THE_POLICYS = (Reason.UNKNOWN_ROUTE, Reason.MALFORMED, Reason.UNSUPPORTED, Reason.INTERNAL_ERROR)
@@ -30,6 +30,7 @@ class Expectation(Section):
     fields: list[Text] | None = None
     shown: list[Text] | None = None
     hidden: list[Text] | None = None
+    values: dict[str, Any] | None = None
     stripped: list[Text] | None = None
     written: dict[str, Any] | None = None
     draft: bool | None = None
@@ -43,7 +44,7 @@ def check_expectation(expect: Expectation, at: Location, report: Report) -> None
     given = expect.model_fields_set
     if not given:
         report.add(at, f"there is nothing to expect; give one of: {', '.join(Expectation.model_fields)}")
-    for key in ("shown", "hidden", "written"):
+    for key in ("shown", "hidden", "values", "written"):
         if key in given and not getattr(expect, key):
             report.add((*at, key), "must not be empty: it would expect nothing")
     codes = [reason.code for reason in Reason]
@@ -141,6 +142,16 @@ def _of_reply(expect: Expectation, outcome: Outcome) -> Iterator[str]:
         yield from _compare(f"fields of {_name(row)}", wanted, got)
     yield from _of_paths("shown", expect.shown or [], rows)
     yield from _of_paths("hidden", expect.hidden or [], rows)
+    yield from _of_values(expect.values or {}, rows)
+
+
+def _of_values(expected: dict[str, Any], rows: list[Seen]) -> Iterator[str]:
+    for row in rows:
+        for name, wanted in expected.items():
+            values = [holder[key] for holder, key in slots(row.shown, parse_path(name))]
+            if not values or not all(_same(value, wanted) for value in values):
+                got = ", ".join(map(describe_value, values)) or "nothing"
+                yield f"values: expected {name} to be {describe_value(wanted)}, but {_name(row)} shows {got}"
 
 
 def _of_paths(key: str, names: list[str], rows: list[Seen]) -> Iterator[str]:

@@ -78,7 +78,8 @@ class MemoryUpstream:
         collection, view, kind = plan.collection, plan.view, plan.kind
         conventions = collection.conventions
         if kind is Kind.CREATE:
-            return [Record({conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}, NEW_ID)]
+            row = {conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}
+            return [Record(row, row[conventions.id_field] or NEW_ID)]
         if kind is Kind.LIST or kind is Kind.COUNT or kind in BULK:
             look_up = LookUp(collection, view, plan.where, parent=plan.parent)
         else:
@@ -86,7 +87,7 @@ class MemoryUpstream:
             look_up = LookUp(collection, view, keys=None if key is None else (key,))
         found = [] if look_up.where is NO_ROWS else self.store.find(look_up)
         if kind not in (Kind.UPDATE, Kind.BULK_UPDATE):
-            return found
+            return found[: plan.max_page_size]
         changes = deepcopy(plan.body or {})
         if collection.drafts and conventions.status_field and view.stage is Stage.DRAFT:
             changes.setdefault(conventions.status_field, conventions.draft_value)

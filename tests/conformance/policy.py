@@ -118,6 +118,8 @@ def _filter(driver: Driver, collection: str, filter: Json) -> Json:
     for path, test in filter.items():
         if path in ("$and", "$or"):
             translated[path] = [_filter(driver, collection, part) for part in test]
+        elif path.startswith("$CLAIM."):
+            translated[path] = test
         else:
             translated[driver.path(collection, path)] = _operand(driver, collection, path, test)
     return translated
@@ -138,7 +140,13 @@ def _fields(driver: Driver, collection: str, fields: Any) -> Any:
         return [
             name for path in fields for name in (["*"] if path == "*" else driver.paths(collection, path))
         ]
-    translated = {key: _fields(driver, collection, paths) for key, paths in fields.items() if key != "when"}
+    translated = {
+        key: _fields(driver, collection, paths)
+        for key, paths in fields.items()
+        if key in ("include", "exclude")
+    }
+    if "mask" in fields:
+        translated["mask"] = {driver.path(collection, path): mask for path, mask in fields["mask"].items()}
     if "when" in fields:
         translated["when"] = {
             name: _sibling_filter(driver, collection, path, test)

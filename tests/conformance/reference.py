@@ -5,13 +5,14 @@ import itertools
 import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 from .driver import Json
 from .model import FIELDS, PARTS, TARGETS, Data, Kind, Row
 from .operations import AllOf, Count, Filter, Get, List, Update, Where, conditions
 from .policy import Caller, Policy
+from .reference_values import masked, stored_times, time_named
 
 NO_VALUE = object()
 EVERYTHING: Json = {}
@@ -49,6 +50,7 @@ class Writing:
 class Reference:
     def __init__(self, data: Data, policy: Policy, caller: Caller, *, hides_links: bool = False) -> None:
         self.data, self.policy, self.caller, self.hides_links = data, policy, caller, hides_links
+        self.zone = policy.top.get("timezone", "UTC")
 
     # Who holds what
 
@@ -73,14 +75,14 @@ class Reference:
             found.append(Held({"filter": {"id": self.caller.user}}, "self", None, False))
         return found
 
-    def _rules_of(self, name: str, collection: str, action: str) -> Iterator[Json]:
+    def _rules_of(self, name: str, collection: str, action: str, inherited: bool = True) -> Iterator[Json]:
         role = self.policy.roles[name]
         permission = bool(role.get("admin")) or role.get("permissions", {}).get(collection, {}).get(action)
         if permission is True:
             yield EVERYTHING
         elif permission:
             yield from permission if isinstance(permission, list) else [permission]
-        for parent in role.get("inherits", []):
+        for parent in role.get("inherits", []) if inherited else ():
             yield from self._rules_of(parent, collection, action)
 
     def refusal(self, collection: str, action: str) -> int | None:
@@ -110,11 +112,12 @@ class Reference:
     def resolve(self, operand: Any, held: Held) -> Any:
         if not (isinstance(operand, str) and operand.startswith("$")):
             return operand
+        if time := time_named(operand, self.zone):
+            return time
         known = {
             "$CURRENT_USER": self.caller.user,
             "$CURRENT_ROLE": held.role,
             "$CURRENT_TENANT": held.tenant,
-            "$NOW": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.000Z"),
             **{f"$CLAIM.{name}": value for name, value in self.caller.claims.items()},
         }
         return NO_VALUE if known.get(operand) is None else known[operand]
@@ -126,11 +129,19 @@ class Reference:
                 results = [any(results)] if path == "$or" else results
             else:
                 pairs = tests.items() if isinstance(tests, dict) else [("$eq", tests)]
-                members = self.members(holder, path)
-                results = [_test(members, name, self.resolve(operand, held)) for name, operand in pairs]
+                results = [self._holds(holder, path, name, self.resolve(v, held)) for name, v in pairs]
             if not all(results):
                 return False
         return True
+
+    def _holds(self, holder: Row, path: str, name: str, operand: Any) -> bool:
+        if path.startswith("$CLAIM."):
+            claim = self.members(self.caller.claims, path.removeprefix("$CLAIM."))
+            return _test(claim, name, operand) and (bool(claim) or name == "$exists")
+        members = self.members(holder, path)
+        return _test(
+            stored_times(members, self.zone) if isinstance(operand, datetime) else members, name, operand
+        )
 
     def in_tenant(self, collection: str, row: Row, held: Held, *, reading: bool) -> bool:
         if held.role == "self" or (held.scoped and held.tenant is None):
@@ -157,9 +168,19 @@ class Reference:
 
     def shows(self, rules: list[Held], path: str, holder: Row) -> bool:
         return any(
-            _lists(held.rule, path) and self.passes(holder, _when(held.rule).get(path, EVERYTHING), held)
+            _lists(held.rule, path)
+            and (path not in _masks(held.rule) or path in _when(held.rule))
+            and self.passes(holder, _when(held.rule).get(path, EVERYTHING), held)
             for held in rules
         )
+
+    def shown(self, rules: list[Held], path: str, holder: Row) -> Row:
+        """The field under its own name: whole, masked or not at all."""
+        name = path.rpartition(".")[2]
+        if self.shows(rules, path, holder):
+            return {name: holder[name]}
+        masks = [_masks(held.rule)[path] for held in rules if path in _masks(held.rule)]
+        return {name: masked(holder[name], masks)} if masks else {}
 
     def view(self, collection: str, row: Row, embed: tuple[str, ...] = ()) -> Row:
         rules = self.matching(collection, row)
@@ -170,15 +191,17 @@ class Reference:
                     holders = row[name] if kind is Kind.ROWS else [row[name]]
                     parts = [
                         {
-                            part: each[part]
+                            k: v
                             for part in PARTS[name]
-                            if self.shows(rules, f"{name}.{part}", each)
+                            for k, v in self.shown(rules, f"{name}.{part}", each).items()
                         }
                         for each in holders
                     ]
                     seen[name] = parts if kind is Kind.ROWS else parts[0]
+            elif name not in TARGETS:
+                seen |= self.shown(rules, name, row)
             elif self.shows(rules, name, row):
-                seen[name] = self._related(name, kind, row[name], embed) if name in TARGETS else row[name]
+                seen[name] = self._related(name, kind, row[name], embed)
         return seen
 
     def _related(self, name: str, kind: Kind, value: Any, embed: tuple[str, ...]) -> Any:
@@ -229,8 +252,43 @@ class Reference:
             return Reading(200, [], len(rows), may_refuse)
         for name in reversed(query.sort):
             rows.sort(key=operator.itemgetter(name.lstrip("-")), reverse=name.startswith("-"))
-        page = rows[(query.page - 1) * query.size : query.page * query.size]
+        size = min(query.size, self.page_size(collection) or query.size)
+        page = rows[(query.page - 1) * size : query.page * size]
         return Reading(200, [self._selected(query, row, embed) for row in page], len(rows), may_refuse)
+
+    def page_size(self, collection: str) -> int | None:
+        """The largest among the roles that grant the read."""
+        sizes = [
+            size
+            for role, tenant, scoped in self.holdings()
+            for name, size in self._limits(role, None)
+            for rule in self._rules_of(name, collection, "read", inherited=False)
+            if self._may_match(rule.get("filter", EVERYTHING), Held(rule, name, tenant, scoped))
+        ]
+        return max(sizes) if sizes and all(sizes) else None
+
+    def _may_match(self, filter: Json, held: Held) -> bool:
+        """False for a filter that this caller fails whatever the row holds."""
+        for path, tests in filter.items():
+            if path in ("$and", "$or"):
+                is_possible = (any if path == "$or" else all)(self._may_match(part, held) for part in tests)
+            elif path.startswith("$CLAIM."):
+                is_possible = self.passes({}, {path: tests}, held)
+            else:
+                pairs = tests.items() if isinstance(tests, dict) else [("$eq", tests)]
+                is_possible = all(
+                    self.resolve(v, held) is not NO_VALUE and (k, v) != ("$in", []) for k, v in pairs
+                )
+            if not is_possible:
+                return False
+        return True
+
+    def _limits(self, name: str, of_heir: int | None) -> Iterator[tuple[str, int | None]]:
+        role = self.policy.roles[name]
+        size = of_heir or role.get("max_page_size")
+        yield name, size
+        for parent in role.get("inherits", []):
+            yield from self._limits(parent, size)
 
     def _selected(self, query: List | Get, row: Row, embed: tuple[str, ...]) -> Row:
         seen = self.view(query.collection, row, embed)
@@ -353,16 +411,25 @@ def _when(rule: Json) -> Json:
     return fields.get("when", {}) if isinstance(fields, dict) else {}
 
 
+def _masks(rule: Json) -> Json:
+    fields = rule.get("fields", [])
+    return fields.get("mask", {}) if isinstance(fields, dict) else {}
+
+
 def _lists(rule: Json, leaf: str) -> bool:
     fields = rule.get("fields", ["*"])
     fields = {"include": fields} if isinstance(fields, list) else fields
     names = {"*", leaf, leaf.partition(".")[0]}
-    return bool(names & set(fields.get("include", ["*"]))) and not names & set(fields.get("exclude", []))
+    return bool(names & {*fields.get("include", ["*"]), *_masks(rule)}) and not names & set(
+        fields.get("exclude", [])
+    )
 
 
 def _grants(rule: Json, path: str) -> bool:
     """The whole value under the path, without conditions."""
-    return path == "id" or all(_lists(rule, leaf) and leaf not in _when(rule) for leaf in _leaves(path))
+    return path == "id" or all(
+        _lists(rule, leaf) and leaf not in _when(rule) | _masks(rule) for leaf in _leaves(path)
+    )
 
 
 def _steps(collection: str, path: str) -> list[tuple[str, str]]:

@@ -24,11 +24,14 @@ _FOREIGN = [
         (r"x-hasura-(org|organization|tenant)-id|(?-i:CURRENT_TENANT)", "$CURRENT_TENANT"),
         (r"(now|getdate|today|(date|datetime|timezone|time)\.(utc)?now|new date)\(\).*", "$NOW"),
         (r"@now|current_(timestamp|date)(\(\))?|request\.time", "$NOW"),
-        (r"@(yesterday|tomorrow|(today|month|year)(start|end))", "$NOW, or a date"),
+        (r"@(yesterday|tomorrow|(today|month|year)(start|end))", "$TODAY, $TODAY(-1d) or a date"),
         (rf"{_HOLDER}\.(?P<claim>[\w.]+)|(?-i:CLAIM)\.[\w.]+", "$CLAIM.{claim}"),
         (r"x-hasura-[\w-]+|(auth\.(jwt|email)|current_setting)\(.*", "$CLAIM.path"),
         (r"@(request|collection)\..+|\{\{.+\}\}|<%.+%>|[#%$]?\{\s*\$?\w+(\.\w+)+\s*\}", _OURS),
-        (r".*[^$]\$(CURRENT_(USER|ROLE|TENANT)|NOW\b|CLAIM\.).*", "the variable alone, as the whole value"),
+        (
+            r".*[^$]\$(CURRENT_(USER|ROLE|TENANT)|NOW\b|TODAY\b|CLAIM\.).*",
+            "the variable alone, as the whole value",
+        ),
     )
 ]
 

@@ -44,12 +44,17 @@ def _fields(upstream: Any, granted: Mapping[str, FieldSet], sample: Any) -> Any:
     if type(upstream) is dict:
         names = list(upstream)
     else:
-        ruled = (key for fields in granted.values() for key in (*fields.named, *fields.conditional))
+        ruled = (
+            key for fields in granted.values() for key in (*fields.named, *fields.conditional, *fields.masks)
+        )
         names = list(dict.fromkeys([*shapes, *ruled])) if upstream else []
     result = {}
     for name in names:
         theirs = upstream[name] if type(upstream) is dict else True
-        ours = {action: fields.widest_child(name) for action, fields in granted.items()}
+        ours = {
+            action: ALL_FIELDS if name in fields.masks else fields.widest_child(name)
+            for action, fields in granted.items()
+        }
         if entry := _field(theirs, ours, shapes.get(name)):
             result[name] = entry
     return result

@@ -65,6 +65,7 @@ def conventions_for(traits: Traits) -> Conventions:
         block_type="blockType",
         polymorphic=("relationTo", "value"),
         localized_fields=True,
+        stores_instants=True,
         status_field=STATUS,
         published=one_of((STATUS,), ["published"]),
         published_value="published",

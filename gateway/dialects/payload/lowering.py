@@ -15,7 +15,7 @@ from gateway.dialects.payload.old_releases import OldReleases
 from gateway.dialects.payload.probe import PayloadRoute
 from gateway.dialects.payload.routes import ANY_SIZE
 from gateway.dialects.payload.terms import among, native
-from gateway.dialects.payload.value_types import ValueTypes
+from gateway.dialects.payload.value_types import ValueType, ValueTypes
 from gateway.errors import malformed
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH, Record
@@ -156,6 +156,12 @@ class PayloadLowering(Lowering):
             return True
         return not await self._types.is_within_json(owner, path, self._channel)
 
+    async def compares_instants(self, collection: Collection, test: Predicate) -> bool:
+        if self._types.given is not None:
+            return True
+        value_type = await self._value_types.of(*resolve(self.schema, collection, test.path))
+        return value_type in (ValueType.DATE, ValueType.EMPTY)
+
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         return test != _NOT_IN_TRASH and await self._types.is_many(collection, test.path, self._channel)
 
@@ -164,7 +170,7 @@ class PayloadLowering(Lowering):
         await self._old.check_text(collection, test)
         if test == _NOT_IN_TRASH:
             return native(test) if await self._types.has_trash(collection, self._channel) else ALL_ROWS
-        if self._types.given is None and await self.can_say(collection, test):
+        if self._types.given is None and await self.is_sayable(collection, test):
             possible = await self._value_types.possible(collection, place.view, test)
             if not isinstance(possible, Predicate):
                 return possible

@@ -24,11 +24,12 @@ from gateway.errors import malformed
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, NativeFilter, leaves
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Path, dotted
+from gateway.policy.model.values import Path, as_integer, dotted
 from gateway.policy.plan import AnyPlan, Plan, UnsupportedPath
 from gateway.policy.query.operation import BULK, EVERYTHING, LIVE, PLAIN_READS, Kind, Operation, Stage, View
 
 _IGNORED_IN_BULK = ("autosave", "publishSpecificLocale")  # An update by id would act on them.
+_DEFAULT_PAGE_SIZE = 10
 
 
 class PayloadRoutes(Routes):
@@ -117,7 +118,11 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
         query.append(("draft", "false" if plan.may_publish else "true"))
     query += [
         pair
-        for pair in (*state.params, *_publishing(plan, state), *uploads.edit_parameters(plan))
+        for pair in (
+            *_paged(state.params, plan.max_page_size),
+            *_publishing(plan, state),
+            *uploads.edit_parameters(plan),
+        )
         if kind not in BULK or pair[0] not in _IGNORED_IN_BULK
     ]
     selections, surplus = _selections(plan, state, lowering.schema)
@@ -131,6 +136,16 @@ async def _request(plan: Plan, api: Api, lowering: PayloadLowering, channel: Cha
         if files := uploads.allowed_files(plan):
             request.body = Form([(DATA_PART, jsonio.dumps(request.body).decode())], files)
     return request
+
+
+def _paged(params: Pairs, largest: int | None) -> Pairs:
+    """`limit=0` and `pagination=false` ask for every row."""
+    if largest is None:
+        return params
+    given = dict(params)
+    is_paged = given.pop("pagination", "true") != "false"
+    size = as_integer(given.get("limit", str(_DEFAULT_PAGE_SIZE * is_paged))) or 0
+    return [*(given | {"limit": str(size if 0 < size <= largest else largest)}).items()]
 
 
 def _publishing(plan: Plan, state: State) -> Pairs:
@@ -177,6 +192,9 @@ async def _joins(
     filtered = []
     for path in {**plan.nested, **state.joins}:
         key, options = f"joins[{dotted(path)}]", state.joins.get(path, {})
+        sizes = [plan.max_page_size_of(lowering.schema[name]) for name in plan.collection.joins.get(path, ())]
+        if options is not False and any(sizes):
+            options = options | dict(_paged([*options.items()], min(filter(None, sizes))))
         pairs += brackets.flatten("joins", {dotted(path): options})
         asked = plan.operation.nested.get(path, EVERYTHING)
         lists_rows = plan.kind in (Kind.LIST, Kind.GET) and not plan.view.is_history

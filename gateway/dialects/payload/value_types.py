@@ -19,12 +19,12 @@ from gateway.policy.facts import WITH_TRASH, Record, linked_view
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
-    NOW,
     Condition,
     NativeFilter,
     Op,
     Predicate,
     Reference,
+    Time,
     exists,
 )
 from gateway.policy.model.schema import Collection, resolve
@@ -84,7 +84,7 @@ def _is_text(value: Any) -> bool:
 
 def _is_date(value: Any) -> bool:
     instant = as_instant(value)
-    return value is NOW or (instant is not None and not instant.microsecond % 1000)
+    return isinstance(value, Time) or (instant is not None and not instant.microsecond % 1000)
 
 
 # What a field of each type can be equal to.
@@ -106,11 +106,11 @@ _HOLDS: dict[ValueType, Callable[[Any], bool]] = {
 def _is_bound(value: Any, value_type: ValueType) -> bool:
     """Whether a field of this type is before or after the value."""
     if value_type is ValueType.DATE:
-        return value is NOW or as_instant(value) is not None or is_year_or_month(value)
+        return isinstance(value, Time) or as_instant(value) is not None or is_year_or_month(value)
     if value_type is ValueType.INTEGER_ID:
         return _is_number(value)
     if value_type is ValueType.TEXT:
-        return value is NOW or type(value) is str
+        return isinstance(value, Time) or type(value) is str
     return value_type is not ValueType.BOOLEAN and _HOLDS[value_type](value)
 
 

@@ -63,7 +63,9 @@ def compared(test: Predicate, kind: FieldType, left: Operand) -> Condition:
     operator = "!=" if test.negated else "="
     parts = [left.clause(operator, value) for value in spellings(test.value, kind)]
     for instant in (
-        filter(None, map(as_instant, test.value)) if kind in (FieldType.TEXT, FieldType.DATE) else ()
+        filter(None, map(as_instant, map(literal, test.value)))
+        if kind in (FieldType.TEXT, FieldType.DATE)
+        else ()
     ):
         if instant.microsecond % 1000:
             continue

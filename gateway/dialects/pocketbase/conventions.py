@@ -39,6 +39,7 @@ def conventions_for(traits: Traits) -> Conventions:
         locked=("id", "created", "updated"),
         self_updating=("updated",),
         format_keys=FORMAT_KEYS,
+        stores_instants=True,
         blank_is_null=True,
         password_fields=PASSWORD_FIELDS if auth else (),
         account_fields=("email", "emailVisibility", "username") if auth else (),

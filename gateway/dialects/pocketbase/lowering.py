@@ -5,8 +5,10 @@ They have no NOT, and do not look into the arrays of a JSON field.
 
 import logging
 from collections.abc import Sequence
+from datetime import UTC
 from typing import NamedTuple
 
+from gateway.dialects.filters import literal
 from gateway.dialects.lowering import Lowering, Place, rewritten
 from gateway.dialects.pocketbase.clauses import among, both, clause, either, grouped
 from gateway.dialects.pocketbase.comparisons import (
@@ -183,6 +185,11 @@ class PocketBaseLowering(Lowering):
             return await self._types.has_strftime(collection, self._finder)
         return kind is not FieldType.JSON
 
+    async def compares_instants(self, collection: Collection, test: Predicate) -> bool:
+        """strftime takes a text with no zone for UTC."""
+        is_date = (await self._end(collection, test.path)).kind is FieldType.DATE
+        return is_date or collection.conventions.zone is UTC
+
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         end = await self._end(collection, test.path)
         return end.is_many and _on_whole_list(test, end) is None
@@ -244,7 +251,7 @@ def _compares_plainly(test: Predicate) -> bool:
     """SQLite reads `true` in JSON as 1, and orders values of different types."""
     return test.op is Op.EXISTS or (
         test.op is Op.IN
-        and not any(type(v) is bool or id_key(v) in ("0", "1") or as_instant(v) for v in test.value)
+        and not any(type(v) is bool or id_key(v) in ("0", "1") or as_instant(literal(v)) for v in test.value)
     )
 
 

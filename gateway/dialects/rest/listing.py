@@ -30,7 +30,8 @@ class Listing(NamedTuple):
 
     async def answer(self) -> Reply:
         try:
-            page = await self._upstream_page() if self.selection.is_exact else None
+            is_exact = self.selection.is_exact and not self.state.params.window.is_own
+            page = await self._upstream_page() if is_exact else None
             return page or await self._scanned_page()
         except Failed as failure:
             reply = failure.reply

@@ -18,6 +18,7 @@ class Window(NamedTuple):
     size: int | None  # None: every row.
     by_number: bool
     pairs: tuple[tuple[str, str], ...]  # The caller's parameters, rebuilt.
+    is_own: bool = False  # The API cannot be asked for it, so the gateway cuts it.
 
 
 EVERY_ROW = Window(0, None, False, ())
@@ -47,6 +48,27 @@ def read_window(paging: Paging, sent: dict[str, str]) -> Window:
     size = min(size, paging.max_size or size)
     start = max(0, (page or 0) - paging.first_page) * size if by_number else offset or 0
     return Window(start, size, by_number, pairs)
+
+
+def limited(paging: Paging, window: Window, largest: int) -> Window:
+    """The window that the caller would have got by asking for no more than `largest` rows."""
+    if window.size is not None and window.size <= largest:
+        return window
+    largest = min(largest, paging.max_size or largest)
+    if window.size is None:
+        sent = dict(window.pairs)
+        by_number = paging.page_param in sent or bool(paging.page_param and paging.offset_param not in sent)
+        index = max(0, int(sent.get(paging.page_param, 0)) - paging.first_page)
+        start = index * largest if by_number else int(sent.get(paging.offset_param, 0))
+    else:
+        by_number, index = window.by_number, window.start // window.size
+        start = index * largest if by_number else window.start
+    place = (paging.page_param, paging.first_page + index) if by_number else (paging.offset_param, start)
+    size = (paging.size_param, largest)
+    if not (by_number or paging.size_param):
+        size = (paging.end_param, start + largest)
+    pairs = tuple((name, str(number)) for name, number in (place, size) if name)
+    return Window(start, largest, by_number, pairs, is_own=len(pairs) < 2)
 
 
 def page_params(paging: Paging, index: int, offset: int, size: int) -> Pairs:

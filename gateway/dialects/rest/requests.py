@@ -6,6 +6,7 @@ from typing import Any
 from gateway.dialects.rest import bodies, forms, links, routes
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.listing import Listing
+from gateway.dialects.rest.paging import limited
 from gateway.dialects.rest.query import read_query
 from gateway.dialects.rest.resource import Resources
 from gateway.dialects.rest.scan import Pages, make_request, send
@@ -18,7 +19,7 @@ from gateway.policy.facts import LookUp
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import id_of, value_at
-from gateway.policy.plan import Plan
+from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import EVERYTHING, SESSION, Kind, Operation
 
 _ON_STORED_ROWS = (Kind.LIST, Kind.GET, Kind.UPDATE, Kind.DELETE)
@@ -56,6 +57,13 @@ class RestRoutes(Routes):
             files=forms.file_fields(form, resource) if form else (),
             native=state,
         )
+
+    async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
+        if plan.max_page_size is None:
+            return plan
+        state, paging = plan.operation.native, self._resources[plan.collection.name].style.paging
+        params = state.params._replace(window=limited(paging, state.params.window, plan.max_page_size))
+        return replace(plan, operation=replace(plan.operation, native=state._replace(params=params)))
 
     async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native

@@ -54,7 +54,7 @@ class StrapiOptions(Options):
 
 
 def conventions_for(traits: Traits) -> Conventions:
-    return replace(_by_kind(traits), links_need_target=True)
+    return replace(_by_kind(traits), links_need_target=True, takes_ids=False)
 
 
 def _by_kind(traits: Traits) -> Conventions:

@@ -93,4 +93,6 @@ def _describe(action: Action, ability: Ability) -> dict[str, Any]:
             "include": [dotted(path) or "*" for path in ability.fields.included()],
             "exclude": [dotted(path) for path in ability.fields.excluded()],
         }
+        if masked := [dotted(path) for path, _ in ability.fields.masked()]:
+            described["fields"]["mask"] = masked
     return described

@@ -2,12 +2,12 @@
 
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule, RuleBinder
-from gateway.policy.bind.role_bindings import bindings_of, tenants_of
+from gateway.policy.bind.role_bindings import bindings_of, largest_page, tenants_of
 from gateway.policy.bind.scopes import Part, ReadScope, read_scope
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
 from gateway.policy.model.fields import ALL_FIELDS
-from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy
+from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Role
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.query.operation import LIVE, View
@@ -15,7 +15,17 @@ from gateway.policy.query.operation import LIVE, View
 
 class Permissions:
     __slots__ = (
-        *("_rules", "_scopes", "acting_tenant", "caller", "bindings", "is_admin", "shadow", "policy"),
+        *(
+            "_page_sizes",
+            "_rules",
+            "_scopes",
+            "acting_tenant",
+            "caller",
+            "bindings",
+            "is_admin",
+            "shadow",
+            "policy",
+        ),
         *("role_names", "selected", "unrestricted"),
     )
 
@@ -35,6 +45,7 @@ class Permissions:
         self.acting_tenant = tenants[0] if selected is None and len(tenants) == 1 else self.selected
         self._rules: dict[tuple[str, Action], tuple[BoundRule, ...]] = {}
         self._scopes: dict[tuple[str, bool | None, bool], ReadScope] = {}
+        self._page_sizes: dict[str, int | None] = {}
 
     def _select(self, wanted: Id) -> Id:
         for tenant in tenants_of(self.caller):
@@ -94,6 +105,19 @@ class Permissions:
             reads = self.rules(collection, Action.READ)
             found = self._scopes[key] = read_scope(collection, (Part(r.rows, r.fields) for r in reads))
         return found
+
+    def max_page_size(self, collection: Collection) -> int | None:
+        if collection.name not in self._page_sizes:
+            binder = RuleBinder(self.policy, self.caller, None, collection, Action.READ)
+
+            def grants_read(role: Role) -> bool:
+                rules = (r for held in self.bindings if held.role is role for r in binder.from_binding(held))
+                return any(rule.rows is not NO_ROWS for rule in rules)
+
+            is_free = self.is_admin or self.is_open(collection)
+            size = None if is_free else largest_page(self.policy, self.caller, grants_read)
+            self._page_sizes[collection.name] = size
+        return self._page_sizes[collection.name]
 
     def sees_drafts(self, collection: Collection) -> bool:
         if self.is_open(collection) or self.is_admin:

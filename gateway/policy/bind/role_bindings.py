@@ -1,6 +1,6 @@
 """Which roles a caller holds, and where."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from gateway.policy.model.caller import Caller
@@ -49,6 +49,17 @@ def bindings_of(policy: Policy, caller: Caller) -> tuple[RoleBinding, ...]:
         )
         for role, tenants in places.items()
     )
+
+
+def largest_page(policy: Policy, caller: Caller, grants_read: Callable[[Role], bool]) -> int | None:
+    """The largest limit among the caller's roles that grant the read. None if one of them has none."""
+    implied = policy.authenticated_roles if caller.authenticated else policy.public_roles
+    named = (*caller.roles, *(role for membership in caller.memberships for role in membership.roles))
+    entries = {entry for held in {*implied, *_known(policy, named)} for entry in held.page_sizes}
+    if not any(size for _, size in entries):
+        return None
+    sizes = [size or 0 for role, size in entries if grants_read(role)]
+    return max(sizes) if sizes and all(sizes) else None
 
 
 def _known(policy: Policy, roles: tuple[str | Role, ...]) -> Iterator[Role]:

@@ -26,7 +26,7 @@ class Part(NamedTuple):
 class ReadScope:
     """Pairs of rows and the fields readable on them. Immutable: callers with equal rules share one."""
 
-    __slots__ = ("any_fields", "collection", "parts", "rows", "tested_paths", "tests")
+    __slots__ = ("any_fields", "collection", "has_masks", "parts", "rows", "tested_paths", "tests")
 
     def __init__(self, collection: Collection, parts: tuple[Part, ...]) -> None:
         self.collection = collection
@@ -36,6 +36,7 @@ class ReadScope:
             self.rows = simplified(self.rows)
         reaching = [part for part in parts if part.rows is not NO_ROWS]
         self.any_fields = union_of(part.fields for part in reaching)
+        self.has_masks = any(part.fields.has_masks for part in reaching)
         self.tests = [(compile_condition(part.rows, collection), part) for part in reaching]
         # What must be fetched to judge a row, whatever the caller selects.
         self.tested_paths = tuple(dict.fromkeys(tested_paths(parts)))

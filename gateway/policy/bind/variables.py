@@ -10,19 +10,22 @@ from gateway.policy.model.conditions import (
     CURRENT_TENANT,
     CURRENT_USER,
     NO_ROWS,
-    NOW,
     Condition,
+    Constant,
     Leaf,
     Op,
     Predicate,
     Reference,
+    Time,
     Variable,
     leaves,
     rewrite,
 )
+from gateway.policy.model.evaluate import compile_field_condition
 from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.rules import Rule
 from gateway.policy.model.schema import Collection, Schema, resolve
+from gateway.policy.model.times import with_zone
 from gateway.policy.model.values import NUMBERS, Id, Path, as_list, id_of
 
 NO_VALUE: Final = object()
@@ -65,7 +68,7 @@ class Binder:
         if isinstance(value, list | tuple):
             listed = [self.forced(path, member) for member in value]
             return NO_VALUE if any(member is NO_VALUE for member in listed) else listed
-        if not isinstance(value, Variable) or value == NOW:
+        if not isinstance(value, Variable):
             return value
         found = self._value(value, path)
         if isinstance(found, Reference) and self.collection.conventions.polymorphic:
@@ -77,7 +80,26 @@ class Binder:
     def _test(self, test: Leaf, holder: Path) -> Condition:
         if not isinstance(test, Predicate):
             return test
-        test = self._without_trailing_id(test, holder)
+        bound = self._with_values(self._without_trailing_id(test, holder), holder)
+        if not isinstance(bound, Predicate):
+            return bound
+        if bound.is_of_caller:
+            return Constant(self._caller_passes(bound))
+        # So that a dialect reads a date in a rule as the policy does.
+        operands = tuple(with_zone(operand, self.collection.conventions.zone) for operand in bound.operands)
+        if operands == bound.operands:
+            return bound
+        return replace(bound, value=operands if bound.op is Op.IN else operands[0])
+
+    def _caller_passes(self, test: Predicate) -> bool:
+        """A claim with no value passes only `$exists: false`."""
+        value = _claim(self.caller.claims, test.path[1:])
+        if value is None:
+            return test.op is Op.EXISTS and test.negated
+        passes = compile_field_condition(replace(test, path=("claim",)), self.collection.conventions, True)
+        return passes({"claim": value}) is True
+
+    def _with_values(self, test: Predicate, holder: Path) -> Condition:
         if not any(isinstance(operand, Variable) for operand in test.operands):
             return test
         values = [
@@ -86,7 +108,7 @@ class Binder:
         ]
         if test.op is not Op.IN:
             value = values[0]
-            usable = value is NOW or type(value) is str or type(value) in NUMBERS
+            usable = isinstance(value, Time) or type(value) is str or type(value) in NUMBERS
             return replace(test, value=value) if usable else NO_ROWS
         if test.negated and any(value is NO_VALUE for value in values):
             return NO_ROWS
@@ -103,8 +125,9 @@ class Binder:
 
     def _value(self, variable: Variable, path: Path) -> Any:
         found: Any
-        if variable == NOW:
-            return NOW
+        if isinstance(variable, Time):
+            zone = self.collection.conventions.zone
+            return variable if variable.zone is zone else replace(variable, zone=zone)
         if variable == CURRENT_USER:
             found = self._user(path)
         elif variable == CURRENT_ROLE:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from datetime import UTC, timedelta, tzinfo
 from enum import Enum
 from typing import Any, TypeAlias
 
@@ -23,16 +24,30 @@ class Op(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """`$CURRENT_USER`, `$CURRENT_ROLE`, `$CURRENT_TENANT`, `$NOW`, or `$CLAIM` with a path."""
+    """`$CURRENT_USER`, `$CURRENT_ROLE`, `$CURRENT_TENANT`, `$CLAIM` with a path, or a Time."""
 
     name: str
     claim: Path = ()
 
 
+@dataclass(frozen=True, slots=True)
+class Time(Variable):
+    """`$NOW` or `$TODAY`. It gets its value each time that it is used: see `times.instant_of`."""
+
+    offset: timedelta = timedelta()
+    shift: str = field(default="", compare=False, repr=False)  # The offset as it was written: `-24h`.
+    zone: tzinfo = UTC  # Binding sets it.
+
+    @property
+    def is_date(self) -> bool:
+        return self.name == "TODAY"
+
+
 CURRENT_USER = Variable("CURRENT_USER")
 CURRENT_ROLE = Variable("CURRENT_ROLE")
 CURRENT_TENANT = Variable("CURRENT_TENANT")
-NOW = Variable("NOW")
+NOW = Time("NOW")
+CLAIM = "$CLAIM"  # Starts the path of a test on the caller, which binding turns into a constant.
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +63,7 @@ class Predicate:
     """Some non-null member at `path` passes; negated, none does.
 
     `IN` takes a non-empty tuple of non-null operands, `EXISTS` none, the others one.
-    Only `IN` and `EXISTS` are ever negated. Once bound to a caller, `NOW` is the only variable left.
+    Only `IN` and `EXISTS` are ever negated. Once bound to a caller, a Time is the only variable left.
     """
 
     path: Path
@@ -64,6 +79,10 @@ class Predicate:
     @property
     def operands(self) -> tuple[Any, ...]:
         return () if self.op is Op.EXISTS else self.value if self.op is Op.IN else (self.value,)
+
+    @property
+    def is_of_caller(self) -> bool:
+        return self.path[:1] == (CLAIM,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -185,7 +204,9 @@ def leaves(condition: Condition) -> Iterator[Leaf]:
 
 
 def prefixed(condition: Condition, prefix: Path) -> Condition:
-    return rewrite(condition, lambda leaf: replace(leaf, path=prefix + leaf.path))
+    return rewrite(
+        condition, lambda leaf: leaf if CLAIM in leaf.path else replace(leaf, path=prefix + leaf.path)
+    )
 
 
 def implies(premise: Condition, conclusion: Condition) -> bool:
@@ -216,10 +237,19 @@ def _narrower(premise: Predicate, conclusion: Predicate) -> bool:
         return True
     if premise.op is Op.IN and conclusion.op is Op.IN:
         return set(map(repr, premise.value)) <= set(map(repr, conclusion.value))
-    if type(premise.value) not in (int, float) or type(conclusion.value) not in (int, float):
+    margin = _difference(premise.value, conclusion.value)
+    if margin is None:
         return False
     for strict, loose, sign in ((Op.GT, Op.GTE, 1), (Op.LT, Op.LTE, -1)):
         if {premise.op, conclusion.op} <= {strict, loose}:
-            margin = sign * (premise.value - conclusion.value)
-            return bool(margin > 0 or (margin == 0 and (premise.op is strict or conclusion.op is loose)))
+            return bool(
+                sign * margin > 0 or (margin == 0 and (premise.op is strict or conclusion.op is loose))
+            )
     return False
+
+
+def _difference(left: Any, right: Any) -> float | None:
+    """Of two numbers, or of two times that differ only in their offsets."""
+    if isinstance(left, Time) and isinstance(right, Time) and replace(left, offset=right.offset) == right:
+        return (left.offset - right.offset).total_seconds()
+    return left - right if {type(left), type(right)} <= {int, float} else None

@@ -17,9 +17,11 @@ from gateway.policy.model.conditions import (
     Predicate,
     Reference,
     RelationMatch,
+    Time,
     Variable,
 )
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
+from gateway.policy.model.masks import Mask
 from gateway.policy.model.rules import Action, Rule
 from gateway.policy.model.values import Path, as_instant, dotted
 
@@ -27,8 +29,8 @@ _VARIABLES = {
     "CURRENT_USER": "the caller",
     "CURRENT_ROLE": "the role's name",
     "CURRENT_TENANT": "the caller's tenant",
-    "NOW": "now",
 }
+_UNITS = {"s": "second", "m": "minute", "h": "hour", "d": "day", "w": "week"}
 _AMOUNTS = {Op.GT: "more than", Op.GTE: "at least", Op.LT: "less than", Op.LTE: "at most"}
 _TIMES = {Op.GT: "after", Op.GTE: "not before", Op.LT: "before", Op.LTE: "not after"}
 
@@ -41,6 +43,8 @@ def listed(words: Iterable[str], last: str = "and") -> str:
 
 def describe_value(value: Any) -> str:
     """Text is quoted and escaped, so that it cannot pass for the words around it."""
+    if isinstance(value, Time):
+        return _time(value)
     if isinstance(value, Variable):
         return _VARIABLES.get(value.name) or f"the claim {dotted(value.claim)}"
     if isinstance(value, Reference):
@@ -87,17 +91,27 @@ def describe_fields(fields: FieldSet) -> str:
     """Such as `all fields except notes; links.url only where label is not "internal"`."""
     if fields is ALL_FIELDS or fields is NO_FIELDS:
         return "all fields" if fields is ALL_FIELDS else "no fields"
-    words = "all fields" if fields.rest else f"only {listed(map(describe_path, fields.included()))}"
-    if excluded := listed(map(describe_path, fields.excluded())):
+    masks = dict(fields.masked())
+    included = [*fields.included(), *masks]
+    words = "all fields" if fields.rest else f"only {listed(map(describe_path, dict.fromkeys(included)))}"
+    if excluded := listed(describe_path(path) for path in fields.excluded() if path not in masks):
         words += f" except {excluded}" if fields.rest else f", without {excluded}"
+    words += "".join(f"; {describe_path(path)} {describe_mask(mask)}" for path, mask in masks.items())
     field_conditions: dict[Path, list[Condition]] = {}
     for path, condition in fields.field_conditions():
         field_conditions.setdefault(path, []).append(condition)
     for path, conditions in sorted(field_conditions.items()):
         either = conditions[0] if len(conditions) == 1 else Or(tuple(conditions))
-        extent = "only" if fields.at(path) is NO_FIELDS else "more of it"
+        extent = "whole" if path in masks else "only" if fields.at(path) is NO_FIELDS else "more of it"
         words += f"; {describe_path(path)} {extent} where {describe_condition(either)}"
     return words
+
+
+def describe_mask(mask: Mask) -> str:
+    if mask.text is not None:
+        return f"masked as {describe_value(mask.text)}"
+    ends = [f"{end} {count}" for end, count in (("first", mask.first), ("last", mask.last)) if count]
+    return f"masked but for its {listed(ends)}" if ends else "masked"
 
 
 def describe_set(forced: Iterable[tuple[Path, Any]]) -> str:
@@ -132,13 +146,25 @@ def _member(condition: Condition) -> str:
 
 
 def _test(test: Predicate) -> str:
-    name = describe_path(test.path)
+    name = f"the claim {describe_path(test.path[1:])}" if test.is_of_caller else describe_path(test.path)
     if test.op is Op.EXISTS:
         return f"{name} has {'no' if test.negated else 'a'} value"
     values = [describe_value(operand) for operand in test.operands]
     if test.op is not Op.IN:
-        is_time = values == ["now"] or as_instant(test.value) is not None
+        is_time = isinstance(test.value, Time) or as_instant(test.value) is not None
         return f"{name} is {(_TIMES if is_time else _AMOUNTS)[test.op]} {values[0]}"
     if len(values) == 1:
         return f"{name} is {'not ' if test.negated else ''}{values[0]}"
     return f"{name} is {'none' if test.negated else 'one'} of [{', '.join(values)}]"
+
+
+def _time(time: Time) -> str:
+    """Such as `now`, `24 hours ago` or `7 days from today`."""
+    start = time.name.lower()
+    if not time.shift:
+        return start
+    count = int(time.shift[1:-1])
+    span = f"{count} {_UNITS[time.shift[-1]]}{'s' * (count != 1)}"
+    if time.shift[0] == "+":
+        return f"{span} from {start}"
+    return f"{span} before today" if time.is_date else f"{span} ago"

@@ -2,12 +2,13 @@
 
 import operator
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import tzinfo
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from gateway.policy.model.conditions import NOW, And, Condition, Constant, Op, Or, Predicate, Reference
+from gateway.policy.model.conditions import And, Condition, Constant, Op, Or, Predicate, Reference, Time
 from gateway.policy.model.schema import Collection, Conventions
+from gateway.policy.model.times import instant_of
 from gateway.policy.model.values import (
     NUMBERS,
     UNKNOWN,
@@ -139,10 +140,10 @@ def _value_test(test: Predicate, conventions: Conventions, complete: bool) -> Va
 
         return present
     if test.op is not Op.IN:
-        return _order_test(test)
+        return _order_test(test, conventions.zone)
     if isinstance(test.value[0], Reference):
         return _reference_test(test.value, conventions)
-    return _membership_test(test.value, id_field)
+    return _membership_test(test.value, id_field, conventions.zone)
 
 
 def _accepted(operands: tuple[Any, ...]) -> frozenset[Any]:
@@ -160,10 +161,11 @@ def _has_plain_operands(test: Predicate) -> bool:
     )
 
 
-def _membership_test(operands: tuple[Any, ...], id_field: str) -> ValueTest:
+def _membership_test(operands: tuple[Any, ...], id_field: str, zone: tzinfo) -> ValueTest:
     flags = {operand for operand in operands if type(operand) is bool}
     accepted = _accepted(operands)
-    instants = {instant for operand in operands if (instant := as_instant(operand))}
+    instants = {instant for operand in operands if (instant := as_instant(operand, zone))}
+    times = [operand for operand in operands if isinstance(operand, Time)]
 
     def member_of(value: Any) -> Verdict:
         kind = type(value)
@@ -173,7 +175,9 @@ def _membership_test(operands: tuple[Any, ...], id_field: str) -> ValueTest:
                 return None  # One value for each locale, or an object where the rule expects none.
         elif kind is bool:
             return value in flags
-        return value in accepted or (bool(instants) and as_instant(value) in instants)
+        if value in accepted:
+            return True
+        return bool(instants or times) and as_instant(value, zone) in {*instants, *map(instant_of, times)}
 
     return member_of
 
@@ -192,9 +196,9 @@ def _reference_test(operands: tuple[Reference, ...], conventions: Conventions) -
     return points_at
 
 
-def _order_test(test: Predicate) -> ValueTest:
+def _order_test(test: Predicate, zone: tzinfo) -> ValueTest:
     compare, bound = _ORDER[test.op], test.value
-    fixed_instant = as_instant(bound)
+    fixed_instant, is_time = as_instant(bound, zone), isinstance(bound, Time)
     number = bound if type(bound) in NUMBERS else as_integer(bound) if type(bound) is str else None
 
     is_date_prefix = is_year_or_month(bound)
@@ -202,9 +206,9 @@ def _order_test(test: Predicate) -> ValueTest:
     def in_order(value: Any) -> Verdict:
         if type(value) is dict:
             return None
-        if fixed_instant or bound is NOW:
-            instant = as_instant(value)
-            return instant is not None and bool(compare(instant, fixed_instant or datetime.now(UTC)))
+        if fixed_instant or is_time:
+            instant = as_instant(value, zone)
+            return instant is not None and bool(compare(instant, fixed_instant or instant_of(bound)))
         if type(value) in NUMBERS:
             return number is not None and bool(compare(value, number))
         if not is_date_prefix and as_instant(value) and value.endswith("Z"):

@@ -7,6 +7,7 @@ from functools import lru_cache, reduce
 from typing import TypeAlias
 
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of
+from gateway.policy.model.masks import Mask
 from gateway.policy.model.values import Path
 
 FieldCondition: TypeAlias = tuple[Condition, "FieldSet"]
@@ -18,18 +19,28 @@ class FieldSet:
 
     `rest` covers the keys that `named` leaves out. `conditional` grants more of a key where the object
     that holds it passes a condition. Compare with `ALL_FIELDS` and `NO_FIELDS` by identity.
+
+    `masks` show something of keys that are not granted. Only the pruner reads them: to every other
+    question a masked key is a hidden one, so it cannot be queried or written.
     """
 
-    __slots__ = ("_hash", "conditional", "has_conditions", "named", "rest")
+    __slots__ = ("_hash", "conditional", "has_conditions", "has_masks", "masks", "named", "rest")
 
     def __init__(
-        self, rest: bool, named: Mapping[str, FieldSet], conditional: Mapping[str, tuple[FieldCondition, ...]]
+        self,
+        rest: bool,
+        named: Mapping[str, FieldSet],
+        conditional: Mapping[str, tuple[FieldCondition, ...]],
+        masks: Mapping[str, Mask] | None = None,
     ) -> None:
         self.rest = rest
         self.named = named
         self.conditional = conditional
         self.has_conditions: bool = bool(conditional) or any(child.has_conditions for child in named.values())
-        self._hash = hash((rest, frozenset(named.items()), frozenset(conditional.items())))
+        self.masks = masks or {}
+        below = (*named.values(), *(more for ways in conditional.values() for _, more in ways))
+        self.has_masks: bool = bool(masks) or any(child.has_masks for child in below)
+        self._hash = hash((rest, *(frozenset(part.items()) for part in (named, conditional, self.masks))))
 
     def __hash__(self) -> int:
         return self._hash
@@ -38,11 +49,12 @@ class FieldSet:
         return self is other or (
             isinstance(other, FieldSet)
             and (self.rest, self.named, self.conditional) == (other.rest, other.named, other.conditional)
+            and self.masks == other.masks
         )
 
     def __repr__(self) -> str:
-        when = list(self.field_conditions())
-        return f"FieldSet(include={self.included()}, exclude={self.excluded()}, when={when})"
+        when, masks = list(self.field_conditions()), list(self.masked())
+        return f"FieldSet(include={self.included()}, exclude={self.excluded()}, when={when}, mask={masks})"
 
     def __or__(self, other: FieldSet) -> FieldSet:
         return _union(self, other)
@@ -78,10 +90,34 @@ class FieldSet:
     def without(self, paths: Iterable[Path]) -> FieldSet:
         return reduce(_intersection, (_along(path, True, NO_FIELDS) for path in paths), self)
 
-    def when(self, path: Path, condition: Condition) -> FieldSet:
-        """Grants the path only where the object that holds it passes the condition."""
-        field_condition = field_set(True, {path[-1]: NO_FIELDS}, {path[-1]: ((condition, ALL_FIELDS),)})
-        return self & _along(path[:-1], True, field_condition)
+    def when(self, path: Path, condition: Condition, mask: Mask | None = None) -> FieldSet:
+        """Grants the path only where the object that holds it passes the condition. Elsewhere, the mask."""
+        key = path[-1]
+        holder = field_set(
+            True, {key: NO_FIELDS}, {key: ((condition, ALL_FIELDS),)}, {key: mask} if mask else {}
+        )
+        return self & _along(path[:-1], True, holder)
+
+    def mask_at(self, path: Path) -> Mask | None:
+        return self.at(path[:-1]).masks.get(path[-1])
+
+    def masked(self, prefix: Path = ()) -> Iterator[tuple[Path, Mask]]:
+        yield from (((*prefix, key), mask) for key, mask in sorted(self.masks.items()))
+        for key in sorted(self._keys()) if self.has_masks else ():
+            yield from self.widest_child(key).masked((*prefix, key))
+
+    def without_masks(self) -> FieldSet:
+        """The set with its masked keys hidden."""
+        if not self.has_masks:
+            return self
+        return field_set(
+            self.rest,
+            {key: child.without_masks() for key, child in self.named.items()},
+            {
+                key: [(when, more.without_masks()) for when, more in ways]
+                for key, ways in self.conditional.items()
+            },
+        )
 
     def rewritten(self, change: Callable[[Condition, Path], Condition], holder: Path = ()) -> FieldSet:
         """The set with each `when` changed. `change` also gets the path of the object that it tests."""
@@ -94,6 +130,7 @@ class FieldSet:
                 key: [(change(when, holder), more.rewritten(change, (*holder, key))) for when, more in ways]
                 for key, ways in self.conditional.items()
             },
+            self.masks,
         )
 
     def included(self, prefix: Path = ()) -> list[Path]:
@@ -123,7 +160,7 @@ class FieldSet:
 
     def paths(self, prefix: Path = ()) -> Iterator[Path]:
         """Every path that the set treats apart from its siblings."""
-        for key in self._keys():
+        for key in {*self._keys(), *self.masks}:
             yield (*prefix, key)
             for fields in (self.child(key), *(fields for _, fields in self.conditional.get(key, ()))):
                 yield from fields.paths((*prefix, key))
@@ -140,6 +177,7 @@ def field_set(
     rest: bool,
     named: Mapping[str, FieldSet],
     conditional: Mapping[str, Iterable[FieldCondition]] | None = None,
+    masks: Mapping[str, Mask] | None = None,
 ) -> FieldSet:
     """Builds a set in its one normal form."""
     default = ALL_FIELDS if rest else NO_FIELDS
@@ -160,7 +198,8 @@ def field_set(
         ):
             remaining[key] = useful
     children = {key: child for key, child in children.items() if child is not default}
-    return FieldSet(rest, children, remaining) if children or remaining else default
+    masks = {key: mask for key, mask in (masks or {}).items() if children.get(key, default) is NO_FIELDS}
+    return FieldSet(rest, children, remaining, masks) if children or remaining or masks else default
 
 
 @lru_cache(maxsize=8192)
@@ -169,7 +208,7 @@ def with_open(fields: FieldSet, openings: tuple[Opening, ...]) -> FieldSet:
     named = dict(fields.named)
     for key, more in openings:
         named[key] = named.get(key, fields.child(key)) | more
-    return field_set(fields.rest, named)
+    return field_set(fields.rest, named, masks=fields.masks)
 
 
 def only(paths: Iterable[Path]) -> FieldSet:
@@ -206,6 +245,7 @@ def _union(left: FieldSet, right: FieldSet) -> FieldSet:
             key: left.conditional.get(key, ()) + right.conditional.get(key, ())
             for key in {**left.conditional, **right.conditional}
         },
+        {**left.masks, **{key: mask | left.masks.get(key, mask) for key, mask in right.masks.items()}},
     )
 
 
@@ -230,4 +270,14 @@ def _intersection(left: FieldSet, right: FieldSet) -> FieldSet:
             ]
             for key in {**left.conditional, **right.conditional}
         },
+        {**_shared_masks(left, right), **_shared_masks(right, left)},
     )
+
+
+def _shared_masks(fields: FieldSet, other: FieldSet) -> dict[str, Mask]:
+    """The set's masks, as far as the other shows those keys too."""
+    return {
+        key: mask & other.masks.get(key, mask)
+        for key, mask in fields.masks.items()
+        if key in other.masks or other.child(key) is ALL_FIELDS
+    }

@@ -61,11 +61,21 @@ class Role:
     public: bool = False
     authenticated: bool = False
     all_tenants: bool = False
+    max_page_size: int | None = None
 
     @cached_property
     def lineage(self) -> tuple["Role", ...]:
         """The role and every role that it inherits from, each once."""
         return tuple(dict.fromkeys([self, *(role for parent in self.inherits for role in parent.lineage)]))
+
+    @cached_property
+    def page_sizes(self) -> frozenset[tuple["Role", int | None]]:
+        """Each role of the lineage, with the largest page that its rules give a holder of this one.
+
+        A role's own limit covers what it inherits. Without one, each parent keeps its own.
+        """
+        inherited = (entry for parent in self.inherits for entry in parent.page_sizes)
+        return frozenset((role, self.max_page_size or size) for role, size in ((self, None), *inherited))
 
     @cached_property
     def is_full_admin(self) -> bool:

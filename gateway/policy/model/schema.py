@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,6 +33,9 @@ class Conventions:
     spellings: Mapping[Path, Path] = field(default_factory=dict)  # Other names of a field, as `title.raw`.
     sources: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # What a derived field tells of.
     renders_rows: str | None = None  # A field whose text can make the upstream show other rows in it.
+    stores_instants: bool = False  # A date field turns a bare date, or a time with no zone, into UTC.
+    takes_ids: bool = True  # A create can bring its own id, so `client_ids` can work.
+    zone: tzinfo = UTC  # The routes file's `timezone`, which the loader fills in.
 
     status_field: str | None = None
     published: Condition = ALL_ROWS  # Holds for a row that is not a draft.
@@ -77,6 +81,7 @@ class Collection:
     tenant: Path | None = None
     shared: Condition = NO_ROWS
     one_per_tenant: bool = False
+    client_ids: bool = False
     relations: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)
     joins: Mapping[Path, tuple[str, ...]] = field(default_factory=dict)
     polymorphic: frozenset[Path] = frozenset()  # Relations whose targets are written as a list, even of one.

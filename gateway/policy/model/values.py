@@ -3,7 +3,7 @@
 import gc
 import re
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from decimal import Decimal
 from itertools import chain, compress
 from operator import itemgetter
@@ -63,14 +63,15 @@ def as_integer(text: str) -> int | None:
     return None
 
 
-def as_instant(value: Any) -> datetime | None:
+def as_instant(value: Any, zone: tzinfo = UTC) -> datetime | None:
+    """`zone` is for a date, or a time that names none."""
     if type(value) is not str or len(value) < 10 or value[4] != "-" or value[7] != "-":
         return None
     try:
         instant = datetime.fromisoformat(value)
     except ValueError:
         return None
-    return instant if instant.tzinfo else instant.replace(tzinfo=UTC)
+    return instant if instant.tzinfo else instant.replace(tzinfo=zone)
 
 
 def is_year_or_month(value: Any) -> bool:

@@ -115,6 +115,9 @@ class AuthorizedPlan(Plan):
         granting = rows_granting(scope, lambda fields: all(map(fields.grants, paths)))
         return None if granting is None else all_of([scope.rows, granting])
 
+    def max_page_size_of(self, collection: Collection) -> int | None:
+        return self.permissions.max_page_size(collection)
+
     def linked_rows(self, link: Path) -> Condition:
         target = self.permissions.policy.collections[self.collection.links[link][0]]
         return linked_rows(self.collection, link, self.permissions.scope(target))
@@ -184,6 +187,7 @@ def make_plan(operation: Operation, permissions: Permissions, action: Action | N
         precondition=all_of(named) if named and kind is not Kind.LIST else ALL_ROWS,
         parent=permissions.written_scope(collection).rows if view.is_history else ALL_ROWS,
         nested=nested,
+        max_page_size=permissions.max_page_size(collection) if kind is Kind.LIST else None,
     )
 
 

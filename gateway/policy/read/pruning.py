@@ -89,10 +89,14 @@ class _Level:
         self._key = (fields, conventions, locales, prefix, nested, in_list)
         always = conventions.row_keys if in_list else ()
         named = {key: child for key, child in fields.named.items() if key not in always}
-        self._dropped = [(key, prefix + key) for key, child in named.items() if child is NO_FIELDS]
+        self._dropped = [
+            (key, prefix + key)
+            for key, child in named.items()
+            if child is NO_FIELDS and key not in fields.masks
+        ]
         self._partial = [key for key, child in named.items() if child not in (ALL_FIELDS, NO_FIELDS)]
         self._below: dict[str | None, tuple[FieldSet, _Level, _Level]] = {}
-        self._kept = {*always, *named, *(locales if nested and locales else ())}
+        self._kept = {*always, *named, *fields.masks, *(locales if nested and locales else ())}
         self._field_conditions = [
             (
                 key,
@@ -113,14 +117,23 @@ class _Level:
             self._prune_keys(objects, wholes, removed)
         fields, _, locales, _, nested, _ = self._key
         if nested and locales is not None:
-            for key in (locales or keys_of_containers(objects)) - {*fields.named, *fields.conditional}:
+            for key in (locales or keys_of_containers(objects)) - {
+                *fields.named,
+                *fields.conditional,
+                *fields.masks,
+            }:
                 self._descend(objects, key, None, wholes, removed)
 
     def _prune_keys(self, objects: list[Row], wholes: Wholes, removed: set[str]) -> None:
         for key, name in self._dropped:
             if [value.pop(key) for value in objects if key in value]:
                 removed.add(name)
-        fields, _, _, prefix, _, _ = self._key
+        fields, _, locales, prefix, _, _ = self._key
+        for key, mask in fields.masks.items():
+            for holder in objects:
+                if key in holder:
+                    holder[key] = mask.apply(holder[key], locales)
+                    removed.add(prefix + key)
         if not fields.rest:
             others = set().union(*objects) - self._kept
             if len(others) <= len(objects[0]):  # Alike, as rows mostly are.

@@ -81,6 +81,8 @@ def _passing(rows: list[Row], part: Part, scope: ReadScope, source: Source, fact
 def _adds_to(row: Row, fields: FieldSet, wider: FieldSet) -> bool:
     """Whether the wider set would show more of this row."""
     return wider != fields and any(
-        fields.child(key) != wider.child(key) or fields.conditional.get(key) != wider.conditional.get(key)
+        fields.child(key) != wider.child(key)
+        or fields.conditional.get(key) != wider.conditional.get(key)
+        or fields.masks.get(key) != wider.masks.get(key)
         for key in row
     )

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any
 
 from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.scopes import Part, tested_paths
 from gateway.policy.facts import WITH_TRASH, Facts, Stored
-from gateway.policy.model.conditions import ALL_ROWS, NOW, leaves, one_of
+from gateway.policy.model.conditions import ALL_ROWS, Time, leaves, one_of
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
+from gateway.policy.model.masks import is_masked_copy
 from gateway.policy.model.rules import Action
-from gateway.policy.model.values import Id, Path, Row, dotted, format_instant, members
+from gateway.policy.model.times import written_time
+from gateway.policy.model.values import Id, Path, Row, dotted, members
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.links import FindReferences, check_links, with_ids
@@ -103,6 +104,16 @@ class WriteAuthorizer:
 
     # The body
 
+    def unmasked_body(self, stored: Stored) -> Row | None:
+        """The body without the masked values that it sends back, which a dialect might coerce to others."""
+        self.require_visible(stored)
+        body, row = self.plan.body, stored.newest
+        if not body or not self.permissions.written_scope(self.collection).has_masks:
+            return body
+        readable = self.readable(stored)
+        masks = {key: mask for key, mask in readable.masks.items() if key not in readable.conditional}
+        return {k: sent for k, sent in body.items() if not is_masked_copy(sent, row.get(k), masks.get(k))}
+
     def normalised(self, body: Row, rules: Sequence[BoundRule]) -> Row:
         collection = self.collection
         named = {*collection.links, *collection.identity_fields, *self.pinned(rules)}
@@ -118,8 +129,12 @@ class WriteAuthorizer:
         return with_prefixes({*paths, self.collection.tenant or ()})
 
     def forced(self, rules: Sequence[BoundRule]) -> dict[Path, Any]:
-        now = format_instant(datetime.now(UTC))
-        return {path: now if value is NOW else value for path, value in _first_values(rules).items()}
+        return {path: self._written(path, value) for path, value in _first_values(rules).items()}
+
+    def _written(self, path: Path, value: Any) -> Any:
+        if type(value) is list:
+            return [self._written(path, member) for member in value]
+        return written_time(value, self.collection, path) if isinstance(value, Time) else value
 
     # The row after
 
@@ -131,7 +146,7 @@ class WriteAuthorizer:
             for rule in rules
             if any(values[path] != value for path, value in rule.set)
             or self.facts.test(rule.check, self.collection, after, view) is False
-            or is_doubtful(rule.check, after, before)
+            or is_doubtful(rule.check, after, before, self.collection)
         ]
 
     def check_failed(self, why: str = "it would break the rule that lets you write it") -> Refusal:

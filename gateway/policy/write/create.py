@@ -7,8 +7,10 @@ from gateway.errors import Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
 from gateway.policy.model.values import Path, Row, members, overlay, slots
+from gateway.policy.query.operation import Kind
 from gateway.policy.write.authorizer import Write, WriteAuthorizer
 from gateway.policy.write.choice import Change, best_write
+from gateway.policy.write.client_ids import chosen_id
 from gateway.policy.write.merge import Merge
 from gateway.policy.write.tenancy import Tenants, covered, default_tenant, fields_in
 
@@ -68,7 +70,7 @@ class CreateAuthorizer(WriteAuthorizer):
     def _attempt(self, rules: Sequence[BoundRule], sent: Row) -> Write:
         forced = self.forced(rules)
         tenants = self.tenants([Merge(self.conventions, ()).force(sent, forced, None, ALL_FIELDS)])
-        free = only([*forced, *self._placement(rules, tenants)])
+        free = only([*forced, *self._placement(rules, tenants), *self._own_id(sent)])
         granted = fields_in(rules, tenants)
         blind = fields_in([rule for rule in rules if rule.blind], tenants)
         write_only = only(self.collection.unreadable)
@@ -89,6 +91,11 @@ class CreateAuthorizer(WriteAuthorizer):
         write.failing = self.failing(rules, write.after, None)
         write.blind = all(rule.blind for rule in rules)
         return write
+
+    def _own_id(self, sent: Row) -> list[Path]:
+        """A chosen id needs no field grant. A duplicate's is the upstream's to make."""
+        is_chosen = self.plan.kind is Kind.CREATE and chosen_id(self.collection, sent) is not None
+        return [(self.conventions.id_field,)] if is_chosen else []
 
     def _placement(self, rules: Sequence[BoundRule], tenants: Tenants) -> list[Path]:
         """The paths that put a row in its tenant. They need no field grant."""

@@ -53,7 +53,7 @@ class DuplicateAuthorizer(CreateAuthorizer):
 
     def _copy(self, original: Row, readable: FieldSet, own: Sequence[str | None]) -> Row:
         conventions, shown = self.conventions, copy_json(original)
-        prune([shown], readable, conventions, {id(shown): original})
+        prune([shown], readable.without_masks(), conventions, {id(shown): original})
         copy = {key: value for key, value in shown.items() if key not in own}
         for path in self.collection.joins:
             for holder, key in list(slots(copy, path)):

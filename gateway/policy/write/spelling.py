@@ -1,10 +1,15 @@
 """Refuses what an upstream could read differently from the gateway."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from datetime import UTC
 from typing import Any
 
 from gateway.errors import malformed
-from gateway.policy.model.conditions import Condition, Op, Predicate, Reference, leaves
+from gateway.policy.model.conditions import Condition, Op, Predicate, Reference, Time, leaves
+from gateway.policy.model.evaluate import compile_field_condition
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.times import stores_instant
 from gateway.policy.model.values import (
     CONTAINERS,
     NUMBERS,
@@ -48,14 +53,28 @@ def _holds_watched(value: Any, watched: set[Path], path: Path) -> bool:
     return type(value) is dict and any((*path, key.partition(".")[0]) in watched for key in value)
 
 
-def is_doubtful(check: Condition, after: Row, before: Row | None) -> bool:
+def is_doubtful(check: Condition, after: Row, before: Row | None, collection: Collection) -> bool:
     """Whether the upstream might coerce a newly written value into one that fails the check."""
     for test in leaves(check):
         if isinstance(test, Predicate):
             old = members(before, test.path)
-            if any(_doubtful(test, value) for value in members(after, test.path) if value not in old):
+            new = [value for value in members(after, test.path) if value not in old]
+            if any(_doubtful(test, value) or _depends_on_zone(test, value, collection) for value in new):
                 return True
     return False
+
+
+def _depends_on_zone(test: Predicate, value: Any, collection: Collection) -> bool:
+    """Whether a time with no zone passes in `timezone`, and would fail once the upstream has made it UTC."""
+    conventions = collection.conventions
+    if (
+        conventions.zone is UTC
+        or not stores_instant(collection, test.path)
+        or not (in_utc := as_instant(value))
+    ):
+        return False
+    passes = compile_field_condition(replace(test, path=("time",)), conventions, True)
+    return bool(passes({"time": value})) and not passes({"time": in_utc.isoformat()})
 
 
 def _doubtful(test: Predicate, value: Any) -> bool:
@@ -69,7 +88,7 @@ def _doubtful(test: Predicate, value: Any) -> bool:
 def _might_become(value: Any, operand: Any) -> bool:
     if type(operand) is bool or type(value) is bool:
         return type(operand) is not type(value)
-    if as_instant(operand):
+    if isinstance(operand, Time) or as_instant(operand):
         return as_instant(value) is None
     if type(operand) in NUMBERS or as_integer(operand) is not None:
         if type(value) is not str or as_integer(value) is not None:

@@ -59,7 +59,13 @@ def confined(role: Role, schema: Schema) -> Role:
         if schema[name].tenant is not None
     }
     parents = tuple(confined(parent, schema) for parent in role.inherits)
-    return Role(role.name, permissions, parents, admin="tenant" if role.admin else False)
+    return Role(
+        role.name,
+        permissions,
+        parents,
+        admin="tenant" if role.admin else False,
+        max_page_size=role.max_page_size,
+    )
 
 
 def routes_beyond(caller: Caller, role: Role, settings: Settings) -> Iterator[Route]:

@@ -44,7 +44,8 @@ def _with_variables_required(condition: Condition) -> Condition:
         if not isinstance(leaf, Predicate) or not leaf.negated:
             return leaf
         variables = [operand for operand in leaf.operands if isinstance(operand, Variable)]
-        return all_of([leaf, *(exists((repr(variable), *leaf.path)) for variable in variables)])
+        has_claim = exists(leaf.path) if leaf.is_of_caller and leaf.op is Op.IN else ALL_ROWS
+        return all_of([leaf, has_claim, *(exists((repr(variable), *leaf.path)) for variable in variables)])
 
     return rewrite(condition, required)
 
@@ -61,6 +62,12 @@ def beyond(narrow: FieldSet, wide: FieldSet, path: Path = ()) -> Iterator[tuple[
         return
     if narrow.rest and not wide.rest:
         yield (*path, "*"), True
+    for key, mask in sorted(narrow.masks.items()):
+        theirs = wide.masks.get(key)
+        if wide.child(key) is not ALL_FIELDS and (
+            theirs is None or (mask.text is None and mask | theirs != theirs)
+        ):
+            yield (*path, key), True
     for key in sorted({*narrow.named, *narrow.conditional, *wide.named, *wide.conditional}):
         field_conditions = wide.conditional.get(key, ())
         for condition, fields in ((ALL_ROWS, narrow.child(key)), *narrow.conditional.get(key, ())):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from gateway.policy.model.conditions import ALL_ROWS, CURRENT_ROLE, NO_ROWS, Condition, Or, any_of
 from gateway.policy.model.describe import (
     describe_condition,
+    describe_mask,
     describe_path,
     describe_referrers,
     describe_rows,
@@ -135,6 +136,13 @@ class Comparison(NamedTuple):
             found = dict(beyond(self._named(held), self._named(other)))
         rows = held.rule.filter
         where = "" if rows is ALL_ROWS or rows is NO_ROWS else f" on {describe_rows(rows)}"
+        masks = dict(held.rule.fields.masked()), dict(other.rule.fields.masked())
+        for path in [path for path in found if path in masks[0] or path in masks[1]]:
+            if path not in dict(held.rule.fields.field_conditions()):
+                shown = describe_mask(masks[0][path]) if path in masks[0] else "whole"
+                before = describe_mask(masks[1][path]) if path in masks[1] else "hidden"
+                words = f"the field {describe_path(path)} {shown}{where} ({self.other_side}: {before})"
+                yield Excess(words, found.pop(path))
         field_conditions = (
             dict(held.rule.fields.field_conditions()),
             dict(other.rule.fields.field_conditions()),

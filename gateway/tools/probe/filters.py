@@ -14,13 +14,14 @@ from gateway.policy.bind.variables import Binder
 from gateway.policy.facts import Facts, LookUp, Record
 from gateway.policy.model.caller import ANONYMOUS
 from gateway.policy.model.conditions import (
-    NOW,
+    ALL_ROWS,
     Condition,
     Constant,
     Leaf,
     Op,
     Predicate,
     Reference,
+    Time,
     Variable,
     exists,
     leaves,
@@ -88,6 +89,8 @@ class FilterCheck:
 
     async def _bound(self, test: Leaf, collection: Collection) -> Condition:
         """A stored value takes the place of each variable, so that some rows pass and others fail."""
+        if isinstance(test, Predicate) and test.is_of_caller:  # It never goes upstream.
+            return ALL_ROWS
         if isinstance(test, Predicate) and any(_is_callers(operand) for operand in test.operands):
             value = await self._stored_value(*resolve(self._schema, collection, test.path))
             if value is None:
@@ -176,4 +179,4 @@ class FilterCheck:
 
 
 def _is_callers(operand: Any) -> bool:
-    return isinstance(operand, Variable) and operand != NOW
+    return isinstance(operand, Variable) and not isinstance(operand, Time)

@@ -16,6 +16,7 @@ SUFFIXES = {"eq": "", "in": "", "ne": "_ne", "gte": "_gte", "lte": "_lte"}
 
 class JsonServerDriver(Driver):
     name = "json_server"
+    keeps_chosen_ids = True
     lacks = frozenset(
         {
             *(Feature.FILTER_OR, Feature.FILTER_ROWS, Feature.FILTER_ACROSS, Feature.SORT_ACROSS),

@@ -31,6 +31,7 @@ FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
 class PocketBaseDriver(Driver):
     name = "pocketbase"
+    keeps_chosen_ids = True
     lacks = frozenset({Feature.SEARCH, Feature.REPLACE, Feature.FILTER_ROWS, Feature.ROW_IDS})
     bookkeeping = frozenset({"collectionId", "collectionName", "file"})
     omits_empty_back_references = True

@@ -27,7 +27,7 @@ from ..operations import (
 class StrapiDriver(Driver):
     name = "strapi"
     # Strapi's media library has no field that could hold a tenant.
-    lacks = frozenset({Feature.REPLACE, Feature.FILES, Feature.RELATION_IDS})
+    lacks = frozenset({Feature.REPLACE, Feature.FILES, Feature.RELATION_IDS, Feature.CLIENT_IDS})
     hides_unreadable_links = True
     id_field = "documentId"
     bookkeeping = frozenset({"id", "createdAt", "updatedAt", "publishedAt", "locale"})

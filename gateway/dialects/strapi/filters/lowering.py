@@ -90,13 +90,17 @@ class StrapiLowering(Lowering):
         if any(step.attribute.is_zone or step.attribute.is_json for step in steps):
             return [], None
         if last.is_column:
-            return steps[:-1], comparison(test, steps[-1].name, last.type)
+            return steps[:-1], comparison(test, steps[-1].name, last.type, collection.conventions.zone)
         if last.is_link:
             return steps, comparison(test, "type" if last.target == ROLES else KEY, "string")
         return steps, comparison(test, ROW_ID, "integer") if test.op is Op.EXISTS else None
 
     async def can_say(self, collection: Collection, test: Predicate) -> bool:
         return self._comparison(collection, test)[1] is not None
+
+    async def compares_instants(self, collection: Collection, test: Predicate) -> bool:
+        """`can_say` is False for a time on any column but a date's."""
+        return True
 
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         """A left join shows rightly that a top-level list is empty."""

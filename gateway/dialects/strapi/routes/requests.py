@@ -10,6 +10,7 @@ from gateway.dialects.strapi.filters.lowering import StrapiLowering
 from gateway.dialects.strapi.filters.printing import filters_parameter
 from gateway.dialects.strapi.filters.stored import StoredRows
 from gateway.dialects.strapi.routes.bodies import FILE_INFO, FILE_INFO_KEYS
+from gateway.dialects.strapi.routes.paging import limited
 from gateway.dialects.strapi.routes.router import REGISTER
 from gateway.dialects.strapi.routes.shaping import Shaper
 from gateway.dialects.strapi.state import State
@@ -35,7 +36,8 @@ async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) 
         query |= filters_parameter(await lowering.where(collection, plan.view, plan.where))
     if state.search is not None:
         query["_q"] = state.search
-    query |= view_parameters(written_view(plan)) | state.publication | state.params
+    params = limited(state.params, collection, plan.max_page_size) if plan.max_page_size else state.params
+    query |= view_parameters(written_view(plan)) | state.publication | params
     is_plugin_write = kind in WRITES and (collection.auth or collection.upload)
     sent = None
     if kind not in (Kind.DELETE, Kind.COUNT) and not is_plugin_write:

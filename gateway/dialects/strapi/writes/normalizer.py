@@ -22,6 +22,7 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.findings import Finding, PrivateField, UndeclaredLink, UnknownField
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of, one_of
 from gateway.policy.model.schema import Collection
+from gateway.policy.model.times import with_zone
 from gateway.policy.model.values import CONTAINERS, Id, Path, Row, as_integer, copy_json, dotted
 from gateway.policy.plan import AnyPlan
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
@@ -90,6 +91,10 @@ class BodyNormalizer(Generic[AnyPlan]):
             elif attribute.is_column:
                 if type(value) in CONTAINERS:
                     raise malformed(f"{dotted(here)} takes a single value.")
+                if (
+                    attribute.type == "datetime" and here in self.plan.checked_paths
+                ):  # Strapi has its own zone.
+                    holder[name] = with_zone(value, self.plan.collection.conventions.zone)
             elif attribute.target != ROLES:
                 self._link(holder, stored, attribute, here)
 
