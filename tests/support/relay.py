@@ -30,15 +30,20 @@ class Relay:
     requests: list[Received] = field(default_factory=list)
     # Awaited before a request is passed on: the place to make a rival write.
     before_request: Callable[[Received], Awaitable[None]] | None = None
+    connections: set[asyncio.Task] = field(default_factory=set)
+
+    def cut(self) -> None:
+        """Ends every open connection."""
+        for connection in self.connections:
+            connection.cancel()
 
 
 @asynccontextmanager
 async def relay_to(upstream: str) -> AsyncIterator[Relay]:
     address = URL(upstream)
-    connections: set[asyncio.Task] = set()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        connections.add(asyncio.current_task())
+        relay.connections.add(asyncio.current_task())
         with suppress(OSError, asyncio.CancelledError):
             upstream_reader, upstream_writer = await asyncio.open_connection(address.host, address.port)
             sending = asyncio.create_task(_pass_requests(reader, upstream_writer, relay))
@@ -57,9 +62,8 @@ async def relay_to(upstream: str) -> AsyncIterator[Relay]:
         yield relay
     finally:
         server.close()
-        for connection in connections:
-            connection.cancel()
-        await asyncio.gather(*connections, return_exceptions=True)
+        relay.cut()
+        await asyncio.gather(*relay.connections, return_exceptions=True)
 
 
 async def _pass_requests(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, relay: Relay) -> None:
