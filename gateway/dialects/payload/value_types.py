@@ -164,6 +164,8 @@ class ValueTypes:
             return ALL_ROWS if test.negated else NO_ROWS
         if value_type is ValueType.DATE:
             return replace(test, value=tuple(map(_in_utc, kept)))
+        if value_type is ValueType.TEXT:  # SQLite would compare the text with 7 as `7.0`.
+            return replace(test, value=tuple(str(v) if type(v) is int else v for v in kept))
         return test if len(kept) == len(test.value) else replace(test, value=tuple(kept))
 
     def apart(self, collection: Collection, view: View, test: Predicate) -> list[Predicate]:

@@ -139,9 +139,16 @@ class Finder:
         parts = members(reduced, True)
         (wanted,) = (part for part in parts if isinstance(part, Predicate))
         within = both(part for part in parts if part is not wanted)
-        found = await self._scan(collection, within, "id", sort, None)
         ids = set(wanted.value)
-        return [row["id"] for row in found if (row["id"] in ids) != wanted.negated]
+
+        async def own_rows(cursor: int, _wanted: int) -> Page:
+            """Only PocketBase knows the order, so it lists other rows too. Those count towards no limit."""
+            found, following = await self.fetch_page(collection, within, "id", sort, cursor, MAX_PAGE_SIZE)
+            return Page([record for record in found if (record.key in ids) != wanted.negated], following)
+
+        limit = None if wanted.negated else len(ids)
+        found = await scan(own_rows, collection.name, self.limits.id_query_rows, limit)
+        return [str(record.key) for record in found]
 
     async def _as_ids(self, collection: Collection, filter: Condition, within: Condition) -> Condition:
         """Ids or a constant. It is right about the rows that pass `within`."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, reduce
 from typing import TypeAlias
 
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, And, Condition, all_of
 from gateway.policy.model.masks import Mask
 from gateway.policy.model.values import Path
 
@@ -263,11 +263,11 @@ def _intersection(left: FieldSet, right: FieldSet) -> FieldSet:
         left.rest and right.rest,
         {key: left.child(key) & right.child(key) for key in {**left.named, **right.named}},
         {
-            key: [
+            key: _unabsorbed(
                 (all_of([left_condition, right_condition]), left_fields & right_fields)
                 for left_condition, left_fields in ways(left, key)
                 for right_condition, right_fields in ways(right, key)
-            ]
+            )
             for key in {**left.conditional, **right.conditional}
         },
         {**_shared_masks(left, right), **_shared_masks(right, left)},
@@ -281,3 +281,19 @@ def _shared_masks(fields: FieldSet, other: FieldSet) -> dict[str, Mask]:
         for key, mask in fields.masks.items()
         if key in other.masks or other.child(key) is ALL_FIELDS
     }
+
+
+def _unabsorbed(ways: Iterable[FieldCondition]) -> list[FieldCondition]:
+    """Drops `a and b` where `a` alone grants as much. Else the ways would double with each intersection."""
+    by_size: dict[int, list[tuple[frozenset[Condition], FieldCondition]]] = {}
+    for way in ways:
+        tests = frozenset(way[0].parts if isinstance(way[0], And) else [way[0]])
+        by_size.setdefault(len(tests), []).append((tests, way))
+    kept: list[tuple[frozenset[Condition], FieldCondition]] = []
+    for size in sorted(by_size):
+        kept += [
+            (tests, way)
+            for tests, way in by_size[size]
+            if not any(fewer < tests and fields | way[1] == fields for fewer, (_, fields) in kept)
+        ]
+    return [way for _, way in kept]
