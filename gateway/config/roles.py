@@ -104,6 +104,8 @@ def _check_reads(role: Role, schema: Schema, at: Location, report: Report) -> No
         if any(_reads(held, schema[name]) for held in role.lineage):
             continue
         for action in _NEED_READ:
+            if action is Action.CREATE and schema[name].has_owners:
+                continue  # The creator reads the new tenant as its owner.
             if not all(rule.blind for rule in permissions.get(action, ())):
                 other_way = ", or make the rule `blind: true`" if action is Action.CREATE else ""
                 report.add(

@@ -87,6 +87,8 @@ class Policy:
     collections: Schema
     roles: Mapping[str, Role]
     own_document: Mapping[str, ActionRules] = field(default_factory=dict)  # Each collection's `self`.
+    # The custom routes that check no row of a tenant, by label, with the roles that they admit by name.
+    routes_by_role: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
     @cached_property
     def public_roles(self) -> tuple[Role, ...]:

@@ -6,7 +6,7 @@ from datetime import UTC, tzinfo
 from functools import cached_property
 from typing import NamedTuple
 
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, leaves
 from gateway.policy.model.values import Path, starts_with
 
 BLOCKS = "blocks"  # In `unless_referenced_by`, what comes before a block's type.
@@ -74,6 +74,24 @@ class Hop(NamedTuple):
     rest: Path
 
 
+@dataclass(frozen=True, slots=True)
+class MembershipSource:
+    """Each row of `collection` that passes `filter` gives its user a role in its tenant."""
+
+    collection: str
+    realms: tuple[str, ...]  # Whose ids `user` holds: collections, or `@name` for a provider without one.
+    user: Path
+    tenant: Path
+    roles: Path | None  # The field that names the roles, unless every row gives `role`.
+    role: str | None
+    filter: Condition = ALL_ROWS
+
+    @property
+    def fields(self) -> tuple[Path, ...]:
+        paths = (self.user, self.tenant, self.roles, *(leaf.path for leaf in leaves(self.filter)))
+        return tuple(dict.fromkeys(filter(None, paths)))
+
+
 @dataclass(frozen=True, eq=False)
 class Collection:
     name: str
@@ -101,10 +119,12 @@ class Collection:
     reject_fields: bool = False  # `on_forbidden_field: reject`
     url_path: str | None = None  # `path`, for dialects that take one.
 
-    # Where an auth collection's rows keep what tokens are made from.
+    # Where the rows keep what tokens are made from, or what a membership source reads.
     identity_fields: tuple[Path, ...] = ()
     role_fields: tuple[Path, ...] = ()  # The identity fields whose roles are not tied to one membership.
     memberships: tuple[Path, Path] | None = None  # The list, and the tenant inside each of its rows.
+    membership_sources: tuple[MembershipSource, ...] = ()
+    membership_fields: tuple[Path, ...] = ()  # The identity fields that only those sources read.
 
     @cached_property
     def links(self) -> Mapping[Path, tuple[str, ...]]:
@@ -129,6 +149,11 @@ class Collection:
     @cached_property
     def is_tenant_itself(self) -> bool:
         return self.tenant == (self.conventions.id_field,)
+
+    @cached_property
+    def has_owners(self) -> bool:
+        """Whether each row is a tenant that names users of its own, so that its creator can be one."""
+        return any(source.tenant == (self.conventions.id_field,) for source in self.membership_sources)
 
     def hop(self, path: Path) -> Hop | None:
         """The relation or back-reference that the path reaches or crosses, if any."""

@@ -9,6 +9,7 @@ from gateway.policy.facts import Facts, Record
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, only
+from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, Row, dotted, id_of
 from gateway.policy.query.operation import ALL_LOCALES
@@ -180,7 +181,8 @@ class ResponseFilter:
         if foreseen is NO_FIELDS or self._stray_drafts([row], collection):
             return bare
         fields, unknown = judged_locally(row, self._permissions.written_scope(collection))
-        if unknown and foreseen:
+        # The seat that a new tenant gives its creator is not among this request's permissions yet.
+        if foreseen and (unknown or (collection.has_owners and self._plan.action is Action.CREATE)):
             fields = foreseen if fields is None else fields | foreseen
         return fields or bare
 

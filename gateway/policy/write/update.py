@@ -27,6 +27,7 @@ from gateway.policy.write.choice import Change, best_write
 from gateway.policy.write.compare import first_at, unwritable_changes, without_keys
 from gateway.policy.write.memberships import merge_memberships
 from gateway.policy.write.merge import Merge
+from gateway.policy.write.seats import check_seats
 from gateway.policy.write.tenancy import Tenants, covered, fields_in
 
 State = tuple[Stage, Id | None]  # Of a row, or of a version by its own id.
@@ -51,7 +52,9 @@ class UpdateAuthorizer(WriteAuthorizer):
                 known != readable and self._states_nothing_new(sent, stored.live, readable)
             ):
                 shown = readable if known == readable else NO_FIELDS
-                return Write(trash, {**stored.newest, **trash}, (), readable=shown, may_publish=False)
+                after = {**stored.newest, **trash}
+                check_seats(self.collection, after, stored, (), self.permissions, self.facts)
+                return Write(trash, after, (), readable=shown, may_publish=False)
         if not rules:
             raise self.row_denied(Action.UPDATE)
 
@@ -62,6 +65,7 @@ class UpdateAuthorizer(WriteAuthorizer):
             message = "You may not publish, so move the row in or out of the trash and change it separately."
             raise Refusal(Reason.ROW_DENIED, message)
         write.body.update(trash)
+        write.after.update(trash)
         for name in conventions.reset_by_file if write.files else ():
             if not all(rule.fields.grants((name,)) for rule in self.plan.rules):
                 write.body.setdefault(name, stored.newest.get(name))
