@@ -5,7 +5,7 @@
 from datetime import UTC
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, StrictBool, WithJsonSchema
+from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 
 from gateway.config.provider_models import ProviderSection
 from gateway.config.role_source_models import RoleSourceSection
@@ -51,6 +51,13 @@ class MaskSection(Section):
     """What shows in place of the value."""
 
 
+def _masks(value: Any) -> Any:
+    """A mask that is no mapping becomes an empty one, of which the compiler says how to write it."""
+    if not isinstance(value, dict):
+        raise ValueError("expected a mapping, as in { phone: { last: 4 } }")
+    return {path: mask if isinstance(mask, dict) else {} for path, mask in value.items()}
+
+
 class FieldsSection(Section):
     include: list[str] | None = None
     """Dotted paths, or "*". Default: every field."""
@@ -58,7 +65,7 @@ class FieldsSection(Section):
     """Dotted paths to take out."""
     when: dict[str, Filter] | None = None
     """Paths that are granted only where the object that holds them passes a filter."""
-    mask: dict[str, MaskSection] | None = None
+    mask: Annotated[dict[str, MaskSection], BeforeValidator(_masks)] | None = None
     """Paths that show in part, and cannot be queried or written."""
 
 

@@ -1,12 +1,13 @@
 """The rules that come with a role, inherited ones included, before they are bound to a caller."""
 
 from collections.abc import Iterator
+from math import inf
 from typing import NamedTuple
 
 from gateway.policy.bind.bound_rule import RuleBinder
 from gateway.policy.bind.role_bindings import RoleBinding
 from gateway.policy.model.caller import Caller
-from gateway.policy.model.rules import Action, Origin, Policy, Rule
+from gateway.policy.model.rules import Action, Origin, Policy, Role, Rule
 from gateway.policy.model.schema import Collection
 
 
@@ -27,3 +28,15 @@ def held_rules(
         yield Held(Rule(Origin(f"{role.name}.admin")), role.name, scoped, admin=True)
     for rule in role.permissions.get(collection.name, {}).get(action, ()):
         yield Held(rule, role.name, scoped)
+
+
+def page_size(role: Role, collection: Collection) -> float:
+    """The largest page that the role gives by itself: 0 if it does not read, and `inf` with no limit."""
+    if role.is_full_admin:
+        return inf
+    sizes = [
+        size or inf
+        for each, size in role.page_sizes
+        if each.permissions.get(collection.name, {}).get(Action.READ) or (each.admin and collection.tenant)
+    ]
+    return max(sizes, default=0)

@@ -1,6 +1,7 @@
 """Roles by collections by actions."""
 
 from collections.abc import Iterator, Sequence
+from math import inf
 
 import click
 
@@ -13,7 +14,7 @@ from gateway.policy.model.fields import ALL_FIELDS, union_of
 from gateway.policy.model.rules import Action, Policy
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row
-from gateway.tools.held import Held, held_rules
+from gateway.tools.held import Held, held_rules, page_size
 from gateway.tools.layout import dim, table, wrapped
 from gateway.tools.loading import PolicyFile
 
@@ -64,6 +65,8 @@ def _actions(file: PolicyFile, role: str, collection: Collection) -> Row:
                 for entry in entries
             ],
         }
+    if 0 < (size := page_size(policy.roles[role], collection)) < inf and Action.READ.value in cells:
+        cells[Action.READ.value]["max_page_size"] = size
     return cells
 
 
@@ -91,6 +94,8 @@ def _notes(file: PolicyFile, collection: Collection) -> Iterator[str]:
         yield "files are public"
     if collection.shared is not NO_ROWS:
         yield "shared rows are read across tenants"
+    if collection.client_ids:
+        yield "a create may choose its id"
     if collection.drafts:
         yield "read covers published rows"
     own = file.settings.policy.own_document.get(collection.name, {})
@@ -122,7 +127,8 @@ def matrix_rules_text(found: Row) -> str:
             lines.append(f"  {click.style(role, fg='cyan')}")
             for action, cell in actions.items():
                 for rule in cell["rules"]:
-                    words = f"{'in own tenants, ' * rule['own_tenants']}{rule['grants']}  ({rule['at']})"
+                    grants = rule["grants"] + _page(cell)
+                    words = f"{'in own tenants, ' * rule['own_tenants']}{grants}  ({rule['at']})"
                     lines += wrapped(words, f"    {action:<15}", " " * 21)
     return "\n".join(lines[1:])
 
@@ -135,4 +141,8 @@ def _title(name: str, entry: Row) -> str:
 def _cell(cell: Row | None) -> str:
     if cell is None:
         return dim("-")
-    return click.style(cell["rows"] + "*" * (not cell["all_fields"]), fg=_COLOURS[cell["rows"]])
+    return click.style(cell["rows"] + "*" * (not cell["all_fields"]), fg=_COLOURS[cell["rows"]]) + _page(cell)
+
+
+def _page(cell: Row) -> str:
+    return f", {cell['max_page_size']} a page" if "max_page_size" in cell else ""

@@ -4,8 +4,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any
+
+from pydantic import PlainValidator
 
 from gateway.config.problems import Location, Report
 from gateway.config.scalars import HeaderName, Text
@@ -13,11 +16,22 @@ from gateway.config.shapes import Section, branch, by_type, validate
 from gateway.config.source import read_source
 from gateway.messages import NO_BODY
 from gateway.policy.model.caller import ANONYMOUS, Caller
+from gateway.policy.model.values import as_instant
 from gateway.tools.callers import AnId, CallerSection, described_caller
 from gateway.tools.expectations import Expectation, check_expectation
 from gateway.tools.loading import PolicyFile, load_policy
 from gateway.tools.rehearsal import Attempt, request_line
 from gateway.tools.rows import Rows, WrittenRows, compile_rows, with_rows
+
+
+def _instant(value: Any) -> datetime:
+    instant = as_instant(value, UTC)
+    if instant is None or not 1000 < instant.year < 9000 or datetime.fromisoformat(value).tzinfo is None:
+        raise ValueError("expected a time with its zone, such as 2026-03-01T12:00:00Z")
+    return instant
+
+
+Instant = Annotated[datetime, PlainValidator(_instant)]
 
 
 class CaseSection(Section):
@@ -29,6 +43,7 @@ class CaseSection(Section):
     request: Text
     headers: dict[HeaderName, AnId] = {}
     body: Any = None
+    now: Instant | None = None
     stored: WrittenRows = {}
     expect: Expectation
 
@@ -36,6 +51,7 @@ class CaseSection(Section):
 class SuiteFile(Section):
     config: Text | None = None
     callers: dict[str, CallerSection] = {}
+    now: Instant | None = None
     stored: WrittenRows = {}
     tests: list[CaseSection]
 
@@ -47,6 +63,7 @@ class Case:
     attempt: Attempt
     rows: Rows
     expect: Expectation
+    now: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +100,7 @@ def load_suite(path: Path, config: Path | None = None, env: Mapping[str, str] | 
         check_expectation(case.expect, (*at, "expect"), report)
         rows = with_rows(stored, compile_rows(case.stored, schema, (*at, "stored"), report))
         attempt = _attempt(case, _caller(case.caller, callers, policy, (*at, "caller"), report), at, report)
-        cases.append(Case(case.name, report.line(at), attempt, rows, case.expect))
+        cases.append(Case(case.name, report.line(at), attempt, rows, case.expect, case.now or written.now))
     report.raise_problems()
     return Suite(path, policy, cases)
 

@@ -2,6 +2,7 @@
 
 import click
 
+from gateway.policy.model.times import stopped_clock
 from gateway.policy.model.values import Row
 from gateway.tools.expectations import differences
 from gateway.tools.explanation import explanation
@@ -15,7 +16,8 @@ async def run_suite(suite: Suite) -> list[Row]:
     settings, results = suite.policy.settings, []
     for case in suite.cases:
         store = Store(settings.policy.collections, case.rows, complete=True)
-        outcome = await rehearse(settings, case.attempt, store)
+        with stopped_clock(case.now):
+            outcome = await rehearse(settings, case.attempt, store)
         found, told = differences(case.expect, outcome), explanation(outcome, suite.policy)
         results.append(
             {

@@ -4,6 +4,7 @@ import click
 
 from gateway.tools.diff.changes import Change, Effect
 from gateway.tools.diff.keys import Keys
+from gateway.tools.diff.pages import page_changes
 from gateway.tools.diff.roles import role_changes
 from gateway.tools.diff.routes import route_changes
 from gateway.tools.layout import count, dim, section, wrapped
@@ -13,7 +14,8 @@ _MARKS = {Effect.WIDER: ("+", "red"), Effect.UNPROVEN: ("?", "yellow"), Effect.N
 
 
 def compare(old: PolicyFile, new: PolicyFile) -> list[Change]:
-    return list(dict.fromkeys([*Keys(old, new).changes(), *role_changes(old, new), *route_changes(old, new)]))
+    found = [*Keys(old, new).changes(), *role_changes(old, new), *page_changes(old, new)]
+    return list(dict.fromkeys([*found, *route_changes(old, new)]))
 
 
 def widens(changes: list[Change]) -> bool:

@@ -15,9 +15,18 @@ from gateway.tools.loading import PolicyFile, variables_in
 
 _HARMLESS = {"version", "listen", "limits", "decision_log", "on_forbidden_field", "isolation"}
 _TOP_KEYS = {*_HARMLESS, "mode", "auth", "origins", "collections", "blocks", "routes", "roles"}
-_ROLE_KEYS = {"inherits", "admin", "public", "authenticated", "all_tenants", "permissions"}
+_ROLE_KEYS = {"inherits", "admin", "public", "authenticated", "all_tenants", "max_page_size", "permissions"}
 _ROUTE_KEYS = {"match", "allow", "collection", "action", "params"}
-_COLLECTION_KEYS = {"self", "shared", "excluded", "files", "one_per_tenant", "mode", "on_forbidden_field"}
+_COLLECTION_KEYS = {
+    "self",
+    "shared",
+    "excluded",
+    "files",
+    "one_per_tenant",
+    "client_ids",
+    "mode",
+    "on_forbidden_field",
+}
 # The attribute that a key is compiled to, and why a change in either direction may widen.
 _COMPILED = {
     "tenant": ("tenant", "rows fall into other tenants, and naming a row's tenant needs no field grant"),
@@ -157,6 +166,11 @@ class Keys:
         yield from self._switch(
             (*at, "one_per_tenant"), not old.one_per_tenant, not new.one_per_tenant, *words
         )
+        words = (
+            "lets a create choose its id, and so learn which ids are in use",
+            "is off: the CMS makes the ids",
+        )
+        yield from self._switch((*at, "client_ids"), old.client_ids, new.client_ids, *words)
         yield from self._shared(old, new)
         for key, (attribute, why) in _COMPILED.items():
             was, now = getattr(old, attribute), getattr(new, attribute)
