@@ -178,7 +178,8 @@ class BodyNormalizer(Generic[AnyPlan]):
             else:
                 held, change = as_list(value, self._limits), as_list(self._as_ids(sent), self._limits)
                 if key.endswith("-"):
-                    value = [member for member in held if member not in change]
+                    removed = set(change)
+                    value = [member for member in held if member not in removed]
                 else:
                     value = [*held, *change] if key.endswith("+") else [*change, *held]
         body[name] = await self._value(name, value)

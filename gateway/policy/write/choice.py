@@ -17,6 +17,7 @@ from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.scopes import Part, tested_paths
 from gateway.policy.model.conditions import ALL_ROWS, leaves
+from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import NO_FIELDS, only
 from gateway.policy.model.values import CONTAINERS, Path, Row, members, nest, parse_path, starts_with
 from gateway.policy.write.authorizer import Write, WriteAuthorizer
@@ -32,7 +33,7 @@ class Effect(NamedTuple):
     """Something that several rules do alike to the write."""
 
     holders: Rules
-    rivals: Rules = frozenset()  # They set the same path to another value.
+    setters: Rules = frozenset()  # For a `set`, all that set its path, to this value or another.
 
 
 class Branch(NamedTuple):
@@ -45,7 +46,7 @@ class Branch(NamedTuple):
         return next((each for each in effects if each not in self.kept and each.holders & self.rules), None)
 
     def keeping(self, effect: Effect) -> "Branch":
-        return Branch(self.rules - effect.rivals, self.kept | {effect})
+        return Branch(self.rules - (effect.setters - effect.holders), self.kept | {effect})
 
     def without(self, rules: Rules) -> "Branch":
         return Branch(self.rules - rules, self.kept)
@@ -78,12 +79,10 @@ class Effects:
             for path, value in rule.set:
                 by_path.setdefault(path, {}).setdefault(repr(value), set()).add(position)
                 forced_rows.append(nest(path, value))
-        self._setters = {
-            path: [
-                Effect(frozenset(own), frozenset().union(*values.values()) - own) for own in values.values()
-            ]
-            for path, values in by_path.items()
-        }
+        self._setters: dict[Path, list[Effect]] = {}
+        for path, values in by_path.items():
+            setters = frozenset[int]().union(*values.values())
+            self._setters[path] = [Effect(frozenset(own), setters) for own in values.values()]
         self._tenants = authorizer.tenants([change.before, change.sent, *forced_rows])
         self.deciding = list(self._deciding())
 
@@ -108,7 +107,11 @@ class Effects:
 
     def behind_failure(self, rule: BoundRule, after: Row) -> Iterator[Effect]:
         """Those without which the rule might accept the row."""
-        for path in [*(self._stored(leaf.path) for leaf in leaves(rule.check)), *dict(rule.set)]:
+        paths = [self._stored(leaf.path) for leaf in leaves(rule.check)]
+        # While the check fails, it makes no difference which `set` wins elsewhere.
+        if compile_condition(rule.check, self._judge.collection, True)(after) is not False:
+            paths += dict(rule.set)
+        for path in paths:
             # Setting one part of an object also keeps the caller from erasing the others.
             yield from self.setters(path[:1] if self._is_changed(path) else path)
             if path == self._status():

@@ -1,12 +1,12 @@
 """Compares a sent value with a stored one."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.schema import Conventions
-from gateway.policy.model.values import Path, Row, copy_json, id_key, is_empty, same, slots
+from gateway.policy.model.values import Path, Row, as_integer, copy_json, id_key, is_empty, same, slots
 from gateway.policy.read.pruning import opened, prune
 
 
@@ -61,6 +61,18 @@ def unwritable_changes(
             yield from unwritable_changes(old_rows.get(key), new_rows.get(key), writable, conventions, path)
     elif writable is NO_FIELDS or any(holds_protected(v, writable, conventions) for v in (before, after)):
         yield path
+
+
+def fingerprint(value: Any) -> Hashable:
+    """Equal for two values of which each is the `same` as the other. None for an empty one."""
+    if type(value) is dict:
+        parts = ((key, fingerprint(child)) for key, child in value.items())
+        return frozenset(part for part in parts if part[1] is not None) or None
+    if type(value) is list:
+        return tuple(map(fingerprint, value)) or None
+    if type(value) is str:
+        return (value or None) if (number := as_integer(value)) is None else number
+    return repr(value) if type(value) is bool else value
 
 
 def first_at(row: Row | None, path: Path) -> Any:

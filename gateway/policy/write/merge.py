@@ -1,9 +1,10 @@
 """Builds the body that goes upstream: unwritable changes out, protected values carried over."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
 from collections.abc import Collection as Container
 from dataclasses import dataclass, field
-from itertools import filterfalse
+from itertools import filterfalse, islice
 from typing import Any, Final
 
 from gateway.errors import Reason, Refusal, malformed
@@ -13,6 +14,7 @@ from gateway.policy.model.schema import Conventions
 from gateway.policy.model.values import CONTAINERS, Path, Row, dotted, members, nest, overlay, same, slots
 from gateway.policy.read.pruning import opened
 from gateway.policy.write.compare import (
+    fingerprint,
     first_at,
     holds_protected,
     row_id,
@@ -177,11 +179,16 @@ class _Unmatched:
     def __init__(self, stored: list[Any], readable: FieldSet, conventions: Conventions) -> None:
         self._conventions = conventions
         self._by_id: dict[str, Row] = {}
-        self._others: list[tuple[Any, Any]] = []
-        for row in stored:
+        self._others: dict[int, tuple[Any, Any]] = {}  # By position: the row, and what the caller sees of it.
+        self._by_look: dict[Hashable, deque[int]] = defaultdict(deque)
+        self._by_block: dict[tuple[str, str], deque[int]] = defaultdict(deque)
+        for position, row in enumerate(stored):
             key = row_id(row, conventions)
             if key is None or key in self._by_id:
-                self._others.append((row, visible(row, readable, conventions)))
+                self._others[position] = row, (seen := visible(row, readable, conventions))
+                self._by_look[fingerprint(seen)].append(position)
+                for block in block_ids(row, conventions):
+                    self._by_block[block].append(position)
             else:
                 self._by_id[key] = row
 
@@ -193,23 +200,29 @@ class _Unmatched:
             if old is None or (row_type in sent and sent[row_type] != old.get(row_type or "")):
                 return None
             return self._by_id.pop(key)
-        for position, (row, seen) in enumerate(self._others):
-            if type(row) is type(sent) and same(sent, seen) and same(seen, sent):
+        for position in self._left(self._by_look.get(fingerprint(sent)), sent):
+            row, seen = self._others[position]
+            if same(sent, seen) and same(seen, sent):
                 del self._others[position]
                 return row
         return self._take_by_block(sent)
 
     def _take_by_block(self, sent: Any) -> Any:
         """A rich-text node has no id, but a block in it has."""
-        blocks = set(block_ids(sent, self._conventions))
-        for position, (row, _) in enumerate(self._others if blocks else ()):
-            if type(row) is type(sent) and not blocks.isdisjoint(block_ids(row, self._conventions)):
-                del self._others[position]
-                return row
-        return None
+        blocks = block_ids(sent, self._conventions)
+        firsts = [at for block in blocks for at in islice(self._left(self._by_block.get(block), sent), 1)]
+        return self._others.pop(min(firsts))[0] if firsts else None
+
+    def _left(self, positions: deque[int] | None, sent: Any) -> Iterator[int]:
+        """Those of the positions whose row is not taken and is of the sent one's type."""
+        while positions and positions[0] not in self._others:
+            positions.popleft()
+        return (
+            at for at in positions or () if at in self._others and type(self._others[at][0]) is type(sent)
+        )
 
     def rows(self) -> list[Any]:
-        return [*self._by_id.values(), *(row for row, _ in self._others)]
+        return [*self._by_id.values(), *(row for row, _ in self._others.values())]
 
 
 def _replaced(sent: Row, path: Path, value: Any) -> Iterator[tuple[Path, Any]]:
