@@ -7,7 +7,8 @@ from gateway.dialects.base import Dialect
 from gateway.engine import lookup, stored
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.table import Hold
-from gateway.engine.locks.write_locks import WriteLocks, entered_tenants, lock_tenants
+from gateway.engine.locks.write_locks import WriteLocks, entered_tenants
+from gateway.engine.projection import Projection
 from gateway.engine.pruning import Hidden, ReplyPruner
 from gateway.engine.writes import Checked, WriteCheck
 from gateway.errors import Refusal, not_found
@@ -35,11 +36,14 @@ class Enforcer:
         self.checked = Checked([plan])
         self.hidden = Hidden()
         self.hold: Hold | None = None  # Takes a write's locks, which the pipeline releases.
+        self.earlier: Projection | None = (
+            None  # In a batch, the rows as the items before this one leave them.
+        )
         self.reply: Reply | None = None  # The upstream's answer, for the hook around sending.
 
     @property
     def locks(self) -> WriteLocks:
-        return WriteLocks(self.plan, self.dialect, self.channel, self.hold)
+        return WriteLocks(self.plan, self.dialect, self.channel, self.hold, self.earlier)
 
     async def check(self) -> None:
         """Everything that can refuse the request before it goes upstream."""
@@ -113,7 +117,7 @@ class Enforcer:
         try:
             create = make_plan(replace(plan.operation, kind=Kind.CREATE), plan.permissions)
             allowed = await self._check_write(create)
-            await lock_tenants([(self.locks, allowed.entered)])
+            await self.locks.lock_tenants(allowed.entered)
             checked = allowed
         except Refusal as refusal:
             if refusal.status >= 500:

@@ -4,17 +4,21 @@ Live requests, shadow mode, the editor and the offline tools all call `run`. The
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
+from functools import partial
 from typing import Any
 
+from gateway.engine.batch import Batch, all_effects, blaming
+from gateway.engine.earlier import EarlierItems
 from gateway.engine.enforcer import Enforcer
-from gateway.engine.locks.table import Hold
-from gateway.engine.locks.write_locks import lock_named_rows, lock_tenants, names_its_row
+from gateway.engine.locks.keys import tenant_keys
+from gateway.engine.locks.table import Hold, Key
+from gateway.engine.locks.write_locks import WriteLocks, names_its_row
 from gateway.engine.routing import Routed
-from gateway.errors import Reason, Refusal
 from gateway.messages import NO_BODY, Channel, Reply
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.values import copy_json
 from gateway.policy.query.operation import LOGINS, PLAIN_READS, Kind
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.settings import Settings
@@ -24,6 +28,8 @@ class Call(ABC):
     """One operation of a request, with its ports to the world. They are listed in the order of their use."""
 
     shadow = False  # The operation goes through unchecked, as in shadow mode.
+    upsert: tuple[Routed, Routed] | None = None  # An update, and the create that it is if it finds no row.
+    is_planned = False
     channel: Channel  # To the upstream, with the caller's credentials. Needed once `identify` has returned.
     enforcer: Enforcer  # Set by the pipeline: the plan, and what has been decided about it so far.
 
@@ -70,79 +76,158 @@ class Call(ABC):
         return None
 
 
-async def run(calls: Sequence[Call], hold: Hold | None = None) -> list[Reply | None]:
+async def run(
+    calls: Sequence[Call], hold: Hold | None = None, batch: Batch | None = None
+) -> list[Reply | None]:
     """Carries out the operations of one caller's request, and returns their filtered replies in order.
 
     Nothing is sent until every operation has passed its checks, and the locks stay in `hold` until the last
-    reply is filtered. So each is judged on the rows as they were before the request. With no `hold`, nothing
-    is locked. Raises the first Refusal.
+    reply is filtered. With no `hold`, nothing is locked. With a `batch`, the operations go upstream as one
+    request. Raises the first Refusal.
     """
-    planned: list[Call] = []
     try:
-        for call in calls:
-            call.enforcer = await _plan(call)
-            planned.append(call)
-        await _check([call for call in calls if call.routed.is_judged and not call.shadow], hold)
-        replies = []
-        for call in calls:
-            reply = await _send(call)
-            replies.append(reply and await _filter(call, reply))
-        return replies
+        if batch or len(calls) > 1:
+            await _judge_in_order(calls, hold, batch)
+        else:
+            await _judge(calls[0], hold)
+        replies = await _send_batch(calls, batch) if batch else [await _send(call) for call in calls]
+        return [reply and await _filter(call, reply) for call, reply in zip(calls, replies, strict=True)]
     finally:
-        for call in planned:
-            call.record()
+        for call in calls:
+            if call.is_planned:
+                call.record()
         if hold:
             await hold.release_all()
 
 
-async def _plan(call: Call) -> Enforcer:
-    routed, settings = call.routed, call.settings
-    permissions = await call.identify()
-    if not (call.shadow and settings.enforces_nothing):
-        routed.admit(permissions)  # Planning does the same, but only once the body has been read.
-    body = await call.read_body() if routed.custom is None and routed.request.method != "GET" else NO_BODY
-    if routed.custom is None:
-        await settings.dialect.routes.prepare(routed.operation, call.channel)
-    return Enforcer(call.plan(permissions, body), settings.dialect, call.channel, routed.passed(settings))
-
-
-async def _check(calls: Sequence[Call], hold: Hold | None) -> None:
+async def _judge(call: Call, hold: Hold | None) -> None:
     """Rows are locked before they are looked up. Tenants come last: only a checked write names its own."""
+    routed = call.routed
+    permissions = await call.identify()
+    _admit(call, permissions)  # Planning does the same, but only once the body has been read.
+    await _plan(call, permissions, await _body(call), hold)
+    if not _is_checked(call):
+        return
+    enforcer = call.enforcer
+    if enforcer.hold and names_its_row(enforcer.plan):
+        if routed.custom:
+            await call.buffer_body()  # A slow client must not keep a row locked.
+        before_waiting = enforcer.locks.require_right_to_row if enforcer.plan.restricted else None
+        await enforcer.hold.take(await enforcer.locks.named_rows(), before_waiting)
+    await enforcer.check()
+    if enforcer.checked.entered:
+        await enforcer.locks.lock_tenants(enforcer.checked.entered)
+    await call.check()
+
+
+async def _judge_in_order(calls: Sequence[Call], hold: Hold | None, batch: Batch | None) -> None:
+    """The same steps for several operations. Each is planned and checked on what the earlier ones leave.
+
+    All rows are locked in one sorted pass, and then all tenants, so that two requests cannot deadlock.
+    """
+    held = []
+    for position, call in enumerate(calls):
+        with blaming(batch, position):  # It may select a tenant of its own.
+            held.append(await call.identify())
+    bodies = [await _body(call) for call in calls]
+    check = partial(_check_in_order, calls, held, bodies, batch)
     if hold:
-        await _lock_rows(calls, hold)
-    for call in calls:
-        await call.enforcer.check()
-    if len(calls) > 1:
-        _refuse_repeated_rows(calls)
-    if entering := [call.enforcer for call in calls if call.enforcer.checked.entered]:
-        await lock_tenants([(enforcer.locks, enforcer.checked.entered) for enforcer in entering])
-    for call in calls:
-        await call.check()
+        keys: list[Key] = []
+        for call, permissions in zip(calls, held, strict=True):
+            keys += await _named_rows(call, permissions) if _is_locked(call) else []
+        # A trial first, so that a request that would be refused joins no queue.
+        await hold.take(keys, _once(partial(check, None)))
+    await check(hold)
+    if hold:
+        entering = [call.enforcer for call in calls if call.enforcer.checked.entered]
+        await hold.take(
+            key for each in entering for key in tenant_keys(each.plan.collection, each.checked.entered)
+        )
+    for position, call in enumerate(calls):
+        with blaming(batch, position):
+            if call.enforcer.checked.entered:
+                await call.enforcer.locks.lock_tenants(call.enforcer.checked.entered)
 
 
-async def _lock_rows(calls: Sequence[Call], hold: Hold) -> None:
-    """The rows that the operations name. A bulk write, restore or unlock adds its own as it finds them."""
-    for call in calls:
-        plan = call.enforcer.plan
-        if plan.operation.collection and not plan.collection.excluded:
-            call.enforcer.hold = hold
-            if call.routed.custom and names_its_row(plan):
-                await call.buffer_body()  # A slow client must not keep a row locked.
-    await lock_named_rows([call.enforcer.locks for call in calls if call.enforcer.hold], hold)
+async def _check_in_order(
+    calls: Sequence[Call], held: list[Permissions], bodies: list[Any], batch: Batch | None, hold: Hold | None
+) -> None:
+    earlier = EarlierItems(calls[0].settings, calls[0].channel, bool(batch and batch.format.is_atomic))
+    # Only an operation that is restricted, or an upsert, asks about rows.
+    asking = [
+        at for at, call in enumerate(calls) if call.upsert or not (call.shadow or held[at].unrestricted)
+    ]
+    for position, (call, permissions, body) in enumerate(zip(calls, held, bodies, strict=True)):
+        with blaming(batch, position):
+            if call.upsert:
+                update, create = call.upsert
+                call.routed = update if await earlier.finds_row(update.operation, permissions) else create
+            _admit(call, permissions)
+            await _plan(call, permissions, copy_json(body), hold)
+            if _is_checked(call):
+                await earlier.check(call.enforcer)
+                await call.check()
+            await earlier.add(call.enforcer, is_needed=position < max(asking, default=0))
 
 
-def _refuse_repeated_rows(calls: Sequence[Call]) -> None:
-    """Each write is judged on the stored row, so a second write to that row would be judged on old values."""
-    seen: set[tuple[str, str | None]] = set()
-    for call in calls:
-        for key in call.enforcer.checked.written:
-            collection = call.enforcer.plan.collection
-            if (collection.name, key) in seen:
-                raise Refusal(
-                    Reason.UNSUPPORTED, f"A request may write a row of {collection.name} only once."
-                )
-            if key is not None or collection.is_global:  # A new row has no key yet.
-                seen.add((collection.name, key))
+def _admit(call: Call, permissions: Permissions) -> None:
+    if not (call.shadow and call.settings.enforces_nothing):
+        call.routed.admit(permissions)
+
+
+async def _body(call: Call) -> Any:
+    routed = call.routed
+    return await call.read_body() if routed.custom is None and routed.request.method != "GET" else NO_BODY
+
+
+async def _plan(call: Call, permissions: Permissions, body: Any, hold: Hold | None) -> None:
+    settings = call.settings
+    if call.routed.custom is None:
+        await settings.dialect.routes.prepare(call.routed.operation, call.channel)
+    plan = call.plan(permissions, body)
+    call.enforcer = Enforcer(plan, settings.dialect, call.channel, call.routed.passed(settings))
+    call.enforcer.hold = hold if hold and _is_locked(call) else None
+    call.is_planned = True
+
+
+def _is_checked(call: Call) -> bool:
+    return call.routed.is_judged and not call.shadow
+
+
+def _is_locked(call: Call) -> bool:
+    collection = call.routed.operation.collection
+    return _is_checked(call) and collection is not None and not collection.excluded
+
+
+async def _named_rows(call: Call, permissions: Permissions) -> list[Key]:
+    """Before the operation is planned: its URL is enough to name its row."""
+    operation = call.routed.operation
+    plan = AuthorizedPlan(
+        operation=operation,
+        permissions=permissions,
+        kind=operation.kind,
+        view=operation.view,
+        id=operation.id,
+    )
+    return await WriteLocks(plan, call.settings.dialect, call.channel, None).named_rows()
+
+
+def _once(step: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
+    left = [step]
+
+    async def take() -> None:
+        if left:
+            await left.pop()()
+
+    return take
+
+
+async def _send_batch(calls: Sequence[Call], batch: Batch) -> list[Reply | None]:
+    await batch.prepare()
+    async with all_effects([(call.enforcer, call.effects()) for call in calls]):
+        for call, reply in zip(calls, await batch.send(), strict=True):
+            call.enforcer.reply = reply
+    return [call.enforcer.reply for call in calls]
 
 
 async def _send(call: Call) -> Reply | None:

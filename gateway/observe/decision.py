@@ -1,7 +1,7 @@
 """What was decided about one request. It holds names and ids of callers; never a token, a URL or a value."""
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -36,6 +36,8 @@ class Decision:
     hidden_embedded: dict[str, int] = field(default_factory=dict)  # Documents, by collection.
     upstream_requests: int = 0
     upstream_seconds: float = 0.0
+    item: int | None = None  # Its position, if it is an item of a batch.
+    items: "Sequence[Decision]" = ()  # Of a batch: those that have a verdict.
 
     def count_upstream_request(self, started: float) -> None:
         self.upstream_requests += 1
@@ -55,6 +57,7 @@ class Decision:
         return {
             "time": now,
             "request_id": self.id,
+            **({} if self.item is None else {"item": self.item}),
             "mode": self.mode,
             "method": self.method if self.method in _METHODS else "OTHER",
             "route": self.route,

@@ -48,6 +48,9 @@ class Recorder:
         if sink := self._sink:
             now = datetime.now(UTC).isoformat()  # Only orjson prints a datetime, and it refuses a huge id.
             for decision in finished:
+                for item in decision.items:
+                    item.status, item.seconds = decision.status, decision.seconds
+                    sink.write(jsonio.dumps(item.as_record(now)) + b"\n")
                 sink.write(jsonio.dumps(decision.as_record(now)) + b"\n")
 
     def alarm(self, text: str) -> None:

@@ -61,8 +61,15 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
         "alarms": outcome.alarms,
         "caveats": list(_caveats(outcome, file)),
         "left_out": _left_out(outcome),
+        **({"items": [_item(item, file) for item in outcome.items]} if outcome.items else {}),
         "not_evaluated": list(outcome.store.unevaluated) if outcome.rows is not None else [],
     }
+
+
+def _item(outcome: Outcome, file: PolicyFile) -> Row:
+    """Without what holds for the whole batch."""
+    shared = ("caller", "depends_on", "look_ups", "upstream", "upstream_asks_first", "caveats")
+    return {key: value for key, value in explanation(outcome, file).items() if key not in shared}
 
 
 def _caveats(outcome: Outcome, file: PolicyFile) -> Iterator[str]:
@@ -135,6 +142,12 @@ def _described(rule: BoundRule, action: Action) -> dict[str, str]:
 
 def _conditions(outcome: Outcome) -> list[str]:
     """What must be true of the rows that were not given, for the request to be allowed."""
+    if outcome.needs_rows and outcome.items:
+        at = len(outcome.items) - 1
+        return [
+            *(f"item {at}: {text}" for text in _conditions(outcome.items[at])),
+            "any later item passes too",
+        ]
     conditions, plan = list(outcome.store.assumptions), outcome.plan
     if not outcome.needs_rows or plan is None:
         return conditions

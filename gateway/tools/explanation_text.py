@@ -21,6 +21,11 @@ def explanation_text(told: Row) -> str:
         *section("Allowed if", _items(told["depends_on"])),
         *section("Caller", _caller(told["caller"]) if told["caller"] else ()),
         *section("Rules", (line for rule in told["rules"] for line in _rule(rule))),
+        *(
+            line
+            for at, item in enumerate(told.get("items", ()))
+            for line in section(f"Item {at}", _item(item))
+        ),
         *section("Look-ups", _items(told["look_ups"])),
         *section("Upstream request", _upstream(told)),
         *section(stripped, wrapped(", ".join(told["stripped"]), "  ")),
@@ -39,6 +44,13 @@ def _heading(told: Row) -> Iterator[str]:
         yield f"  {told['status']} {told['reason']}: {told['message']}"
     if told["shadow"]:
         yield "  In shadow mode this is only recorded: the request is forwarded untouched."
+
+
+def _item(told: Row) -> Iterator[str]:
+    yield from (f"  {line}" for line in _heading(told))
+    yield from (f"  {line}" for rule in told["rules"] for line in _rule(rule))
+    if told["rows"]:
+        yield from (f"  {line}" for line in _reply(told))
 
 
 def _items(texts: list[str]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Takes one request through the pipeline, with rows in memory for an upstream."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 from urllib.parse import urlsplit
@@ -8,7 +9,9 @@ from urllib.parse import urlsplit
 from multidict import CIMultiDict
 
 from gateway import jsonio
+from gateway.dialects.batches import ItemRefusal
 from gateway.engine import pipeline
+from gateway.engine.batch import Batch, RoutedItem, blaming
 from gateway.engine.routing import Routed, route_request
 from gateway.errors import Refusal, not_found, over_limit
 from gateway.http.server.callers import Callers
@@ -29,7 +32,7 @@ from gateway.roles.lifecycle.changes import WRITES
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.sources.cms import CmsRoles
 from gateway.settings import Settings
-from gateway.tools.offline import MemoryUpstream, NoUpstream, UpstreamNeeded
+from gateway.tools.offline import NEW_ID, MemoryUpstream, NoUpstream, UpstreamNeeded
 from gateway.tools.store import RowsUnknown, Store
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
@@ -77,6 +80,7 @@ class Outcome:
     stripped: list[Path] = field(default_factory=list)
     alarms: list[str] = field(default_factory=list)
     rows: list[Seen] | None = None  # None: what the reply holds is not known.
+    items: list["Outcome"] = field(default_factory=list)  # Of a batch, up to the one that ended it.
 
     @property
     def store(self) -> Store:
@@ -123,6 +127,8 @@ async def _run(settings: Settings, outcome: Outcome) -> None:
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
     outcome.routed = attempt.routed(settings)
+    if outcome.routed.operation.kind is Kind.BATCH:
+        return await _OfflineBatch(settings, outcome.routed, outcome).run()
     call = _OfflineCall(settings, outcome.routed, outcome)
     (reply,) = await pipeline.run([call])
     if reply:
@@ -138,10 +144,11 @@ class _OfflineCall(pipeline.Call):
     def __init__(self, settings: Settings, routed: Routed, outcome: Outcome) -> None:
         super().__init__(settings, routed)
         self._outcome = outcome
+        self._headers = routed.request.headers
         outcome.upstream.is_download = routed.operation.kind is Kind.FILE
 
     async def identify(self) -> Permissions:
-        callers, headers = Callers(self.settings), self.routed.request.headers
+        callers, headers = Callers(self.settings), self._headers
         caller = self._outcome.attempt.caller or (await callers.identify(headers, self.routed)).caller
         self._outcome.upstream.caller_id = caller.id
         self._outcome.permissions = callers.permissions(caller, headers, self.routed.operation.kind)
@@ -160,10 +167,14 @@ class _OfflineCall(pipeline.Call):
             source, schema = replace(roles.cms, dialect=settings.dialect), settings.policy.collections
             await check_role_write(self.enforcer, CmsRoles(source, schema, roles.realms, self.channel))
 
-    async def send(self) -> Reply | None:
-        enforcer, checked, outcome = self.enforcer, self.enforcer.checked, self._outcome
+    def _note_checked(self) -> None:
+        checked, outcome = self.enforcer.checked, self._outcome
         outcome.allowed_by, outcome.stripped = checked.rules, sorted(checked.stripped)
         outcome.writes = [written for written in checked.plans if written.body is not None]
+
+    async def send(self) -> Reply | None:
+        enforcer, checked, outcome = self.enforcer, self.enforcer.checked, self._outcome
+        self._note_checked()
         if self.routed.custom:
             request = self.routed.request
             outcome.upstream.requests.append(
@@ -182,6 +193,93 @@ class _OfflineCall(pipeline.Call):
         self._outcome.alarms = sorted(self.enforcer.hidden.alarms)
         if (plan := self._outcome.plan) and plan.id is not None:  # The URL may spell the id in another way.
             self._outcome.plan = replace(plan, id=self.enforcer.plan.id)
+
+
+class _OfflineItem(_OfflineCall):
+    """An item of a batch, with an outcome of its own."""
+
+    def __init__(self, settings: Settings, item: RoutedItem, of_batch: Outcome) -> None:
+        request, attempt = item.routed.request, of_batch.attempt
+        selector = settings.tenant_selection.header or ""
+        headers = [*attempt.headers, *((selector, value) for value in request.headers.getall(selector, ()))]
+        super().__init__(settings, item.routed, Outcome(replace(attempt, headers=headers), of_batch.upstream))
+        self._headers = CIMultiDict(headers)
+        self.upsert = (item.routed, item.if_missing) if item.if_missing else None
+        self.outcome, self._body = self._outcome, item.body
+
+    async def read_body(self) -> Any:
+        return self._body
+
+    async def check(self) -> None:
+        await super().check()
+        self._note_checked()
+        self._outcome.stripped = sorted(
+            self.enforcer.checked.stripped | self.enforcer.plan.operation.left_out
+        )
+
+    async def answer(self) -> Reply | None:
+        """The written row, where it is known."""
+        enforcer, outcome, plan = self.enforcer, self._outcome, self.enforcer.plan
+        if plan.kind is Kind.DELETE or enforcer.earlier is None:
+            return None
+        key, before = str(plan.id or NEW_ID), {}
+        if plan.kind is Kind.UPDATE:
+            if not (
+                outcome.store.knows(plan.collection) or enforcer.earlier.has_written(plan.collection, key)
+            ):
+                return None
+            found = await enforcer.earlier.rows(plan.collection, [key])
+            before = found[key].row if found else {}
+        row = deepcopy({plan.collection.conventions.id_field: key, **before, **(plan.body or {})})
+        outcome.rows = [Seen(row[plan.collection.conventions.id_field], deepcopy(row), row)]
+        return Reply(200, CIMultiDict(), [Record(row, key)])
+
+
+class _OfflineBatch(Batch):
+    def __init__(self, settings: Settings, routed: Routed, outcome: Outcome) -> None:
+        super().__init__(settings, routed, _as_read(outcome.attempt.body, settings.limits))
+        self._outcome = outcome
+        self._calls = [_OfflineItem(settings, item, outcome) for item in self.items]
+
+    async def run(self) -> None:
+        outcome, calls = self._outcome, self._calls
+        try:
+            await pipeline.run(calls, batch=self)
+        except ItemRefusal as refusal:
+            calls = calls[: refusal.position + 1]
+            calls[-1].outcome.refusal = refusal.cause
+            raise
+        except RowsUnknown:
+            calls = calls[: max(1, sum(call.is_planned for call in calls))]
+            calls[-1].outcome.needs_rows = True
+            raise
+        finally:
+            for call in calls:
+                request = call.routed.request
+                target = UpstreamRequest(request.method, request.segments, request.query).target
+                call.outcome.routed = call.routed
+                call.outcome.attempt = replace(call.outcome.attempt, method=request.method, target=target)
+            outcome.items, outcome.permissions = (
+                [call.outcome for call in calls],
+                calls[0].outcome.permissions,
+            )
+        for position, item in enumerate(outcome.items):
+            outcome.writes += item.writes
+            outcome.stripped += [("requests", str(position), *path) for path in item.stripped]
+            outcome.alarms += item.alarms
+
+    async def prepare(self) -> None:
+        items = []
+        for position, call in enumerate(self._calls):
+            with blaming(self, position):
+                items.append(await call.enforcer.request(call.enforcer.plan))
+        upstream = self._outcome.upstream
+        upstream.requests = (
+            [] if upstream.questions else [self.format.join(self.routed.request, self.body, items)]
+        )
+
+    async def send(self) -> list[Reply | None]:
+        return [await call.answer() for call in self._calls]
 
 
 def _as_read(body: Any, limits: Limits) -> Any:

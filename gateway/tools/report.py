@@ -16,7 +16,7 @@ _OUTCOMES = {"denied_fields": "denied", "stripped": "stripped", "hidden": "hidde
 
 @dataclass
 class Report:
-    """Every figure counts requests."""
+    """Every figure counts requests. An item of a batch counts as one, beside the batch itself."""
 
     modes: Counter[str] = field(default_factory=Counter)
     skipped: int = 0

@@ -9,6 +9,7 @@ from gateway.dialects.pocketbase import (
     query,
     routes,
 )
+from gateway.dialects.pocketbase.batches import PocketBaseBatches
 from gateway.dialects.pocketbase.conventions import (
     NAME,
     PASSWORD_FIELDS,
@@ -50,6 +51,7 @@ class PocketBase(Dialect):
         )
         self.routes = PocketBaseRoutes(setup, self._router, self._types, self._release)
         self.writes = PocketBaseWrites(setup, self._types)
+        self.batches = PocketBaseBatches(self._types, setup.limits)
         self.sessions = PocketBaseSessions(setup)
 
     @classmethod

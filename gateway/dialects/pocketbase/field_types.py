@@ -68,6 +68,8 @@ class FieldTypes:
         self._is_json: TTLCache[tuple[str, str], bool] = TTLCache(10_000, _SECONDS)
         self._has_strftime: TTLCache[None, bool] = TTLCache(1, _SECONDS)
         self._schema_is_fresh: TTLCache[None, bool] = TTLCache(1, _SECONDS)
+        self._never_blank: dict[str, set[str]] = {}  # In the last sample.
+        self._fields: dict[str, list[Row]] = {}  # As the schema lists them.
         self._declared: dict[str, dict[str, FieldType]] = {}
         self.is_offline = False  # The rows are written by hand, and may leave fields out.
         self._hidden: dict[str, frozenset[str]] = {}  # By collection name in lower case.
@@ -95,7 +97,7 @@ class FieldTypes:
             }
         except (TypeError, KeyError, AttributeError):
             raise upstream_broken(f"The schema cannot be read (status {reply.status}).") from None
-        self._declared, self._hidden = declared, hidden
+        self._fields, self._declared, self._hidden = fields, declared, hidden
         self._schema_is_fresh[None] = True
 
     def lists_in(self, collection: Collection) -> Sequence[str]:
@@ -104,6 +106,20 @@ class FieldTypes:
 
     def hidden_in(self, name: str) -> Iterable[str]:
         return self._hidden.get(name.lower(), ())
+
+    def stamped_in(self, collection: Collection, is_new: bool) -> set[str]:
+        """The dates that PocketBase sets on a write, whatever the body says."""
+        fields = self._fields.get(collection.name.lower(), ())
+        declared = {each["name"] for each in fields if each.get("onCreate" if is_new else "onUpdate")}
+        return declared | ({"created", "updated"} if is_new else {"updated"})
+
+    def generated_in(self, collection: Collection) -> set[str]:
+        """The fields that PocketBase may fill in where a create leaves them blank. Ask `sample` first."""
+        if fields := self._fields.get(collection.name.lower()):
+            return {each["name"] for each in fields if each.get("autogeneratePattern")}
+        return {
+            name for name in self._never_blank.get(collection.name, ()) if (name,) not in collection.links
+        }
 
     async def sample(self, collection: Collection, finder: Finder) -> Mapping[str, FieldType]:
         """What each field looks like. Empty while the caller can list no record."""
@@ -118,6 +134,10 @@ class FieldTypes:
         types = _types_in(rows)
         if types:
             self._sampled[collection.name] = types
+            texts = (name for name, kind in types.items() if kind in (FieldType.TEXT, FieldType.DATE))
+            self._never_blank[collection.name] = {
+                name for name in texts if all(row.get(name) for row in rows)
+            }
         return types
 
     async def is_json(self, collection: Collection, name: str, finder: Finder) -> bool | None:

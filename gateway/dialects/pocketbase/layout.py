@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.dialects.layout import NO_DOCUMENTS, Envelope, Layout
 from gateway.dialects.pocketbase.conventions import EXPAND
+from gateway.dialects.pocketbase.envelopes import is_error
 from gateway.dialects.pocketbase.expansion import Expansions, with_expanded
 from gateway.dialects.pocketbase.picking import picked
 from gateway.dialects.pocketbase.state import State
@@ -15,7 +16,6 @@ from gateway.policy.model.values import CONTAINERS, Row
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import SESSION, Kind
 
-_ERROR_KEYS = {"data", "message", "status", "mfaId"}
 _PAGE_KEYS = {"items", "page", "perPage", "totalItems", "totalPages"}
 _LOGIN_KEYS = {"record", "token", "meta"}
 
@@ -37,7 +37,7 @@ class PocketBaseLayout(Layout):
 
     def envelope(self, plan: Plan, reply: Reply) -> Envelope:
         data, kind = reply.data, plan.kind
-        if kind is Kind.OPEN or (not reply.ok and _has_only(data, _ERROR_KEYS)):
+        if kind is Kind.OPEN or (not reply.ok and is_error(data)):
             return NO_DOCUMENTS
         if kind in (Kind.LIST, Kind.CUSTOM) and _has_only(data, _PAGE_KEYS) and "items" in data:
             return _PAGE

@@ -156,7 +156,8 @@ def other_request(plan: Plan[State], hidden: Iterable[str]) -> UpstreamRequest:
 
 
 def _is_overridden(name: str, body: Row, state: State) -> bool:
-    return name in state.restated and name in body and body[name] != state.restated[name].judged
+    restated = (state.restated or {}).get(name)
+    return restated is not None and name in body and body[name] != restated.judged
 
 
 def _auth_body(plan: Plan, state: State) -> object:
@@ -171,7 +172,7 @@ def _auth_body(plan: Plan, state: State) -> object:
 
 def _record(plan: Plan, state: State) -> Row:
     body = dict(plan.body or {})
-    if not plan.restricted:  # Nothing was judged, so nothing was restated.
+    if state.restated is None:  # Nothing was judged, as for a full admin or in shadow mode.
         return body | {key: value for listed in state.modifiers.values() for key, value in listed}
     for name, (judged, sent) in state.restated.items():
         if name in body and body[name] == judged:

@@ -14,7 +14,6 @@ from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.query.operation import Kind, Operation
 
 UNSUPPORTED = {
-    "Batch requests": "Later requests of a batch depend on earlier ones, which the gateway cannot look up.",
     "Realtime": "Events bypass the filters. The SDK's all-in-one OAuth2 flow needs it too.",
     "Impersonation": "It hands out another user's token.",
     "Administration": "The dashboard, schema, settings, logs, backups, crons and SQL reach every row.",
@@ -26,7 +25,6 @@ OAUTH2 = "auth-with-oauth2"
 EMAIL_CHANGE = "request-email-change"
 
 _REFUSED = {
-    "batch": "Batch requests",
     "realtime": "Realtime",
     "oauth2-redirect": "Realtime",
     **dict.fromkeys(("collections", "settings", "logs", "backups", "crons", "sql"), "Administration"),
@@ -86,6 +84,8 @@ class Router:
         match request.method, *request.segments:
             case "GET", "api", "health":
                 return Operation(Kind.OPEN, SERVICE, native=state)
+            case "POST", "api", "batch":
+                return Operation(Kind.BATCH, native=state)
             case "POST", "api", "files", "token":
                 return Operation(Kind.TICKET, native=state)
             case "GET", "api", "files", name, key, filename:

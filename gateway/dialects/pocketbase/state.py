@@ -30,4 +30,4 @@ class State:
     envelope: Row = field(default_factory=dict)  # An OAuth2 login's body, without `createData`.
     modifiers: dict[str, list[tuple[str, Any]]] = field(default_factory=dict)  # `views+` and its value.
     uploads: dict[str, list[Upload]] = field(default_factory=dict)  # By field.
-    restated: dict[str, Restated] = field(default_factory=dict)  # In the plan of a checked write.
+    restated: dict[str, Restated] | None = None  # None unless the body has been normalised.

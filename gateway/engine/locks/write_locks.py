@@ -12,6 +12,7 @@ from gateway.engine import stored
 from gateway.engine.fact_loader import FactLoader
 from gateway.engine.locks.keys import other_readings, row_key, tenant_keys
 from gateway.engine.locks.table import Hold, Key
+from gateway.engine.projection import Projection
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.facts import WITH_TRASH, LookUp, Record
@@ -80,6 +81,7 @@ class WriteLocks:
     dialect: Dialect
     channel: Channel
     hold: Hold | None
+    earlier: Projection | None = None
 
     async def named_rows(self) -> list[Key]:
         """The keys of the row in the URL, if the operation writes or copies it."""
@@ -118,12 +120,13 @@ class WriteLocks:
         keys = tenant_keys(collection, tenants)
         if self.hold:
             await self.hold.take(keys)
-        if self.plan.permissions.is_admin:
+        if self.plan.permissions.is_admin or not keys:
             return
         if len(set(keys)) < len(keys):
             raise Refusal(Reason.TENANT_HAS_ROW, f"A tenant can have only one row of {collection.name}.")
         where = one_of(collection.tenant or (), tenants)
-        if self.hold and await self._find(LookUp(collection, WITH_TRASH, where, limit=1, whole_rows=False)):
+        find = self.earlier.find if self.earlier else self._find
+        if self.hold and await find(LookUp(collection, WITH_TRASH, where, limit=1, whole_rows=False)):
             raise Refusal(Reason.TENANT_HAS_ROW, f"This tenant has its row of {collection.name} already.")
 
     async def lock_for_admin(self) -> None:
@@ -201,26 +204,3 @@ class WriteLocks:
         return FactLoader(
             self.plan.permissions.policy.collections, partial(self.dialect.filters.find, channel=self.channel)
         )
-
-
-async def lock_named_rows(writes: Sequence[WriteLocks], hold: Hold) -> None:
-    """Takes them all in one sorted pass, so that two lists of writes cannot deadlock."""
-    named = [(write, keys) for write in writes if (keys := await write.named_rows())]
-
-    async def require_rights() -> None:
-        for write, _ in named:
-            if write.plan.restricted:
-                await write.require_right_to_row()
-
-    await hold.take([key for _, keys in named for key in keys], require_rights)
-
-
-async def lock_tenants(writes: Sequence[tuple[WriteLocks, Sequence[Id]]]) -> None:
-    """For one caller's writes, each with the tenants that it enters. Two of them may not enter the same."""
-    by_collection: dict[str, tuple[WriteLocks, list[Id]]] = {}
-    for write, tenants in writes:
-        if tenants:
-            by_collection.setdefault(write.plan.collection.name, (write, []))[1].extend(tenants)
-    for name in sorted(by_collection):
-        write, entered = by_collection[name]
-        await write.lock_tenants(entered)

@@ -146,13 +146,13 @@ class LiveCall(HttpCall):
         if checked.skipped_rows:
             headers["X-Gateway-Skipped"] = str(checked.skipped_rows)
         if stripped := checked.stripped | operation.left_out:
-            headers["X-Gateway-Stripped"] = _listed(map(dotted, stripped))
+            headers["X-Gateway-Stripped"] = header_list(map(dotted, stripped))
         if operation.ignored_params:
-            headers["X-Gateway-Ignored"] = _listed(operation.ignored_params)
+            headers["X-Gateway-Ignored"] = header_list(operation.ignored_params)
         return headers
 
 
-def _listed(names: Iterable[str]) -> str:
+def header_list(names: Iterable[str]) -> str:
     # A name may hold half of a surrogate pair, and it is too late to refuse.
     text = ", ".join(sorted(encode(name.encode(errors="replace").decode()) for name in names))
     return (

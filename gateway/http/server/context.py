@@ -4,6 +4,7 @@ import random
 import re
 import time
 from contextlib import ExitStack
+from copy import copy
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -35,6 +36,12 @@ class RequestContext:
         self.quota = Quota(services.capacity, self.settings.limits)
         self.begun = False  # Whether the response's headers have been written.
         self._spool: ExitStack | None = None
+
+    def for_item(self, position: int, method: str) -> "RequestContext":
+        """The same request, with the decision about one item of its batch."""
+        item = copy(self)
+        item.decision, item._spool = Decision(self.id, method, item=position), self.spool
+        return item
 
     def close(self) -> None:
         self.quota.release()

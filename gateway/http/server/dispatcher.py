@@ -9,13 +9,15 @@ from aiohttp import web
 from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.http.server import own_routes, passthrough
+from gateway.http.server.batches import read_batch
 from gateway.http.server.calls import LiveCall
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import refusal_response, reset
 from gateway.http.server.services import Services
-from gateway.http.server.shadow import forward_untouched, serve_unchecked
+from gateway.http.server.shadow import forward_untouched, serve_unchecked, serve_unchecked_batch
 from gateway.http.server.target import parse_target
 from gateway.messages import Request
+from gateway.policy.query.operation import Kind
 
 log = logging.getLogger("gateway")
 
@@ -97,6 +99,9 @@ async def _dispatch(context: RequestContext) -> web.StreamResponse:
         return await forward_untouched(context, request)
 
     routed = route_request(request, settings)
+    if routed.operation.kind is Kind.BATCH:
+        batch = await read_batch(context, routed)
+        return await (serve_unchecked_batch(batch) if batch.has_shadow else batch.serve())
     if routed.operation.collection and routed.operation.collection.shadow:
         return await serve_unchecked(context, routed)
     return await LiveCall(context, routed).serve()

@@ -9,6 +9,7 @@ from multidict import CIMultiDict, MultiMapping, istr
 
 from gateway.identity.cookies import split_cookies, without_cookie
 from gateway.identity.provider import Credential
+from gateway.messages import Headers
 from gateway.settings import Settings
 
 REQUEST_ID = istr("X-Request-Id")
@@ -37,6 +38,7 @@ _FOR_SHARED_CACHES = frozenset(
 )
 _OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped", "x-gateway-ignored"})
 _LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
+_ABOUT_ORIGIN = ("xforwarded", "forwarded", "xrealip")
 _TRACE = ("traceparent", "tracestate")
 _EXPOSED = (
     "X-Gateway-Ignored, X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, "
@@ -104,6 +106,19 @@ class HeaderRules:
             headers["Accept-Encoding"] = "gzip"
         return _with_origin(headers, request)
 
+    def of_item(self, written: Headers, request: web.BaseRequest) -> dict[str, str]:
+        """Those of a batch item's own headers that go upstream.
+
+        An upstream lays them over the batch's and may ignore case and punctuation, so none may stand for a
+        header that the gateway or a proxy before it sets or drops.
+        """
+        taken = {*map(_letters, (*self._not_forwarded_if_pruned, *request.headers, *_TRACE))}
+        return {
+            name: value
+            for name, value in written.items()
+            if _letters(name) not in taken and not _letters(name).startswith(_ABOUT_ORIGIN)
+        }
+
     def untouched(self, request: web.BaseRequest, request_id: str) -> CIMultiDict[str]:
         """For shadow mode. Replies must stay in an encoding that the rehearsal can read."""
         headers = _without(request.headers, self._not_forwarded_in_shadow)
@@ -150,6 +165,10 @@ def _with_origin(headers: CIMultiDict[str], request: web.BaseRequest) -> CIMulti
         headers.setdefault(hdrs.X_FORWARDED_HOST, sent["host"])
     headers.setdefault(hdrs.X_FORWARDED_PROTO, "http")
     return headers
+
+
+def _letters(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))
 
 
 def _appended(headers: MultiMapping[str], name: str, value: str) -> str:

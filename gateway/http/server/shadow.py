@@ -21,16 +21,18 @@ from gateway.engine.routing import Routed, route_request
 from gateway.errors import Reason, Refusal
 from gateway.http.client.client import ReplyBuffer
 from gateway.http.client.pool import UpstreamResponse
+from gateway.http.server.batches import LiveBatch
 from gateway.http.server.calls import HttpCall, LiveCall
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import streamed_response
+from gateway.http.server.shadow_batches import FollowedBatch, RehearsedBatch
 from gateway.http.server.websocket import is_websocket, tunnel
 from gateway.limits import CHUNK
 from gateway.messages import NO_BODY, Form, Reply, Request
 from gateway.policy.query.operation import READS, Kind
 
 T = TypeVar("T")
-_RealRequest: TypeAlias = "_Unchecked | _Untouched"
+_RealRequest: TypeAlias = "_Unchecked | _UncheckedBatch | _Untouched"
 
 log = logging.getLogger("gateway")
 
@@ -38,6 +40,11 @@ log = logging.getLogger("gateway")
 async def serve_unchecked(context: RequestContext, routed: Routed) -> web.StreamResponse:
     """For a collection in shadow mode. What it embeds, or a filter reaches, may still be enforced."""
     return await _rehearse(context, routed.request, _Unchecked(context, routed))
+
+
+async def serve_unchecked_batch(batch: LiveBatch) -> web.StreamResponse:
+    """For a batch that writes a collection in shadow mode. Its other items are enforced."""
+    return await _rehearse(batch.context, batch.routed.request, _UncheckedBatch(batch))
 
 
 async def forward_untouched(context: RequestContext, request: Request | Refusal) -> web.StreamResponse:
@@ -76,7 +83,13 @@ class _Once(Generic[T]):
 async def _rehearse(context: RequestContext, request: Request, real: _RealRequest) -> web.StreamResponse:
     context.decision.shadow, serve = True, _Once(real.serve)
     try:
-        await pipeline.run([_Rehearsal(context, route_request(request, context.settings), real, serve)])
+        routed = route_request(request, context.settings)
+        if routed.operation.kind is Kind.BATCH:
+            await RehearsedBatch(
+                context, routed, await real.body(), partial(_copy_of_reply, real, serve)
+            ).run()
+        else:
+            await pipeline.run([_Rehearsal(context, routed, real, serve)])
     except Refusal as refusal:
         context.decision.refusal = refusal
     except Exception as error:
@@ -84,6 +97,14 @@ async def _rehearse(context: RequestContext, request: Request, real: _RealReques
             log.error("request %s could not be rehearsed: %s", context.id, type(error).__name__)
             context.decision.refusal = Refusal(Reason.INTERNAL_ERROR, "The rehearsal failed.")
     return await serve()
+
+
+async def _copy_of_reply(real: _RealRequest, serve: _Once[web.StreamResponse]) -> Reply | None:
+    """Serves the real request, and parses the upstream's answer anew."""
+    real.keeps_reply = True
+    await serve()
+    reply = real.kept_reply()
+    return replace(reply, data=jsonio.loads(reply.raw)) if reply and reply.raw else None
 
 
 class _Rehearsal(HttpCall):
@@ -114,10 +135,7 @@ class _Rehearsal(HttpCall):
             await self.enforcer.request(plan)
         if plan.kind in (Kind.FILE, Kind.ACCESS, Kind.TICKET) or not self.routed.is_judged:
             return None
-        self._real.keeps_reply = True
-        await self._serve()
-        reply = self._real.kept_reply()
-        return replace(reply, data=jsonio.loads(reply.raw)) if reply and reply.raw else None
+        return await _copy_of_reply(self._real, self._serve)
 
     async def filter(self, reply: Reply) -> Reply:
         enforcer = self.enforcer
@@ -151,6 +169,21 @@ class _Unchecked(LiveCall):
 
     def kept_reply(self) -> Reply | None:
         return self._kept
+
+
+class _UncheckedBatch:
+    """The real batch, whose body has been read."""
+
+    keeps_reply = True
+
+    def __init__(self, batch: LiveBatch) -> None:
+        self._batch, self.serve, self.body = batch, batch.serve, _Once(self._body)
+
+    async def _body(self) -> Any:
+        return self._batch.body
+
+    def kept_reply(self) -> Reply:
+        return self._batch.reply
 
 
 class _Untouched:
@@ -205,7 +238,9 @@ class _Untouched:
         context = self._context
         try:
             routed = route_request(request, context.settings)
-            if context.services.resolver.concerns(routed.operation):
+            if routed.operation.kind is Kind.BATCH:
+                await FollowedBatch(context, routed, await self.body(), send).follow()
+            elif context.services.resolver.concerns(routed.operation):
                 await pipeline.run([_Followed(context, routed, self.body, send)])
         except Exception as error:
             if error is not send.error and (not isinstance(error, Refusal) or error.status >= 500):

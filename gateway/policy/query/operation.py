@@ -36,6 +36,7 @@ class Kind(Enum):
     PERSONAL = auto()  # The CMS keeps these apart by user, as it does preferences.
     TICKET = auto()  # Answers with a short-lived token that stands for the caller in a file's URL.
     ACCESS = auto()  # Asks what the caller may do.
+    BATCH = auto()  # Holds writes, each of which is an operation of its own.
     CUSTOM = auto()  # Listed under `routes`.
 
     __hash__ = object.__hash__  # Enum's own runs in Python, and every request asks for it many times.

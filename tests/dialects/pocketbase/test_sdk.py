@@ -31,5 +31,5 @@ async def test_an_editors_session(site, pocketbase):
         2,
     )
     assert (seen["download"], seen["downloadWithoutToken"]) == ("terms", 404)
-    assert seen["errors"] == {"foreign": 404, "publish": 403, "batch": 403}
+    assert seen["errors"] == {"foreign": 404, "publish": 403, "batch": 400}
     assert len(pocketbase.rows("posts")) == 5

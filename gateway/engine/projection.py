@@ -1,0 +1,320 @@
+"""The rows as the earlier items of a batch will leave them. Nothing has been sent yet.
+
+A look-up that those items cannot affect goes upstream as it is. Any other is answered here, from the stored
+rows with the writes laid over them. Each test gives yes, no or unknown, and an unknown answer is a refusal.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from gateway.engine.fact_loader import Find
+from gateway.errors import Reason, Refusal, over_limit
+from gateway.policy.facts import WITH_TRASH, LookUp, Record
+from gateway.policy.model.conditions import (
+    Condition,
+    Constant,
+    Leaf,
+    Op,
+    Predicate,
+    any_of,
+    leaves,
+    one_of,
+    rewrite,
+)
+from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.values import NUMBERS, Path, Row, dotted, id_key, members
+from gateway.policy.query.operation import View
+from gateway.policy.write.spelling import is_doubtful
+
+EVERY_FIELD = "*"
+CASCADE = "it leads to a row that an earlier item deletes, and the upstream may clear it or delete this row"
+
+Answer: TypeAlias = bool | Refusal  # A refusal stands for unknown, and says why.
+RowName: TypeAlias = tuple[str, str]  # A collection and a key.
+
+
+class Projected(NamedTuple):
+    row: Row
+    unknown: Mapping[str, str] = {}  # Top-level fields, or EVERY_FIELD, and why.
+    stored: Row | None = None  # For a written row, what it held before the batch. Empty for a new one.
+
+    @property
+    def may_be_gone(self) -> bool:
+        return CASCADE in self.unknown.values()
+
+    def why_unknown(self, name: str) -> str | None:
+        return self.unknown.get(name) or self.unknown.get(EVERY_FIELD)
+
+
+def cannot_know(what: str, why: str) -> Refusal:
+    message = f"This item depends on {what}, which cannot be known here: {why}. Send it in a later request."
+    return Refusal(Reason.UNSUPPORTED, message)
+
+
+@dataclass(frozen=True)
+class Projection:
+    """The state before one item. It never changes: `after` makes the next."""
+
+    schema: Schema
+    find_stored: Find
+    max_rows: int
+    is_atomic: bool  # Otherwise an earlier item may fail while this one goes through.
+    written: Mapping[str, Mapping[str, Projected | None]] = field(default_factory=dict)  # None: deleted.
+    deleted: frozenset[RowName] = frozenset()  # Even if a later item creates the row again.
+    fetched: dict[tuple[str, View], dict[str, Row | None]] = field(default_factory=dict)  # Shared by all.
+
+    def after(self, collection: Collection, key: str, row: Projected | None, was_gone: bool) -> "Projection":
+        written = {**self.written, collection.name: {**self.written.get(collection.name, {}), key: row}}
+        deleted = self.deleted | {(collection.name, key)} if was_gone else self.deleted
+        return replace(self, written=written, deleted=deleted)
+
+    def has_written(self, collection: Collection, key: object) -> bool:
+        return str(key) in self.written.get(collection.name, ())
+
+    def affects(self, collection: Collection, where: Condition) -> bool:
+        return not self._changed.isdisjoint([collection.name, *self._crossed(collection, where)])
+
+    async def find(self, look_up: LookUp) -> list[Record]:
+        collection, where = look_up.collection, look_up.where
+        is_fetch = look_up.keys is not None and look_up.whole_rows  # Its rows are kept for later items.
+        if collection.is_global or look_up.populated or not (is_fetch or self.affects(collection, where)):
+            return await self.find_stored(look_up)
+        if look_up.keys is None:
+            rows = await self._candidates(look_up)
+        else:
+            rows = await self.rows(collection, map(str, look_up.keys), look_up.view)
+        answers = await self.test(where, collection, rows)
+        id_field = collection.conventions.id_field
+        found = [
+            Record(each.row, each.row.get(id_field, key))
+            for key, each in rows.items()
+            if answers[key] is True
+        ]
+        if not look_up.limit or len(found) < look_up.limit:
+            for answer in answers.values():
+                if isinstance(answer, Refusal):
+                    raise answer
+        return found[: look_up.limit]
+
+    async def rows(
+        self, collection: Collection, keys: Iterable[str], view: View = WITH_TRASH
+    ) -> dict[str, Projected]:
+        """Those that exist, or may."""
+        return await self._with_cascades(collection, await self._overlaid(collection, keys, view))
+
+    async def test(
+        self, condition: Condition, collection: Collection, rows: Mapping[str, Projected]
+    ) -> dict[str, Answer]:
+        tests = dict.fromkeys(leaf for leaf in leaves(condition) if isinstance(leaf, Predicate))
+        by_test = {test: await self._test_one(test, collection, rows) for test in tests}
+        return {key: _combined(condition, {test: by_test[test][key] for test in tests}) for key in rows}
+
+    # Rows
+
+    async def _overlaid(
+        self, collection: Collection, keys: Iterable[str], view: View
+    ) -> dict[str, Projected]:
+        written, wanted = self.written.get(collection.name, {}), list(dict.fromkeys(keys))
+        stored = self.fetched.setdefault((collection.name, view), {})
+        if missing := tuple(key for key in wanted if key not in written and key not in stored):
+            found = await self.find_stored(LookUp(collection, view, keys=missing))
+            stored.update(dict.fromkeys(missing) | {str(record.key): record.row for record in found})
+        rows = {}
+        for key in wanted:
+            if key in written and not self.is_atomic:
+                rows[key] = Projected({}, {EVERY_FIELD: "an earlier item writes the row, and may fail"})
+            elif projected := written[key] if key in written else (row := stored[key]) and Projected(row):
+                rows[key] = projected
+        return rows
+
+    async def _candidates(self, look_up: LookUp) -> dict[str, Projected]:
+        """For a look-up without keys: the stored rows that match, and every written one."""
+        collection = look_up.collection
+        if crossed := sorted(self._changed.intersection(self._crossed(collection, look_up.where))):
+            raise cannot_know(f"all rows of {collection.name}", f"an earlier item changes {crossed[0]}")
+        written = self.written.get(collection.name, {})
+        limit = look_up.limit and look_up.limit + len(written)
+        found = await self.find_stored(replace(look_up, limit=limit, whole_rows=True))
+        stored = {str(record.key): Projected(record.row) for record in found}
+        if not self.is_atomic:  # Such a look-up asks for rows that stand in the way. Either state may.
+            return stored | {f"{key} (new)": row for key, row in written.items() if row}
+        rows = {key: row for key, row in {**stored, **written}.items() if row}
+        return await self._with_cascades(collection, rows)
+
+    # Tests
+
+    async def _test_one(
+        self, test: Predicate, collection: Collection, rows: Mapping[str, Projected]
+    ) -> dict[str, Answer]:
+        hop = collection.hop(test.path)
+        if hop and hop.relation in collection.joins:
+            return await self._test_join(test, collection, hop, rows)
+        if hop and hop.rest:
+            target = self.schema[hop.targets[0]]
+            linked = {key: _keys_at(each.row, hop.relation, target) for key, each in rows.items()}
+            keys = [key for listed in linked.values() for key in listed]
+            beyond = await self._test_keys(replace(test, path=hop.rest), target, keys)
+            answers = {key: _joined(test, [beyond.get(k, False) for k in linked[key]]) for key in rows}
+        else:
+            passes = compile_condition(test, collection, True)
+            answers = {key: passes(each.row) is True for key, each in rows.items()}
+        for key, each in rows.items():
+            if why := each.why_unknown(test.path[0]) or _why_doubtful(test, each):
+                answers[key] = cannot_know(f"{collection.name}.{test.path[0]}", why)
+        return answers
+
+    async def _test_keys(self, test: Predicate, target: Collection, keys: list[str]) -> dict[str, Answer]:
+        if self.affects(target, test) or not keys:
+            return await self._test_one(test, target, await self.rows(target, keys))
+        look_up = LookUp(target, WITH_TRASH, test, tuple(dict.fromkeys(keys)), whole_rows=False)
+        return {str(record.key): True for record in await self.find_stored(look_up)}
+
+    async def _test_join(
+        self, test: Predicate, collection: Collection, hop: Hop, rows: Mapping[str, Projected]
+    ) -> dict[str, Answer]:
+        target, what = self.schema[hop.targets[0]], f"{collection.name}.{dotted(hop.relation)}"
+        inverses = collection.inverses.get((hop.relation, target.name), ())
+        if not rows or len(inverses) != 1 or (not self.is_atomic and target.name in self._changed):
+            return dict.fromkeys(rows, cannot_know(what, f"an earlier item may change {target.name}"))
+        pointing = any_of(one_of(path, rows) for path in inverses)
+        children = await self._candidates(LookUp(target, WITH_TRASH, pointing))
+        beyond = replace(test, path=hop.rest or (target.conventions.id_field,))
+        passing = await self._test_one(beyond, target, children)
+        answers: dict[str, list[Answer]] = {key: [] for key in rows}
+        for key, child in children.items():
+            why = child.why_unknown(inverses[0][0]) or (child.may_be_gone and CASCADE)
+            is_decisive = passing[key] is not test.negated
+            for parent in answers.keys() & _keys_at(child.row, inverses[0], collection):
+                answers[parent].append(cannot_know(what, why) if why and is_decisive else passing[key])
+        return {key: _joined(test, listed) for key, listed in answers.items()}
+
+    def _crossed(self, collection: Collection, where: Condition) -> Iterator[str]:
+        """The other collections whose rows the condition reads."""
+        for leaf in leaves(where):
+            owner, path = collection, leaf.path
+            while (hop := owner.hop(path)) and (hop.rest or hop.relation in owner.joins):
+                yield from hop.targets
+                owner, path = self.schema[hop.targets[0]], hop.rest
+
+    # Deletes. The routes file does not say which relations cascade, so any may.
+
+    @cached_property
+    def exposed(self) -> set[str]:
+        """The collections that have lost a row, and those from which relations lead to one."""
+        names = {name for name, _ in self.deleted}
+        while more := {each.name for each in self.schema.values() if _links_to(each, names)} - names:
+            names |= more
+        return names
+
+    @cached_property
+    def _changed(self) -> set[str]:
+        return self.exposed.union(self.written)
+
+    async def _with_cascades(
+        self, collection: Collection, rows: dict[str, Projected]
+    ) -> dict[str, Projected]:
+        if not _links_to(collection, self.exposed):
+            return rows
+        links = {key: self._links(collection, each.row) for key, each in rows.items()}
+        lost = await self._lost({name for listed in links.values() for _, name in listed})
+        return {
+            key: each._replace(
+                unknown={**each.unknown, **{p[0]: CASCADE for p, to in links[key] if to in lost}}
+            )
+            for key, each in rows.items()
+        }
+
+    async def _lost(self, start: set[RowName]) -> set[RowName]:
+        """The deleted rows, and those reachable from `start` that a cascade may have deleted."""
+        lost, seen, frontier = set(self.deleted), set(start), start - self.deleted
+        referrers: dict[RowName, list[RowName]] = {}
+        while frontier:
+            if len(seen) > self.max_rows:
+                raise over_limit("The number of rows that a delete may reach", "id_query_rows", self.max_rows)
+            reached = await self._follow(frontier)
+            lost |= {name for name, targets in reached.items() if targets is None}
+            for name, targets in reached.items():
+                for target in targets or ():
+                    referrers.setdefault(target, []).append(name)
+            frontier = referrers.keys() - seen - lost
+            seen |= frontier
+        queue = list(lost)
+        for name in queue:  # It grows on the way.
+            queue += [each for each in referrers.pop(name, ()) if each not in lost]
+            lost.add(name)
+        return lost
+
+    async def _follow(self, names: set[RowName]) -> dict[RowName, list[RowName] | None]:
+        """Where each row points. None for one that the upstream does not show."""
+        reached: dict[RowName, list[RowName] | None] = {}
+        for collection in (self.schema[name] for name in sorted({name for name, _ in names})):
+            if _links_to(collection, self.exposed):
+                keys = sorted(key for name, key in names if name == collection.name)
+                rows = await self._shown(collection, keys)
+                for key in keys:
+                    row = rows[key].row if key in rows else None
+                    reached[collection.name, key] = (
+                        [to for _, to in self._links(collection, row)] if row else None
+                    )
+        return reached
+
+    async def _shown(self, collection: Collection, keys: list[str]) -> dict[str, Projected]:
+        try:
+            return await self._overlaid(collection, keys, WITH_TRASH)
+        except Refusal as refusal:
+            if refusal.reason is not Reason.UPSTREAM_DENIED:
+                raise
+            return {}
+
+    def _links(self, collection: Collection, row: Row) -> list[tuple[Path, RowName]]:
+        return [
+            (path, (name, key))
+            for path, targets in collection.relations.items()
+            for name in self.exposed.intersection(targets)
+            for key in _keys_at(row, path, self.schema[name])
+        ]
+
+
+def _links_to(collection: Collection, names: set[str]) -> bool:
+    return any(not names.isdisjoint(targets) for targets in collection.relations.values())
+
+
+def _keys_at(row: Row, path: Path, target: Collection) -> list[str]:
+    return [key for value in members(row, path) if (key := id_key(value, target.conventions.id_field))]
+
+
+def _why_doubtful(test: Predicate, projected: Projected) -> str | None:
+    """A written row holds what was sent, which the upstream may store in another type."""
+    row, stored = projected.row, projected.stored
+    if stored is None:
+        return None
+    if (
+        test.path[0] not in row
+        and not stored
+        and any(type(each) in (bool, *NUMBERS) for each in test.operands)
+    ):
+        return "the upstream gives it a default"
+    if test.op is not Op.EXISTS and is_doubtful(test, row, stored):
+        return "the upstream may convert the value that an earlier item writes"
+    return None
+
+
+def _joined(test: Predicate, answers: Sequence[Answer]) -> Answer:
+    """One related row that passes is enough; a negation must hold of every one."""
+    if any(answer is not test.negated for answer in answers if type(answer) is bool):
+        return not test.negated
+    return next((answer for answer in answers if isinstance(answer, Refusal)), test.negated)
+
+
+def _combined(condition: Condition, answers: Mapping[Leaf, Answer]) -> Answer:
+    def settled(leaf: Leaf) -> Condition:
+        answer = answers.get(leaf)
+        return Constant(answer) if type(answer) is bool else leaf
+
+    if isinstance(verdict := rewrite(condition, settled), Constant):
+        return bool(verdict.value)
+    unknown = (answer for answer in answers.values() if isinstance(answer, Refusal))
+    return next(unknown, cannot_know("a filter", "only the upstream can apply it"))
