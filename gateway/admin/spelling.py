@@ -6,11 +6,14 @@ from typing import Any
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     And,
+    Can,
     Condition,
     Constant,
+    FieldComparison,
     Op,
     Or,
     Predicate,
+    Some,
     Time,
     Variable,
 )
@@ -105,6 +108,13 @@ def _filter(condition: Condition, collection: Collection) -> dict[str, Any]:
             return {collection.conventions.id_field: {"$nin" if condition.value else "$in": []}}
         case And(parts) | Or(parts):
             return {"$and" if isinstance(condition, And) else "$or": [_filter(p, collection) for p in parts]}
+        case Some(path, inner, negated):
+            return {dotted(path): {"$none" if negated else "$some": _filter(inner, collection)}}
+        case Can(path, action):
+            return {dotted(path): {"$can": action}}
+        case FieldComparison(path, op, other, negated):
+            operator = "$ne" if negated else "$eq" if op is Op.IN else f"${op.value}"
+            return {dotted(path): {operator: f"$FIELD.{dotted(other)}"}}
     assert isinstance(condition, Predicate)  # A rule holds nothing else.
     return {dotted(condition.path): _test(condition)}
 

@@ -10,7 +10,8 @@ from gateway.admin.access import Admin
 from gateway.admin.relay import Rows
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.permissions import Permissions
-from gateway.policy.model.conditions import CURRENT_USER, Predicate, leaves, prefixed
+from gateway.policy.model.conditions import CURRENT_USER, plain_tests, prefixed
+from gateway.policy.model.dependencies import needs_of
 from gateway.policy.model.rules import Rule
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Path, dotted
@@ -25,10 +26,15 @@ async def require_stand_in(
         return
     schema = rows.settings.policy.collections
     # Whether a link is struck out depends on the rules of its target.
-    shown = dict.fromkeys([collection.name, *chain.from_iterable(collection.links.values())])
+    shown = [collection.name, *chain.from_iterable(collection.links.values())]
+    # And a `$can` on the rules of its own.
+    for held in permissions.bindings:
+        shown += [
+            need.collection for _, _, needs in needs_of(held.role.permissions, schema) for need in needs
+        ]
     outside = [
         path
-        for name in shown
+        for name in dict.fromkeys(shown)
         for held in permissions.bindings
         for rule in chain.from_iterable(held.role.permissions.get(name, {}).values())
         for path in _compared_with_user(rule)
@@ -46,6 +52,6 @@ def _compared_with_user(rule: Rule) -> Iterator[Path]:
     field_conditions = (
         prefixed(field_condition, path[:-1]) for path, field_condition in rule.fields.field_conditions()
     )
-    for leaf in chain.from_iterable(map(leaves, (rule.filter, *field_conditions))):
-        if isinstance(leaf, Predicate) and CURRENT_USER in leaf.operands:
+    for leaf in chain.from_iterable(map(plain_tests, (rule.filter, *field_conditions))):
+        if CURRENT_USER in leaf.operands:
             yield leaf.path

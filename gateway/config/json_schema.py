@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from gateway.config.filters import COMPARISONS, LIST_OPERATORS, VALUE_OPERATORS
+from gateway.config.filters import CAN_ACTIONS, COMPARISONS, LIST_OPERATORS, ROW_OPERATORS, VALUE_OPERATORS
 from gateway.config.models import FILTER_MARK, RoutesFile
 from gateway.dialects import dialect_class, dialect_names
 from gateway.dialects.base import Options
@@ -19,6 +19,8 @@ _OPERATORS = {
     **{name: {"type": ["array", "string"], "items": _VALUE} for name in LIST_OPERATORS},
     **{name: {"type": ["string", "number"]} for name in COMPARISONS},
     "$exists": {"type": "boolean"},
+    **dict.fromkeys(ROW_OPERATORS, _FILTER),
+    "$can": {"enum": list(CAN_ACTIONS)},
 }
 _FILTER_DEFINITION = {
     "type": "object",

@@ -15,6 +15,7 @@ from gateway.config.collections import (
 )
 from gateway.config.declared import check_declared
 from gateway.config.environment import expand
+from gateway.config.forms import check_cycles
 from gateway.config.models import CollectionSection, RoutesFile, UpstreamSection
 from gateway.config.problems import Report, did_you_mean
 from gateway.config.providers import compile_providers
@@ -115,6 +116,7 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
         roles=compile_role_settings(file, providers, dialect, report),
         admin_listen=file.admin.listen if file.admin else None,
     )
+    check_cycles(settings.policy, report)
     check_declared(file, settings.policy, dialect, report)
     report.raise_problems()
     return replace(settings, warnings=find_warnings(file, settings, report))

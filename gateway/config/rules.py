@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gateway.config.filters import (
@@ -11,6 +12,7 @@ from gateway.config.filters import (
     relation_objection,
     text_or_variable,
 )
+from gateway.config.forms import form_objection
 from gateway.config.masks import mask_objection
 from gateway.config.models import FieldsSection, MaskSection, OwnActions, RuleSection
 from gateway.config.paths import own_path, stays_inside
@@ -20,10 +22,13 @@ from gateway.dialects.base import Dialect
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
+    Can,
     Condition,
+    Leaf,
     Predicate,
+    Some,
     Variable,
-    leaves,
+    plain_tests,
     prefixed,
 )
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
@@ -58,7 +63,10 @@ class RuleCompiler:
         return {action: rules for action, rules in found.items() if rules}
 
     def filter(self, written: Mapping[str, Any], at: Location) -> Condition:
-        return self._compile(FilterCompiler(self.report, self._objection), written, at, ())
+        forms = partial(form_objection, self.schema, self.collection)
+        return self._compile(
+            FilterCompiler(self.report, self._objection, form_objection=forms), written, at, ()
+        )
 
     def _compile(self, compiler: FilterCompiler, written: Any, at: Location, holder: Path) -> Condition:
         condition, name = compiler.compile(written, at), self.collection.name
@@ -170,12 +178,17 @@ class RuleCompiler:
 
     def _field_condition(self, holder: Path, written: Any, at: Location) -> Condition:
         """Compiles a `when`. It never goes upstream, so it may use operators that the dialect lacks."""
-        condition = self._compile(FilterCompiler(self.report, lambda _test: None), written, at, holder)
-        for leaf in leaves(prefixed(condition, holder)):
-            if (
-                isinstance(leaf, Predicate)
-                and stays_inside(leaf.path, self.collection, at, self.report)
-                and (cause := relation_objection(self.schema, self.collection, leaf))
+
+        def objection(form: Leaf, inside: Path) -> str | None:
+            if isinstance(form, Some | Can) and self.collection.hop(holder + inside + form.path):
+                return "`when` tests the object that holds the field; for related rows, use a rule's `filter`"
+            return form_objection(self.schema, self.collection, form, holder + inside)
+
+        compiler = FilterCompiler(self.report, lambda _test: None, form_objection=objection)
+        condition = self._compile(compiler, written, at, holder)
+        for test in plain_tests(prefixed(condition, holder)):
+            if stays_inside(test.path, self.collection, at, self.report) and (
+                cause := relation_objection(self.schema, self.collection, test)
             ):
                 self.report.add(at, cause)
         return condition

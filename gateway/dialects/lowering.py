@@ -6,6 +6,7 @@ A dialect states what its upstream can say and prints one test at a time. The pl
   for the ids of `tags = a` and sends `id not in (...)`.
 - Where a query joins each list once, `tags = a and tags = b` would need one tag that is both. The second
   test gives way to its ids.
+- `$some`, `$none`, `$can` and `$FIELD` are planned in forms.py.
 - Each such query carries the rules that hold beside the test, so it stays within the caller's rows.
 """
 
@@ -14,26 +15,31 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
+from gateway.dialects.forms import FormPlanner
 from gateway.dialects.probe import FilterRoute
 from gateway.policy.facts import Record, linked_view
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     And,
+    CallersTerm,
     Condition,
     Constant,
+    FieldComparison,
     Leaf,
     NativeFilter,
     Not,
     Or,
     Predicate,
     RelationMatch,
+    Some,
     all_of,
     any_of,
     leaves,
     none_of,
     one_of,
 )
+from gateway.policy.model.conditions import is_rule as is_rule
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.times import needs_instants
@@ -58,6 +64,7 @@ class Lowering(ABC):
 
     def __init__(self, schema: Schema) -> None:
         self.schema = schema
+        self.forms = FormPlanner(self)
         self._printed: dict[tuple[Collection, View, Predicate], Condition] = {}
         self._on_lists: dict[tuple[Collection, Predicate], bool] = {}
 
@@ -78,12 +85,27 @@ class Lowering(ABC):
         """Whether that filter would hold as soon as one member of a list passes it, negated or not."""
         return False
 
+    async def searches_all_rows(self, collection: Collection, array: Path) -> bool:
+        """Whether a filter on a field inside the array is sure to look at each of its rows."""
+        return True
+
     async def print_test(self, place: Place, test: Predicate) -> Condition:
         return test
 
     async def print_term(self, place: Place, term: NativeFilter, negate: bool) -> Condition:
         """A caller's own comparison, which keeps the meaning that the upstream gives it."""
         return Not(term) if negate else term
+
+    async def follow(self, place: Place, form: Some) -> Condition | None:
+        """A `Some` over a link as a condition that needs no query on the target, or None if there is none.
+
+        Its own condition holds no such form. What this returns is lowered afterwards.
+        """
+        return None
+
+    async def print_comparison(self, place: Place, comparison: FieldComparison) -> Condition | None:
+        """None unless the upstream compares these two fields as the policy does."""
+        return None
 
     def print_ids(self, place: Place, ids: Sequence[Id], negated: bool = False) -> Condition:
         return (none_of if negated else one_of)((place.collection.conventions.id_field,), ids)
@@ -98,31 +120,43 @@ class Lowering(ABC):
     # The plan
 
     async def lower(self, place: Place, condition: Condition, negate: bool = False) -> Condition:
+        if any(isinstance(leaf, Some) for leaf in leaves(condition)):
+            condition = await self.forms.without_links(place, condition)
+        return await self._lower(place, condition, negate)
+
+    async def _lower(self, place: Place, condition: Condition, negate: bool) -> Condition:
         """Negations go down to the leaves: around a group, SQL's nulls would let hidden values show."""
         match condition:
             case Constant():
                 return Constant(condition.value != negate)
             case Not(inner):
-                return await self.lower(place, inner, not negate)
+                return await self._lower(place, inner, not negate)
             case And(parts) | Or(parts) if isinstance(condition, And) != negate:
                 return await self._lower_all(place, parts, negate)
             case And(parts) | Or(parts):
-                return self.print_group([await self.lower(place, part, negate) for part in parts], False)
+                return self.print_group([await self._lower(place, part, negate) for part in parts], False)
             case Predicate():
                 test = replace(condition, negated=not condition.negated) if negate else condition
                 return await self.lower_test(place, test)
             case RelationMatch():
                 return await self.lower_hop(place, condition, negate)
+            case FieldComparison() if not negate and (
+                printed := await self.print_comparison(place, condition)
+            ):
+                return printed
+            case Some() | FieldComparison():
+                return await self.forms.by_testing(place, condition, negate)
+        assert isinstance(condition, NativeFilter), "a `$can` is bound before it is lowered"
         return await self.print_term(place, condition, negate)
 
     async def _lower_all(self, place: Place, parts: Sequence[Condition], negate: bool) -> Condition:
         rules = [] if negate else [part for part in parts if is_rule(part)]
         # The caller's own terms get the joins, since they must keep their meaning.
-        terms = [leaf for part in parts for leaf in leaves(part) if not isinstance(leaf, Predicate)]
+        terms = [leaf for part in parts for leaf in leaves(part) if isinstance(leaf, CallersTerm)]
         place = place._replace(beside=(*place.beside, *terms), rules=(*place.rules, *rules))
         lowered = []
         for part in parts:
-            lowered.append(await self.lower(place, part, negate))
+            lowered.append(await self._lower(place, part, negate))
             place = place._replace(beside=(*place.beside, *leaves(part)))
         return self.print_group(lowered, True)
 
@@ -222,11 +256,13 @@ class Lowering(ABC):
         return self.shortened(kept)
 
     async def fetch(
-        self, place: Place, narrowing: Condition, lowered: Condition, path: Path = ()
+        self, place: Place, narrowing: Condition, lowered: Condition, *paths: Path
     ) -> list[Record]:
-        """The rows that pass both filters, each with its key and with what it holds at the path."""
+        """The rows that pass both filters, each with its key and with what it holds at the paths."""
         filter = all_of([narrowing, lowered])
-        return await self.route(place.collection, place.view).rows(filter, path[:1])
+        return await self.route(place.collection, place.view).rows(
+            filter, tuple({path[0]: None for path in paths})
+        )
 
 
 async def rewritten(condition: Condition, change: Callable[[Condition], Awaitable[Condition]]) -> Condition:
@@ -235,12 +271,6 @@ async def rewritten(condition: Condition, change: Callable[[Condition], Awaitabl
         return await change(condition)
     parts = [await rewritten(part, change) for part in condition.parts]
     return all_of(parts) if isinstance(condition, And) else any_of(parts)
-
-
-def is_rule(condition: Condition) -> bool:
-    if isinstance(condition, And | Or):
-        return all(map(is_rule, condition.parts))
-    return isinstance(condition, Predicate)
 
 
 def _starts_alike(leaf: Leaf, test: Predicate) -> bool:

@@ -25,11 +25,13 @@ from gateway.policy.model.conditions import (
     NO_ROWS,
     And,
     Condition,
+    FieldComparison,
     NativeFilter,
     Op,
     Or,
     Predicate,
     RelationMatch,
+    Some,
     exists,
     leaves,
 )
@@ -226,7 +228,11 @@ def rule_paths(condition: Condition, prefix: Path = ()) -> Iterator[Path]:
     for leaf in leaves(condition):
         if isinstance(leaf, Predicate):
             yield prefix + leaf.path
-        elif isinstance(leaf, RelationMatch):
+        elif isinstance(leaf, FieldComparison):
+            yield from (prefix + leaf.path, prefix + leaf.other)
+        elif isinstance(leaf, RelationMatch | Some):
+            if isinstance(leaf, Some) and leaf.target:
+                yield prefix + leaf.path
             yield from rule_paths(leaf.condition, prefix + leaf.path)
 
 

@@ -5,7 +5,7 @@ from gateway.dialects.probe import OF_PARENT, rule_paths
 from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record, is_keyless, linked_view
-from gateway.policy.model.conditions import ALL_ROWS, Condition, RelationMatch, leaves
+from gateway.policy.model.conditions import ALL_ROWS, Condition, RelationMatch, Some, leaves
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.query.operation import LIVE, View
 
@@ -66,9 +66,14 @@ async def try_filters(dialect: Dialect, channel: Channel) -> None:
 
 
 async def _require_proof_beyond(dialect: Dialect, where: Condition, view: View, channel: Channel) -> None:
-    """A caller's hop across a relation may have become a query on its target."""
+    """A hop across a relation may have become a query on its target."""
     for leaf in leaves(where):
         if isinstance(leaf, RelationMatch) and any(rule_paths(leaf.condition)):
             target = dialect.setup.collections[leaf.collection]
             beyond = LookUp(target, linked_view(view), leaf.condition)
             await require_proof(dialect, beyond, channel)
+        elif isinstance(leaf, Some) and leaf.target is None:
+            await _require_proof_beyond(dialect, leaf.condition, view, channel)
+        elif isinstance(leaf, Some) and leaf.target and leaf.condition is not ALL_ROWS:
+            target = dialect.setup.collections[leaf.target]
+            await require_proof(dialect, LookUp(target, linked_view(view), leaf.condition), channel)

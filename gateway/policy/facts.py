@@ -9,9 +9,25 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, Op, Predicate
-from gateway.policy.model.evaluate import Verdict, compile_condition, compile_groups
-from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    Condition,
+    FieldComparison,
+    Op,
+    Predicate,
+    RowForm,
+    Some,
+)
+from gateway.policy.model.evaluate import (
+    Verdict,
+    any_true,
+    compile_condition,
+    compile_groups,
+    compile_leaf,
+    linked_ids,
+)
+from gateway.policy.model.schema import Collection, Conventions, Schema
 from gateway.policy.model.values import Id, Row, id_of, members
 from gateway.policy.query.operation import LIVE, Operation, View
 
@@ -140,7 +156,9 @@ class Facts:
             return local
         return compile_groups(condition, lambda test: partial(self._test_one, test, collection, stored))(row)
 
-    def _test_one(self, test: Predicate, collection: Collection, stored: View | None, row: Row) -> Verdict:
+    def _test_one(
+        self, test: Predicate | RowForm, collection: Collection, stored: View | None, row: Row
+    ) -> Verdict:
         local = compile_condition(test, collection, True)(row)
         hop = collection.hop(test.path)
         if local is not None:
@@ -151,7 +169,13 @@ class Facts:
             return (
                 test.negated if stored is None or key is None else self.holds(collection, stored, key, test)
             )
-        if not hop or not hop.rest:
+        if isinstance(test, Some):
+            over_link = partial(self._over_link, collection.conventions)
+            verdict = compile_leaf(test, collection.conventions, True, lambda link: partial(over_link, link))(
+                row
+            )
+            return verdict if self.pending else bool(verdict)
+        if not hop or not hop.rest or isinstance(test, FieldComparison):
             return False  # The value has a shape that the rule cannot judge.
         target = self._schema[hop.targets[0]]
         beyond = replace(test, path=hop.rest)
@@ -162,6 +186,20 @@ class Facts:
         verdicts = [self.holds(target, WITH_TRASH, key, beyond) for key in keys]
         decisive = not test.negated
         return decisive if decisive in verdicts else None if None in verdicts else test.negated
+
+    def _over_link(self, conventions: Conventions, form: Some, row: Row) -> Verdict:
+        assert form.target is not None
+        target = self._schema[form.target]
+
+        def passes(key: Id | None) -> Verdict:
+            verdict = None if key is None else self.holds(target, LIVE, key, form.condition)
+            # A row that the CMS hides, or an id in another spelling, must not pass for one that fails.
+            if key is not None and form.negated and not self.holds(target, WITH_TRASH, key, ALL_ROWS):
+                return None
+            return verdict
+
+        found = any_true(map(passes, linked_ids(row, form.path, form.target, conventions)))
+        return None if found is None else found != form.negated
 
     def _ask(self, question: LookUp, key: Id) -> tuple[bool, Row | None]:
         known = self._answers.get(question)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
+from functools import partial
 
 from gateway.policy.facts import LookUp, Record, is_keyless
 from gateway.policy.model.conditions import (
@@ -9,19 +10,21 @@ from gateway.policy.model.conditions import (
     And,
     Condition,
     Constant,
+    FieldComparison,
     NativeFilter,
     Not,
     Or,
     Predicate,
     RelationMatch,
+    Some,
     one_of,
 )
 from gateway.policy.model.describe import describe_condition, describe_value, listed
-from gateway.policy.model.evaluate import compile_condition
+from gateway.policy.model.evaluate import compile_condition, compile_leaf, linked_ids
 from gateway.policy.model.schema import Collection, Hop, Schema
 from gateway.policy.model.simplify import simplified
 from gateway.policy.model.values import Row, dotted, id_key, members
-from gateway.policy.query.operation import ALL_LOCALES, Stage, View
+from gateway.policy.query.operation import ALL_LOCALES, LIVE, Stage, View
 from gateway.tools.rows import Rows
 
 # A caller's own comparison is the CMS's to make. These spellings mean the same everywhere.
@@ -107,6 +110,14 @@ class Store:
                 return self._beyond(inner, collection, row, Hop(path, (name,), ()), every=False)
             case NativeFilter():
                 return self._term(condition, collection, row, doubt)
+            case Some() | FieldComparison():
+                names, over_link = collection.conventions, self._over_link
+                return bool(
+                    compile_leaf(condition, names, True, lambda form: partial(over_link, form, collection))(
+                        row
+                    )
+                )
+        assert isinstance(condition, Predicate), "a `$can` is bound before it is tested"
         hop = collection.hop(condition.path)
         if hop is None or not (hop.rest or hop.relation in collection.joins):
             return compile_condition(condition, collection, True)(row) is True
@@ -125,6 +136,22 @@ class Store:
             return True
         related = (record.live for record in self.rows.get(target.name, ()) if str(record.key) in keys)
         return (all if every else any)(self._passes(condition, target, other) for other in related)
+
+    def _over_link(self, form: Some, collection: Collection, row: Row) -> bool:
+        """A back-reference lists the rows that point here, and those whose ids the row is given with."""
+        target, names = self._schema[form.target or ""], collection.conventions
+        keys = set(map(id_key, linked_ids(row, form.path, target.name, names)))
+        inverses = collection.inverses.get((form.path, target.name), ())
+        if (keys or inverses) and not self.knows(target):
+            self.assume(describe_condition(form))
+            return True
+
+        def is_linked(other: Record) -> bool:
+            back = (key for path in inverses for key in linked_ids(other.row, path, collection.name, names))
+            return str(other.key) in keys or str(id_key(row, names.id_field)) in map(str, back)
+
+        related = filter(is_linked, self.in_view(target, LIVE))
+        return any(self._passes(form.condition, target, other.row) for other in related) != form.negated
 
     def _term(self, term: NativeFilter, collection: Collection, row: Row, doubt: bool) -> bool:
         values = term.value if isinstance(term.value, list | tuple) else [term.value]

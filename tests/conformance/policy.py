@@ -7,7 +7,7 @@ from typing import Any
 import jwt
 
 from .driver import Driver, Json
-from .model import FIELDS
+from .model import FIELDS, TARGETS
 from .operations import Feature
 
 JWT_SECRET = "conformance-suite-signing-secret-0123456789"
@@ -125,9 +125,18 @@ def _filter(driver: Driver, collection: str, filter: Json) -> Json:
     return translated
 
 
+def _test(driver: Driver, collection: str, path: str, operator: str, operand: Any) -> Any:
+    if operator in ("$some", "$none"):
+        target = TARGETS.get(path.rpartition(".")[2])
+        return _filter(driver, target, operand) if target else operand  # An array's fields keep their names.
+    return operand if operator == "$can" else _operand(driver, collection, path, operand)
+
+
 def _operand(driver: Driver, collection: str, path: str, operand: Any) -> Any:
     if isinstance(operand, dict):
-        return {name: _operand(driver, collection, path, value) for name, value in operand.items()}
+        return {name: _test(driver, collection, path, name, value) for name, value in operand.items()}
+    if isinstance(operand, str) and operand.startswith("$FIELD."):
+        return "$FIELD." + driver.path(collection, operand.removeprefix("$FIELD."))
     if isinstance(operand, list):
         return [_operand(driver, collection, path, value) for value in operand]
     if isinstance(operand, str) and not operand.startswith("$"):

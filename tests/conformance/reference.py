@@ -129,10 +129,26 @@ class Reference:
                 results = [any(results)] if path == "$or" else results
             else:
                 pairs = tests.items() if isinstance(tests, dict) else [("$eq", tests)]
-                results = [self._holds(holder, path, name, self.resolve(v, held)) for name, v in pairs]
+                results = [self._form(holder, path, name, operand, held) for name, operand in pairs]
             if not all(results):
                 return False
         return True
+
+    def _form(self, holder: Row, path: str, name: str, operand: Any, held: Held) -> bool:
+        members, target = self.members(holder, path), TARGETS.get(path.rpartition(".")[2])
+        if name in ("$some", "$none", "$can"):
+            rows = [self.row(target, key) for key in members] if target else members
+            if name == "$can":
+                return any(self.matching(target, row) and self.matching(target, row, operand) for row in rows)
+            found = any(self.passes(row, operand, held) for row in rows)
+            lacks_value = any(self.resolve(each, held) is NO_VALUE for each in _operands(operand))
+            return found if name == "$some" else not (found or lacks_value)
+        if isinstance(operand, str) and operand.startswith("$FIELD."):
+            others = self.members(holder, operand.removeprefix("$FIELD."))
+            together = all if name in ("$ne", "$nin") else any
+            name = {"$in": "$eq", "$nin": "$ne"}.get(name, name)
+            return bool(others) and together(_test(members, name, other) for other in others)
+        return self._holds(holder, path, name, self.resolve(operand, held))
 
     def _holds(self, holder: Row, path: str, name: str, operand: Any) -> bool:
         if path.startswith("$CLAIM."):
@@ -400,6 +416,14 @@ def _test(members: list[Any], name: str, operand: Any) -> bool:
     if name in ("$eq", "$contains"):
         return not members if operand is None else operand in members
     return any(ORDERINGS[name](each, operand) for each in members)
+
+
+def _operands(written: Any) -> Iterator[Any]:
+    if isinstance(written, dict | list):
+        for each in written.values() if isinstance(written, dict) else written:
+            yield from _operands(each)
+    elif not str(written).startswith("$FIELD."):
+        yield written
 
 
 def _leaves(path: str) -> list[str]:

@@ -100,7 +100,7 @@ class TinyLowering(Lowering):
         return await super().by_target_ids(place, match, negate)
 
     async def fetch(
-        self, place: Place, narrowing: Condition, lowered: Condition, path: Path = ()
+        self, place: Place, narrowing: Condition, lowered: Condition, *paths: Path
     ) -> list[Record]:
         """Rows come whole, so one fetch serves the tests on every path."""
         key = (place.collection.name, all_of([narrowing, lowered]))

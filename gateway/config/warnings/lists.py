@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from gateway.config.filters import ROW_OPERATORS
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Comparison, Report, Warnings, WrittenFilter
 from gateway.policy.model.schema import resolve
@@ -29,7 +30,7 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
 
 def _both_required(tests: Sequence[Comparison]) -> Iterator[tuple[Comparison, Comparison]]:
     """The pairs of tests that are joined by an AND: their places in the file do not part at an `$or`."""
-    dotted_tests = [test for test in tests if len(test.path) > 1]
+    dotted_tests = [test for test in tests if len(test.path) > 1 and not set(test.at) & set(ROW_OPERATORS)]
     for index, second in enumerate(dotted_tests):
         for first in dotted_tests[:index]:
             parting = next(n for n, key in enumerate(first.at) if key != second.at[n])
@@ -81,6 +82,7 @@ def _cause(first: Comparison, second: Comparison, shared: Path, is_certain: bool
     both = " and ".join(dict.fromkeys([dotted(first.path), dotted(second.path)]))
     cause = (
         f"each test on {both} stands alone, so different rows of {name} may meet them; "
+        f"for one and the same row write {name}: {{ $some: {{ ... }} }}, or "
         "use one test on a field that holds only the rows that are meant, such as { editors: $CURRENT_USER }"
     )
     return cause if is_certain else f"{cause}; if {name} is no list, declare its type under `fields`"

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gateway.dialects.lowering import Lowering, Place, is_rule
+from gateway.dialects.lowering import Lowering, Place
 from gateway.dialects.payload.api import fits_brackets
 from gateway.dialects.payload.block_paths import check_block_path
 from gateway.dialects.payload.conventions import TRASH
@@ -23,19 +23,26 @@ from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     And,
+    CallersTerm,
     Condition,
     Leaf,
     NativeFilter,
+    Op,
     Or,
     Predicate,
+    Reference,
     RelationMatch,
+    Some,
     all_of,
     any_of,
     exists,
+    is_rule,
     leaves,
+    plain_tests,
     prefixed,
     rewrite,
 )
+from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection, Hop, resolve
 from gateway.policy.model.values import Id, Path, dotted, id_of, members
 from gateway.policy.plan import UnsupportedPath
@@ -135,11 +142,11 @@ class PayloadLowering(Lowering):
         return PayloadRoute(collection, view, self._api, self._channel)
 
     async def fetch(
-        self, place: Place, narrowing: Condition, lowered: Condition, path: Path = ()
+        self, place: Place, narrowing: Condition, lowered: Condition, *paths: Path
     ) -> list[Record]:
         if place.view.is_history:
             narrowing, lowered = rewrite(narrowing, _in_version), rewrite(lowered, _in_version)
-        return await super().fetch(place, narrowing, lowered, path)
+        return await super().fetch(place, narrowing, lowered, *paths)
 
     async def can_say(self, collection: Collection, test: Predicate) -> bool:
         """Inside a JSON field, the SQL adapters take only plain text and compare a negated number as text.
@@ -165,6 +172,11 @@ class PayloadLowering(Lowering):
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         return test != _NOT_IN_TRASH and await self._types.is_many(collection, test.path, self._channel)
 
+    async def searches_all_rows(self, collection: Collection, array: Path) -> bool:
+        """Among blocks, Payload may look only at the first type that has the field."""
+        ends = range(1, len(array) + 1)
+        return not any([await self._types.is_blocks(collection, array[:end], self._channel) for end in ends])
+
     async def lower_test(self, place: Place, test: Predicate) -> Condition:
         collection = place.collection
         await self._old.check_text(collection, test)
@@ -175,7 +187,30 @@ class PayloadLowering(Lowering):
             if not isinstance(possible, Predicate):
                 return possible
             test = possible
+        if test.op is Op.IN and isinstance(test.value[0], Reference) and (test.negated or test.value[1:]):
+            return await self._by_references(place, test)
         return await super().lower_test(place, test)
+
+    async def _by_references(self, place: Place, test: Predicate) -> Condition:
+        """Payload cannot negate a typed link, and may find the type in one member and the id in another."""
+        positive = replace(test, negated=False)
+        narrowing = await self.narrowing(place, positive)
+        found = await self.fetch(place, narrowing, await self.print_test(place, positive), test.path)
+        passes = compile_condition(positive, place.collection, True)
+        # In doubt, a row is left out.
+        left_out = (False,) if test.negated else (False, None)
+        ids = [key for row, key, _ in found if key is not None and passes(row) not in left_out]
+        return self.print_ids(place, ids, test.negated)
+
+    async def follow(self, place: Place, form: Some) -> Condition | None:
+        """Over a single link. Tests on a list beyond it would share their join with other hops."""
+        collection, path, target = place.collection, form.path, self.schema[form.target or ""]
+        tests = [(collection, path), *((target, test.path) for test in plain_tests(form.condition))]
+        if form.negated or any([await self._types.is_many(*each, self._channel) for each in tests]):
+            return None
+        return all_of(
+            [exists(path), RelationMatch(path, target.name, all_of([form.condition, _NOT_IN_TRASH]))]
+        )
 
     async def print_test(self, place: Place, test: Predicate) -> Condition:
         collection, view = place.collection, place.view
@@ -205,7 +240,7 @@ class PayloadLowering(Lowering):
 
     async def lower_hop(self, place: Place, match: RelationMatch, negate: bool) -> Condition:
         collection, beyond = place.collection, self.beyond(place, match.collection)
-        asked = [leaf for leaf in leaves(match.condition) if not isinstance(leaf, Predicate)]
+        asked = [leaf for leaf in leaves(match.condition) if isinstance(leaf, CallersTerm)]
         is_link_key = len(asked) == 1 and isinstance(asked[0], NativeFilter) and asked[0].path in _LINK_KEYS
         if is_link_key and match.path in collection.relations:
             hop = Hop(match.path, (match.collection,), asked[0].path)

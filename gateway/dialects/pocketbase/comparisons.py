@@ -18,7 +18,7 @@ from gateway.policy.model.values import (
     is_year_or_month,
 )
 
-_ORDER = {Op.GT: ">", Op.GTE: ">=", Op.LT: "<", Op.LTE: "<="}
+ORDER_OPERATORS = {Op.GT: ">", Op.GTE: ">=", Op.LT: "<", Op.LTE: "<="}
 _PAST_A_MILLISECOND = {">=": ">", "<": "<="}
 LIKE_A_DATE = '"____-__-__%"'
 _LIKE_A_UTC_DATE = '"____-__-__%Z"'
@@ -59,7 +59,7 @@ def compared(test: Predicate, kind: FieldType, left: Operand) -> Condition:
     if test.op is Op.EXISTS:
         return left.clause("=" if test.negated else "!=", '""')
     if test.op is not Op.IN:
-        return _ordered(_ORDER[test.op], literal(test.value), kind, left)
+        return _ordered(ORDER_OPERATORS[test.op], literal(test.value), kind, left)
     operator = "!=" if test.negated else "="
     parts = [left.clause(operator, value) for value in spellings(test.value, kind)]
     for instant in (

@@ -14,6 +14,7 @@ from gateway.dialects.pocketbase.clauses import among, both, clause, either, gro
 from gateway.dialects.pocketbase.comparisons import (
     LIKE_A_DATE,
     LIKE_A_STORED_DATE,
+    ORDER_OPERATORS,
     Operand,
     compared,
     reads_text_as_date,
@@ -26,13 +27,18 @@ from gateway.dialects.pocketbase.probe import PocketBaseRoute
 from gateway.dialects.pocketbase.syntax import Comparison
 from gateway.policy.model.conditions import (
     ALL_ROWS,
+    CallersTerm,
     Condition,
     Constant,
+    FieldComparison,
     NativeFilter,
     Op,
     Predicate,
     RelationMatch,
+    RowForm,
+    Some,
     all_of,
+    exists,
     leaves,
     none_of,
     one_of,
@@ -48,6 +54,7 @@ from gateway.policy.query.operation import View
 log = logging.getLogger("gateway.alarm")
 
 _MAX_NEGATED_MEMBERS = 20  # Each is a subquery.
+_MAX_FOLLOWED_DEPTH = 4  # PocketBase crosses six relations at most, and a caller's filter may add some.
 
 
 class _End(NamedTuple):
@@ -117,7 +124,10 @@ class PocketBaseLowering(Lowering):
             target, inner = self.schema[leaf.collection], leaf.condition
             await self.check_path(collection, leaf.path, "")
             if _is_unguarded(inner) or not await self._is_to_many(collection, leaf.path):
-                return prefixed(await self._without_hops(target, inner), leaf.path)
+                inner = await self.forms.without_links(Place(target), await self._without_hops(target, inner))
+                if any(isinstance(each, RowForm) for each in leaves(inner)):
+                    return one_of(leaf.path, await self.ids_passing(Place(target), inner))
+                return prefixed(inner, leaf.path)
             return await self._across_many(leaf.path, target, inner)
 
         return await rewritten(condition, as_paths)
@@ -154,6 +164,26 @@ class PocketBaseLowering(Lowering):
 
     def print_ids(self, place: Place, ids: Sequence[Id], negated: bool = False) -> Condition:
         return among(map(str, ids), negated)
+
+    async def follow(self, place: Place, form: Some) -> Condition | None:
+        """Over a single link, all tests are about the same row anyway."""
+        is_plain = all(
+            isinstance(leaf, Predicate) and len(leaf.path) < _MAX_FOLLOWED_DEPTH
+            for leaf in leaves(form.condition)
+        )
+        if form.negated or not is_plain or await self._is_to_many(place.collection, form.path):
+            return None
+        return all_of([exists(form.path), prefixed(form.condition, form.path)])
+
+    async def print_comparison(self, place: Place, comparison: FieldComparison) -> Condition | None:
+        """Two numbers, which are never null."""
+        paths = (comparison.path, comparison.other)
+        if any(
+            [await self._end(place.collection, path) != _End(path[:1], FieldType.NUMBER) for path in paths]
+        ):
+            return None
+        operator = "!=" if comparison.negated else ORDER_OPERATORS.get(comparison.op, "=")
+        return clause(f"{comparison.path[0]}{operator}{comparison.other[0]}")
 
     async def print_term(self, place: Place, term: NativeFilter, negate: bool) -> Condition:
         assert not negate, "PocketBase's filters have no NOT"
@@ -263,10 +293,10 @@ def _is_unguarded(condition: Condition) -> bool:
 
 def _term_in(condition: Condition) -> NativeFilter | None:
     for leaf in leaves(condition):
-        if not isinstance(leaf, Predicate):
+        if isinstance(leaf, CallersTerm):
             return leaf if isinstance(leaf, NativeFilter) else _term_in(leaf.condition)
     return None
 
 
 def _without_term(condition: Condition) -> Condition:
-    return rewrite(condition, lambda leaf: leaf if isinstance(leaf, Predicate) else ALL_ROWS)
+    return rewrite(condition, lambda leaf: ALL_ROWS if isinstance(leaf, CallersTerm) else leaf)

@@ -1,7 +1,8 @@
 """One rule, bound to a caller, a collection and the tenants where its role is held."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from gateway.policy.bind.role_bindings import RoleBinding
@@ -10,7 +11,7 @@ from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, none_of, one_of
 from gateway.policy.model.derived import following_sources
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet, only
-from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Rule
+from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Role, Rule
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, starts_with
 
@@ -44,6 +45,8 @@ class RuleBinder:
     selected: Id | None
     collection: Collection
     action: Action
+    # For a `$can` in a rule of that role: the rows of a collection on which the caller may do an action.
+    allowed_rows: Callable[[Role | None, Collection, Action], Condition] | None = None
 
     def from_binding(self, binding: RoleBinding) -> Iterator[BoundRule]:
         role, collection = binding.role, self.collection
@@ -69,9 +72,14 @@ class RuleBinder:
             rules.append(Rule(origin))
         elif self.action is Action.UPDATE and conventions.password_fields:
             rules.append(Rule(origin, fields=only((name,) for name in conventions.password_fields)))
-        binder = Binder(self.policy.collections, collection, caller, None, None)
+        binder = self._binder()
         for rule in rules:
             yield from self._bound_rule(rule, binder, None, own_row, own=True)
+
+    def _binder(self, role: Role | None = None, tenant: Id | None = None) -> Binder:
+        allowed_rows = partial(self.allowed_rows, role) if self.allowed_rows else None
+        name = role.name if role else None
+        return Binder(self.policy.collections, self.collection, self.caller, name, tenant, allowed_rows)
 
     def _bind(self, rule: Rule, binding: RoleBinding, tenant_admin: bool = False) -> Iterator[BoundRule]:
         places: list[tuple[Id | None, tuple[Id, ...]]] = [(None, binding.tenants)]
@@ -80,7 +88,7 @@ class RuleBinder:
         scoped = self.collection.tenant is not None and not binding.everywhere
         extra = all_of([self._selection(), self._spares_admins() if scoped or tenant_admin else ALL_ROWS])
         for tenant, tenants in places:
-            binder = Binder(self.policy.collections, self.collection, self.caller, binding.role.name, tenant)
+            binder = self._binder(binding.role, tenant)
             yield from self._bound_rule(
                 rule, binder, tenants if scoped else None, extra, tenant_admin=tenant_admin
             )
@@ -129,8 +137,7 @@ class RuleBinder:
         own = one_of(collection.tenant, tenants)
         if self.action not in READ_ACTIONS or collection.shared is NO_ROWS:
             return own
-        binder = Binder(self.policy.collections, collection, self.caller, None, None)
-        return any_of([own, binder.condition(collection.shared)])
+        return any_of([own, self._binder().condition(collection.shared)])
 
     def _spares_admins(self) -> Condition:
         """The rows that are no full admin's account, so that a tenant's role cannot take one over."""

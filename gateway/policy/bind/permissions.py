@@ -1,32 +1,40 @@
 """Everything one caller may do. Bound collection by collection, when first asked for."""
 
-from gateway.errors import Reason, Refusal
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import islice
+
+from gateway.errors import Reason, Refusal, over_limit
 from gateway.policy.bind.bound_rule import BoundRule, RuleBinder
 from gateway.policy.bind.role_bindings import bindings_of, largest_page, tenants_of
 from gateway.policy.bind.scopes import Part, ReadScope, read_scope
 from gateway.policy.model.caller import Caller
-from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, exists, implies
+from gateway.policy.model.conditions import (
+    ALL_ROWS,
+    NO_ROWS,
+    Condition,
+    Leaf,
+    Some,
+    all_of,
+    any_of,
+    exists,
+    implies,
+    leaves,
+)
+from gateway.policy.model.dependencies import Dependencies, Permission, consulted
 from gateway.policy.model.fields import ALL_FIELDS
 from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Role
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.query.operation import LIVE, View
 
+MAX_FOLLOWED_TESTS = 10_000  # Each step in a chain of `$can` may multiply them.
+
 
 class Permissions:
     __slots__ = (
-        *(
-            "_page_sizes",
-            "_rules",
-            "_scopes",
-            "acting_tenant",
-            "caller",
-            "bindings",
-            "is_admin",
-            "shadow",
-            "policy",
-        ),
-        *("role_names", "selected", "unrestricted"),
+        *("_dependencies", "_page_sizes", "_rules", "_scopes", "acting_tenant", "caller", "bindings"),
+        *("is_admin", "shadow", "policy", "role_names", "selected", "unrestricted"),
     )
 
     def __init__(
@@ -44,6 +52,7 @@ class Permissions:
         tenants = tenants_of(caller)
         self.acting_tenant = tenants[0] if selected is None and len(tenants) == 1 else self.selected
         self._rules: dict[tuple[str, Action], tuple[BoundRule, ...]] = {}
+        self._dependencies: Dependencies | None = None
         self._scopes: dict[tuple[str, bool | None, bool], ReadScope] = {}
         self._page_sizes: dict[str, int | None] = {}
 
@@ -72,9 +81,28 @@ class Permissions:
             return ()
         if self.is_open(collection):
             return (BoundRule(Origin(f"{collection.name}.excluded"), ALL_ROWS, ALL_FIELDS),)
-        binder = RuleBinder(self.policy, self.caller, self.selected, collection, action)
+        allowed_rows = cache(partial(self._allowed_rows, Permission(collection.name, action)))
+        binder = RuleBinder(self.policy, self.caller, self.selected, collection, action, allowed_rows)
         held = [rule for binding in self.bindings for rule in binder.from_binding(binding)]
         return (*held, *binder.for_own_document())
+
+    def _allowed_rows(
+        self, asking: Permission, role: Role | None, target: Collection, action: Action
+    ) -> Condition:
+        """What a `$can` stands for, in a rule of the role."""
+        # The routes file has no cycle. Roles from elsewhere can close one, and then their part in it is void.
+        if role and self.policy.roles.get(role.name) is not role:
+            if self._dependencies is None:
+                self._dependencies = Dependencies(self.policy, (binding.role for binding in self.bindings))
+            if self._dependencies.cycle(asking, consulted(target, action)):
+                return NO_ROWS
+        rows = self.scope(target).rows
+        rows = rows if action is Action.READ else all_of([self.rows(target, action), rows])
+        if next(islice(_all_leaves(rows), MAX_FOLLOWED_TESTS, None), None):
+            raise over_limit(
+                "The number of tests that a $can stands for", "of the gateway", MAX_FOLLOWED_TESTS
+            )
+        return rows
 
     def require(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
         if found := self.rules(collection, action):
@@ -150,3 +178,10 @@ class Permissions:
                 Part(read.rows if implies(read.rows, wider) else all_of([read.rows, wider]), read.fields)
             )
         return parts
+
+
+def _all_leaves(condition: Condition) -> Iterator[Leaf]:
+    for leaf in leaves(condition):
+        yield leaf
+        if isinstance(leaf, Some):
+            yield from _all_leaves(leaf.condition)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.policy.facts import Facts
-from gateway.policy.model.conditions import NO_ROWS, Condition, any_of, leaves
+from gateway.policy.model.conditions import NO_ROWS, Condition, any_of, leaves, plain_tests
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import FieldSet, union_of
 from gateway.policy.model.schema import Collection
@@ -53,10 +53,10 @@ class ReadScope:
 
 def tested_paths(parts: Iterable[Part]) -> Iterator[Path]:
     for part in parts:
-        yield from (leaf.path for leaf in leaves(part.rows))
+        yield from (leaf.path for leaf in plain_tests(part.rows))
         # A `when` is tested on the object that holds its field.
         for path, condition in part.fields.field_conditions():
-            yield from (path[:-1] + leaf.path for leaf in leaves(condition))
+            yield from (path[:-1] + leaf.path for leaf in plain_tests(condition))
 
 
 def read_scope(collection: Collection, parts: Iterable[Part]) -> ReadScope:

@@ -4,22 +4,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Final
 
+from gateway.policy.bind.forms import AllowedRows, FormBinder
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import (
     CURRENT_ROLE,
     CURRENT_TENANT,
     CURRENT_USER,
     NO_ROWS,
+    Can,
     Condition,
     Constant,
     Leaf,
     Op,
     Predicate,
     Reference,
+    Some,
     Time,
     Variable,
-    leaves,
+    plain_tests,
     rewrite,
+    some,
 )
 from gateway.policy.model.evaluate import compile_field_condition
 from gateway.policy.model.fields import FieldSet
@@ -38,11 +42,7 @@ def uses_tenant(rule: Rule) -> bool:
         *(field_condition for _, field_condition in rule.fields.field_conditions()),
     ]
     operands = [
-        operand
-        for condition in conditions
-        for leaf in leaves(condition)
-        if isinstance(leaf, Predicate)
-        for operand in leaf.operands
+        operand for condition in conditions for test in plain_tests(condition) for operand in test.operands
     ]
     for _, value in rule.set:
         operands += value if isinstance(value, list | tuple) else [value]
@@ -56,9 +56,26 @@ class Binder:
     caller: Caller
     role: str | None
     tenant: Id | None
+    allowed_rows: AllowedRows | None = None
 
     def condition(self, condition: Condition, holder: Path = ()) -> Condition:
+        forms = FormBinder(self.schema, self.allowed_rows)
+
+        def linked(leaf: Leaf) -> Condition:
+            return forms.bind(leaf, self.collection, holder) if isinstance(leaf, Some | Can) else leaf
+
+        return rewrite(self._filled_in(condition, holder), linked)
+
+    def _filled_in(self, condition: Condition, holder: Path) -> Condition:
         return rewrite(condition, lambda leaf: self._test(leaf, holder))
+
+    def _some(self, form: Some, holder: Path) -> Condition:
+        """Like `$ne`, a `$none` is false if one of its variables has no value."""
+        for test in plain_tests(form) if form.negated else ():
+            variables = (operand for operand in test.operands if isinstance(operand, Variable))
+            if any(self._value(variable, holder + test.path) is NO_VALUE for variable in variables):
+                return NO_ROWS
+        return some(form.path, self._filled_in(form.condition, holder + form.path), form.negated)
 
     def fields(self, fields: FieldSet) -> FieldSet:
         return fields.rewritten(self.condition)
@@ -78,6 +95,8 @@ class Binder:
         return found
 
     def _test(self, test: Leaf, holder: Path) -> Condition:
+        if isinstance(test, Some):
+            return self._some(test, holder)
         if not isinstance(test, Predicate):
             return test
         bound = self._with_values(self._without_trailing_id(test, holder), holder)

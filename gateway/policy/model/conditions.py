@@ -106,6 +106,37 @@ class RelationMatch:
 
 
 @dataclass(frozen=True, slots=True)
+class Some:
+    """`$some`: one and the same row at `path` passes `condition`. Negated, it is `$none`.
+
+    Once bound, `path` ends at a link to `target`, or at an array if there is no target. It crosses no link.
+    """
+
+    path: Path
+    condition: Condition
+    negated: bool = False
+    target: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Can:
+    """`$can`: the caller may do `action` on a row that `path` links to. Binding makes a `Some` of it."""
+
+    path: Path
+    action: str
+
+
+@dataclass(frozen=True, slots=True)
+class FieldComparison:
+    """`$FIELD`: like a `Predicate` whose operands are the values at `other`. False if there are none."""
+
+    path: Path
+    op: Op
+    other: Path
+    negated: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Not:
     """A caller's own negation. Rules never hold one."""
 
@@ -130,7 +161,9 @@ class Constant(Enum):
 ALL_ROWS = Constant.ALL_ROWS
 NO_ROWS = Constant.NO_ROWS
 
-Leaf: TypeAlias = Predicate | NativeFilter | RelationMatch
+RowForm: TypeAlias = Some | FieldComparison
+CallersTerm: TypeAlias = NativeFilter | RelationMatch
+Leaf: TypeAlias = Predicate | CallersTerm | RowForm | Can
 Condition: TypeAlias = Constant | Leaf | Not | And | Or
 
 
@@ -176,6 +209,10 @@ def none_of(path: Path, values: Iterable[Any]) -> Condition:
     return differs if len(operands) == len(listed) else all_of([differs, exists(path)])
 
 
+def some(path: Path, condition: Condition, negated: bool = False, target: str | None = None) -> Condition:
+    return Constant(negated) if condition is NO_ROWS else Some(path, condition, negated, target)
+
+
 def negation(condition: Condition) -> Condition:
     return Constant(not condition.value) if isinstance(condition, Constant) else Not(condition)
 
@@ -203,10 +240,53 @@ def leaves(condition: Condition) -> Iterator[Leaf]:
             yield from leaves(part)
 
 
+def is_rule(condition: Condition) -> bool:
+    """Whether it is made of a rule's plain tests alone."""
+    if isinstance(condition, And | Or):
+        return all(map(is_rule, condition.parts))
+    return isinstance(condition, Predicate)
+
+
+def plain_tests(condition: Condition) -> Iterator[Predicate]:
+    """What a rule reads, as tests with paths from the row. They do not mean the same as the rule.
+
+    `links: {$none: {label: a}}` gives `links` has no value, and `links.label != a`.
+    A bound link is not entered.
+    """
+    for leaf in leaves(condition):
+        match leaf:
+            case Predicate():
+                yield leaf
+            case Can(path):
+                yield exists(path)
+            case FieldComparison(path, _, other, negated):
+                yield from (exists(path, not negated), exists(other))
+            case Some(path, inner, negated, target):
+                yield exists(path, not negated)
+                for test in plain_tests(inner) if target is None else ():
+                    flips = negated and test.op in (Op.IN, Op.EXISTS)
+                    moved = test.path if test.is_of_caller else path + test.path
+                    yield replace(test, path=moved, negated=test.negated != flips)
+
+
+def rewrite_tests(condition: Condition, change: Callable[[Leaf], Condition]) -> Condition:
+    """Like `rewrite`, but goes inside each `Some`."""
+
+    def changed(leaf: Leaf) -> Condition:
+        if not isinstance(leaf, Some):
+            return change(leaf)
+        return some(leaf.path, rewrite_tests(leaf.condition, change), leaf.negated, leaf.target)
+
+    return rewrite(condition, changed)
+
+
 def prefixed(condition: Condition, prefix: Path) -> Condition:
-    return rewrite(
-        condition, lambda leaf: leaf if CLAIM in leaf.path else replace(leaf, path=prefix + leaf.path)
-    )
+    def moved(leaf: Leaf) -> Leaf:
+        if isinstance(leaf, FieldComparison):
+            leaf = replace(leaf, other=prefix + leaf.other)
+        return leaf if CLAIM in leaf.path else replace(leaf, path=prefix + leaf.path)
+
+    return rewrite(condition, moved)
 
 
 def implies(premise: Condition, conclusion: Condition) -> bool:
@@ -221,6 +301,9 @@ def implies(premise: Condition, conclusion: Condition) -> bool:
         return True
     if isinstance(conclusion, Or):
         return any(implies(premise, part) for part in conclusion.parts)
+    if isinstance(premise, Some) and isinstance(conclusion, Some):
+        narrow, wide = (conclusion, premise) if premise.negated else (premise, conclusion)
+        return replace(narrow, condition=wide.condition) == wide and implies(narrow.condition, wide.condition)
     return (
         isinstance(premise, Predicate)
         and isinstance(conclusion, Predicate)

@@ -8,8 +8,10 @@ from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     And,
+    Can,
     Condition,
     Constant,
+    FieldComparison,
     NativeFilter,
     Not,
     Op,
@@ -17,6 +19,7 @@ from gateway.policy.model.conditions import (
     Predicate,
     Reference,
     RelationMatch,
+    Some,
     Time,
     Variable,
 )
@@ -77,6 +80,15 @@ def describe_condition(condition: Condition) -> str:
             return f"{describe_path(path)} points at {collection} where ({describe_condition(inner)})"
         case NativeFilter(path, operator, value):
             return f"{describe_path(path)} {operator} {describe_value(value)}"
+        case Some(path, inner, negated, target):
+            rows = f"{'no' if negated else 'a'} row{f' of {target}' if target else ''}"
+            where = "" if inner is ALL_ROWS else f" where ({describe_condition(inner)})"
+            return f"{describe_path(path)} {'points at' if target else 'has'} {rows}{where}"
+        case Can(path, action):
+            return f"the caller may {action.replace('_', ' ')} a row that {describe_path(path)} points at"
+        case FieldComparison(path, op, other, negated):
+            how = "not " if negated else "" if op is Op.IN else f"{_AMOUNTS[op]} "
+            return f"{describe_path(path)} is {how}the field {describe_path(other)}"
     return _test(condition)
 
 

@@ -1,25 +1,43 @@
 """Tests a row against a condition: yes, no, or None for unknown."""
 
 import operator
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from datetime import tzinfo
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeAlias
 
-from gateway.policy.model.conditions import And, Condition, Constant, Op, Or, Predicate, Reference, Time
+from gateway.policy.model.conditions import (
+    And,
+    Condition,
+    Constant,
+    FieldComparison,
+    Op,
+    Or,
+    Predicate,
+    Reference,
+    RowForm,
+    Some,
+    Time,
+)
 from gateway.policy.model.schema import Collection, Conventions
 from gateway.policy.model.times import instant_of
 from gateway.policy.model.values import (
+    CONTAINERS,
     NUMBERS,
     UNKNOWN,
+    Id,
     Path,
     Row,
     as_instant,
     as_integer,
+    as_list,
     id_key,
     id_of,
     is_empty,
     is_year_or_month,
+    members,
 )
 
 Verdict: TypeAlias = bool | None
@@ -28,6 +46,7 @@ ValueTest: TypeAlias = Callable[[Any], Verdict]
 
 _ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
 _ABSENT = object()
+_DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 PLAIN = frozenset({int, str})
 
 
@@ -38,10 +57,10 @@ def compile_condition(condition: Condition, collection: Collection, complete: bo
     A path that leaves the collection is unknown here: an embedded document may be a draft or a selection.
     """
 
-    def compile_test(test: Predicate) -> RowTest:
+    def compile_test(test: Predicate | RowForm) -> RowTest:
         if collection.crossing(test.path):
-            return lambda row: None
-        return _field_test(test, collection.conventions, complete)
+            return _unknown
+        return compile_leaf(test, collection.conventions, complete)
 
     return compile_groups(condition, compile_test)
 
@@ -49,10 +68,10 @@ def compile_condition(condition: Condition, collection: Collection, complete: bo
 @lru_cache(maxsize=4096)
 def compile_field_condition(condition: Condition, conventions: Conventions, complete: bool) -> RowTest:
     """For a `when` condition, which is tested on the object that holds a field."""
-    return compile_groups(condition, lambda test: _field_test(test, conventions, complete))
+    return compile_groups(condition, lambda test: compile_leaf(test, conventions, complete))
 
 
-def compile_groups(condition: Condition, compile_test: Callable[[Predicate], RowTest]) -> RowTest:
+def compile_groups(condition: Condition, compile_test: Callable[[Predicate | RowForm], RowTest]) -> RowTest:
     """Evaluates the groups of a condition, given a way to evaluate its tests."""
     match condition:
         case Constant():
@@ -61,9 +80,97 @@ def compile_groups(condition: Condition, compile_test: Callable[[Predicate], Row
         case And(parts) | Or(parts):
             tests = [compile_groups(part, compile_test) for part in parts]
             return _group(tests, decisive=isinstance(condition, Or))
-        case Predicate():
+        case Predicate() | Some() | FieldComparison():
             return compile_test(condition)
-    return lambda row: None
+    return _unknown
+
+
+def compile_leaf(
+    test: Predicate | RowForm,
+    conventions: Conventions,
+    complete: bool,
+    over_link: Callable[[Some], RowTest] = lambda _: _unknown,
+) -> RowTest:
+    """`over_link` tests the rows of another collection."""
+    if isinstance(test, Predicate):
+        return _field_test(test, conventions, complete)
+    if isinstance(test, FieldComparison):
+        return _comparison_test(test, conventions, complete)
+    if test.target is not None:
+        return over_link(test)
+    passes = compile_groups(test.condition, lambda leaf: compile_leaf(leaf, conventions, complete, over_link))
+
+    def array_test(row: Row) -> Verdict:
+        arrays = _values_at(row, test.path, conventions, complete)
+        rows = [each for array in arrays for each in (array if type(array) is list else [_ABSENT])]
+        found = any_true(passes(each) if type(each) is dict else None for each in rows if each is not None)
+        return None if found is None else found != test.negated
+
+    return array_test
+
+
+def any_true(verdicts: Iterable[Verdict]) -> Verdict:
+    found = set(verdicts)
+    return True if True in found else None if None in found else False
+
+
+def linked_ids(row: Row, path: Path, target: str, conventions: Conventions) -> list[Id | None]:
+    """The ids of the target's rows that a relation holds. None stands for a value that is no id."""
+    found = []
+    for value in members(row, path):
+        if conventions.polymorphic and type(value) is dict and conventions.id_field not in value:
+            name, value = (value.get(key) for key in conventions.polymorphic)
+            if type(name) is str and name != target:
+                continue
+        if value != "":
+            found.append(id_of(value, conventions.id_field))
+    return found
+
+
+def _unknown(row: Row) -> Verdict:
+    return None
+
+
+def _values_at(value: Any, path: Path, conventions: Conventions, complete: bool) -> list[Any]:
+    """Without nulls, and with _ABSENT for each place where the value is not known."""
+    if value is None or (conventions.blank_is_null and value == ""):
+        return []
+    if not path:
+        return [_ABSENT if value is UNKNOWN else value]
+    if type(value) is list:
+        return [found for each in value for found in _values_at(each, path, conventions, complete)]
+    if type(value) is not dict or not (complete or path[0] in value):
+        return [_ABSENT]
+    return _values_at(value.get(path[0]), path[1:], conventions, complete)
+
+
+def _comparison_test(test: FieldComparison, conventions: Conventions, complete: bool) -> RowTest:
+    def scalars(row: Row, path: Path) -> list[Any]:
+        held = _values_at(row, path, conventions, complete)
+        values = [each for value in held for each in as_list(value) if each is not None]
+        return [id_of(v, conventions.id_field) or _ABSENT if type(v) in CONTAINERS else v for v in values]
+
+    def comparison_test(row: Row) -> Verdict:
+        values, others = scalars(row, test.path), scalars(row, test.other)
+        if _ABSENT in values or _ABSENT in others:
+            return None
+        if test.op is Op.IN:
+            is_equal = any(
+                map(_membership_test(tuple(others), conventions.id_field, conventions.zone), values)
+            )
+            return bool(others) and is_equal != test.negated
+        bounds = [
+            _order_test(Predicate(test.path, test.op, _as_number(other)), conventions.zone)
+            for other in others
+        ]
+        return any(in_order(_as_number(value)) for in_order in bounds for value in values)
+
+    return comparison_test
+
+
+def _as_number(value: Any) -> Any:
+    """Decimals and large integers often come as text, by which "10" would be less than "9"."""
+    return Decimal(value) if type(value) is str and _DECIMAL.fullmatch(value) else value
 
 
 def _group(tests: list[RowTest], decisive: bool) -> RowTest:

@@ -15,7 +15,7 @@ from gateway.policy.model.conditions import (
     Predicate,
     all_of,
     any_of,
-    leaves,
+    plain_tests,
     rewrite,
 )
 from gateway.policy.model.rules import Action
@@ -70,7 +70,7 @@ class AuthorizedPlan(Plan):
     @property
     def write_tested_paths(self) -> set[Path]:
         before = tested_paths(Part(rule.rows, rule.fields) for rule in self.rules)
-        after = (leaf.path for rule in self.rules for leaf in leaves(rule.check))
+        after = (leaf.path for rule in self.rules for leaf in plain_tests(rule.check))
         return {*before, *after, *self.tested_paths(self.collection)}
 
     @property
@@ -79,15 +79,17 @@ class AuthorizedPlan(Plan):
         for rule in (*self.rules, *self.permissions.rules(self.collection, Action.READ)):
             conditions += [rule.rows, rule.check]
             conditions += [when for path, when in rule.fields.field_conditions() if len(path) == 1]
-        return [leaf for each in conditions for leaf in leaves(each) if isinstance(leaf, Predicate)]
+        return [leaf for each in conditions for leaf in plain_tests(each)]
 
     @property
     def checked_paths(self) -> dict[Path, bool]:
         collection = self.collection
         # A write that also moves a row to the trash is planned as a delete.
         action = Action.CREATE if self.action is Action.CREATE else Action.UPDATE
-        tests = [leaf for rule in self.permissions.rules(collection, action) for leaf in leaves(rule.check)]
-        flags = {t.path for t in tests if isinstance(t, Predicate) and bool in map(type, t.operands)}
+        tests = [
+            leaf for rule in self.permissions.rules(collection, action) for leaf in plain_tests(rule.check)
+        ]
+        flags = {t.path for t in tests if bool in map(type, t.operands)}
         found = {}
         for path in (*(test.path for test in tests), collection.tenant or ()):
             hop = collection.hop(path)

@@ -6,7 +6,7 @@ from itertools import chain
 from types import NoneType
 from typing import Any, TypeAlias
 
-from gateway.policy.model.conditions import leaves
+from gateway.policy.model.conditions import plain_tests
 from gateway.policy.model.evaluate import compile_field_condition
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, with_open
 from gateway.policy.model.schema import Conventions
@@ -47,7 +47,7 @@ def undecidable_keys(row: Row, fields: FieldSet, conventions: Conventions) -> It
     """The row's keys with a `when` that tests a field which the row lacks, unless another `when` holds."""
     for key, granting in fields.conditional.items():
         conditions = [condition for condition, _ in granting] if key in row else []
-        if any(leaf.path[0] not in row for each in conditions for leaf in leaves(each)) and not any(
+        if any(leaf.path[0] not in row for each in conditions for leaf in plain_tests(each)) and not any(
             compile_field_condition(each, conventions, False)(row) for each in conditions
         ):
             yield key

@@ -8,7 +8,7 @@ from gateway.errors import Reason, Refusal, not_found
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.scopes import Part, tested_paths
 from gateway.policy.facts import WITH_TRASH, Facts, Stored
-from gateway.policy.model.conditions import ALL_ROWS, Time, leaves, one_of
+from gateway.policy.model.conditions import ALL_ROWS, Time, one_of, plain_tests
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
 from gateway.policy.model.masks import is_masked_copy
 from gateway.policy.model.rules import Action
@@ -124,7 +124,7 @@ class WriteAuthorizer:
         return with_ids(body, collection, all_locales)
 
     def pinned(self, rules: Sequence[BoundRule]) -> set[Path]:
-        paths = {leaf.path for rule in rules for leaf in leaves(rule.check)}
+        paths = {leaf.path for rule in rules for leaf in plain_tests(rule.check)}
         paths.update(path for rule in rules for path, _ in rule.set)
         return with_prefixes({*paths, self.collection.tenant or ()})
 

@@ -7,7 +7,7 @@ from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.facts import Facts, LookUp
 from gateway.policy.findings import Erasure, InverseWrite, LocaleUpdate, SideEffect, TakenLinks
-from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, any_of, leaves, one_of
+from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, any_of, one_of, plain_tests
 from gateway.policy.model.fields import NO_FIELDS, FieldSet, only, union_of
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
@@ -110,7 +110,7 @@ def _as_list(value: Any) -> list[Any]:
 
 def _allows_any_value(rule: BoundRule, collection: Collection, name: str) -> bool:
     """Whether the rule grants the field, and no `check`, `set` or tenant limits its value."""
-    limited = [*(leaf.path for leaf in leaves(rule.check)), *(path for path, _ in rule.set)]
+    limited = [*(leaf.path for leaf in plain_tests(rule.check)), *(path for path, _ in rule.set)]
     if rule.tenants is not None and collection.tenant:
         limited.append(collection.tenant)
     return rule.fields.grants((name,)) and all(path[0] != name for path in limited)

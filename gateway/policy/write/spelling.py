@@ -1,12 +1,24 @@
 """Refuses what an upstream could read differently from the gateway."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC
+from itertools import permutations
 from typing import Any
 
 from gateway.errors import malformed
-from gateway.policy.model.conditions import Condition, Op, Predicate, Reference, Time, leaves
+from gateway.policy.model.conditions import (
+    Condition,
+    FieldComparison,
+    Op,
+    Predicate,
+    Reference,
+    Some,
+    Time,
+    leaves,
+    plain_tests,
+    prefixed,
+)
 from gateway.policy.model.evaluate import compile_field_condition
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.times import stores_instant
@@ -55,13 +67,23 @@ def _holds_watched(value: Any, watched: set[Path], path: Path) -> bool:
 
 def is_doubtful(check: Condition, after: Row, before: Row | None, collection: Collection) -> bool:
     """Whether the upstream might coerce a newly written value into one that fails the check."""
-    for test in leaves(check):
-        if isinstance(test, Predicate):
-            old = members(before, test.path)
-            new = [value for value in members(after, test.path) if value not in old]
-            if any(_doubtful(test, value) or _depends_on_zone(test, value, collection) for value in new):
-                return True
+    for test in (*plain_tests(check), *_with_other_field(check, after)):
+        old = members(before, test.path)
+        new = [value for value in members(after, test.path) if value not in old]
+        if any(_doubtful(test, value) or _depends_on_zone(test, value, collection) for value in new):
+            return True
     return False
+
+
+def _with_other_field(check: Condition, after: Row, negated: bool = False) -> Iterator[Predicate]:
+    """For `a: {$ne: $FIELD.b}`, that `a` differs from what `b` holds, and `b` from what `a` holds."""
+    for leaf in leaves(check):
+        if isinstance(leaf, Some) and leaf.target is None:
+            yield from _with_other_field(prefixed(leaf.condition, leaf.path), after, negated != leaf.negated)
+        elif isinstance(leaf, FieldComparison) and leaf.op is Op.IN and leaf.negated != negated:
+            for path, other in permutations((leaf.path, leaf.other)):
+                if values := members(after, other):
+                    yield Predicate(path, Op.IN, tuple(values), negated=True)
 
 
 def _depends_on_zone(test: Predicate, value: Any, collection: Collection) -> bool:

@@ -10,11 +10,17 @@ from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.blocks import block_fields, declared_targets
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import (
+    ALL_ROWS,
     CURRENT_TENANT,
     CURRENT_USER,
+    NO_ROWS,
+    Can,
     Condition,
-    Predicate,
+    Some,
+    implies,
     leaves,
+    one_of,
+    plain_tests,
     prefixed,
 )
 from gateway.policy.model.rules import Action, ActionRules, Role, Rule
@@ -146,18 +152,52 @@ def _may_point_outside(path: Path, value: Any, collection: Collection, schema: S
     return not targets or any(member not in allowed for member in values)
 
 
-def _leaking_filters(condition: Condition, collection: Collection, schema: Schema) -> Iterator[str]:
-    """A message for each test on a value that the role's author may not read: a match would reveal it."""
+def _leaking_filters(
+    condition: Condition, collection: Collection, schema: Schema, inside: Path = ()
+) -> Iterator[str]:
+    """A message for each test on a value that the role's author may not read: a match would reveal it.
+
+    `inside` leads to related rows that are sure to be in the tenant.
+    """
+    home = _end_of(inside, collection, schema) or collection
     for leaf in leaves(condition):
-        owner, path = resolve(schema, collection, leaf.path)
-        if any(starts_with(path, hidden) for hidden in owner.unreadable):
-            yield f"{dotted(leaf.path)!r} is never readable, so a tenant's role cannot test it"
-            continue
-        if not collection.reads_other_rows(leaf.path):
-            continue
-        operands = leaf.operands if isinstance(leaf, Predicate) else ()
-        if not operands or any(operand not in (CURRENT_USER, CURRENT_TENANT) for operand in operands):
-            yield (
-                f"{dotted(leaf.path)!r} leads to rows that may lie outside the tenant; there a tenant's "
-                "role can only compare with $CURRENT_USER or $CURRENT_TENANT"
+        if isinstance(leaf, Some):
+            is_inside = _stays_in_tenant(leaf, collection, schema)
+            inner = prefixed(leaf.condition, leaf.path)
+            if inner is not ALL_ROWS:
+                yield from _leaking_filters(inner, collection, schema, leaf.path if is_inside else inside)
+                continue
+        for test in plain_tests(leaf):
+            owner, path = resolve(schema, collection, test.path)
+            # `$can` tells no more than what the holder may do anyway.
+            is_harmless = isinstance(leaf, Can) or (
+                test.operands and all(operand in (CURRENT_USER, CURRENT_TENANT) for operand in test.operands)
             )
+            if any(starts_with(path, hidden) for hidden in owner.unreadable):
+                yield f"{dotted(test.path)!r} is never readable, so a tenant's role cannot test it"
+            elif home.reads_other_rows(test.path[len(inside) :]) and not is_harmless:
+                yield (
+                    f"{dotted(test.path)!r} leads to rows that may lie outside the tenant; there a tenant's "
+                    "role can only compare with $CURRENT_USER or $CURRENT_TENANT"
+                )
+
+
+def _end_of(link: Path, collection: Collection, schema: Schema) -> Collection | None:
+    owner, path = resolve(schema, collection, link)
+    return schema[owner.links[path][0]] if path in owner.links else None
+
+
+def _stays_in_tenant(form: Some, collection: Collection, schema: Schema) -> bool:
+    """Whether only rows of the role's tenant can pass: the form says so, or lists the tenant's rows."""
+    target = _end_of(form.path, collection, schema)
+    if target is None or target.tenant is None:
+        return False
+    if implies(form.condition, one_of(target.tenant, [CURRENT_TENANT])):
+        return True
+    # A shared row is read in other tenants than its own, and a row with several is in others too.
+    tenant, declared = collection.tenant or (), collection.fields.get(collection.tenant or ())
+    if collection.shared is not NO_ROWS or len(tenant) > 1 or (declared and declared.many):
+        return False
+    owner, join = resolve(schema, collection, form.path)
+    starts_at_tenant = form.path == (join if collection.is_tenant_itself else tenant + join)
+    return starts_at_tenant and owner.inverses.get((join, target.name)) == (target.tenant,)

@@ -11,11 +11,14 @@ from gateway.policy.model.conditions import (
     Leaf,
     Op,
     Predicate,
+    Some,
     Variable,
     all_of,
     exists,
     implies,
+    plain_tests,
     rewrite,
+    rewrite_tests,
 )
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, union_of
 from gateway.policy.model.values import Path
@@ -30,7 +33,7 @@ def for_role(condition: Condition, role: str | None) -> Condition:
         operands = tuple(role if operand == CURRENT_ROLE else operand for operand in leaf.operands)
         return replace(leaf, value=operands if leaf.op is Op.IN else operands[0])
 
-    return rewrite(condition, named)
+    return rewrite_tests(condition, named)
 
 
 def within(narrow: Condition, wide: Condition) -> bool:
@@ -41,11 +44,14 @@ def _with_variables_required(condition: Condition) -> Condition:
     """`$ne: $CLAIM.x` is false for a caller without the claim, even on a row that has no value."""
 
     def required(leaf: Leaf) -> Condition:
-        if not isinstance(leaf, Predicate) or not leaf.negated:
+        if isinstance(leaf, Some) and not leaf.negated:
+            return replace(leaf, condition=_with_variables_required(leaf.condition))
+        if not isinstance(leaf, Predicate | Some) or not leaf.negated:
             return leaf
-        variables = [operand for operand in leaf.operands if isinstance(operand, Variable)]
-        has_claim = exists(leaf.path) if leaf.is_of_caller and leaf.op is Op.IN else ALL_ROWS
-        return all_of([leaf, has_claim, *(exists((repr(variable), *leaf.path)) for variable in variables)])
+        is_claim = isinstance(leaf, Predicate) and leaf.is_of_caller and leaf.op is Op.IN
+        operands = ((operand, test.path) for test in plain_tests(leaf) for operand in test.operands)
+        needed = [(repr(operand), *path) for operand, path in operands if isinstance(operand, Variable)]
+        return all_of([leaf, exists(leaf.path) if is_claim else ALL_ROWS, *map(exists, needed)])
 
     return rewrite(condition, required)
 

@@ -21,6 +21,7 @@ from gateway.policy.model.conditions import (
     Op,
     Predicate,
     Reference,
+    Some,
     Time,
     Variable,
     exists,
@@ -88,16 +89,27 @@ class FilterCheck:
         return await self._dialect.filters.find(look_up, self._channel)
 
     async def _bound(self, test: Leaf, collection: Collection) -> Condition:
+        """A `$can` is tried as if the caller had every right. The rules behind it have their own turn."""
+        binder = Binder(self._schema, collection, ANONYMOUS, None, None, lambda _target, _action: ALL_ROWS)
+        return binder.condition(await self._with_values(test, collection, ()))
+
+    async def _with_values(self, test: Leaf, collection: Collection, holder: Path) -> Condition:
         """A stored value takes the place of each variable, so that some rows pass and others fail."""
         if isinstance(test, Predicate) and test.is_of_caller:  # It never goes upstream.
             return ALL_ROWS
+        if isinstance(test, Some):
+            inner = {
+                leaf: await self._with_values(leaf, collection, holder + test.path)
+                for leaf in leaves(test.condition)
+            }
+            return replace(test, condition=rewrite(test.condition, inner.__getitem__))
         if isinstance(test, Predicate) and any(_is_callers(operand) for operand in test.operands):
-            value = await self._stored_value(*resolve(self._schema, collection, test.path))
+            value = await self._stored_value(*resolve(self._schema, collection, holder + test.path))
             if value is None:
                 return exists(test.path)
             operands = tuple(value if _is_callers(operand) else operand for operand in test.operands)
             test = replace(test, value=operands if type(test.value) is tuple else value)
-        return Binder(self._schema, collection, ANONYMOUS, None, None).condition(test)
+        return test
 
     async def _stored_value(self, collection: Collection, path: Path) -> Any:
         names, targets = collection.conventions, collection.links.get(path, ())

@@ -36,12 +36,15 @@ from gateway.policy.model.conditions import (
     Condition,
     Constant,
     NativeFilter,
+    Not,
     Op,
     Or,
     Predicate,
     RelationMatch,
+    Some,
     all_of,
     any_of,
+    exists,
     leaves,
 )
 from gateway.policy.model.evaluate import compile_field_condition
@@ -121,16 +124,23 @@ class StrapiLowering(Lowering):
         collection = place.collection
         found = await self.fetch(place, await self.narrowing(place), ALL_ROWS, test.path)
         rows = [record.row for record in found]
-        if any(test.path[0] not in row for row in rows):
-            raise upstream_broken(
-                f"Strapi does not show {collection.name}.{test.path[0]}, which a rule tests."
-            )
         passes = compile_field_condition(test, collection.conventions, True)
         passing = {row[ROW_ID] for row in rows if passes(row)}
         if len(passing) > max(_FEW_IDS, len(rows) // 2):  # Rows added since the scan stay out.
             others = rows_among({row[ROW_ID] for row in rows} - passing, negated=True)
             return all_of([others, NativeFilter((ROW_ID,), "$lte", max(passing))])
         return rows_among(passing)
+
+    async def follow(self, place: Place, form: Some) -> Condition | None:
+        """One join is about one row. From a draft it leads to drafts, where a rule means the live rows."""
+        target = self._catalog.collections[form.target or ""]
+        goes_on = any(isinstance(leaf, RelationMatch) for leaf in leaves(form.condition))
+        if place.view.stage is not Stage.LIVE and (goes_on or self._catalog.model(target).drafts):
+            return None
+        if any(step.attribute.is_zone for step in self._catalog.rule_steps(place.collection, form.path)):
+            return None
+        match = RelationMatch(form.path, target.name, all_of([form.condition, exists((KEY,))]))
+        return Not(match) if form.negated else match
 
     # A caller's own conditions
 
@@ -201,10 +211,10 @@ class StrapiLowering(Lowering):
         return kept
 
     async def fetch(
-        self, place: Place, narrowing: Condition, lowered: Condition, path: Path = ()
+        self, place: Place, narrowing: Condition, lowered: Condition, *paths: Path
     ) -> list[Record]:
         collection, view, selection = place.collection, place.view, Selection([KEY])
-        if path:
+        for path in paths:
             selection.require(path, self._catalog.model(collection), self._catalog)
         key = (collection, view, narrowing, lowered, repr(selection))
         if key not in self._fetched:
@@ -215,6 +225,9 @@ class StrapiLowering(Lowering):
             self._fetched[key] = (
                 [] if lowered is NO_ROWS else await self._api.rows(collection, view, query, self._channel)
             )
+        for name, *_ in paths:
+            if any(name not in record.row for record in self._fetched[key]):
+                raise upstream_broken(f"Strapi does not show {collection.name}.{name}, which a rule tests.")
         return self._fetched[key]
 
 
