@@ -11,11 +11,15 @@ from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import tenants_of
-from gateway.policy.model.conditions import ALL_ROWS, exists
+from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import ALL_ROWS, exists, plain_tests
 from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.seats import named_seats, terms_of
 from gateway.policy.model.values import Row, id_key, same
 from gateway.policy.query.operation import READS, Kind, Operation
 from gateway.policy.query.planner import AuthorizedPlan
+from gateway.policy.write.seats import as_founder
 from gateway.settings import Settings
 
 
@@ -26,9 +30,20 @@ class EarlierItems:
         self._settings = settings
         self._channel = channel
         find = partial(lookup.find, settings.dialect, channel=channel)
-        self._rows = Projection(settings.policy.collections, find, settings.limits.id_query_rows, is_atomic)
+        self._rows = Projection(
+            settings.policy.collections,
+            find,
+            settings.limits.id_query_rows,
+            is_atomic,
+            not settings.dialect.layout.is_offline,
+        )
         self._plans: list[AuthorizedPlan] = []
+        self._founder: Caller | None = None
         self._new_rights: str | None = None  # Why the caller's rights may have changed.
+
+    def permissions(self, held: Permissions) -> Permissions:
+        """With the seats in the tenants that the earlier items create."""
+        return Permissions(held.policy, self._founder, held.selected, held.shadow) if self._founder else held
 
     async def finds_row(self, update: Operation, permissions: Permissions) -> bool:
         """Whether an upsert is an update. Someone who cannot create must not learn of a hidden row by it."""
@@ -58,7 +73,7 @@ class EarlierItems:
             if name not in (plan.body or {}) and (name,) not in plan.forced_paths:  # As with `tags+`.
                 raise cannot_know(f"{plan.collection.name}.{name}", unknown[name])
         if plan.restricted and plan.kind in (Kind.CREATE, Kind.UPDATE):
-            await self._require_known_tenant(enforcer.plan)
+            await self._require_known_tenant(plan.collection, enforcer.plan.body or {})
 
     async def add(self, enforcer: Enforcer, is_needed: bool) -> None:
         """`is_needed`: a later item may ask about this one's row."""
@@ -76,6 +91,9 @@ class EarlierItems:
             # To create a row that seemed to exist works only if a cascade has deleted it.
             was_gone = plan.kind is Kind.DELETE or (plan.kind is Kind.CREATE and before is not None)
             self._rows = rows.after(collection, key, after, was_gone)
+        if plan.kind is Kind.CREATE and collection.has_owners and rows.is_atomic and after:
+            known = {name: value for name, value in after.row.items() if name not in after.unknown}
+            self._founder = as_founder(plan.permissions, collection, known)[0].caller
         self._new_rights = self._why_rights_change(plan, before, after)
 
     def _key_of(self, plan: AuthorizedPlan) -> str:
@@ -107,8 +125,7 @@ class EarlierItems:
         holds_roles = roles is not None and roles.collection.name == collection.name
         if rows.has_written(collection, key) and (holds_roles or not rows.is_atomic):
             raise Refusal(Reason.UNSUPPORTED, f"A request may write a row of {collection.name} only once.")
-        tests = [test for test in plan.write_tests if rows.affects(collection, test)]
-        if not (tests or rows.affects(collection, ALL_ROWS)):
+        if not any(rows.affects(collection, test) for test in (ALL_ROWS, *plan.write_tests)):
             return {}
         own = await rows.rows(collection, [key], plan.view)
         if (
@@ -116,22 +133,23 @@ class EarlierItems:
             or (await rows.test(plan.permissions.scope(collection).rows, collection, own))[key] is False
         ):
             return {}  # The check answers 404, whatever else is unknown.
-        for test in dict.fromkeys(tests):
-            if isinstance(answer := (await rows.test(test, collection, own))[key], Refusal):
-                raise answer
-        for name in own[key].unknown.keys() & {path[0] for path in plan.write_tested_paths}:
-            raise cannot_know(f"{collection.name}.{name}", own[key].unknown[name])
+        if refusal := rows.doubt(
+            [*plan.write_tests, *map(exists, plan.write_tested_paths)], collection, own[key]
+        ):
+            raise refusal
+        await self._require_known_tenant(collection, own[key].row)
         return dict(own[key].unknown)
 
-    async def _require_known_tenant(self, plan: AuthorizedPlan) -> None:
+    async def _require_known_tenant(self, collection: Collection, row: Row) -> None:
         """A tenant such as `project.org` is read from the related row, and not tested as a condition is."""
-        collection = plan.collection
         if collection.tenant and collection.reads_other_rows(collection.tenant):
             has_tenant = exists(collection.tenant)
             if self._rows.affects(collection, has_tenant):
-                answers = await self._rows.test(has_tenant, collection, {"": Projected(plan.body or {})})
-                if isinstance(answers[""], Refusal):
-                    raise answers[""]
+                (answer,) = (
+                    await self._rows.test(has_tenant, collection, {"": Projected(row, {}, {})})
+                ).values()
+                if isinstance(answer, Refusal):
+                    raise answer
 
     def _refuse_beside_cleanup(self, plan: AuthorizedPlan) -> None:
         """The gateway lists and changes a deleted tenant's rows itself, outside the batch."""
@@ -144,7 +162,7 @@ class EarlierItems:
     def _why_rights_change(
         self, plan: AuthorizedPlan, before: Projected | None, after: Projected | None
     ) -> str | None:
-        """A create can only add rights, which the later items then go without."""
+        """A create can only add rights: a founder's seat, which `permissions` has."""
         collection, roles, caller = plan.collection, self._settings.roles.cms, plan.permissions.caller
         if plan.kind is Kind.CREATE:
             return None
@@ -156,16 +174,34 @@ class EarlierItems:
             return "an earlier item changes your own account"
         if plan.full_admin:
             return None
+        if before and _changes_own_seat(plan, before.row, after):
+            return "an earlier item changes your own seat"
         if roles and roles.collection.name == collection.name:
             return "an earlier item changes a role"
         is_own_tenant = collection.is_tenant_itself and str(plan.id) in map(str, tenants_of(caller))
         return "an earlier item deletes your tenant" if is_own_tenant and plan.kind is Kind.DELETE else None
 
 
+def _changes_own_seat(plan: AuthorizedPlan, before: Row, after: Projected | None) -> bool:
+    collection, caller = plan.collection, plan.permissions.caller
+    for source in collection.membership_sources:
+        old, new = (
+            {seat for seat in named_seats(row, collection, source) if seat.belongs_to(caller)}
+            for row in (before, after.row if after else {})
+        )
+        terms = {test.path[0] for test in plain_tests(terms_of(collection, source))}
+        if old != new or (old and after and _differs(terms, before, after)):
+            return True
+    return False
+
+
+def _differs(names: set[str], before: Row, after: Projected) -> bool:
+    return any(name in after.unknown or not same(after.row.get(name), before.get(name)) for name in names)
+
+
 def _changes_account(plan: AuthorizedPlan, before: Row, after: Projected) -> bool:
     """Whether the write bears on the user's roles or ends the user's tokens."""
     conventions = plan.collection.conventions
     names = {*(path[0] for path in plan.collection.identity_fields), *conventions.account_fields}
-    return any((plan.body or {}).get(name) for name in conventions.password_fields) or any(
-        name in after.unknown or not same(after.row.get(name), before.get(name)) for name in names
-    )
+    sets_password = any((plan.body or {}).get(name) for name in conventions.password_fields)
+    return sets_password or _differs(names, before, after)

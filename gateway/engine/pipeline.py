@@ -157,8 +157,9 @@ async def _check_in_order(
     asking = [
         at for at, call in enumerate(calls) if call.upsert or not (call.shadow or held[at].unrestricted)
     ]
-    for position, (call, permissions, body) in enumerate(zip(calls, held, bodies, strict=True)):
+    for position, (call, body) in enumerate(zip(calls, bodies, strict=True)):
         with blaming(batch, position):
+            permissions = earlier.permissions(held[position])
             if call.upsert:
                 update, create = call.upsert
                 call.routed = update if await earlier.finds_row(update.operation, permissions) else create

@@ -18,13 +18,18 @@ from gateway.policy.model.conditions import (
     Leaf,
     Op,
     Predicate,
-    any_of,
+    RowForm,
+    Some,
+    all_of,
+    exists,
     leaves,
     one_of,
+    plain_tests,
+    prefixed,
     rewrite,
 )
 from gateway.policy.model.evaluate import compile_condition
-from gateway.policy.model.schema import Collection, Hop, Schema
+from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import NUMBERS, Path, Row, dotted, id_key, members
 from gateway.policy.query.operation import View
 from gateway.policy.write.spelling import is_doubtful
@@ -62,6 +67,7 @@ class Projection:
     find_stored: Find
     max_rows: int
     is_atomic: bool  # Otherwise an earlier item may fail while this one goes through.
+    hides_fields: bool  # A stored row lacks a field only if the upstream hides it. Not so in the tools.
     written: Mapping[str, Mapping[str, Projected | None]] = field(default_factory=dict)  # None: deleted.
     deleted: frozenset[RowName] = frozenset()  # Even if a later item creates the row again.
     fetched: dict[tuple[str, View], dict[str, Row | None]] = field(default_factory=dict)  # Shared by all.
@@ -108,7 +114,7 @@ class Projection:
     async def test(
         self, condition: Condition, collection: Collection, rows: Mapping[str, Projected]
     ) -> dict[str, Answer]:
-        tests = dict.fromkeys(leaf for leaf in leaves(condition) if isinstance(leaf, Predicate))
+        tests = dict.fromkeys(leaves(condition))
         by_test = {test: await self._test_one(test, collection, rows) for test in tests}
         return {key: _combined(condition, {test: by_test[test][key] for test in tests}) for key in rows}
 
@@ -147,57 +153,88 @@ class Projection:
     # Tests
 
     async def _test_one(
-        self, test: Predicate, collection: Collection, rows: Mapping[str, Projected]
+        self, leaf: Leaf, collection: Collection, rows: Mapping[str, Projected]
     ) -> dict[str, Answer]:
-        hop = collection.hop(test.path)
-        if hop and hop.relation in collection.joins:
-            return await self._test_join(test, collection, hop, rows)
-        if hop and hop.rest:
-            target = self.schema[hop.targets[0]]
-            linked = {key: _keys_at(each.row, hop.relation, target) for key, each in rows.items()}
-            keys = [key for listed in linked.values() for key in listed]
-            beyond = await self._test_keys(replace(test, path=hop.rest), target, keys)
-            answers = {key: _joined(test, [beyond.get(k, False) for k in linked[key]]) for key in rows}
-        else:
-            passes = compile_condition(test, collection, True)
+        link = self._as_link(leaf, collection)
+        if link and link.path in collection.joins:
+            return await self._test_join(link, collection, rows)
+        if link:
+            answers = await self._test_relation(link, rows)
+        elif isinstance(leaf, Predicate | RowForm) and not any(self._crossed(collection, leaf)):
+            passes = compile_condition(leaf, collection, True)
             answers = {key: passes(each.row) is True for key, each in rows.items()}
-        for key, each in rows.items():
-            if why := each.why_unknown(test.path[0]) or _why_doubtful(test, each):
-                answers[key] = cannot_know(f"{collection.name}.{test.path[0]}", why)
-        return answers
+        else:
+            return dict.fromkeys(rows, cannot_know(dotted(leaf.path), "only the upstream can test it"))
+        tests = [exists(link.path)] if link else list(plain_tests(leaf))
+        return {key: self.doubt(tests, collection, each) or answers[key] for key, each in rows.items()}
 
-    async def _test_keys(self, test: Predicate, target: Collection, keys: list[str]) -> dict[str, Answer]:
-        if self.affects(target, test) or not keys:
-            return await self._test_one(test, target, await self.rows(target, keys))
-        look_up = LookUp(target, WITH_TRASH, test, tuple(dict.fromkeys(keys)), whole_rows=False)
-        return {str(record.key): True for record in await self.find_stored(look_up)}
+    def doubt(self, tests: Iterable[Predicate], collection: Collection, each: Projected) -> Refusal | None:
+        """The refusal, if one of the tests reads a field of this row that is not known."""
+        for test in tests:
+            name, is_own = test.path[0], not collection.reads_other_rows(test.path)
+            why = each.why_unknown(name) or (is_own and _why_doubtful(test, collection, each))
+            shown = each.row if each.stored is None else each.stored
+            if (
+                self.hides_fields
+                and is_own
+                and shown
+                and name not in shown
+                and (name,) not in collection.joins
+            ):
+                why = why or "the upstream does not show it"
+            if why:
+                return cannot_know(f"{collection.name}.{name}", why)
+        return None
+
+    async def _test_relation(self, link: Some, rows: Mapping[str, Projected]) -> dict[str, Answer]:
+        target = self.schema[link.target or ""]
+        linked = {key: _keys_at(each.row, link.path, target) for key, each in rows.items()}
+        related = await self.rows(target, (key for listed in linked.values() for key in listed))
+        passing = await self.test(link.condition, target, related)
+        # A row that the upstream hides confirms no negation.
+        return {key: _any(link, [passing.get(to, link.negated) for to in linked[key]]) for key in rows}
 
     async def _test_join(
-        self, test: Predicate, collection: Collection, hop: Hop, rows: Mapping[str, Projected]
+        self, link: Some, collection: Collection, rows: Mapping[str, Projected]
     ) -> dict[str, Answer]:
-        target, what = self.schema[hop.targets[0]], f"{collection.name}.{dotted(hop.relation)}"
-        inverses = collection.inverses.get((hop.relation, target.name), ())
+        target, what = self.schema[link.target or ""], f"{collection.name}.{dotted(link.path)}"
+        inverses = collection.inverses.get((link.path, target.name), ())
         if not rows or len(inverses) != 1 or (not self.is_atomic and target.name in self._changed):
             return dict.fromkeys(rows, cannot_know(what, f"an earlier item may change {target.name}"))
-        pointing = any_of(one_of(path, rows) for path in inverses)
-        children = await self._candidates(LookUp(target, WITH_TRASH, pointing))
-        beyond = replace(test, path=hop.rest or (target.conventions.id_field,))
-        passing = await self._test_one(beyond, target, children)
+        where = one_of(inverses[0], rows)
+        if target.name not in self.exposed and self._changed.isdisjoint(
+            self._crossed(target, link.condition)
+        ):
+            where = all_of([where, link.condition])  # No other stored row can have come to pass it.
+        children = await self._candidates(LookUp(target, WITH_TRASH, where))
+        passing = await self.test(link.condition, target, children)
         answers: dict[str, list[Answer]] = {key: [] for key in rows}
         for key, child in children.items():
             why = child.why_unknown(inverses[0][0]) or (child.may_be_gone and CASCADE)
-            is_decisive = passing[key] is not test.negated
             for parent in answers.keys() & _keys_at(child.row, inverses[0], collection):
-                answers[parent].append(cannot_know(what, why) if why and is_decisive else passing[key])
-        return {key: _joined(test, listed) for key, listed in answers.items()}
+                answers[parent].append(
+                    cannot_know(what, why) if why and passing[key] is True else passing[key]
+                )
+        return {key: _any(link, listed) for key, listed in answers.items()}
+
+    def _as_link(self, leaf: Leaf, collection: Collection) -> Some | None:
+        """A test on the rows of another collection, in one form: `a.b: {$ne: 1}` is `a: {$none: {b: 1}}`."""
+        if isinstance(leaf, Some):
+            return leaf if leaf.target else None
+        hop = collection.hop(leaf.path)
+        if not (isinstance(leaf, Predicate) and hop and (hop.rest or hop.relation in collection.joins)):
+            return None
+        rest = hop.rest or (self.schema[hop.targets[0]].conventions.id_field,)
+        return Some(hop.relation, replace(leaf, path=rest, negated=False), leaf.negated, hop.targets[0])
 
     def _crossed(self, collection: Collection, where: Condition) -> Iterator[str]:
         """The other collections whose rows the condition reads."""
         for leaf in leaves(where):
-            owner, path = collection, leaf.path
-            while (hop := owner.hop(path)) and (hop.rest or hop.relation in owner.joins):
-                yield from hop.targets
-                owner, path = self.schema[hop.targets[0]], hop.rest
+            if (link := self._as_link(leaf, collection)) and link.target:
+                yield link.target
+                yield from self._crossed(self.schema[link.target], link.condition)
+            elif isinstance(leaf, Some):
+                yield from self._crossed(collection, prefixed(leaf.condition, leaf.path))
 
     # Deletes. The routes file does not say which relations cascade, so any may.
 
@@ -286,7 +323,7 @@ def _keys_at(row: Row, path: Path, target: Collection) -> list[str]:
     return [key for value in members(row, path) if (key := id_key(value, target.conventions.id_field))]
 
 
-def _why_doubtful(test: Predicate, projected: Projected) -> str | None:
+def _why_doubtful(test: Predicate, collection: Collection, projected: Projected) -> str | None:
     """A written row holds what was sent, which the upstream may store in another type."""
     row, stored = projected.row, projected.stored
     if stored is None:
@@ -297,16 +334,16 @@ def _why_doubtful(test: Predicate, projected: Projected) -> str | None:
         and any(type(each) in (bool, *NUMBERS) for each in test.operands)
     ):
         return "the upstream gives it a default"
-    if test.op is not Op.EXISTS and is_doubtful(test, row, stored):
+    if test.op is not Op.EXISTS and is_doubtful(test, row, stored, collection):
         return "the upstream may convert the value that an earlier item writes"
     return None
 
 
-def _joined(test: Predicate, answers: Sequence[Answer]) -> Answer:
-    """One related row that passes is enough; a negation must hold of every one."""
-    if any(answer is not test.negated for answer in answers if type(answer) is bool):
-        return not test.negated
-    return next((answer for answer in answers if isinstance(answer, Refusal)), test.negated)
+def _any(link: Some, answers: Sequence[Answer]) -> Answer:
+    """From the answers of the linked rows."""
+    if any(answer is True for answer in answers):
+        return not link.negated
+    return next((answer for answer in answers if isinstance(answer, Refusal)), link.negated)
 
 
 def _combined(condition: Condition, answers: Mapping[Leaf, Answer]) -> Answer:
@@ -316,5 +353,4 @@ def _combined(condition: Condition, answers: Mapping[Leaf, Answer]) -> Answer:
 
     if isinstance(verdict := rewrite(condition, settled), Constant):
         return bool(verdict.value)
-    unknown = (answer for answer in answers.values() if isinstance(answer, Refusal))
-    return next(unknown, cannot_know("a filter", "only the upstream can apply it"))
+    return next(answer for answer in answers.values() if isinstance(answer, Refusal))
