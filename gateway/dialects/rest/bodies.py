@@ -2,21 +2,19 @@
 
 from typing import Any
 
+from gateway.dialects.rest import jsonapi_writes, urls
 from gateway.dialects.rest.forms import read_form
-from gateway.dialects.rest.resource import Parents, Resource, is_segment, key_path
+from gateway.dialects.rest.resource import Parents, Resource, is_segment, key_path, native_id
 from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
 from gateway.messages import NO_BODY, Form
 from gateway.policy.model.values import (
-    Id,
     Path,
     Row,
-    as_integer,
     dotted,
     id_key,
     members,
-    nest,
     same,
     slots,
     value_at,
@@ -25,17 +23,14 @@ from gateway.policy.plan import MissingFields, Plan
 from gateway.policy.query.operation import Kind, Operation
 
 
-def native_id(key: str) -> Id:
-    number = as_integer(key)
-    return key if number is None or abs(number) >= 2**53 else number
-
-
 def read_body(
     operation: Operation[State], resource: Resource, body: Any
 ) -> tuple[Row | None, dict[Path, Any]]:
     """With the embedded rows that it has taken out."""
     if operation.kind in (Kind.CREATE, Kind.UPDATE):
         row = (_from_form if isinstance(body, Form) else _from_json)(operation, resource, body)
+        if resource.api_has_urls:
+            urls.to_ids(resource, [row], malformed)
         unwritten = _take_embedded(resource, row)
         if resource.style.filtering.member_regex:
             _refuse_joined_ids(resource, row)
@@ -54,13 +49,10 @@ def read_body(
     return None, {}
 
 
-def wrapped(resource: Resource, row: Any) -> Any:
-    wrapper = key_path(resource.style.envelope.body)
-    return nest(wrapper, row) if wrapper and row is not NO_BODY else row
-
-
 def _from_form(operation: Operation, resource: Resource, form: Form) -> Row:
-    if not operation.takes_forms:
+    if resource.is_jsonapi or not (
+        operation.takes_forms or resource.style.forms or resource.collection.upload
+    ):
         raise unsupported("Forms and uploads")
     row, collection = read_form(resource, form), resource.collection
     for name, value in row.items():
@@ -69,10 +61,12 @@ def _from_form(operation: Operation, resource: Resource, form: Form) -> Row:
     return row
 
 
-def _from_json(operation: Operation, resource: Resource, body: Any) -> Row:
+def _from_json(operation: Operation[State], resource: Resource, body: Any) -> Row:
     if type(body) is list:
         raise unsupported("Bulk writes")
     wrapper = resource.style.envelope.body
+    if resource.is_jsonapi:
+        body = jsonapi_writes.read_row(operation, resource, body)
     row = {} if body is NO_BODY and not operation.replaces else value_at(body, key_path(wrapper))
     if type(row) is not dict:
         raise malformed(
@@ -80,6 +74,8 @@ def _from_json(operation: Operation, resource: Resource, body: Any) -> Row:
             if wrapper
             else "The body must be a JSON object."
         )
+    if "_method" in row and operation.kind is Kind.UPDATE and operation.native.method == "POST":
+        raise unsupported("Method overrides")
     for key in row:
         # One API reads such a key as a path. Another stores it, and its filters then read it for the path.
         if "." in key or "[" in key or key == "__proto__":

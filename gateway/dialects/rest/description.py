@@ -86,6 +86,8 @@ class PagingInBody(Keys):
     """The URL of the next page, or null."""
     last: Key = ""
     """The URL of the last page."""
+    next_cursor: Key = ""
+    """The cursor for the next page, or null, where no URL holds it."""
 
 
 class PagingInHeaders(Keys):
@@ -106,6 +108,10 @@ class Paging(Keys):
     """Takes the number of rows to skip."""
     end_param: str = ""
     """Takes the offset of the first row to leave out."""
+    cursor_param: str = ""
+    """Takes the cursor that the page before has given."""
+    cursor_field: Key = ""
+    """The field whose value a cursor spells out, if the caller names no sort. It counts as a sort."""
     first_page: Literal[0, 1] = 1
     """The number of the first page."""
     default_size: Count | None = None
@@ -138,6 +144,8 @@ class Embedding(Keys):
 class Errors(Keys):
     message: Annotated[Key, Field(min_length=1)] = "message"
     """Where an error's body holds its text."""
+    body: dict[str, Any] | None = None
+    """The whole body of an error, with {message}, {status} and {code} in its texts."""
     not_found: dict[str, Any] | None = None
     """The whole body of the 404 for a missing row."""
 
@@ -147,6 +155,15 @@ class Style(Keys):
 
     id_field: Name = "id"
     """The field that names a row in its URL."""
+    id_from: Literal["value", "url"] = "value"
+    """url: that field holds the row's URL, whose last segment is the id."""
+    relations_as: Literal["id", "url"] = "id"
+    """What a relation holds. Rules compare ids either way."""
+    updates: dict[Literal["PUT", "PATCH", "POST"], Literal["merge", "replace", ""]] = {
+        "PUT": "replace",
+        "PATCH": "merge",
+    }
+    """The methods that update a row, and whether each keeps the fields that a body omits."""
     timestamps: list[Name] = []
     """Fields that the API stamps a row with. Always readable, never writable."""
     trailing_slash: StrictBool = False
@@ -169,15 +186,21 @@ class Style(Keys):
     """Takes the top-level fields to return, separated by commas."""
     drop_params: list[Name] = []
     """Parameters that are no filters, under `filtering.any_field`."""
+    look_up_params: dict[Name, str] = {}
+    """Added to the gateway's own queries, such as one that makes the API show every field."""
+    forms: StrictBool = False
+    """A create or update may be a form."""
     forms_as_json: StrictBool = False
-    """A form, on a path listed under `routes`, goes upstream as JSON. Files are refused."""
+    """A form goes upstream as JSON. Files are refused."""
     scan_rows: Count = 10_000
     """The most rows that the gateway reads in order to filter them itself."""
 
 
 class RestOptions(Style):
-    preset: Literal["json-server"] | None = None
+    preset: Literal["json-server", "jsonapi"] | None = None
     """A ready description, which the keys beside it override."""
+    media_type: Annotated[str, Field(pattern=r"^application/([a-z0-9.-]+\+)?json$")] = "application/json"
+    """What the API answers in and takes."""
     base_path: UrlPath = ""
     """What comes before /<name> for a collection with no `path`."""
     nested_routes: StrictBool = False
@@ -220,10 +243,16 @@ class AuthRoutes(Keys):
 class RestCollectionOptions(Style):
     filterable: dict[Annotated[Key, Field(min_length=1)], list[Name] | dict[Name, Name]] = {}
     """For each field that the API filters on, its operators, or each operator with its own parameter."""
-    sortable: list[Key] = []
-    """The fields that the API sorts by."""
+    sortable: list[Key] | dict[Key, Name] = []
+    """The fields that the API sorts by, or each with the name that a sort gives it."""
     inline: list[Key] = []
     """Fields whose objects have ids and yet are the row's own values."""
+    type: str = ""
+    """Under `preset: jsonapi`, the type of its resources. Default: the collection's name."""
+    file_fields: list[Annotated[str, Field(pattern=r"^[^.]+$")]] = []
+    """With `upload: true`: the fields that hold a file's URL or name."""
+    file_path: UrlPath = ""
+    """With `upload: true`: the path under which the API serves those files."""
     auth_routes: AuthRoutes = AuthRoutes()
     """The login routes of a collection with `auth: true`."""
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import bodies, routes
+from gateway.dialects.rest import contradictions, errors, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
@@ -15,20 +15,21 @@ from gateway.dialects.rest.description import (
 from gateway.dialects.rest.finder import RestFilters, inverse_of
 from gateway.dialects.rest.layout import RestLayout
 from gateway.dialects.rest.requests import RestRoutes
-from gateway.dialects.rest.resource import key_path, resources_of, split_path
+from gateway.dialects.rest.resource import FRAME, native_id, resources_of, split_path
 from gateway.dialects.rest.sessions import RestSessions
 from gateway.dialects.rest.unused import unused_options
 from gateway.dialects.rest.writes import RestWrites
 from gateway.errors import Reason, Refusal
 from gateway.policy.model.conditions import Predicate
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.values import Id, Path, dotted, nest
+from gateway.policy.model.values import Id, Path, dotted
 
 
 class Rest(Dialect):
     upstream_options = RestOptions
     collection_options = RestCollectionOptions
-    field_options = ("filterable", "sortable", "inline")
+    field_options = ("filterable", "sortable", "inline", "file_fields")
+    names_ignored_params = True
     unsupported = routes.UNSUPPORTED
     steering_headers = frozenset({"prefer", "x-fields"})  # They select fields, or upsert.
 
@@ -37,6 +38,8 @@ class Rest(Dialect):
         self._api = api = described_api(setup.options)
         probe = FilterProbe()
         self._resources = resources_of(setup, probe)
+        contradictions.refuse_contradictions(self._resources)
+        self.media_type = api.media_type
         self.filters = RestFilters(self._resources, probe)
         self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits)
         self.writes = RestWrites(self._resources)
@@ -46,20 +49,27 @@ class Rest(Dialect):
 
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:
-        if traits.drafts or traits.upload:
-            raise ValueError("a described API has no `drafts` and no `upload`; use a filter, or `routes`")
-        style = described_collection(described_api(options), traits.options)
+        if traits.drafts:
+            raise ValueError("a described API has no `drafts`; filter on a status field")
+        api = described_api(options)
+        style = described_collection(api, traits.options)
         if style.auth_routes.model_fields_set and not traits.auth:
             raise ValueError("`auth_routes` needs `auth: true`")
         return Conventions(
             id_field=style.id_field,
             locked=(style.id_field, *style.timestamps),
             self_updating=tuple(style.timestamps),
+            format_keys=(FRAME,) if api.preset == "jsonapi" else (),
+            file_fields=tuple(style.file_fields),
+            separate_files=True,
             row_keys=(style.id_field,),
             ignores_case=True,  # Go and ASP.NET do, and the description cannot tell.
             password_fields=("password",) if traits.auth else (),
             account_fields=("email", "username") if traits.auth else (),
         )
+
+    def misspelling(self, collection: Collection, path: Path) -> str | None:
+        return contradictions.misspelling(self._resources[collection.name], path)
 
     def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
         return self._resources[target.name].stored_relations_to(collection.name)
@@ -82,10 +92,10 @@ class Rest(Dialect):
         return None
 
     def native_id(self, key: str) -> Id:
-        return bodies.native_id(key)
+        return native_id(key)
 
     def error_body(self, refusal: Refusal) -> Any:
-        errors = self._api.errors
-        if refusal.reason is Reason.NOT_FOUND and errors.not_found is not None:
-            return errors.not_found
-        return nest(key_path(errors.message), refusal.message)
+        described = self._api.errors
+        if refusal.reason is Reason.NOT_FOUND and described.not_found is not None:
+            return described.not_found
+        return errors.error_body(described, refusal.message, refusal.status, refusal.reason.code)

@@ -2,6 +2,7 @@
 
 from functools import reduce
 
+from gateway.dialects.rest import jsonapi, urls
 from gateway.dialects.rest.resource import Resource, Resources
 from gateway.dialects.rest.state import State
 from gateway.policy.model.fields import only
@@ -20,14 +21,20 @@ from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 class RestEmbedding(Embedding):
     def __init__(self, plan: Plan[State], rows: list[Row], resources: Resources) -> None:
         self._params = plan.operation.native.params
+        self._plan = plan
         self._rows = rows
         self._resources = resources
         self._foreign_keys = resources[plan.collection.name].foreign_keys
+        urls.refuse_undescribed(resources[plan.collection.name], plan.tested_paths(plan.collection), rows)
 
     def find(self, rows: list[Row], visit: Visit) -> None:
         resource, fields = self._resources[visit.collection.name], visit.fields
         if visit.is_top and self._params.select is not None:  # The other fields will go whole.
             fields &= only((name,) for name in self._params.select)
+        if not visit.is_top:
+            urls.refuse_undescribed(resource, self._plan.tested_paths(visit.collection), rows)
+        if resource.is_jsonapi:
+            _undeclared_lists(rows, visit)
         links = visit.collection.links
         for path, (target,) in links.items():
             if fields.touches(path):
@@ -59,6 +66,14 @@ def _linked(holders: list[Row], path: Path, owner: Resource, target: Resource, v
     if values:
         leaves = Leaves.NOTHING if is_join or path[0] in owner.foreign_keys else Leaves.ID
         visit.add(Link(target.name, path, key, leaves), holders, values)
+
+
+def _undeclared_lists(rows: list[Row], visit: Visit) -> None:
+    """A to-many relationship may be a back-reference, which would list the ids of hidden rows."""
+    for name in sorted({name for row in rows for name in jsonapi.relationships_of(row)}):
+        if (name,) not in visit.collection.links and visit.fields.may_grant(name):
+            holders = [row for row in rows if type(row.get(name)) is list]
+            visit.add(Link(None, (name,), name, Leaves.NOTHING), holders, values_under(holders, name))
 
 
 def _undeclared(holders: list[Row], path: Path, resource: Resource, visit: Visit) -> None:

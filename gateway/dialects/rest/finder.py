@@ -12,6 +12,7 @@ from gateway.dialects.rest.query import UNDER
 from gateway.dialects.rest.resource import ChildId, Parents, Resource, Resources, is_segment
 from gateway.dialects.rest.routes import UNSUPPORTED
 from gateway.dialects.rest.scan import Failed, Pages, ask
+from gateway.dialects.rest.urls import refuse_undescribed
 from gateway.errors import upstream_broken
 from gateway.messages import Channel, Pairs
 from gateway.policy.facts import LookUp, Record
@@ -119,10 +120,10 @@ class Finder:
                     first = await self._matching(resource, where, keys[:half], parents)
                     return first + await self._matching(resource, where, keys[half:], parents)
                 where = all_of([among, where])
-            selection = await self.selection(resource, where, [])
+            selection = await self.selection(resource, where, resource.look_up_query)
             if selection.rule is NO_ROWS:
                 return []
-            reply = await Pages(resource, parents, self._channel).scan(selection, [])
+            reply = await Pages(resource, parents, self._channel).scan(selection, resource.look_up_query)
         except Failed as failure:
             raise LookUpFailed(resource.name, failure.reply, "upstream") from None
         return await self.passing(resource, selection.rule, resource.rows_in(reply))
@@ -191,6 +192,7 @@ def inverse_of(resource: Resource, join: Path, resources: Resources) -> Path | N
 
 def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) -> None:
     """Raises 502 if a row lacks a tested field. Taken for null, it would pass every `$ne`."""
+    refuse_undescribed(resource, {leaf.path for leaf in leaves(rule)}, rows)
     if resource.style.schemaless:
         return
     for name in {leaf.path[0] for leaf in leaves(rule)} - {path[0] for path in resource.collection.joins}:

@@ -66,11 +66,11 @@ def _info(resource: Resource, name: str) -> FieldInfo:
     return resource.collection.fields.get((name,), FieldInfo())
 
 
-def write_form(plan: Plan, resource: Resource, sent: Form) -> Form:
+def write_form(plan: Plan, resource: Resource, sent: Form, row: Row) -> Form:
     part_names = _part_names(sent, resource)
     form, (before, after) = Form(multipart=sent.multipart), _wrapping(resource)
     omitted_is_empty = plan.kind is Kind.CREATE or plan.operation.replaces
-    for name, value in (plan.body or {}).items():
+    for name, value in row.items():
         part = part_names.get(name, f"{before}{name}{after}")
         uploads = [upload for upload in sent.files if upload.name == part and name in plan.files]
         members = value if type(value) is list else [value]

@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from gateway.dialects.layout import NO_DOCUMENTS, Envelope, Layout
-from gateway.dialects.rest import bodies, links
+from gateway.dialects.rest import bodies, errors, links, shapes
 from gateway.dialects.rest.embedding import RestEmbedding
 from gateway.dialects.rest.paging import forget_page_headers, restate_counts, total_of
 from gateway.dialects.rest.resource import Resource, Resources, key_path
@@ -14,7 +14,7 @@ from gateway.dialects.rest.state import State
 from gateway.errors import not_found, upstream_broken
 from gateway.messages import Reply
 from gateway.policy.facts import Record
-from gateway.policy.model.values import Path, Row, id_of, nest, value_at
+from gateway.policy.model.values import Path, Row, id_of, value_at
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import READS, Kind
 
@@ -51,8 +51,18 @@ class RestLayout(Layout):
             _holds_row(reply.data, resource.style.id_field)
             or (resource.collection.is_global and plan.kind in READS)
         ):
-            reply.data = nest(key_path(resource.api.errors.message), "The upstream has refused the request.")
+            message = "The upstream has refused the request."
+            reply.data = errors.error_body(resource.api.errors, message, reply.status, "upstream")
+        self._decode(plan, reply)
         return super().documents(plan, reply)
+
+    def _decode(self, plan: Plan[State], reply: Reply) -> Path | None:
+        """For a reply that the dialect has not fetched itself. Returns where it has rows to encode again."""
+        resource = self._resources[plan.collection.name]
+        path = self.envelope(plan, reply).rows if resource.is_jsonapi or resource.api_has_urls else None
+        if path is not None:
+            shapes.decode(resource, reply, path, plan.operation.native.params.embeds)
+        return path
 
     def records(self, plan: Plan[State], reply: Reply, rows: list[Row]) -> list[Record]:
         resource = self._resources[plan.collection.name]
@@ -79,15 +89,19 @@ class RestLayout(Layout):
     def finalize(self, plan: Plan[State], reply: Reply) -> None:
         resource = self._resources[plan.collection.name]
         state, select = plan.operation.native, plan.operation.native.params.select
+        path = self._decode(plan, reply)
         if reply.ok and (state.unwritten or select is not None):
-            held = value_at(reply.data, resource.list_path if plan.kind is Kind.LIST else resource.item_path)
-            rows = [row for row in (held if type(held) is list else [held]) if type(row) is dict]
+            rows = shapes.rows_at(
+                reply.data, resource.list_path if plan.kind is Kind.LIST else resource.item_path
+            )
             if state.unwritten:
                 bodies.note_unwritten(plan.operation, resource, next(iter(rows), {}))
             # Selected here and not upstream, so that rules are tested on whole rows.
             for row in rows:
                 for name in () if select is None else row.keys() - select:
                     del row[name]
+        if path is not None:
+            shapes.encode(resource, reply, path, state)
         if self._host in reply.raw:
             reply.data = links.without_address(reply.data, self._url, state.origin)
 

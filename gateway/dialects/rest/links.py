@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import unquote_plus
 
+from gateway.dialects.rest import cursors
 from gateway.dialects.rest.description import Paging
-from gateway.dialects.rest.paging import Window, page_count, replace_at
+from gateway.dialects.rest.paging import Window, header_links, page_count, replace_at, stuck
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
-from gateway.messages import Headers, Pairs, Reply, encode, encode_pairs
-from gateway.policy.model.values import value_at
+from gateway.dialects.rest.urls import address
+from gateway.messages import Headers, Pairs, Reply, encode_pairs
+from gateway.policy.model.values import nest, overlay, value_at
 
 _HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
-_LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')
 _EXPOSE = "Access-Control-Expose-Headers"
 
 
@@ -28,20 +29,25 @@ def clean_links(resource: Resource, state: State, reply: Reply) -> None:
     """For a page that the upstream has cut."""
     # From the caller's pairs, since the gateway's own filter may share a name with one.
     own = [pair for pair in state.params.own if pair[0] not in resource.paging_params]
-    base = address(state, (*state.segments, *resource.slash))
+    base = address(state.origin, (*state.segments, *resource.slash))
+    window, paging = state.params.window, resource.style.paging
+    here = {pair for pair in window.pairs if pair[0] in resource.position_params}
 
-    def cleaned(url: str) -> str:
+    def cleaned(relation: str, url: str) -> str:
         pieces = [piece.partition("=") for piece in url.partition("?")[2].split("&") if piece]
         pairs = [(unquote_plus(name), value) for name, _, value in pieces]
-        paging = [(name, unquote_plus(value)) for name, value in pairs if name in resource.paging_params]
-        return _url(base, _ordered_like(pairs, [*own, *paging]))
+        kept = [(name, unquote_plus(value)) for name, value in pairs if name in resource.paging_params]
+        if relation == "next" and {pair for pair in kept if pair[0] in resource.position_params} <= here:
+            raise stuck(resource)  # It leads to this page or to the first, so a client would never end.
+        return _url(base, _ordered_like(pairs, [*own, *kept]))
 
-    for key in _body_keys(resource.style.paging).values():
-        if key and type(url := value_at(reply.data, key_path(key))) is str:
-            replace_at(reply.data, key, cleaned(url))
+    for relation, key in _body_keys(paging).items():
+        if key and type(url := value_at(reply.data, key_path(key))) is str and url:
+            replace_at(reply.data, key, cleaned(relation, url))
     if "Link" in reply.headers:
-        found = _LINK.findall(", ".join(reply.headers.getall("Link")))
-        reply.headers["Link"] = _header({relation: cleaned(url) for url, relation in found})
+        reply.headers["Link"] = _header({way: cleaned(way, url) for way, url in header_links(reply).items()})
+    if paging.in_body.next_cursor and cursors.following(paging, reply) == window.cursor:
+        raise stuck(resource)
 
 
 def clean_redirect(state: State, reply: Reply) -> None:
@@ -52,25 +58,53 @@ def clean_redirect(state: State, reply: Reply) -> None:
 
 def write_links(resource: Resource, state: State, reply: Reply, total: int) -> None:
     """For a page that the gateway has cut."""
-    paging, window = resource.style.paging, state.params.window
-    urls = {
-        relation: _url(
-            address(state, (*state.segments, *resource.slash)),
-            _moved(paging, state.params.own, window, start),
-        )
-        for relation, start in _starts(window, total).items()
-    }
-    for relation, key in _body_keys(paging).items():
-        replace_at(reply.data, key, urls.get(relation))
+    paging, window, own = resource.style.paging, state.params.window, state.params.own
+    queries = {way: _moved(paging, own, window, start) for way, start in _starts(window, total).items()}
+    if (
+        "next" in queries
+        and not resource.position_params
+        and (paging.in_body.next or paging.in_headers.links)
+    ):
+        raise stuck(resource)
+    urls = _write_in_body(resource, state, reply, queries)
     if paging.in_headers.links and urls and (window.by_number or not paging.page_param):
         is_useful = window.start < total and ("prev" in urls or "next" in urls)
-        reply.headers["Link"] = _header(urls if is_useful else {})
-        if _EXPOSE in reply.headers:
-            reply.headers[_EXPOSE] = ", ".join([*reply.headers.getall(_EXPOSE), "Link"])
+        _write_in_header(reply, urls if is_useful else {})
 
 
-def address(state: State, segments: tuple[str, ...]) -> str:
-    return state.origin + "/" + "/".join(map(encode, segments))
+def write_cursor_links(resource: Resource, state: State, reply: Reply, by_way: dict[str, str]) -> None:
+    paging = resource.style.paging
+    own = [pair for pair in state.params.own if pair[0] != paging.cursor_param]
+    queries = {way: [*own, (paging.cursor_param, cursor)] for way, cursor in by_way.items()}
+    urls = _write_in_body(resource, state, reply, {"first": own, **queries})
+    _put_next(reply, paging.in_body.next_cursor, by_way.get("next"))
+    if paging.in_headers.links and queries:
+        _write_in_header(reply, urls)
+
+
+def _write_in_body(
+    resource: Resource, state: State, reply: Reply, queries: dict[str, Pairs]
+) -> dict[str, str]:
+    paging, base = resource.style.paging, address(state.origin, (*state.segments, *resource.slash))
+    urls = {relation: _url(base, query) for relation, query in queries.items()}
+    for relation, key in _body_keys(paging).items():
+        replace_at(reply.data, key, urls.get(relation))
+    _put_next(reply, paging.in_body.next, urls.get("next"))
+    return urls
+
+
+def _write_in_header(reply: Reply, urls: dict[str, str]) -> None:
+    reply.headers["Link"] = _header(urls)
+    if _EXPOSE in reply.headers:
+        reply.headers[_EXPOSE] = ", ".join([*reply.headers.getall(_EXPOSE), "Link"])
+
+
+def _put_next(reply: Reply, key: str, value: str | None) -> None:
+    """The reply may be the API's last page, on which some leave the key out."""
+    if key and value:
+        reply.data = overlay(reply.data, nest(key_path(key), value))
+    else:
+        replace_at(reply.data, key, None)
 
 
 def without_address(value: Any, upstream: str, origin: str) -> Any:

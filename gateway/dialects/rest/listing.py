@@ -4,7 +4,7 @@ import logging
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from gateway.dialects.rest import links, proofs
+from gateway.dialects.rest import cursors, links, proofs
 from gateway.dialects.rest.finder import Finder, require_tested_fields
 from gateway.dialects.rest.paging import forget_page_headers, restate_counts, total_of
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, select
@@ -30,7 +30,8 @@ class Listing(NamedTuple):
 
     async def answer(self) -> Reply:
         try:
-            is_exact = self.selection.is_exact and not self.state.params.window.is_own
+            window = self.state.params.window
+            is_exact = self.selection.is_exact and not (window.is_own or cursors.is_own(window.cursor))
             page = await self._upstream_page() if is_exact else None
             return page or await self._scanned_page()
         except Failed as failure:
@@ -97,18 +98,29 @@ class Listing(NamedTuple):
             others = [*params.ordering, *([] if embeds_later else params.embeds), *self.passed]
             reply = await self.pages.scan(selection, others)
             rows = await self.finder.passing(resource, selection.rule, resource.rows_in(reply))
-        page = rows[window.start : None if window.size is None else window.start + window.size]
+        cut, own_cursors = (
+            slice(window.start, None if window.size is None else window.start + window.size),
+            None,
+        )
+        if resource.style.paging.cursor_param:
+            cut, own_cursors = cursors.cut(window, [str(resource.key(row, {})) for row in rows])
+        page = rows[cut]
         if not page and window.start and window.by_number and resource.style.paging.past_end == "not_found":
             raise not_found()
         if page and embeds_later:
             page = await self._with_embedded(page, reply)
-        return self._with_page(reply, page, len(rows))
+        return self._with_page(reply, page, len(rows), own_cursors)
 
-    def _with_page(self, reply: Reply, page: list[Row], total: int) -> Reply:
+    def _with_page(
+        self, reply: Reply, page: list[Row], total: int, own_cursors: dict[str, str] | None = None
+    ) -> Reply:
         self.pages.resource.rows_in(reply)[:] = page
         forget_page_headers(reply)
         restate_counts(self.pages.resource, reply, self.state.params.window, total)
-        links.write_links(self.pages.resource, self.state, reply, total)
+        if own_cursors is None:
+            links.write_links(self.pages.resource, self.state, reply, total)
+        else:
+            links.write_cursor_links(self.pages.resource, self.state, reply, own_cursors)
         return reply
 
     async def _with_embedded(self, page: list[Row], reply: Reply) -> list[Row]:

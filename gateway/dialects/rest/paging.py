@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 from gateway.dialects.rest.description import Paging
 from gateway.dialects.rest.resource import Resource, key_path
-from gateway.errors import malformed
+from gateway.errors import Refusal, malformed, upstream_broken
 from gateway.messages import Pairs, Reply
 from gateway.policy.model.values import as_integer, value_at
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
+_LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')
 _ABOUT_PAGES = re.compile(r"(^|-)(total\w*|count|pagination|pages?)($|-)|^link$", re.IGNORECASE)
 
 
@@ -18,6 +19,7 @@ class Window(NamedTuple):
     size: int | None  # None: every row.
     by_number: bool
     pairs: tuple[tuple[str, str], ...]  # The caller's parameters, rebuilt.
+    cursor: str = ""
     is_own: bool = False  # The API cannot be asked for it, so the gateway cuts it.
 
 
@@ -25,6 +27,13 @@ EVERY_ROW = Window(0, None, False, ())
 
 
 def read_window(paging: Paging, sent: dict[str, str]) -> Window:
+    window = _numbered(paging, {name: text for name, text in sent.items() if name != paging.cursor_param})
+    if cursor := sent.get(paging.cursor_param):
+        return window._replace(pairs=(*window.pairs, (paging.cursor_param, cursor)), cursor=cursor)
+    return window
+
+
+def _numbered(paging: Paging, sent: dict[str, str]) -> Window:
     numbers = {}
     for name, text in sent.items():
         if _NUMBER.fullmatch(text):
@@ -55,6 +64,9 @@ def limited(paging: Paging, window: Window, largest: int) -> Window:
     if window.size is not None and window.size <= largest:
         return window
     largest = min(largest, paging.max_size or largest)
+    if paging.cursor_param:
+        asked = ((paging.size_param, str(largest)), (paging.cursor_param, window.cursor))
+        return window._replace(size=largest, pairs=tuple(filter(all, asked)), is_own=not paging.size_param)
     if window.size is None:
         sent = dict(window.pairs)
         by_number = paging.page_param in sent or bool(paging.page_param and paging.offset_param not in sent)
@@ -98,11 +110,27 @@ def total_of(paging: Paging, reply: Reply) -> int | None:
     return total if type(total) is int else as_integer(total) if type(total) is str else None
 
 
+def header_links(reply: Reply) -> dict[str, str]:
+    """The paging URLs in the Link header, by relation."""
+    return {relation: url for url, relation in _LINK.findall(", ".join(reply.headers.getall("Link", ())))}
+
+
+def next_url(paging: Paging, reply: Reply) -> str | None:
+    if not paging.in_body.next:
+        return header_links(reply).get("next")
+    url = value_at(reply.data, key_path(paging.in_body.next))
+    return str(url) if url else None
+
+
 def has_next(paging: Paging, reply: Reply) -> bool | None:
     """None where the reply does not say."""
-    if paging.in_body.next:
-        return bool(value_at(reply.data, key_path(paging.in_body.next)))
-    return True if re.search(r'rel="?next', ",".join(reply.headers.getall("Link", ()))) else None
+    return True if next_url(paging, reply) else False if paging.in_body.next else None
+
+
+def stuck(resource: Resource) -> Refusal:
+    return upstream_broken(
+        f"The pages of {resource.name} do not turn as `paging` says. For a cursor, set `cursor_param`."
+    )
 
 
 def page_count(total: int, window: Window) -> int:

@@ -80,7 +80,7 @@ def select(resource: Resource, rule: Condition, filters: Pairs, others: Pairs) -
 
 
 def is_sent(resource: Resource, condition: Condition) -> bool:
-    return bool(select(resource, condition, [], []).pushed)
+    return bool(select(resource, condition, [], resource.look_up_query).pushed)
 
 
 def necessary(condition: Condition) -> list[Predicate]:

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.rest import bodies, forms, links, routes
+from gateway.dialects.rest import bodies, forms, jsonapi_writes, links, routes, shapes, urls
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.listing import Listing
 from gateway.dialects.rest.paging import limited
 from gateway.dialects.rest.query import read_query
-from gateway.dialects.rest.resource import Resources
+from gateway.dialects.rest.resource import Resource, Resources
 from gateway.dialects.rest.scan import Pages, make_request, send
 from gateway.dialects.rest.state import Params, State
 from gateway.dialects.routes import Routes
@@ -38,20 +38,29 @@ class RestRoutes(Routes):
         assert operation.collection is not None
         resource = self._resources[operation.collection.name]
         kind, origin = operation.kind, links.public_origin(request.headers)
-        if kind is Kind.CUSTOM:
-            return replace(operation, native=State(origin=origin))
+        if kind in (Kind.CUSTOM, Kind.FILE):
+            return replace(operation, native=State(origin=origin, segments=request.segments))
         row, unwritten = bodies.read_body(operation, resource, body)
         query, params = EVERYTHING, Params()
         if kind not in SESSION:
-            query, params = read_query(operation, resource, request.query, self._resources, self._limits)
+            query, params = read_query(operation, resource, request.query, self._limits)
         form = body if isinstance(body, Form) and kind is not Kind.DELETE else None
-        state = operation.native._replace(
-            origin=origin, segments=request.segments, params=params, form=form, unwritten=unwritten
+        state, fields = operation.native, resource.parent_fields if kind in _ON_STORED_ROWS else ()
+        if state.relationship:  # To ask for it is to read the field.
+            fields = (*fields, state.relationship.name)
+        linked = jsonapi_writes.sent_as_relationships(body) if resource.is_jsonapi else ()
+        state = state._replace(
+            origin=origin,
+            segments=request.segments,
+            params=params,
+            form=form,
+            linked=linked,
+            unwritten=unwritten,
         )
         return replace(
             operation,
             query=query,
-            path_fields=tuple((name,) for name in resource.parent_fields if kind in _ON_STORED_ROWS),
+            path_fields=tuple((name,) for name in fields),
             body=row,
             untyped=bool(form and row is not None),
             files=forms.file_fields(form, resource) if form else (),
@@ -67,19 +76,34 @@ class RestRoutes(Routes):
 
     async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
         resource, state = self._resources[plan.collection.name], plan.operation.native
-        body = NO_BODY if plan.body is None or plan.kind is Kind.DELETE else plan.body
+        if plan.kind is Kind.FILE:
+            return UpstreamRequest("GET", state.segments)
         if plan.kind in SESSION:
-            return make_request(resource, state.method, state.auth_path, [], state.form or body)
+            return _session_request(plan, resource)
         if plan.kind is Kind.LIST:
             others = [*state.params.ordering, *state.params.embeds, *state.params.window.pairs]
             selection = await Finder(self._resources, channel).selection(resource, plan.where, others)
             request = make_request(resource, "GET", resource.url(state.parents), [*selection.query, *others])
             request.extras = selection, len(request.query)  # What is added after them is `upstream.params`.
             return request
-        form = None if resource.style.forms_as_json else state.form
-        body = forms.write_form(plan, resource, form) if form else bodies.wrapped(resource, body)
+        body = await self._body(plan, resource, channel)
         url = resource.url(bodies.parents_of(plan, resource), None if plan.collection.is_global else plan.id)
         return make_request(resource, state.method, url, list(state.params.embeds), body)
+
+    async def _body(self, plan: Plan[State], resource: Resource, channel: Channel) -> Any:
+        state, row = plan.operation.native, plan.body
+        if row is None or plan.kind is Kind.DELETE:
+            return NO_BODY
+        if state.relationship and state.relationship.change:  # Nobody has judged it, as for an admin.
+            found = await Finder(self._resources, channel).find(
+                LookUp(plan.collection, keys=(plan.id or "",))
+            )
+            if not found:
+                raise not_found()
+            row = jsonapi_writes.with_members(state.relationship, row, found[0].row)
+        if state.form and not resource.style.forms_as_json:
+            return forms.write_form(plan, resource, state.form, shapes.wire_row(resource, row))
+        return shapes.wire_body(resource, row, plan.id, state.linked)
 
     async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
         resource, state = self._resources[plan.collection.name], plan.operation.native
@@ -92,13 +116,13 @@ class RestRoutes(Routes):
         else:
             reply = await self._one_row(plan, request, channel)
             reply.headers.popall("Link", None)
+            shapes.decode(resource, reply, resource.item_path, request.query)
         reply.headers.popall("Content-Location", None)
         if plan.kind is Kind.CREATE and reply.ok and "Location" in reply.headers:
             key = id_of(value_at(reply.data, resource.item_path), resource.style.id_field)
             if key is not None:
-                reply.headers["Location"] = links.address(
-                    state, resource.url(bodies.parents_of(plan, resource), key)
-                )
+                url = resource.url(bodies.parents_of(plan, resource), key)
+                reply.headers["Location"] = urls.address(state.origin, url)
         return reply
 
     async def _one_row(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
@@ -118,6 +142,16 @@ class RestRoutes(Routes):
 
     def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
         return UpstreamRequest("GET", self._resources[collection.name].url({}))
+
+
+def _session_request(plan: Plan[State], resource: Resource) -> UpstreamRequest:
+    state = plan.operation.native
+    body = state.form or (NO_BODY if plan.body is None else plan.body)
+    request = make_request(resource, state.method, state.auth_path, [], body)
+    if resource.is_jsonapi and plan.kind is not Kind.ME and "data" not in (plan.body or ()):
+        # The format says nothing of logins, so they are often plain JSON.
+        request.headers = {"Accept": f"{resource.api.media_type}, application/json"}
+    return request
 
 
 async def _require_row(plan: Plan, finder: Finder) -> None:

@@ -1,6 +1,7 @@
 """One collection's description, checked and turned into look-up tables."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TypeAlias
 
 from gateway.dialects.base import Setup
@@ -10,7 +11,9 @@ from gateway.dialects.rest.description import FIELD, NAME, described_api, descri
 from gateway.errors import Reason, Refusal
 from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, Path, Row, dotted, id_of, parse_path
+from gateway.policy.model.values import Id, Path, Row, as_integer, id_of, parse_path
+
+FRAME = "_jsonapi"  # In a flat row: what its resource has beside the fields. No member has this name.
 
 Parents: TypeAlias = Mapping[str, str]  # The value of each placeholder in a collection's path.
 
@@ -25,6 +28,11 @@ def child_id(key: Id, parents: Parents) -> ChildId:
     child = ChildId(key)
     child.parents = parents
     return child
+
+
+def native_id(key: str) -> Id:
+    number = as_integer(key)
+    return key if number is None or abs(number) >= 2**53 else number
 
 
 def placeholder(segment: str) -> str | None:
@@ -45,14 +53,21 @@ def is_segment(text: str) -> bool:
 
 
 class Resource:
-    """Raises ValueError for a description that contradicts itself."""
-
-    def __init__(self, collection: Collection, setup: Setup, probe: FilterProbe) -> None:
+    def __init__(self, collection: Collection, setup: Setup, probe: FilterProbe, peers: "Resources") -> None:
+        """`peers` will hold every collection's resource."""
+        self.peers = peers
+        self.origin = setup.url
         self.api = api = described_api(setup.options)
         self.style = style = described_collection(api, setup.collection_options[collection.name])
         self.probe = probe
         self.collection = collection
         self.name = collection.name
+        self.is_jsonapi = api.preset == "jsonapi"
+        self.type = style.type or collection.name
+        self.replacing_methods = {name for name, does in style.updates.items() if does == "replace"}
+        self.file_path = split_path(style.file_path)
+        self.look_up_query = list(style.look_up_params.items())
+        self.headers = {"Accept": api.media_type}  # Also for look-ups, which must see what a caller is sent.
         self.passed_params = setup.params
         self.id_path = (style.id_field,)
         self.pattern = split_path(collection.url_path or f"{api.base_path}/{collection.name}")
@@ -64,7 +79,11 @@ class Resource:
         problem = f"The list of {self.name} is not where `envelope.list` says."
         self.any_list = Envelope(self.list_path, (list,), problem=problem)
         self.inline = frozenset(map(key_path, style.inline))
-        self.sortable = frozenset(map(key_path, style.sortable))
+        separator, named = style.filtering.path_separator, style.sortable
+        self.sorts_by_name = {
+            named[key] if isinstance(named, dict) else separator.join(key_path(key)): key_path(key)
+            for key in named
+        }
         self.operators = {name: text for name, text in style.filtering.operators.items() if text}
         self.params_by_filter = self._declared_filters()
         self.filters_by_param = {param: spelled for spelled, param in self.params_by_filter.items()}
@@ -77,14 +96,31 @@ class Resource:
             and (key,) in collection.relations
         }
         paging = style.paging
-        self.paging_params = frozenset(
-            {paging.page_param, paging.size_param, paging.offset_param, paging.end_param} - {""}
-        )
-        self.own_params = self.paging_params | {
-            *(style.sorting.param, style.sorting.order_param, style.search_param, style.select_param),
-            *(style.embedding.param, style.embedding.joins_param),
+        self.position_params = {
+            paging.page_param,
+            paging.offset_param,
+            paging.end_param,
+            paging.cursor_param,
         } - {""}
-        self._check()
+        self.paging_params = (self.position_params | {paging.size_param}) - {""}
+        self.row_params = {style.select_param, style.embedding.param, style.embedding.joins_param} - {""}
+        of_lists = {style.sorting.param, style.sorting.order_param, style.search_param} - {""}
+        self.own_params = self.paging_params | self.row_params | of_lists
+
+    @cached_property
+    def targets(self) -> Mapping[Path, "Resource"]:
+        return {path: self.peers[names[0]] for path, names in self.collection.links.items()}
+
+    @cached_property
+    def url_fields(self) -> Mapping[Path, "Resource"]:
+        """The fields that hold URLs in place of ids, and whose rows those name."""
+        own: dict[Path, Resource] = {self.id_path: self} if self.style.id_from == "url" else {}
+        return {**own, **(self.targets if self.style.relations_as == "url" else {})}
+
+    @cached_property
+    def api_has_urls(self) -> bool:
+        """Any collection counts, since these rows may embed it."""
+        return any(each.url_fields for each in self.peers.values())
 
     def param(self, path: Path, operator: str) -> str:
         return self.params_by_filter.get((path, operator)) or self._spelled(path, operator)
@@ -125,43 +161,16 @@ class Resource:
                 elif operator in self.operators:
                     params[path, operator] = self._spelled(path, operator)
                 else:
-                    raise self._fault(f"`filterable` names {operator!r}, which `filtering.operators` lacks")
+                    fault = f"`filterable` names {operator!r}, which `filtering.operators` lacks"
+                    raise ValueError(f"collection {self.name}: {fault}")
         return params
-
-    def _check(self) -> None:
-        paging = self.style.paging
-        if not self.pattern or not all(map(is_segment, self.pattern)):
-            raise self._fault("`path` needs at least one segment, and no dot segment")
-        if any(("{" in part or "}" in part) and not placeholder(part) for part in self.pattern):
-            raise self._fault("a {field} in `path` must be a whole segment")
-        if self.parent_fields and self.collection.is_global:
-            raise self._fault("the `path` of a global cannot hold a {field}")
-        for path, targets in self.collection.links.items():
-            if len(targets) > 1:
-                raise self._fault(
-                    f"{dotted(path)} has several targets, and an id does not say which is meant"
-                )
-        if paging.default_size is None and (
-            paging.page_param or (self.paging_params and not paging.optional)
-        ):
-            raise self._fault("`paging` needs `default_size`")
-        if not self.list_path and any(dict(paging.in_body).values()):
-            raise self._fault("`paging.in_body` needs `envelope.list`")
-        if self.style.filtering.member_regex and "regex" not in self.operators:
-            raise self._fault("`filtering.member_regex` needs the operator regex")
-        if len(self.filters_by_param) < len(self.params_by_filter) or self.own_params & {
-            *self.filters_by_param
-        }:
-            raise self._fault("one parameter is described as two things")
-        if judged := sorted(self.passed_params & {*self.own_params, *self.filters_by_param}):
-            raise self._fault(f"`params` cannot pass {judged[0]} unjudged, since the description names it")
-
-    def _fault(self, text: str) -> ValueError:
-        return ValueError(f"collection {self.name}: {text}")
 
 
 Resources: TypeAlias = Mapping[str, Resource]
 
 
 def resources_of(setup: Setup, probe: FilterProbe) -> Resources:
-    return {name: Resource(collection, setup, probe) for name, collection in setup.collections.items()}
+    resources: dict[str, Resource] = {}
+    for name, collection in setup.collections.items():
+        resources[name] = Resource(collection, setup, probe, resources)
+    return resources

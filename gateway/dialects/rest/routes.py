@@ -1,16 +1,17 @@
 """Names the operation that a method and a path stand for."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from gateway.dialects.rest.resource import Resource, Resources, child_id, placeholder, split_path
-from gateway.dialects.rest.state import State
+from gateway.dialects.rest.files import rows_naming
+from gateway.dialects.rest.resource import Resource, Resources, child_id, is_segment, placeholder, split_path
+from gateway.dialects.rest.state import Relationship, State
 from gateway.errors import Reason, Refusal, unknown_route
 from gateway.messages import Request
 from gateway.policy.query.operation import Kind, Operation
 
 UNSUPPORTED = {
-    "Forms and uploads": "only a JSON body can be judged field by field",
+    "Forms and uploads": "the routes file does not say that the API takes them",
     "Bulk writes": "the description has no key for them",
     "Method overrides": "send the method itself",
     "Undeclared embedding": "the routes file does not say whose rules apply",
@@ -20,8 +21,9 @@ UNSUPPORTED = {
 _OVERRIDES = ("X-HTTP-Method-Override", "X-HTTP-Method", "X-Method-Override")
 _ID = "{.id}"  # No field has this name.
 _ON_LIST = {"GET": Kind.LIST, "POST": Kind.CREATE}
-_ON_GLOBAL = {"GET": Kind.GET, "PUT": Kind.UPDATE, "PATCH": Kind.UPDATE}
-_ON_ROW = {**_ON_GLOBAL, "DELETE": Kind.DELETE}
+_WRITES_OF_A_ROW = ("PUT", "PATCH", "DELETE")
+_ON_LINKAGE = {"GET": Kind.GET, "PATCH": Kind.UPDATE, "POST": Kind.UPDATE, "DELETE": Kind.UPDATE}
+_CHANGES: dict[str, Literal["add", "remove"]] = {"POST": "add", "DELETE": "remove"}
 _AUTH = {
     "me": {"GET": Kind.ME},
     "login": {"POST": Kind.LOGIN},
@@ -42,6 +44,7 @@ class _Route(NamedTuple):
     under: str | None = None
     auth_path: tuple[str, ...] = ()
     ends_sessions: bool = False
+    relationship: Relationship | None = None
 
 
 class Router:
@@ -57,12 +60,19 @@ class Router:
             taken.setdefault(_shape(route), route)
         # A literal segment wins over a placeholder, so /users/me is not the user "me".
         self._routes = sorted(taken.items(), key=lambda entry: [not part for part in entry[0]])
+        with_files = [each for each in resources.values() if each.file_path]
+        self._with_files = sorted(with_files, key=lambda each: -len(each.file_path))  # The deepest wins.
 
     def route(self, request: Request) -> Operation:
         segments = request.segments
         for shape, route in self._routes:
             if len(shape) == len(segments) and (values := _match(route.pattern, shape, segments)) is not None:
                 return _operation(route, values, request)
+        for resource in (
+            self._with_files if request.method == "GET" and all(map(is_segment, segments)) else ()
+        ):
+            if segments[:-1][: len(resource.file_path)] == resource.file_path:
+                return Operation(Kind.FILE, resource.collection, locate=rows_naming(resource, segments))
         raise unknown_route()
 
 
@@ -71,7 +81,7 @@ def _operation(route: _Route, values: dict[str, str], request: Request) -> Opera
     if method == "POST" and any(name in request.headers for name in _OVERRIDES):
         raise unsupported("Method overrides")  # Dropping the header would turn a delete into a create.
     if method not in route.kinds:
-        if route.kinds is _ON_LIST and method in _ON_ROW:
+        if route.kinds is _ON_LIST and method in _WRITES_OF_A_ROW:
             raise unsupported("Bulk writes")
         raise unknown_route()
     key = values.pop(_ID[1:-1], None)
@@ -80,13 +90,16 @@ def _operation(route: _Route, values: dict[str, str], request: Request) -> Opera
         under, key = (route.under, key), None
     elif key is not None and values:
         key = child_id(key, values)
+    kind, named = route.kinds[method], route.relationship
+    if named and kind is Kind.UPDATE:  # It goes upstream as an update of the row.
+        named, method = named._replace(change=_CHANGES.get(method, "")), "PATCH"
     return Operation(
-        route.kinds[method],
+        kind,
         route.resource.collection,
         key,
-        replaces=method == "PUT",
+        replaces=kind is Kind.UPDATE and method in route.resource.replacing_methods,
         ends_sessions=route.ends_sessions,
-        native=State(method, values, under, route.auth_path),
+        native=State(method, values, under, named, route.auth_path),
     )
 
 
@@ -107,11 +120,19 @@ def _shape(route: _Route) -> tuple[str, ...]:
 
 
 def _own_routes(resource: Resource) -> Iterator[_Route]:
+    updates = [str(name) for name, does in resource.style.updates.items() if does]
+    on_row = {"GET": Kind.GET, **dict.fromkeys(updates, Kind.UPDATE)}
     if resource.collection.is_global:
-        yield _Route(resource.pattern, resource, _ON_GLOBAL)
+        yield _Route(resource.pattern, resource, on_row)
         return
     yield _Route(resource.pattern, resource, _ON_LIST)
-    yield _Route((*resource.pattern, _ID), resource, _ON_ROW)
+    yield _Route((*resource.pattern, _ID), resource, {**on_row, "DELETE": Kind.DELETE})
+    for name, *_ in resource.collection.links if resource.is_jsonapi else ():
+        row = (*resource.pattern, _ID)
+        yield _Route((*row, name), resource, {"GET": Kind.GET}, relationship=Relationship(name, False))
+        yield _Route(
+            (*row, "relationships", name), resource, _ON_LINKAGE, relationship=Relationship(name, True)
+        )
     for name, kinds in _AUTH.items():
         if path := getattr(resource.style.auth_routes, name):
             yield _Route(

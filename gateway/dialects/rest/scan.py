@@ -4,16 +4,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from gateway.dialects.rest.paging import has_next, page_params, total_of
+from gateway.dialects.rest import cursors, shapes
+from gateway.dialects.rest.paging import has_next, page_params, stuck, total_of
 from gateway.dialects.rest.pushdown import Pushed, RowFilter
 from gateway.dialects.rest.resource import Parents, Resource
 from gateway.errors import Reason, Refusal, over_limit, upstream_broken
 from gateway.messages import NO_BODY, Channel, Pairs, Reply, UpstreamRequest
 from gateway.policy.model.values import Row, id_key, members
 
-# The same for every request, so that a look-up sees the representation that the caller is sent.
-_ACCEPT = {"Accept": "application/json"}
 REJECTED = (400, 422)
+_MAX_EMPTY_PAGES = 100
 
 
 class Failed(Exception):
@@ -26,7 +26,10 @@ class Failed(Exception):
 def make_request(
     resource: Resource, method: str, segments: tuple[str, ...], query: Pairs, body: Any = NO_BODY
 ) -> UpstreamRequest:
-    request, api = UpstreamRequest(method, segments, query, body, _ACCEPT), resource.api
+    api, headers = resource.api, resource.headers
+    if body is not NO_BODY:
+        headers = {**headers, "Content-Type": api.media_type}  # A form gets its own when it is sent.
+    request = UpstreamRequest(method, segments, query, body, headers)
     if len(query) > api.max_params:
         raise over_limit("The number of parameters", "max_params", api.max_params, status=414)
     if len(request.target) > api.max_url:
@@ -46,7 +49,10 @@ async def send(request: UpstreamRequest, channel: Channel) -> Reply:
 
 async def ask(resource: Resource, segments: tuple[str, ...], channel: Channel) -> Reply:
     """A look-up of one row."""
-    return await send(replace(make_request(resource, "GET", segments, []), look_up=True), channel)
+    request = make_request(resource, "GET", segments, [*resource.look_up_query])
+    reply = await send(replace(request, look_up=True), channel)
+    shapes.decode(resource, reply, resource.item_path, None)
+    return reply
 
 
 class Pages(NamedTuple):
@@ -64,6 +70,7 @@ class Pages(NamedTuple):
         reply = await send(request, self.channel)
         if not reply.ok:
             raise Failed(reply)
+        shapes.decode(self.resource, reply, self.resource.list_path, None if self.look_up else query)
         return reply
 
     async def start(self, query: Pairs) -> Reply:
@@ -74,13 +81,14 @@ class Pages(NamedTuple):
         """The first page, lengthened to all that the selection wants and perhaps more, in the API's order."""
         kept = [pushed for pushed in selection.pushed if not await self.loses_rows(pushed)]
         selection = selection._replace(pushed=tuple(kept))
+        read = self._by_cursor if self.resource.style.paging.cursor_param else self._read
         try:
-            return await self._read([*selection.query, *others])
+            return await read([*selection.query, *others])
         except Failed as failure:
             # The API may object to a rule's value, as to an id that no row has. The caller is not at fault.
             if failure.reply.status not in REJECTED or not selection.pushed:
                 raise
-        return await self._read([*selection.filters, *others])
+        return await read([*selection.filters, *others])
 
     async def loses_rows(self, pushed: Pushed) -> bool:
         """Whether the API overlooks the first or the last of a filter's values.
@@ -138,7 +146,7 @@ class Pages(NamedTuple):
             if more is False:
                 break
             if not can_turn or len(rows) == known:
-                raise _stuck(resource)
+                raise stuck(resource)
             try:
                 reply = await self.get([*query, *page_params(paging, index, offset, most + 1)])
             except Failed as failure:
@@ -150,11 +158,33 @@ class Pages(NamedTuple):
         resource.rows_in(first)[:] = rows.values()
         return first
 
+    async def _by_cursor(self, query: Pairs) -> Reply:
+        resource = self.resource
+        paging, most = resource.style.paging, resource.style.scan_rows
+        query = [*query, *page_params(paging, 0, 0, most + 1)]
+        first = reply = await self.get(query)
+        rows: dict[str, Row] = {}
+        raw: dict[str, bytes] = {"": first.raw}  # By cursor.
+        while True:
+            for row in resource.rows_in(reply):
+                rows.setdefault(self._key(row), row)
+            if len(rows) > most:
+                raise _too_many(resource)
+            if (cursor := cursors.following(paging, reply)) is None:
+                break
+            if cursor in raw or len(raw) > len(rows) + _MAX_EMPTY_PAGES:
+                raise stuck(resource)
+            reply = await self.get([*query, (paging.cursor_param, cursor)])
+            raw[cursor] = reply.raw
+        first.raw = b"".join(raw.values())
+        resource.rows_in(first)[:] = rows.values()
+        return first
+
     async def _unpaged(self, query: Pairs, total: int | None) -> Reply:
         """For an API that has ignored the paging. Where that is optional, a plain list holds every row."""
         resource = self.resource
         if not resource.style.paging.optional or total is not None:
-            raise _stuck(resource)
+            raise stuck(resource)
         reply = await self.get(query)
         if len(resource.rows_in(reply)) > resource.style.scan_rows:
             raise _too_many(resource)
@@ -165,10 +195,6 @@ class Pages(NamedTuple):
         if key is None:
             raise upstream_broken(f"A row of {self.resource.name} has no {self.resource.style.id_field}.")
         return key
-
-
-def _stuck(resource: Resource) -> Refusal:
-    return upstream_broken(f"The pages of {resource.name} do not turn as `paging` says.")
 
 
 def _too_many(resource: Resource) -> Refusal:

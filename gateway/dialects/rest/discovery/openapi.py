@@ -18,6 +18,7 @@ class Listed(NamedTuple):
     list_key: str
     fields: dict[Path, FoundField]
     complete: bool
+    row_methods: frozenset[str]
 
 
 def is_openapi(document: Any) -> bool:
@@ -53,7 +54,14 @@ class OpenApi:
             self._add_written(fields, as_object(paths[path].get("post")), owners)
             complete = bool(fields) and not self._flat(row).get("additionalProperties")
             found.append(
-                Listed((*self._base, *split_path(path)), path.endswith("/"), list_key, fields, complete)
+                Listed(
+                    (*self._base, *split_path(path)),
+                    path.endswith("/"),
+                    list_key,
+                    fields,
+                    complete,
+                    _row_methods(paths, path),
+                )
             )
         return found
 
@@ -129,6 +137,14 @@ class OpenApi:
                     key: part[key] for key in part if key not in ("$ref", "allOf", "anyOf", "oneOf")
                 } | flat
         return flat
+
+
+def _row_methods(paths: dict[str, Row], of_list: str) -> frozenset[str]:
+    for path, item in paths.items():
+        segments = split_path(path)
+        if segments[:-1] == split_path(of_list) and placeholder(segments[-1]):
+            return frozenset(str(key).upper() for key in item)
+    return frozenset()
 
 
 def _is_reference(value: Any) -> bool:

@@ -1,18 +1,30 @@
 """Finds out by trial how an API wraps, pages and filters its lists."""
 
-from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 from urllib.parse import parse_qsl
 
-from gateway.dialects.discovery import Guess, Reader, as_object, objects_in
+from gateway.dialects.discovery import FoundCollection, Guess, as_object, objects_in
+from gateway.dialects.rest import cursors
+from gateway.dialects.rest.description import FIELD, Paging
+from gateway.dialects.rest.discovery.listing import Listing, key_text
 from gateway.dialects.rest.discovery.openapi import LIST_KEYS
+from gateway.dialects.rest.discovery.traits import field_in_cursor
+from gateway.dialects.rest.forms import as_text
+from gateway.dialects.rest.paging import next_url
 from gateway.dialects.rest.resource import key_path
-from gateway.dialects.rest.scan import REJECTED
+from gateway.dialects.rest.urls import is_url
 from gateway.messages import Pairs, Reply
-from gateway.policy.model.values import Path, Row, value_at
+from gateway.policy.model.values import Path, Row, members, value_at
 
-_SIZE_PARAMS = ("page_size", "per_page", "limit", "pageSize", "perPage", "size")
-_POSITION_PARAMS = {"page": "page_param", "offset": "offset_param", "skip": "offset_param"}
+_SIZE_PARAMS = ("page_size", "per_page", "limit", "pageSize", "perPage", "size", "page[size]", "page[limit]")
+_POSITION_PARAMS = {
+    "page": "page_param",
+    "offset": "offset_param",
+    "skip": "offset_param",
+    "page[number]": "page_param",
+    "page[offset]": "offset_param",
+}
 _IN_BODY = {
     "total": ("count", "total", "totalCount", "total_count", "totalItems", "totalElements"),
     "pages": ("pages", "totalPages", "total_pages"),
@@ -20,42 +32,16 @@ _IN_BODY = {
     "offset": ("offset", "skip"),
     "size": _SIZE_PARAMS,
     "next": ("next",),
+    "next_cursor": ("next_cursor", "nextCursor", "after", "next_page_token", "nextPageToken"),
     "previous": ("previous", "prev"),
 }
+_HOLDERS = ("meta", "pagination", "links", "meta.pagination")
+_SORTED_KINDS = ("text", "number", "date")
 _TOTAL_HEADERS = ("X-Total-Count", "X-Total", "X-WP-Total")
 _LARGE_PAGE = 1000
 _USUAL_PAGE = 20
-# Some filters pass over a value that they cannot parse, so one of each type is tried.
-_UNLIKELY = ("no-such-value-5f1c", "true", "false", "2147483647", "-2147483647", "9000-01-01", "1000-01-01")
-
-
-@dataclass
-class Listing:
-    """One collection's list."""
-
-    reader: Reader
-    segments: tuple[str, ...]  # An empty last one is a trailing slash.
-    first: Reply  # With no parameters.
-    list_path: Path = ()
-    base_query: Pairs = field(default_factory=list)
-
-    async def get(self, *query: tuple[str, str]) -> Reply:
-        return await self.reader.get(self.segments, [*self.base_query, *query])
-
-    def rows(self, reply: Reply | None = None) -> list[Row]:
-        reply = reply or self.first
-        return objects_in(value_at(reply.data, self.list_path)) if reply.ok else []
-
-    def below(self, segment: str) -> tuple[str, ...]:
-        return (*filter(None, self.segments), segment, *([] if self.segments[-1] else [""]))
-
-    async def heeds(self, param: str) -> bool | None:
-        """Whether the parameter has an effect. None where there are no rows to tell by."""
-        for value in _UNLIKELY if self.rows() else _UNLIKELY[:1]:
-            reply = await self.get((param, value))
-            if reply.status in REJECTED or (reply.ok and self.rows(reply) != self.rows()):
-                return True
-        return False if self.rows() else None
+_MAX_FIELDS_TRIED = 12  # Of one collection, as a filter or a sort.
+_CURSOR_PARAMS = ("cursor", "after", "page_token", "pageToken")
 
 
 def list_path_in(data: Any, name: str) -> Path | None:
@@ -67,7 +53,7 @@ def list_path_in(data: Any, name: str) -> Path | None:
 def page_keys(listing: Listing) -> Row:
     """Where a reply describes its page."""
     data, headers = as_object(listing.first.data), listing.first.headers
-    holders = {"": data, **{f"{key}.": as_object(data.get(key)) for key in ("meta", "pagination", "links")}}
+    holders = {"": data, **{f"{key}.": as_object(value_at(data, key_path(key))) for key in _HOLDERS}}
     in_body: Row = {}
     for role, names in _IN_BODY.items():
         for prefix, holder in holders.items():
@@ -94,26 +80,17 @@ async def paging_of(listing: Listing) -> Row:
     if not paging and not keys:
         return {}
     size = [(paging["size_param"], "1")] if paging else []
-    link = value_at(short.data, key_path(in_body["next"])) if "next" in in_body else None
-    linked = dict(parse_qsl(link.partition("?")[2])) if type(link) is str else {}
-    for name, key in sorted(_POSITION_PARAMS.items(), key=lambda entry: entry[0] not in linked):
-        second = listing.rows(
-            await listing.get(*size, (name, "2" if key == "page_param" else str(len(page))))
-        )
-        beyond = await listing.get(*size, (name, "1000000"))
-        if rows and ((second != page and second) or beyond.status == 404):
-            paging[key] = name
-            if key == "page_param" and size and second == rows[2:3]:
-                paging["first_page"] = 0
-            if key == "page_param" and beyond.status == 404:
-                paging["past_end"] = "not_found"
-            break
+    described = Paging.model_validate(keys)
+    linked = dict(parse_qsl((next_url(described, short) or "").partition("?")[2]))
+    paging |= await _position(listing, size, page, linked) or await _cursor(
+        listing, described, size, short, linked
+    )
     most = (
         len(listing.rows(await listing.get((paging["size_param"], str(_LARGE_PAGE))))) if size else len(rows)
     )
     total = value_at(listing.first.data, key_path(in_body["total"])) if "total" in in_body else None
     total = total if type(total) is int else most
-    is_full = max(most, total) > len(rows)
+    is_full = max(most, total) > len(rows) or _has_cursor(described, listing.first)
     unseen = "no list is long enough to show it"
     paging["default_size"] = len(rows) if is_full else Guess(max(len(rows), _USUAL_PAGE), unseen)
     if size and most:
@@ -121,10 +98,93 @@ async def paging_of(listing: Listing) -> Row:
     return paging | keys
 
 
+async def _position(listing: Listing, size: Pairs, page: list[Row], linked: dict[str, str]) -> Row:
+    """The parameter that takes a page's number or an offset. `page` is the first one under `size`."""
+    rows = listing.rows()
+    for name, key in sorted(_POSITION_PARAMS.items(), key=lambda entry: entry[0] not in linked):
+        second = listing.rows(
+            await listing.get(*size, (name, "2" if key == "page_param" else str(len(page))))
+        )
+        beyond = await listing.get(*size, (name, "1000000"))
+        if rows and ((second != page and second) or beyond.status == 404):
+            found: Row = {key: name}
+            if key == "page_param" and size and second == rows[2:3]:
+                found["first_page"] = 0
+            if key == "page_param" and beyond.status == 404:
+                found["past_end"] = "not_found"
+            return found
+    return {}
+
+
+async def _cursor(
+    listing: Listing, described: Paging, size: Pairs, first: Reply, linked: dict[str, str]
+) -> Row:
+    token = cursors.following(described, first) if described.in_body.next_cursor else None
+    for pair in [(name, token) for name in _CURSOR_PARAMS] if token else linked.items():
+        if pair not in size and listing.rows(await listing.get(*size, pair)) not in ([], listing.rows(first)):
+            return {"cursor_param": pair[0]}
+    if described.in_body.next_cursor or (described.in_body.next and not described.in_body.total):
+        return {"cursor_param": Guess("cursor", "no list has a second page to show it")}
+    return {}
+
+
+def _has_cursor(described: Paging, reply: Reply) -> bool:
+    return cursors.following(described, reply) is not None
+
+
+async def cursor_field_of(listing: Listing, paging: Row) -> str | None:
+    """`paging` is what `paging_of` has found for a list like this one."""
+    if type(paging.get("cursor_param")) is not str:
+        return None
+    known = ("cursor_param", "in_body", "in_headers")
+    described = Paging.model_validate({key: paging[key] for key in known if key in paging})
+    reply = await listing.get(*([(paging["size_param"], "1")] if "size_param" in paging else []))
+    cursor, rows = cursors.following(described, reply), listing.rows(reply)
+    return field_in_cursor(cursor, rows[-1]) if cursor and rows else None
+
+
+async def filterable_of(listing: Listing, found: FoundCollection, operators: dict[str, str]) -> Row:
+    """Ids and flags alone: a filter on text may match more than its exact value."""
+    names = (
+        path[0]
+        for path, field in found.fields.items()
+        if len(path) == 1 and not field.is_join
+        if path == (found.id_field,) or field.kind in ("relation", "boolean")
+    )
+    # Where any strange parameter is refused, a refusal proves nothing: a stored value must be taken.
+    is_strict = not (await listing.get((operators["eq"].replace(FIELD, "no_such_filter"), "1"))).ok
+    filterable: Row = {}
+    for name in islice(names, _MAX_FIELDS_TRIED):
+        values = members(listing.rows(), (name,))
+        is_own_url = name == found.id_field and any(map(is_url, values))
+        heeded = {}
+        for operator, spelling in operators.items():
+            param = spelling.replace(FIELD, "id" if is_own_url else name)
+            if is_strict and not (values and (await listing.get((param, key_text(as_text(values[0]))))).ok):
+                continue
+            if await listing.heeds(param):
+                heeded[operator] = param
+        if heeded:
+            filterable[name] = heeded if is_own_url else list(heeded)
+    return filterable
+
+
+async def sortable_of(listing: Listing, found: FoundCollection) -> list[str]:
+    """For JSON:API, which fixes how a sort is spelled."""
+    names = [
+        path[0] for path, field in found.fields.items() if len(path) == 1 and field.kind in _SORTED_KINDS
+    ]
+    sortable = []
+    for name in names[:_MAX_FIELDS_TRIED]:
+        up, down = [listing.rows(await listing.get(("sort", sign + name))) for sign in ("", "-")]
+        sortable += [name] if up != down else []
+    return sortable
+
+
 async def item_key_of(listing: Listing, id_field: str) -> str:
     """The key under which a single row comes, if it is wrapped."""
     for row in listing.rows()[:1]:
-        data = as_object((await listing.reader.get(listing.below(str(row.get(id_field))))).data)
-        if id_field not in data:
+        data = as_object((await listing.reader.get(listing.url_of(row, id_field))).data)
+        if id_field in row and id_field not in data:
             return next((key for key in data if as_object(data[key]).get(id_field) == row.get(id_field)), "")
     return ""

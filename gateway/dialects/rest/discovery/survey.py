@@ -1,7 +1,6 @@
 """Finds the collections of a plain REST API, and what a routes file has to say of each."""
 
 from dataclasses import replace
-from itertools import islice
 
 from gateway.dialects.base import Setup
 from gateway.dialects.discovery import (
@@ -24,20 +23,22 @@ from gateway.dialects.discovery import (
 )
 from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.description import described_api
+from gateway.dialects.rest.discovery import style, traits
+from gateway.dialects.rest.discovery.faults import faults_of
+from gateway.dialects.rest.discovery.listing import Listing, Negotiating
 from gateway.dialects.rest.discovery.openapi import Listed, OpenApi, is_openapi
-from gateway.dialects.rest.discovery.style import Listing, item_key_of, list_path_in, page_keys, paging_of
-from gateway.dialects.rest.forms import as_text
 from gateway.dialects.rest.paging import page_params
 from gateway.dialects.rest.resource import Resource, is_segment, resources_of, split_path
+from gateway.errors import Refusal
 from gateway.messages import Reply
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, dotted, members, value_at
+from gateway.policy.model.values import Row, dotted, value_at
 
 _DOCUMENTS = ("openapi.json", "swagger.json", "schema/", "v3/api-docs")
 _ID_FIELDS = ("id", "_id", "uuid", "pk")
 _TIMESTAMPS = ("created", "updated", "createdat", "updatedat", "modified")
 _OPERATORS = {"eq": "{field}", "in": "{field}__in"}
-_MAX_FILTERS = 12  # Fields of one collection that are tried.
+_OF_JSONAPI = {"eq": "filter[{field}]", "in": "filter[{field}.in]"}
 _BY_NAME = "the name fits"
 
 
@@ -45,13 +46,14 @@ class RestDiscovery(Discovery):
     is_fallback = True
 
     def __init__(self, reader: Reader, wishes: Wishes, setup: Setup | None = None) -> None:
-        super().__init__(reader, wishes, setup)
+        media_type = described_api(setup.options).media_type if setup else None
+        super().__init__(Negotiating(reader, media_type), wishes, setup)
         self._document = wishes.openapi
         self._resources = resources_of(setup, FilterProbe()) if setup else {}
         self._index: dict[str, tuple[str, ...]] = {}
         self._database: Row = {}
         self._listings: dict[str, Listing] = {}
-        self._misdescribed: set[str] = set()
+        self._misdescribed: dict[str, str] = {}
 
     async def recognise(self) -> bool:
         reader = self.reader
@@ -111,39 +113,30 @@ class RestDiscovery(Discovery):
         reply = await self.reader.get(resource.url({}), query)
         held = value_at(reply.data, resource.item_path if is_global else resource.list_path)
         if reply.ok and type(held) is (dict if is_global else list):
-            found.learn(objects_in([held] if is_global else held)[:SAMPLE_ROWS])
-            self._listings[found.name] = Listing(
-                self.reader, resource.url({}), reply, resource.list_path, query
-            )
+            path = resource.item_path if is_global else resource.list_path
+            listing = Listing(self.reader, resource.url({}), reply, path, query, resource)
+            try:
+                rows = listing.rows()
+            except Refusal as refusal:
+                found.unreadable = self._misdescribed[found.name] = refusal.message
+                return True
+            found.learn([value_at(reply.data, path)] if is_global else rows[:SAMPLE_ROWS])
+            self._listings[found.name] = listing
         else:
             found.unreadable = why_unreadable(reply)
             if reply.status < 400:
-                self._misdescribed.add(found.name)
+                self._misdescribed[found.name] = (
+                    "the API's reply does not fit `path`, `trailing_slash`, `global` and `envelope`"
+                )
+            elif reply.status == 406:
+                self._misdescribed[found.name] = "the API wants another `media_type`; try `preset: jsonapi`"
         return reply.status != 404
 
     async def faults(self, collection: Collection) -> list[Fault]:
-        if collection.name in self._misdescribed:
-            return [
-                Fault((), "the API's reply does not fit `path`, `trailing_slash`, `global` and `envelope`")
-            ]
+        if cause := self._misdescribed.get(collection.name):
+            return [Fault((), cause)]
         listing = self._listings.get(collection.name)
-        if listing is None:
-            return []
-        faults, resource = [], self._resources[collection.name]
-        for (path, operator), param in resource.params_by_filter.items():
-            at, heeded = ("filterable", dotted(path)), await listing.heeds(param)
-            values = [value for value in members(listing.rows(), path) if type(value) not in (dict, list)]
-            if heeded is None:
-                faults.append(Fault(at, f"whether the API heeds the filter {param!r}: it has no rows", False))
-            elif not heeded:
-                faults.append(Fault(at, f"the API ignores the filter {param!r}"))
-            elif (
-                values
-                and operator in ("eq", "in", "gte", "lte")
-                and not (await listing.get((param, as_text(values[0])))).ok
-            ):
-                faults.append(Fault(at, f"the API rejects the filter {param!r}, even with a stored value"))
-        return faults
+        return await faults_of(self._resources[collection.name], listing) if listing else []
 
     # Without one
 
@@ -176,7 +169,16 @@ class RestDiscovery(Discovery):
             await self._add(survey, segments, documented.get(parts))
             bounded(survey.collections)
         for found in survey.collections.values():
-            _guess_relations(found, survey.collections)
+            traits.find_links(found, self._listings)
+        traits.mark_back_references(survey.collections, self._listings)
+        folders: set[str] = set()
+        for name, found in survey.collections.items():
+            listing = self._listings[name]
+            if not (listing.is_jsonapi or "relations_as" in found.options):
+                _guess_relations(found, survey.collections)
+            traits.find_files(found, listing, folders)
+            in_document = documented.get(listing.path)
+            await traits.try_one_row(found, listing, in_document.row_methods if in_document else frozenset())
         await self._describe(survey)
         return survey
 
@@ -197,7 +199,7 @@ class RestDiscovery(Discovery):
         found = survey.collections[name] = FoundCollection(name)
         if documented:
             found.fields, found.complete = documented.fields, documented.complete
-        list_path = list_path_in(reply.data, parts[-1]) if reply.ok else None
+        list_path = style.list_path_in(reply.data, parts[-1]) if reply.ok else None
         if list_path is None and documented and documented.list_key:
             list_path = (documented.list_key,)
         listing = self._listings[name] = Listing(self.reader, segments, reply, list_path or ())
@@ -210,23 +212,24 @@ class RestDiscovery(Discovery):
 
     async def _describe(self, survey: Survey) -> None:
         listings = self._listings
-        bases = [tuple(filter(None, listing.segments))[:-1] for listing in listings.values()]
+        bases = [listing.path[:-1] for listing in listings.values()]
         base = max(bases, key=bases.count, default=())
         if base:
             survey.options["base_path"] = "/" + "/".join(base)
         # Lists that look alike are taken to behave alike, and the longest shows the most.
         alike: dict[str, list[str]] = {}
         for name, listing in sorted(listings.items(), key=lambda entry: -len(entry[1].rows())):
-            looks = (listing.list_path, listing.segments[-1] == "", page_keys(listing).get("in_body"))
+            looks = (listing.list_path, listing.segments[-1] == "", style.page_keys(listing).get("in_body"))
             alike.setdefault(repr(looks), []).append(name)
         for names in alike.values():
-            style = await self._style(listings[names[0]], survey.collections[names[0]])
-            for options in (
-                [survey.options] if len(alike) == 1 else [survey.collections[n].options for n in names]
-            ):
-                options |= style
+            shared = await self._style(listings[names[0]], survey.collections[names[0]])
+            for name in names:
+                options = survey.collections[name].options
+                (survey.options if len(alike) == 1 else options).update(shared)
+                if field := await style.cursor_field_of(listings[name], shared.get("paging", {})):
+                    options["paging"] = {**options.get("paging", {}), "cursor_field": field}
         for name, found in survey.collections.items():
-            parts = tuple(filter(None, listings[name].segments))
+            parts = listings[name].path
             if parts != (*base, name):
                 found.options["path"] = "/" + "/".join(parts)
             if found.id_field != "id":
@@ -236,20 +239,37 @@ class RestDiscovery(Discovery):
             ]
             if stamps := [key for key in dates if key.lower().replace("_", "") in _TIMESTAMPS]:
                 found.options["timestamps"] = Guess(stamps, "the names fit; every reader sees them")
-            if not found.is_global and (filterable := await _filterable(listings[name], found)):
-                found.options["filterable"] = filterable
-                survey.options["filtering"] = {"path_separator": "__", "operators": _OPERATORS}
+            await self._find_queries(survey, found)
             if stem(name) == "user":
                 await self._find_logins(survey, found, base)
 
+    async def _find_queries(self, survey: Survey, found: FoundCollection) -> None:
+        listing = self._listings[found.name]
+        operators = _OF_JSONAPI if listing.is_jsonapi else _OPERATORS
+        if not found.is_global and (filterable := await style.filterable_of(listing, found, operators)):
+            found.options["filterable"] = filterable
+            if not listing.is_jsonapi:
+                survey.options["filtering"] = {"path_separator": "__", "operators": _OPERATORS}
+        if listing.is_jsonapi:
+            survey.options = {"preset": "jsonapi", **survey.options}
+            if sortable := await style.sortable_of(listing, found):
+                found.options["sortable"] = sortable
+
     async def _style(self, listing: Listing, found: FoundCollection) -> Row:
-        envelope = {"list": dotted(listing.list_path), "item": await item_key_of(listing, found.id_field)}
-        style = {
+        paging = await style.paging_of(listing)
+        if listing.is_jsonapi:  # What was not found takes the preset's back.
+            envelope, paging = {}, {"page_param": "", "size_param": "", **paging}
+        else:
+            envelope = {
+                "list": dotted(listing.list_path),
+                "item": await style.item_key_of(listing, found.id_field),
+            }
+        keys = {
             "trailing_slash": listing.segments[-1] == "",
             "envelope": {key: value for key, value in envelope.items() if value},
-            "paging": await paging_of(listing),
+            "paging": paging,
         }
-        return {key: value for key, value in style.items() if value}
+        return {key: value for key, value in keys.items() if value}
 
     async def _find_logins(self, survey: Survey, users: FoundCollection, base: tuple[str, ...]) -> None:
         """A route that takes only POST answers a GET with 405."""
@@ -279,6 +299,7 @@ def _source(listed: list[Listed]) -> str:
 def _links_in(reply: Reply, base: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
     """An index of names and URLs. Only the last step of each URL is used, under the index's own path."""
     links = as_object(reply.data) if reply.ok else {}
+    links = as_object(links.get("data")) or links  # As JSON:API wraps it.
     if not all(
         type(link) is str and link.startswith(("http://", "https://", "/")) for link in links.values()
     ):
@@ -326,19 +347,3 @@ def _add_back_references(known: dict[str, FoundCollection]) -> None:
             if target and stem(path[0]) == stem(target.name):
                 back = replace(field, many=True, targets=(found.name,), is_join=True, on_request=True)
                 target.fields.setdefault((found.name,), back)
-
-
-async def _filterable(listing: Listing, found: FoundCollection) -> Row:
-    """Ids and flags alone: a filter on text may match more than its exact value."""
-    paths = (
-        path
-        for path, field in found.fields.items()
-        if len(path) == 1 and (path == (found.id_field,) or field.kind in ("relation", "boolean"))
-    )
-    filterable: dict[str, list[str]] = {}
-    if (await listing.get(("no_such_filter", "1"))).ok:  # Otherwise a refusal proves nothing.
-        for (name,) in islice(paths, _MAX_FILTERS):
-            for operator, spelling in _OPERATORS.items():
-                if await listing.heeds(spelling.replace("{field}", name)):
-                    filterable.setdefault(name, []).append(operator)
-    return filterable

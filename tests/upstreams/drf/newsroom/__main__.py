@@ -9,7 +9,7 @@ from django.core.wsgi import get_wsgi_application
 settings.configure(
     SECRET_KEY="test-only-secret",
     ALLOWED_HOSTS=["127.0.0.1"],
-    ROOT_URLCONF="newsroom.api",
+    ROOT_URLCONF=f"newsroom.{os.environ['URLS']}",
     TIME_ZONE="UTC",
     DEFAULT_AUTO_FIELD="django.db.models.BigAutoField",
     MIDDLEWARE=["django.middleware.common.CommonMiddleware"],
@@ -23,6 +23,7 @@ settings.configure(
     ],
     TEMPLATES=[{"BACKEND": "django.template.backends.django.DjangoTemplates", "APP_DIRS": True}],
     MEDIA_ROOT=Path(os.environ["DATA_DIR"]) / "media",
+    MEDIA_URL="/media/",
     STATIC_URL="/static/",
     AUTH_USER_MODEL="newsroom.User",
     # Every table is made straight from its model.

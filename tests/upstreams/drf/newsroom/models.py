@@ -75,3 +75,9 @@ class Paper(models.Model):
     public = models.BooleanField(default=False)
     file = models.FileField(blank=True)
     scan = models.FileField(blank=True)
+
+
+class File(models.Model):
+    org = points_at(Org)
+    name = text()
+    file = models.FileField(blank=True, upload_to="files")
