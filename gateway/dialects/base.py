@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from gateway.dialects.batches import Batches
+from gateway.dialects.events import Events
 from gateway.dialects.filters import Filters
 from gateway.dialects.layout import Layout
 from gateway.dialects.routes import Routes
@@ -59,6 +60,7 @@ class Dialect(ABC):
     layout: Layout
     writes: Writes = Writes()
     sessions: Sessions = Sessions()
+    events: Events | None = None
     batches: Batches | None = None  # Needed if `routes` names a BATCH.
 
     upstream_options: ClassVar[type[Options]] = Options

@@ -140,8 +140,6 @@ class PocketBaseDriver(Driver):
         write = {"method": "DELETE", "url": f"/api/collections/articles/records/{self.id('articles', 'a9')}"}
         return [
             Request.json("POST", "/api/batch", {"requests": [write]}),
-            Request.json("POST", "/api/realtime", {"clientId": "x", "subscriptions": ["articles/*"]}),
-            Request("GET", "/api/realtime"),
             Request.json("POST", "/api/sql", {"query": "select 1"}),
             Request("GET", "/api/collections"),
             Request("GET", "/api/collections/_superusers/records"),
