@@ -148,7 +148,7 @@ class LiveBatch(HttpBatch):
         for position, call in enumerate(self.calls):
             with blaming(self, position):
                 request = await call.enforcer.request(call.enforcer.plan)
-                own = rules.of_item(call.routed.request.headers, self.context.http)
+                own = rules.of_item(call.routed.request.headers, self.context.http.headers)
                 items.append(replace(request, headers={**own, **request.headers}))
         request = self.format.join(self.routed.request, self.body, items)
         self._request = replace(request, query=[*request.query, *self.routed.passed(self.settings)])

@@ -19,6 +19,8 @@ from gateway.http.server.responses import pruned_response
 from gateway.identity.authenticator import Identity
 from gateway.identity.provider import Credential
 from gateway.messages import NO_BODY, Reply, UpstreamRequest, encode
+from gateway.observe.decision import Decision
+from gateway.observe.recorder import Recorder
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.values import dotted
@@ -88,20 +90,23 @@ class HttpCall(pipeline.Call):
         self.enforcer.checked.stripped = stripped
 
     def record(self) -> None:
-        if not self.is_logged:
-            return
-        decision, custom = self.context.decision, self.routed.custom
-        plan, checked, hidden = self.enforcer.plan, self.enforcer.checked, self.enforcer.hidden
-        if custom and not self.routed.is_judged:
-            decision.rules = [custom.origin]
-            return
-        decision.action = plan.action
-        decision.rules = checked.rules or [rule.origin for rule in plan.rules]
-        decision.stripped = checked.stripped | plan.operation.left_out
-        decision.hidden, decision.hidden_embedded = hidden.fields, hidden.embedded
-        decision.hidden_rows = hidden.rows
-        for text in hidden.alarms:
-            self.context.services.recorder.alarm(text)
+        if self.is_logged:
+            note_outcome(self.context.decision, self, self.context.services.recorder)
+
+
+def note_outcome(decision: Decision, call: pipeline.Call, recorder: Recorder) -> None:
+    custom = call.routed.custom
+    plan, checked, hidden = call.enforcer.plan, call.enforcer.checked, call.enforcer.hidden
+    if custom and not call.routed.is_judged:
+        decision.rules = [custom.origin]
+        return
+    decision.action = plan.action
+    decision.rules = checked.rules or [rule.origin for rule in plan.rules]
+    decision.stripped = checked.stripped | plan.operation.left_out
+    decision.hidden, decision.hidden_embedded = hidden.fields, hidden.embedded
+    decision.hidden_rows = hidden.rows
+    for text in hidden.alarms:
+        recorder.alarm(text)
 
 
 class LiveCall(HttpCall):
@@ -173,4 +178,4 @@ class _RequestChannel(NamedTuple):
         try:
             return await context.services.upstream.send(request, headers, context.quota)
         finally:
-            context.count_upstream_request(started)
+            context.decision.count_upstream_request(started)

@@ -79,7 +79,7 @@ class RequestContext:
         return content
 
     def credentials(self, credential: Credential | None, own: bool) -> CIMultiDict[str]:
-        return self.services.header_rules.credentials(self.http, self.id, credential, own)
+        return self.services.header_rules.credentials(self.http.headers, self.id, credential, own)
 
     async def open(
         self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
@@ -94,11 +94,7 @@ class RequestContext:
                 raise ConnectionResetError from None
             raise
         finally:
-            self.count_upstream_request(started)
-
-    def count_upstream_request(self, started: float) -> None:
-        self.decision.upstream_requests += 1
-        self.decision.upstream_seconds += time.perf_counter() - started
+            self.decision.count_upstream_request(started)
 
     async def own_headers(self, may_ask: bool) -> CIMultiDict[str]:
         """For an answer that the gateway makes itself."""

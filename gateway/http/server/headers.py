@@ -70,12 +70,11 @@ class HeaderRules:
         self._vary = ", ".join(["Authorization", "Cookie", *self._selectors])
 
     def credentials(
-        self, request: web.BaseRequest, request_id: str, credential: Credential | None, own: bool
+        self, sent: MultiMapping[str], request_id: str, credential: Credential | None, own: bool
     ) -> CIMultiDict[str]:
         """The headers of a look-up. `own`: the caller's credential goes, whatever `upstream.headers` says."""
         headers: CIMultiDict[str] = CIMultiDict()
         headers[REQUEST_ID] = request_id
-        sent = request.headers
         if self._settings.upstream.headers and not own:
             headers.update(self._settings.upstream.headers)
         elif credential and credential.header not in self._own_headers:
@@ -106,13 +105,13 @@ class HeaderRules:
             headers["Accept-Encoding"] = "gzip"
         return _with_origin(headers, request)
 
-    def of_item(self, written: Headers, request: web.BaseRequest) -> dict[str, str]:
+    def of_item(self, written: Headers, sent: Headers) -> dict[str, str]:
         """Those of a batch item's own headers that go upstream.
 
         An upstream lays them over the batch's and may ignore case and punctuation, so none may stand for a
         header that the gateway or a proxy before it sets or drops.
         """
-        taken = {*map(_letters, (*self._not_forwarded_if_pruned, *request.headers, *_TRACE))}
+        taken = {*map(_letters, (*self._not_forwarded_if_pruned, *sent, *_TRACE))}
         return {
             name: value
             for name, value in written.items()

@@ -35,7 +35,7 @@ async def tunnel(
         try:
             upstream = await open_websocket(services.upstream.url + target, headers, offered, limits, stack)
         finally:
-            context.count_upstream_request(started)
+            context.decision.count_upstream_request(started)
         if isinstance(upstream, UpstreamResponse):
             return await streamed_response(context, upstream, private)
         client = web.WebSocketResponse(
