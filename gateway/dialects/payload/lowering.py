@@ -153,6 +153,8 @@ class PayloadLowering(Lowering):
 
         The brackets that early releases need carry nothing but text.
         """
+        if _misreads_links(collection, test):
+            return False
         owner, path = resolve(self.schema, collection, test.path)
         if len(path) == 1 or owner.hop(path) or path[-1] == owner.conventions.block_type:
             return True
@@ -187,15 +189,16 @@ class PayloadLowering(Lowering):
             if not isinstance(possible, Predicate):
                 return possible
             test = possible
-        if test.op is Op.IN and isinstance(test.value[0], Reference) and (test.negated or test.value[1:]):
-            return await self._by_references(place, test)
         return await super().lower_test(place, test)
 
-    async def _by_references(self, place: Place, test: Predicate) -> Condition:
-        """Payload cannot negate a typed link, and may find the type in one member and the id in another."""
+    async def test_here(self, place: Place, test: Predicate) -> Condition:
+        """Among typed links, only the rows that Payload finds need the test."""
+        if not _misreads_links(place.collection, test):
+            return await super().test_here(place, test)
         positive = replace(test, negated=False)
-        narrowing = await self.narrowing(place, positive)
-        found = await self.fetch(place, narrowing, await self.print_test(place, positive), test.path)
+        possible = await self._value_types.possible(place.collection, place.view, positive)
+        printed = await self.print_test(place, possible) if isinstance(possible, Predicate) else possible
+        found = await self.fetch(place, await self.narrowing(place, positive), printed, test.path)
         passes = compile_condition(positive, place.collection, True)
         # In doubt, a row is left out.
         left_out = (False,) if test.negated else (False, None)
@@ -270,6 +273,13 @@ class PayloadLowering(Lowering):
     ) -> Condition:
         lowered = await self.lower(beyond, condition)
         return await self._mongodb.across(collection, relation, beyond.collection, beyond.view, lowered)
+
+
+def _misreads_links(collection: Collection, test: Predicate) -> bool:
+    """Payload cannot negate a typed link, and may find the type in one member and an id in another."""
+    if test.op is not Op.IN or not isinstance(test.value[0], Reference) or collection.crossing(test.path):
+        return False
+    return test.negated or len(test.value) > 1
 
 
 def _asks_for_none(leaf: Leaf) -> bool:

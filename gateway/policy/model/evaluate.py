@@ -1,9 +1,7 @@
 """Tests a row against a condition: yes, no, or None for unknown."""
 
-import operator
 import re
 from collections.abc import Callable, Iterable
-from datetime import tzinfo
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -16,38 +14,34 @@ from gateway.policy.model.conditions import (
     Op,
     Or,
     Predicate,
-    Reference,
     RowForm,
     Some,
-    Time,
 )
 from gateway.policy.model.schema import Collection, Conventions
-from gateway.policy.model.times import instant_of
+from gateway.policy.model.value_tests import (
+    PLAIN,
+    accepted_ids,
+    has_plain_operands,
+    membership_test,
+    order_test,
+    value_test,
+)
+from gateway.policy.model.value_tests import Verdict as Verdict
 from gateway.policy.model.values import (
     CONTAINERS,
-    NUMBERS,
     UNKNOWN,
     Id,
     Path,
     Row,
-    as_instant,
-    as_integer,
     as_list,
-    id_key,
     id_of,
-    is_empty,
-    is_year_or_month,
     members,
 )
 
-Verdict: TypeAlias = bool | None
 RowTest: TypeAlias = Callable[[Row], Verdict]
-ValueTest: TypeAlias = Callable[[Any], Verdict]
 
-_ORDER = {Op.GT: operator.gt, Op.GTE: operator.ge, Op.LT: operator.lt, Op.LTE: operator.le}
 _ABSENT = object()
 _DECIMAL = re.compile(r"-?[0-9]+(\.[0-9]+)?")
-PLAIN = frozenset({int, str})
 
 
 @lru_cache(maxsize=4096)
@@ -156,12 +150,11 @@ def _comparison_test(test: FieldComparison, conventions: Conventions, complete: 
             return None
         if test.op is Op.IN:
             is_equal = any(
-                map(_membership_test(tuple(others), conventions.id_field, conventions.zone), values)
+                map(membership_test(tuple(others), conventions.id_field, conventions.zone), values)
             )
             return bool(others) and is_equal != test.negated
         bounds = [
-            _order_test(Predicate(test.path, test.op, _as_number(other)), conventions.zone)
-            for other in others
+            order_test(Predicate(test.path, test.op, _as_number(other)), conventions.zone) for other in others
         ]
         return any(in_order(_as_number(value)) for in_order in bounds for value in values)
 
@@ -188,7 +181,7 @@ def _group(tests: list[RowTest], decisive: bool) -> RowTest:
 
 
 def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> RowTest:
-    passes = _value_test(test, conventions, complete)
+    passes = value_test(test, conventions, complete)
     missing: Verdict = False if complete else None
     path, negated, blank_is_null = test.path, test.negated, conventions.blank_is_null
 
@@ -213,9 +206,9 @@ def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> Ro
         return missing if below is _ABSENT else any_member(below, rest[1:])
 
     first, rest_of_path, id_field = path[0], path[1:], conventions.id_field
-    is_simple = len(path) == 1 and _has_plain_operands(test)
-    is_one_down = len(path) == 2 and _has_plain_operands(test)
-    accepted = _accepted(test.value) if is_simple or is_one_down else frozenset()
+    is_simple = len(path) == 1 and has_plain_operands(test)
+    is_one_down = len(path) == 2 and has_plain_operands(test)
+    accepted = accepted_ids(test.value) if is_simple or is_one_down else frozenset()
 
     def field_test(row: Row) -> Verdict:
         value = row.get(first, _ABSENT)
@@ -233,93 +226,3 @@ def _field_test(test: Predicate, conventions: Conventions, complete: bool) -> Ro
         return (not found) if negated and found is not None else found
 
     return field_test
-
-
-def _value_test(test: Predicate, conventions: Conventions, complete: bool) -> ValueTest:
-    """The test for a single value that is neither null nor a list."""
-    id_field = conventions.id_field
-    if test.op is Op.EXISTS:
-
-        def present(value: Any) -> Verdict:
-            if type(value) is not dict or id_field in value:
-                return True
-            return not is_empty(value) if complete else None
-
-        return present
-    if test.op is not Op.IN:
-        return _order_test(test, conventions.zone)
-    if isinstance(test.value[0], Reference):
-        return _reference_test(test.value, conventions)
-    return _membership_test(test.value, id_field, conventions.zone)
-
-
-def _accepted(operands: tuple[Any, ...]) -> frozenset[Any]:
-    """Each id both as a number and as text."""
-    accepted = {operand for operand in operands if type(operand) is not bool}
-    accepted |= {key for operand in accepted if (key := id_key(operand)) is not None}
-    accepted |= {n for text in accepted if type(text) is str and (n := as_integer(text)) is not None}
-    return frozenset(accepted)
-
-
-def _has_plain_operands(test: Predicate) -> bool:
-    """Whether a set look-up alone judges an integer or a text."""
-    return test.op is Op.IN and all(
-        type(operand) in PLAIN and operand != "" and not as_instant(operand) for operand in test.value
-    )
-
-
-def _membership_test(operands: tuple[Any, ...], id_field: str, zone: tzinfo) -> ValueTest:
-    flags = {operand for operand in operands if type(operand) is bool}
-    accepted = _accepted(operands)
-    instants = {instant for operand in operands if (instant := as_instant(operand, zone))}
-    times = [operand for operand in operands if isinstance(operand, Time)]
-
-    def member_of(value: Any) -> Verdict:
-        kind = type(value)
-        if kind is dict:
-            value = id_of(value, id_field)
-            if value is None:
-                return None  # One value for each locale, or an object where the rule expects none.
-        elif kind is bool:
-            return value in flags
-        if value in accepted:
-            return True
-        return bool(instants or times) and as_instant(value, zone) in {*instants, *map(instant_of, times)}
-
-    return member_of
-
-
-def _reference_test(operands: tuple[Reference, ...], conventions: Conventions) -> ValueTest:
-    accepted = {(operand.collection, str(operand.id)) for operand in operands}
-
-    def points_at(value: Any) -> Verdict:
-        if type(value) is not dict or conventions.polymorphic is None:
-            return None
-        collection, target = (value.get(key) for key in conventions.polymorphic)
-        if type(collection) is not str:
-            return None
-        return (collection, id_key(target, conventions.id_field)) in accepted
-
-    return points_at
-
-
-def _order_test(test: Predicate, zone: tzinfo) -> ValueTest:
-    compare, bound = _ORDER[test.op], test.value
-    fixed_instant, is_time = as_instant(bound, zone), isinstance(bound, Time)
-    number = bound if type(bound) in NUMBERS else as_integer(bound) if type(bound) is str else None
-
-    is_date_prefix = is_year_or_month(bound)
-
-    def in_order(value: Any) -> Verdict:
-        if type(value) is dict:
-            return None
-        if fixed_instant or is_time:
-            instant = as_instant(value, zone)
-            return instant is not None and bool(compare(instant, fixed_instant or instant_of(bound)))
-        if type(value) in NUMBERS:
-            return number is not None and bool(compare(value, number))
-        if not is_date_prefix and as_instant(value) and value.endswith("Z"):
-            return False  # No stored date is before or after a text such as `abc`.
-        return type(value) is str and type(bound) is str and bool(compare(value, bound))
-
-    return in_order
