@@ -27,7 +27,6 @@ from gateway.policy.model.conditions import (
     Condition,
     Leaf,
     NativeFilter,
-    Op,
     Or,
     Predicate,
     Reference,
@@ -195,15 +194,11 @@ class PayloadLowering(Lowering):
         """Among typed links, only the rows that Payload finds need the test."""
         if not _misreads_links(place.collection, test):
             return await super().test_here(place, test)
-        positive = replace(test, negated=False)
-        possible = await self._value_types.possible(place.collection, place.view, positive)
+        possible = await self._value_types.possible(place.collection, place.view, test)
         printed = await self.print_test(place, possible) if isinstance(possible, Predicate) else possible
-        found = await self.fetch(place, await self.narrowing(place, positive), printed, test.path)
-        passes = compile_condition(positive, place.collection, True)
-        # In doubt, a row is left out.
-        left_out = (False,) if test.negated else (False, None)
-        ids = [key for row, key, _ in found if key is not None and passes(row) not in left_out]
-        return self.print_ids(place, ids, test.negated)
+        found = await self.fetch(place, await self.narrowing(place, test), printed, test.path)
+        passes = compile_condition(test, place.collection, True)
+        return self.print_ids(place, [key for row, key, _ in found if key is not None and passes(row)])
 
     async def follow(self, place: Place, form: Some) -> Condition | None:
         """Over a single link. Tests on a list beyond it would share their join with other hops."""
@@ -276,10 +271,9 @@ class PayloadLowering(Lowering):
 
 
 def _misreads_links(collection: Collection, test: Predicate) -> bool:
-    """Payload cannot negate a typed link, and may find the type in one member and an id in another."""
-    if test.op is not Op.IN or not isinstance(test.value[0], Reference) or collection.crossing(test.path):
-        return False
-    return test.negated or len(test.value) > 1
+    """Asked for one of several typed links, Payload may find the type in one member and an id in another."""
+    has_several = len(test.operands) > 1 and isinstance(test.value[0], Reference)
+    return has_several and not test.negated and not collection.crossing(test.path)
 
 
 def _asks_for_none(leaf: Leaf) -> bool:

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.bound_rule import BoundRule
 from gateway.policy.bind.scopes import Part, tested_paths
-from gateway.policy.model.conditions import ALL_ROWS, leaves
+from gateway.policy.model.conditions import ALL_ROWS, plain_tests
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import NO_FIELDS, only
 from gateway.policy.model.values import CONTAINERS, Path, Row, members, nest, parse_path, starts_with
@@ -107,7 +107,7 @@ class Effects:
 
     def behind_failure(self, rule: BoundRule, after: Row) -> Iterator[Effect]:
         """Those without which the rule might accept the row."""
-        paths = [self._stored(leaf.path) for leaf in leaves(rule.check)]
+        paths = [self._stored(leaf.path) for leaf in plain_tests(rule.check)]
         # While the check fails, it makes no difference which `set` wins elsewhere.
         if compile_condition(rule.check, self._judge.collection, True)(after) is not False:
             paths += dict(rule.set)

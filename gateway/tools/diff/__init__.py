@@ -3,6 +3,7 @@
 import click
 
 from gateway.tools.diff.changes import Change, Effect
+from gateway.tools.diff.followed import followed_changes
 from gateway.tools.diff.keys import Keys
 from gateway.tools.diff.pages import page_changes
 from gateway.tools.diff.roles import role_changes
@@ -15,7 +16,8 @@ _MARKS = {Effect.WIDER: ("+", "red"), Effect.UNPROVEN: ("?", "yellow"), Effect.N
 
 def compare(old: PolicyFile, new: PolicyFile) -> list[Change]:
     found = [*Keys(old, new).changes(), *role_changes(old, new), *page_changes(old, new)]
-    return list(dict.fromkeys([*found, *route_changes(old, new)]))
+    found += route_changes(old, new)
+    return list(dict.fromkeys([*found, *followed_changes(new, found)]))
 
 
 def widens(changes: list[Change]) -> bool:
