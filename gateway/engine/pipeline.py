@@ -18,6 +18,7 @@ from gateway.engine.locks.write_locks import WriteLocks, names_its_row
 from gateway.engine.routing import Routed
 from gateway.messages import NO_BODY, Channel, Reply
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.times import stopped_clock
 from gateway.policy.model.values import copy_json
 from gateway.policy.query.operation import LOGINS, PLAIN_READS, Kind
 from gateway.policy.query.planner import AuthorizedPlan
@@ -90,8 +91,9 @@ async def run(
             await _judge_in_order(calls, hold, batch)
         else:
             await _judge(calls[0], hold)
-        replies = await _send_batch(calls, batch) if batch else [await _send(call) for call in calls]
-        return [reply and await _filter(call, reply) for call, reply in zip(calls, replies, strict=True)]
+        with stopped_clock() if calls and calls[0].enforcer.plan.kind in PLAIN_READS else nullcontext():
+            replies = await _send_batch(calls, batch) if batch else [await _send(call) for call in calls]
+            return [reply and await _filter(call, reply) for call, reply in zip(calls, replies, strict=True)]
     finally:
         for call in calls:
             if call.is_planned:
@@ -114,6 +116,8 @@ async def _judge(call: Call, hold: Hold | None) -> None:
             await call.buffer_body()  # A slow client must not keep a row locked.
         before_waiting = enforcer.locks.require_right_to_row if enforcer.plan.restricted else None
         await enforcer.hold.take(await enforcer.locks.named_rows(), before_waiting)
+    elif enforcer.hold and enforcer.plan.kind is Kind.CREATE and enforcer.plan.collection.client_ids:
+        await enforcer.hold.take(await enforcer.locks.named_rows())
     await enforcer.check()
     if enforcer.checked.entered:
         await enforcer.locks.lock_tenants(enforcer.checked.entered)

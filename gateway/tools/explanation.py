@@ -53,6 +53,7 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
         "upstream_asks_first": [_request(request) for request in outcome.upstream.questions],
         "stripped": _unwritable(plan) if plan and outcome.needs_rows else list(map(dotted, outcome.stripped)),
         "readable": _readable(outcome),
+        "max_page_size": plan.max_page_size if plan else None,
         "rows": None
         if outcome.rows is None
         else [

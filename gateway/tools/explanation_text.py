@@ -105,6 +105,8 @@ def _reply(told: Row) -> Iterator[str]:
             yield "  The row is missing, or not among those that the caller can read:"
             yield from _items([part["rows"] for part in told["readable"]])
         return
+    if told["max_page_size"]:
+        yield f"  at most {told['max_page_size']} rows a page"
     if told["rows"] is None:
         for part in told["readable"]:
             yield from wrapped(f"on {part['rows']}:", "  ", "    ")

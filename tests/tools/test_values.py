@@ -82,6 +82,7 @@ def test_explain(routes):
     told = run_json(*asked, "GET", "/api/notes?limit=0")
     assert told["rules"][0]["rows"] == "rows where at is not before 24 hours ago"
     assert told["readable"][0]["fields"] == "all fields; phone masked but for its last 4"
+    assert "at most 2 rows a page" in run(*asked, "GET", "/api/notes").output
     assert ["limit", "2"] in told["upstream"][0]["query"]
 
 

@@ -55,6 +55,9 @@ class PocketBaseRoutes(Routes):
 
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await self._release.require_supported(channel)
+        if plan.max_page_size and plan.operation.native.per_page > plan.max_page_size:
+            state = replace(plan.operation.native, per_page=plan.max_page_size)
+            plan = replace(plan, operation=replace(plan.operation, native=state))
         if plan.kind in SESSION:
             return plan
         finder = Finder(channel, self._setup.limits)

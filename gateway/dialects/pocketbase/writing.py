@@ -13,7 +13,7 @@ from gateway.dialects.pocketbase.field_types import FieldType, FieldTypes, looks
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.pocketbase.state import Restated, State
 from gateway.errors import Reason, Refusal, malformed
-from gateway.policy.model.conditions import NOW
+from gateway.policy.model.conditions import Time
 from gateway.policy.model.values import NUMBERS, Row, as_instant, id_of
 from gateway.policy.plan import AnyPlan, Plan
 
@@ -92,7 +92,7 @@ class BodyNormalizer(Generic[AnyPlan]):
         if declared and declared.kind != "any":
             return declared.kind == "date"
         operands = (value for test in self._tests if test.path == (name,) for value in test.operands)
-        return any(value is NOW or as_instant(value) for value in operands)
+        return any(isinstance(value, Time) or as_instant(value) for value in operands)
 
     async def _is_json(self, name: str) -> bool | None:
         return self._looks.get(name) is FieldType.JSON or await self._types.is_json(

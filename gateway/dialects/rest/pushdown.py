@@ -6,7 +6,7 @@ for a scan to sort out.
 
 import re
 from collections.abc import Iterator
-from datetime import UTC
+from datetime import UTC, timedelta
 from typing import Any, NamedTuple
 
 from gateway.dialects.filters import literal
@@ -20,10 +20,12 @@ from gateway.policy.model.conditions import (
     Op,
     Or,
     Predicate,
+    Time,
     all_of,
     any_of,
     implies,
 )
+from gateway.policy.model.times import needs_instants
 from gateway.policy.model.values import NUMBERS, Path, as_instant, as_integer
 
 _REGEX_MARKS = re.compile(r"[\\^$.*+?()\[\]{}|/]")
@@ -31,6 +33,7 @@ _MAX_NUMBER = 2**53 - 1  # Past it, JavaScript prints another number.
 _NO_SUCH_TEXT = "no-such-value-5f1c"
 _ROOM_FOR_THE_REST = 400  # Bytes, for the path and the paging parameters.
 _MAX_PAGING_PARAMS = 4
+_ANY_ZONE = timedelta(days=2)
 
 
 class Pushed(NamedTuple):
@@ -164,6 +167,12 @@ def _range(resource: Resource, test: Predicate) -> Iterator[Pushed]:
     name, bound = resource.params_by_filter.get((test.path, test.op.value)), literal(test.value)
     upwards, exact = test.op in (Op.GT, Op.GTE), resource.style.filtering.exact
     if name and (instant := as_instant(bound)):
+        zone = resource.collection.conventions.zone
+        is_date = isinstance(test.value, Time) and test.value.is_date
+        if needs_instants(test, zone) and (is_date or zone is not UTC or not exact):
+            # The API may compare text, or read it in another zone. The gateway drops what is too much.
+            margin = _ANY_ZONE if 1 < instant.year < 9999 else timedelta()
+            instant, exact = instant - margin if upwards else instant + margin, False
         text = instant.astimezone(UTC).isoformat().replace("+00:00", "Z")
         yield Pushed(test, [(name, text)], exact, f"{9000 if upwards else 1000}-01-01T00:00:00Z")
     elif name and type(bound) in NUMBERS and abs(bound) < _MAX_NUMBER:

@@ -23,6 +23,7 @@ from gateway.policy.model.values import Id, Row, id_of, members
 from gateway.policy.query.operation import BULK, Kind
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.authorizer import WriteAuthorizer
+from gateway.policy.write.client_ids import chosen_id
 
 T = TypeVar("T")
 
@@ -84,8 +85,11 @@ class WriteLocks:
     earlier: Projection | None = None
 
     async def named_rows(self) -> list[Key]:
-        """The keys of the row in the URL, if the operation writes or copies it."""
+        """The keys of the row in the URL, if the operation writes or copies it, or of a chosen id."""
         plan = self.plan
+        if plan.kind is Kind.CREATE and plan.restricted:
+            key = chosen_id(plan.collection, plan.body)
+            return [] if key is None else [row_key(plan.collection, key)]
         if not names_its_row(plan):
             return []
         ids = [None] if plan.id is None else await self._ids_meant(str(plan.id))

@@ -10,6 +10,7 @@ from typing import Any, Final
 from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet, field_set
+from gateway.policy.model.masks import is_masked_copy
 from gateway.policy.model.schema import Conventions
 from gateway.policy.model.values import CONTAINERS, Path, Row, dotted, members, nest, overlay, same, slots
 from gateway.policy.read.pruning import opened
@@ -46,7 +47,7 @@ class Merge:
     def row(
         self, sent: Row, stored: Row | None, writable: FieldSet, readable: FieldSet, replaces: bool
     ) -> Row:
-        keep = self.conventions.format_keys
+        keep, writable = self.conventions.format_keys, writable.without_masks()
         # Only a rule that names such a key lets it through.
         if odd := [key for key in sent if not is_plain_name(key) and key not in writable.named]:
             writable &= field_set(True, dict.fromkeys(odd, NO_FIELDS))
@@ -58,7 +59,9 @@ class Merge:
         for path, value in forced.items():
             lost = self.lost
             for place, mine in _replaced(sent, path, value):
-                if unchanged(mine, first_at(stored, place), readable.at(place), self.conventions):
+                old = first_at(stored, place)
+                is_masked = is_masked_copy(mine, old, readable.mask_at(place))
+                if is_masked or unchanged(mine, old, readable.at(place), self.conventions):
                     self.lost += 1  # No offence, but a rule that lets the caller keep it is preferred.
                 else:
                     self.strip(place, mine)
@@ -93,6 +96,8 @@ class Merge:
             if key not in keep:
                 may_write = opened(writable, key, holder, conventions)
                 may_read = opened(readable, key, holder, conventions)
+                if may_write is NO_FIELDS and is_masked_copy(value, old.get(key), readable.masks.get(key)):
+                    continue
                 value = self._value(value, old.get(key), may_write, may_read, (*path, key))
             if value is not _DROP:
                 merged[key] = value

@@ -13,7 +13,7 @@ from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import RoleBinding
 from gateway.policy.facts import WITH_TRASH, LookUp
 from gateway.policy.model.caller import ANONYMOUS
-from gateway.policy.model.conditions import ALL_ROWS, CLAIM, Condition, implies, one_of, rewrite
+from gateway.policy.model.conditions import ALL_ROWS, Condition, implies, one_of, plain_tests, rewrite
 from gateway.policy.model.fields import union_of
 from gateway.policy.model.rules import Action, ActionRules, Role, Rule
 from gateway.policy.model.values import Path, Row, id_of, members, overlay
@@ -122,7 +122,9 @@ def _for_any_claims(permissions: Mapping[str, ActionRules]) -> dict[str, ActionR
     """The rules as they bind for a holder who passes every test of the caller."""
 
     def passed(condition: Condition, _holder: Path = ()) -> Condition:
-        return rewrite(condition, lambda leaf: ALL_ROWS if CLAIM in leaf.path else leaf)
+        return rewrite(
+            condition, lambda leaf: ALL_ROWS if any(t.is_of_caller for t in plain_tests(leaf)) else leaf
+        )
 
     def widest(rule: Rule) -> Rule:
         check = None if rule.check is None else passed(rule.check)

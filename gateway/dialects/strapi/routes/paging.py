@@ -9,12 +9,13 @@ _DEFAULT_SIZE = 25
 
 
 def limited(params: dict[str, Any], collection: Collection, largest: int) -> dict[str, Any]:
-    """Content types read `pagination`. Users and files read the same keys at the top, and have no default."""
-    if collection.auth or collection.upload:
-        if "pagination" not in params:
-            return _clamped(params, largest, {"pageSize" if "page" in params else "limit": largest})
-        params = _clamped(params, largest, {"limit": largest})
+    """Content types read `pagination`. Users and files read only `start` and `limit`, and have no default."""
     pagination = params.get("pagination", {})
+    if collection.auth or collection.upload:
+        asked = _clamped(params | pagination, largest, {"limit": largest})
+        size = int(asked.get("limit") or asked["pageSize"])
+        page = max(1, as_integer(asked.get("page", "")) or 1)
+        return {"start": asked.get("start", str((page - 1) * size)), "limit": str(size)}
     default = {"limit" if "start" in pagination else "pageSize": min(largest, _DEFAULT_SIZE)}
     return _clamped(params, largest, {}) | {"pagination": _clamped(pagination, largest, default)}
 
