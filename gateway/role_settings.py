@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gateway.dialects.base import Dialect
-from gateway.policy.model.schema import Collection
+from gateway.policy.model.schema import Collection, MembershipSource
+from gateway.policy.model.seats import PROVIDER_MARK as PROVIDER_MARK
 
 DEFAULT_TTL = 30.0
 MAX_TTL = 3600.0
-PROVIDER_MARK = "@"
 SQLITE = "sqlite:///"
 
 
@@ -20,6 +20,12 @@ class CmsSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class MembershipSettings:
+    source: MembershipSource
+    table: CmsSettings
+
+
+@dataclass(frozen=True, slots=True)
 class RoleSettings:
     store: str | None = field(default=None, repr=False)
     cms: CmsSettings | None = None
@@ -28,3 +34,4 @@ class RoleSettings:
     cleanup: bool = False
     # Where users come from: collections, and `@name` for a provider without one. The first is the default.
     realms: tuple[str, ...] = ()
+    memberships: tuple[MembershipSettings, ...] = ()

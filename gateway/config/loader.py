@@ -16,12 +16,13 @@ from gateway.config.collections import (
 from gateway.config.declared import check_declared
 from gateway.config.environment import expand
 from gateway.config.forms import check_cycles
+from gateway.config.membership_sources import compile_membership_sources
 from gateway.config.models import CollectionSection, RoutesFile, UpstreamSection
 from gateway.config.problems import Report, did_you_mean
 from gateway.config.providers import compile_providers
 from gateway.config.role_sources import compile_role_settings
 from gateway.config.roles import compile_roles
-from gateway.config.routes import compile_routes
+from gateway.config.routes import compile_routes, routes_by_role
 from gateway.config.shapes import validate
 from gateway.config.source import read_source
 from gateway.config.warnings import find_warnings
@@ -94,9 +95,10 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
             raise report.error() from None
 
     # The dialect has a say in joins and `shared` filters, which are part of the schema that it is made from.
+    memberships, schema = compile_membership_sources(file, providers, make_dialect(), report)
     schema = with_inverses(file, schema, make_dialect(), report)
     schema = with_shared_rows(file, schema, make_dialect(), report)
-    dialect = make_dialect()
+    dialect, routes = make_dialect(), compile_routes(file, report)
     settings = Settings(
         listen=file.listen,
         upstream=upstream,
@@ -105,15 +107,16 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
             schema,
             compile_roles(file.roles, schema, dialect, report),
             compile_own_document(file, schema, dialect, report),
+            routes_by_role(routes, schema),
         ),
         providers=providers,
-        routes=compile_routes(file, report),
+        routes=routes,
         tenant_selection=TenantSelection(**dict(file.tenancy.select)),
         origins=frozenset(file.origins),
         limits=limits,
         enforces_nothing=file.mode == "shadow" and all(collection.shadow for collection in schema.values()),
         decision_log=file.decision_log or None,
-        roles=compile_role_settings(file, providers, dialect, report),
+        roles=compile_role_settings(file, providers, memberships, dialect, report),
         admin_listen=file.admin.listen if file.admin else None,
     )
     check_cycles(settings.policy, report)

@@ -1,11 +1,13 @@
 """From `routes` as they are written to routes."""
 
 import re
+from collections.abc import Iterable
 from urllib.parse import unquote
 
 from gateway.config.models import RouteSection, RoutesFile
 from gateway.config.problems import Location, Report, did_you_mean
 from gateway.policy.model.rules import Action
+from gateway.policy.model.schema import Schema
 from gateway.routes import Placeholder, Route
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "*")
@@ -89,3 +91,13 @@ def _segment(text: str) -> str | Placeholder:
     if unquote(text) in ("", ".", ".."):
         raise ValueError("a path cannot have an empty, . or .. segment")
     return unquote(text)
+
+
+def routes_by_role(routes: Iterable[Route], schema: Schema) -> dict[str, frozenset[str]]:
+    """The routes that admit roles by name and check no row of a tenant."""
+    scoped = {name for name, collection in schema.items() if collection.tenant}
+    return {
+        route.label: frozenset(route.allow)
+        for route in routes
+        if isinstance(route.allow, tuple) and not (route.action and route.collection in scoped)
+    }

@@ -11,6 +11,7 @@ from cachetools import LRUCache
 from multidict import CIMultiDict
 
 from gateway.engine.enforcer import Enforcer
+from gateway.engine.fact_loader import all_done
 from gateway.errors import Reason, Refusal
 from gateway.http.client.client import Upstream, UpstreamChannel
 from gateway.identity.authenticator import Identity
@@ -20,15 +21,16 @@ from gateway.policy.model.caller import Caller
 from gateway.policy.model.rules import Action
 from gateway.policy.query.operation import Kind, Operation
 from gateway.roles.backend import RoleBackend
-from gateway.roles.cache.assignments import AssignmentCache
-from gateway.roles.lifecycle.changes import WRITES
-from gateway.roles.lifecycle.effects import EDITED, Effects, PendingWrite
+from gateway.roles.cache.assignments import AssignmentCache, cache_weight
+from gateway.roles.lifecycle.changes import WRITES, PendingWrite
+from gateway.roles.lifecycle.effects import EDITED, Effects
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.records import Assignment, Event, unavailable
 from gateway.roles.revocation import revocations
 from gateway.roles.revocation.revocations import Token, read_token
 from gateway.roles.sources.cms import CmsRoles
 from gateway.roles.sources.compiler import RoleCompiler
+from gateway.roles.sources.memberships import CmsMemberships
 from gateway.roles.store.service import RoleService
 from gateway.roles.users import User, user_of
 from gateway.settings import Settings
@@ -66,14 +68,23 @@ class RoleResolver:
         if source:
             channel = UpstreamChannel(upstream, CIMultiDict(source.headers))
             self._cms = CmsRoles(source, settings.policy.collections, roles.realms, channel)
+        self._memberships = [
+            CmsMemberships(each, UpstreamChannel(upstream, CIMultiDict(each.table.headers)))
+            for each in roles.memberships
+        ]
+        self._sources = [each for each in (self._store, self._cms, *self._memberships) if each]
         self.service = RoleService(
             settings, self._store, invalidations, self._cms.in_tenant if self._cms else None
         )
         self._caching = {p.mapping.provider: p for p in settings.providers if isinstance(p, UpstreamProvider)}
-        self._effects = Effects(settings, invalidations, self.service, self._cms, bool(self._caching))
+        self._effects = Effects(
+            settings, invalidations, self.service, self._cms, self._memberships, bool(self._caching)
+        )
         self._cache = AssignmentCache(self._load, invalidations, roles.ttl, _scope(settings))
         self._compiler = RoleCompiler(settings)
-        self._known: LRUCache[str, _Known] = LRUCache(_CACHED_CREDENTIALS)
+        self._known: LRUCache[str, _Known] = LRUCache(
+            _CACHED_CREDENTIALS, lambda known: cache_weight(len(known.caller.memberships))
+        )
         invalidations.watchers.append(self._on_event)
 
     async def close(self) -> None:
@@ -118,11 +129,12 @@ class RoleResolver:
             return caller
         self.require_ready()
         fresh_until = self._informed_until() if self._store else inf
-        if (self._store or self._cms) and not self._is_full_admin(caller):
+        if self._sources and not self._is_full_admin(caller):
             assignments, _, cached_until = await self._cache.get(user)
             fresh_until = min(fresh_until, cached_until)
             if assignments != known.assignments:
                 known.assignments, known.caller = assignments, self._compiler.caller_with(caller, assignments)
+                self._known[key] = known  # At its new weight.
         known.version, known.fresh_until = version, fresh_until
         return known.caller
 
@@ -142,8 +154,8 @@ class RoleResolver:
         return any(binding.full_admin for binding in bindings_of(self._settings.policy, caller))
 
     async def _load(self, user: User) -> list[Assignment]:
-        stored = await self._store.assignments(user) if self._store else []
-        return stored + (await self._cms.assignments(user) if self._cms else [])
+        found = await all_done([source.assignments(user) for source in self._sources])
+        return [assignment for assignments in found for assignment in assignments]
 
     def _on_event(self, event: Event) -> None:
         if event.key.startswith(EDITED):
@@ -216,4 +228,8 @@ def _scope(settings: Settings) -> bytes:
         roles.cms.collection.relations,
         [(name, collection.excluded, collection.links) for name, collection in schema.items()],
     )
-    return sha256(repr((roles.store, cms)).encode()).digest()
+    memberships = [
+        (settings.upstream.url, each.source, each.table.collection.drafts, sorted(each.table.headers.items()))
+        for each in roles.memberships
+    ]
+    return sha256(repr((roles.store, cms, *memberships)).encode()).digest()

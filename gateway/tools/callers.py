@@ -92,6 +92,6 @@ def _usual_collection(file: PolicyFile, written: CallerSection) -> str | None:
     )
     first: dict[str, Any] = next(chain(able, providers), {})
     collections = file.settings.policy.collections.values()
-    homes = (c.name for c in collections if c.identity_fields or c.auth)
+    homes = (c.name for c in collections if c.auth or set(c.identity_fields) - set(c.membership_fields))
     named: str | None = first.get("collection")
     return named or next(homes, None)

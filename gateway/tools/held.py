@@ -22,9 +22,9 @@ def held_rules(
     policy: Policy, binding: RoleBinding, collection: Collection, action: Action
 ) -> Iterator[Held]:
     role = binding.role
-    scoped = collection.tenant is not None and not binding.everywhere
-    bound = RuleBinder(policy, Caller(), None, collection, action).from_binding(binding)
-    if binding.full_admin or any(rule.tenant_admin for rule in bound):
+    binder = RuleBinder(policy, Caller(), None, collection, action)
+    scoped = collection.tenant is not None and not (binding.everywhere or binder.founds_tenant)
+    if binding.full_admin or any(rule.tenant_admin for rule in binder.from_binding(binding)):
         yield Held(Rule(Origin(f"{role.name}.admin")), role.name, scoped, admin=True)
     for rule in role.permissions.get(collection.name, {}).get(action, ()):
         yield Held(rule, role.name, scoped)

@@ -9,7 +9,7 @@ from gateway.policy.abilities import actions_of
 from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS
-from gateway.policy.model.describe import describe_rule
+from gateway.policy.model.describe import describe_membership_source, describe_rule
 from gateway.policy.model.fields import ALL_FIELDS, union_of
 from gateway.policy.model.rules import Action, Policy
 from gateway.policy.model.schema import Collection
@@ -98,8 +98,9 @@ def _notes(file: PolicyFile, collection: Collection) -> Iterator[str]:
         yield "a create may choose its id"
     if collection.drafts:
         yield "read covers published rows"
+    yield from map(describe_membership_source, collection.membership_sources)
     own = file.settings.policy.own_document.get(collection.name, {})
-    if collection.auth or collection.identity_fields or own:
+    if collection.auth or collection.name in file.settings.roles.realms or own:
         yield f"own document: {', '.join(dict.fromkeys([Action.READ, *own]))}"
 
 

@@ -33,6 +33,7 @@ from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.sources.cms import CmsRoles
 from gateway.settings import Settings
 from gateway.tools.offline import NEW_ID, MemoryUpstream, NoUpstream, UpstreamNeeded
+from gateway.tools.seats import with_seats
 from gateway.tools.store import RowsUnknown, Store
 
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
@@ -150,6 +151,7 @@ class _OfflineCall(pipeline.Call):
     async def identify(self) -> Permissions:
         callers, headers = Callers(self.settings), self._headers
         caller = self._outcome.attempt.caller or (await callers.identify(headers, self.routed)).caller
+        caller = with_seats(caller, self.settings, self._outcome.store)
         self._outcome.upstream.caller_id = caller.id
         self._outcome.permissions = callers.permissions(caller, headers, self.routed.operation.kind)
         return self._outcome.permissions

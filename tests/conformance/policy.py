@@ -36,6 +36,7 @@ class Policy:
     roles: Json
     articles: Json = field(default_factory=dict)
     top: Json = field(default_factory=dict)
+    sources: tuple[Json, ...] = ()  # Each as `memberships` under `role_sources`.
 
 
 def member(**permissions: Json) -> Policy:
@@ -80,8 +81,21 @@ def routes_file(driver: Driver, policy: Policy) -> Json:
         "tenancy": {"select": {"header": "X-Tenant"}},
         "collections": collections,
         "roles": {name: _role(driver, role, held) for name, role in policy.roles.items()},
+        "role_sources": [{"memberships": _source(driver, each), "ttl": "1h"} for each in policy.sources],
         **policy.top,
     }
+
+
+def _source(driver: Driver, source: Json) -> Json:
+    name = source["collection"]
+    paths = {key: driver.path(name, source[key]) for key in ("user", "tenant", "roles") if key in source}
+    filter = {"filter": _filter(driver, name, source["filter"])} if "filter" in source else {}
+    return (
+        source
+        | paths
+        | filter
+        | {"collection": driver.collection(name), "headers": dict(driver.direct_headers())}
+    )
 
 
 def _role(driver: Driver, role: Json, held: list[str]) -> Json:

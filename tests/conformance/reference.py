@@ -6,6 +6,7 @@ import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 from .driver import Json
@@ -54,6 +55,54 @@ class Reference:
 
     # Who holds what
 
+    def seats_in(self, collection: str, row: Row) -> set[tuple[str, str, str]]:
+        """The user, tenant and role of each seat that the row gives."""
+        return {
+            (user, tenant, role)
+            for source in self.policy.sources
+            if source["collection"] == collection
+            if self.passes(row, source.get("filter", EVERYTHING), Held(EVERYTHING, "", None, False))
+            for user in self.members(row, source["user"])
+            for tenant in self.members(row, source["tenant"])
+            for role in (self.members(row, source["roles"]) if "roles" in source else [source["role"]])
+            if role in self.policy.roles
+        }
+
+    @cached_property
+    def seats(self) -> list[tuple[str, str]]:
+        """The caller's, as role and tenant."""
+        return sorted(
+            (role, tenant)
+            for collection in {source["collection"] for source in self.policy.sources}
+            for key in self.data[collection]
+            for user, tenant, role in self.seats_in(collection, self.row(collection, key))
+            if user == self.caller.user
+        )
+
+    def excess(self, before: Row, after: Row) -> list[Any]:
+        """What a change of an article gives that the caller may not: a new seat of their own, or a row or
+        field that they could read or update only if they held the seat themselves."""
+        old, found = self.seats_in("articles", before), []
+        for user, tenant, role in self.seats_in("articles", after) - old:
+            if user == self.caller.user and not any(seat[:2] == (user, tenant) for seat in old):
+                found.append((user, tenant, role))
+            richer = Reference(self.data, self.policy, self.caller)
+            richer.seats = [*self.seats, (role, tenant)]
+            found += sorted(richer._rights() - self._rights())
+        return found
+
+    def _rights(self) -> set[tuple[str, str, str, str]]:
+        return {
+            (action, collection, key, leaf)
+            for action in ("read", "update")
+            for collection, rows in self.data.items()
+            for key in rows
+            for held in self.matching(collection, self.row(collection, key), action)
+            for name in FIELDS[collection]
+            for leaf in _leaves(name)
+            if _lists(held.rule, leaf)
+        }
+
     def holdings(self) -> Iterator[tuple[str, str | None, bool]]:
         """Each role, the tenant where it is held, and whether it is scoped to that tenant."""
         caller, roles = self.caller, self.policy.roles
@@ -61,7 +110,11 @@ class Reference:
         for name in [*caller.roles, *(name for name, role in roles.items() if role.get(automatic))]:
             if role := roles.get(name):
                 scoped = not (role.get("public") or role.get("all_tenants") or role.get("admin") is True)
-                yield from ((name, home, scoped) for home in [*caller.tenants, *caller.memberships] or [None])
+                # Only the roles of every user follow into a seat.
+                seated = [tenant for _, tenant in self.seats if role.get(automatic)]
+                homes = [*caller.tenants, *caller.memberships, *seated]
+                yield from ((name, home, scoped) for home in homes or [None])
+        yield from ((name, tenant, True) for name, tenant in self.seats)
         for tenant, names in caller.memberships.items():
             yield from ((name, tenant, True) for name in names if name in roles)
 
@@ -335,6 +388,7 @@ class Reference:
         if not (self.hides_links and name in TARGETS):
             return []
         target, homes = TARGETS[name], [*self.caller.tenants, *self.caller.memberships]
+        homes += [tenant for _, tenant in self.seats]
         linked = [key for key in self.members(row, name) if key not in homes]
         return [key for key in linked if not self.matching(target, self.row(target, key))]
 

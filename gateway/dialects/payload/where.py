@@ -33,6 +33,7 @@ VERSION_RECORD = frozenset(
 )
 _MAX_SHAPE_DEPTH = 5  # A MultiPolygon.
 MAX_BRACKETS = 10  # Past this depth Payload may drop a condition in silence.
+_MAX_GROUP = 400  # SQLite takes a flat group for a tree of that depth, and stops at 1,000.
 _NOTHING = {"id": {"exists": False}}
 
 
@@ -113,7 +114,10 @@ def print_where(condition: Condition) -> dict[str, Any]:
     """Each object gets one key: of `and` and `or` side by side, Payload would apply only the last."""
     match condition:
         case And(parts) | Or(parts):
-            return {"and" if isinstance(condition, And) else "or": [print_where(part) for part in parts]}
+            word, members = "and" if isinstance(condition, And) else "or", list(map(print_where, parts))
+            if len(members) > _MAX_GROUP:
+                members = [{word: members[at : at + _MAX_GROUP]} for at in range(0, len(members), _MAX_GROUP)]
+            return {word: members}
         case NativeFilter(path, operator, value):
             return {dotted(path): {operator: value}}
     if condition is NO_ROWS:

@@ -15,6 +15,7 @@ from gateway.dialects.base import Setup
 from gateway.dialects.pages import DENIED, LookUpFailed, Page, scan
 from gateway.dialects.strapi.catalog import LOCALIZATIONS, Catalog
 from gateway.dialects.strapi.conventions import LOCALE, ROW_ID, StrapiOptions
+from gateway.dialects.strapi.splitting import pieces_of
 from gateway.errors import Refusal, over_limit, upstream_broken
 from gateway.messages import Channel, Reply, UpstreamRequest, encode
 from gateway.policy.facts import Record
@@ -31,7 +32,7 @@ _PAST_THE_ELEMENTS = re.compile(r"\[\d{3,}\]")
 _CATALOG_SECONDS = 60
 
 
-class _Request(UpstreamRequest):
+class StrapiRequest(UpstreamRequest):
     __slots__ = ()
 
     @property
@@ -67,7 +68,7 @@ class Api:
             raise _too_much("The nesting of the query", MAX_BRACKETS)
         if any(_PAST_THE_ELEMENTS.search(name) for name, _ in pairs):
             raise _too_much("The length of a list in the query", MAX_ELEMENTS)
-        request = _Request(method, segments, pairs)
+        request = StrapiRequest(method, segments, pairs)
         if len(request.target) > _MAX_TARGET_LENGTH:
             raise _too_much("The length of the query", _MAX_TARGET_LENGTH)
         return request
@@ -81,8 +82,15 @@ class Api:
         self, collection: Collection, view: View, query: Row, channel: Channel, limit: int | None = None
     ) -> list[Record]:
         """Each with its row's number as its key, over as many pages as Strapi's `maxLimit` makes of them."""
-        fetch_page = partial(self.fetch_page, collection, view, query, channel)
-        return await scan(fetch_page, collection.name, self.limits.id_query_rows, limit)
+        most, found = self.limits.id_query_rows, dict[object, Record]()
+        for piece in (
+            [{"filters": each} for each in pieces_of(query["filters"])] if "filters" in query else [{}]
+        ):
+            fetch_page = partial(self.fetch_page, collection, view, query | piece, channel)
+            found |= {record.key: record for record in await scan(fetch_page, collection.name, most, limit)}
+            if len(found) > most:
+                raise over_limit(f"The number of {collection.name} in one look-up", "id_query_rows", most)
+        return sorted(found.values(), key=lambda record: record.row[ROW_ID])[:limit]
 
     async def fetch_page(
         self, collection: Collection, view: View, query: Row, channel: Channel, start: int, wanted: int

@@ -14,6 +14,7 @@ from gateway.messages import Headers
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import ANONYMOUS, Caller
 from gateway.policy.query.operation import FORGIVING, SESSION, Kind
+from gateway.roles.cache.assignments import cache_weight
 from gateway.roles.resolver import RoleResolver
 from gateway.settings import Settings, TenantSelection
 
@@ -30,7 +31,8 @@ class Callers:
         self._may_select = settings.tenant_selection != TenantSelection()
         self.authenticator = Authenticator(settings.providers, settings.dialect)
         self._permissions: LRUCache[tuple[Caller, str | None, bool], Permissions] = LRUCache(
-            _CACHED_PERMISSIONS
+            _CACHED_PERMISSIONS,
+            lambda held: cache_weight(len(held.caller.tenants) + len(held.caller.memberships)),
         )
 
     async def identify(self, headers: Headers, routed: Routed | None, shadow: bool = False) -> Identity:

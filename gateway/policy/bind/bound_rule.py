@@ -56,9 +56,15 @@ class RuleBinder:
             return
         is_tenant_lifecycle = collection.is_tenant_itself and self.action in (Action.CREATE, Action.DELETE)
         if role.admin and collection.tenant and not is_tenant_lifecycle:
-            yield from self._bind(Rule(Origin(f"{role.name}.admin")), binding, tenant_admin=True)
+            rule = Rule(Origin(f"{role.name}.admin"), named=collection.membership_fields)
+            yield from self._bind(rule, binding, tenant_admin=True)
         for rule in role.permissions.get(collection.name, {}).get(self.action, ()):
             yield from self._bind(rule, binding)
+
+    @property
+    def founds_tenant(self) -> bool:
+        """A new tenant with an owner is in none of its creator's tenants, and needs none."""
+        return self.action is Action.CREATE and self.collection.has_owners
 
     def for_own_document(self) -> Iterator[BoundRule]:
         collection, caller = self.collection, self.caller
@@ -85,7 +91,7 @@ class RuleBinder:
         places: list[tuple[Id | None, tuple[Id, ...]]] = [(None, binding.tenants)]
         if binding.tenants and uses_tenant(rule):
             places = [(tenant, (tenant,)) for tenant in binding.tenants]
-        scoped = self.collection.tenant is not None and not binding.everywhere
+        scoped = self.collection.tenant is not None and not (binding.everywhere or self.founds_tenant)
         extra = all_of([self._selection(), self._spares_admins() if scoped or tenant_admin else ALL_ROWS])
         for tenant, tenants in places:
             binder = self._binder(binding.role, tenant)
@@ -154,6 +160,9 @@ class RuleBinder:
         fields = following_sources(fields, named, conventions, False)
         never = (*conventions.locked, *conventions.secret_fields, *conventions.derived_fields)
         by_name = [*collection.identity_fields]
+        if self.founds_tenant:  # Whom the creator may name as the owner is judged with the seats.
+            owner_fields = {source.user for source in collection.membership_sources}
+            by_name = [path for path in by_name if path not in owner_fields & {*collection.membership_fields}]
         if not own:
             by_name += [(name,) for name in conventions.privileged_fields]
         owners = [(name,) for name in (*conventions.password_fields, *conventions.account_fields)]

@@ -183,9 +183,12 @@ def _group(
     for part in parts:
         if part is decisive:
             return decisive
-        for member in part.parts if isinstance(part, kind) else (part,):
-            if member is not neutral and member not in kept:
-                kept.append(member)
+        if part is not neutral:
+            kept += part.parts if isinstance(part, kind) else (part,)
+    try:
+        kept = list(dict.fromkeys(kept)) if len(kept) > 1 else kept
+    except TypeError:  # A caller's own comparison may hold a list. `filter_size` keeps those few.
+        kept = [member for index, member in enumerate(kept) if kept.index(member) == index]
     return neutral if not kept else kept[0] if len(kept) == 1 else kind(tuple(kept))
 
 

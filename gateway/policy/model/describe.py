@@ -26,6 +26,7 @@ from gateway.policy.model.conditions import (
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
 from gateway.policy.model.masks import Mask
 from gateway.policy.model.rules import Action, Rule
+from gateway.policy.model.schema import MembershipSource
 from gateway.policy.model.values import Path, as_instant, dotted
 
 _VARIABLES = {
@@ -90,6 +91,14 @@ def describe_condition(condition: Condition) -> str:
             how = "not " if negated else "" if op is Op.IN else f"{_AMOUNTS[op]} "
             return f"{describe_path(path)} is {how}the field {describe_path(other)}"
     return _test(condition)
+
+
+def describe_membership_source(source: MembershipSource) -> str:
+    rows = "each row" if source.filter is ALL_ROWS else f"each row where {describe_condition(source.filter)}"
+    role = f"the role in {describe_path(source.roles)}" if source.roles else f"the role {source.role}"
+    return (
+        f"{rows} gives its {describe_path(source.user)} {role}, in the tenant {describe_path(source.tenant)}"
+    )
 
 
 def describe_rows(condition: Condition) -> str:

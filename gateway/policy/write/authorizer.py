@@ -18,6 +18,7 @@ from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.links import FindReferences, check_links, with_ids
 from gateway.policy.write.own_links import check_own_links
+from gateway.policy.write.seats import as_founder, check_seats
 from gateway.policy.write.spelling import check_keys, is_doubtful, with_prefixes
 from gateway.policy.write.tenancy import Tenants, covered, tenants_in
 
@@ -70,7 +71,10 @@ class WriteAuthorizer:
         return fields
 
     def readable_after(self, row: Row, is_new: bool = False) -> FieldSet | None:
-        scope = self.permissions.written_scope(self.collection)
+        permissions = self.permissions
+        if is_new and self.collection.has_owners:
+            permissions, row = as_founder(permissions, self.collection, row)
+        scope = permissions.written_scope(self.collection)
         return scope.fields_on(row, self.facts, None if is_new else WITH_TRASH)
 
     def matching(self, action: Action, stored: Stored) -> list[BoundRule]:
@@ -166,6 +170,7 @@ class WriteAuthorizer:
             check_own_links(self.plan, self.facts, write.after, states, exempt)
             if collection.one_per_tenant:
                 self._check_only_row(write.after, states)
+        check_seats(collection, write.after, stored, write.rules, self.permissions, self.facts)
         write.readable = self.readable_after(write.after, is_new=stored is None)
         return write
 

@@ -15,7 +15,13 @@ from gateway.roles.users import User
 from gateway.tasks import Tasks
 
 CACHED_USERS = 10_000
+_MAX_WEIGHT = 1000
 _SEAL_BYTES = 32
+
+
+def cache_weight(tenants: int) -> int:
+    """How many places in a cache a user takes. One in many tenants needs the memory of many others."""
+    return min(1 + tenants // 10, _MAX_WEIGHT)
 
 
 class Entry(NamedTuple):
@@ -38,12 +44,14 @@ class AssignmentCache:
         self._ttl = ttl
         self._scope = scope
         self._prefix = f"roles:{hmac.digest(scope, b'', 'sha256').hex()[:12]}:"
-        self._entries: LRUCache[User, Entry] = LRUCache(CACHED_USERS)
+        self._entries: LRUCache[User, Entry] = LRUCache(
+            CACHED_USERS, lambda entry: cache_weight(len(entry.assignments))
+        )
         self._in_flight: dict[tuple[User, int], asyncio.Task[Entry]] = {}
         self.tasks = Tasks()
 
     async def get(self, user: User) -> Entry:
-        generation = self._invalidations.generation
+        generation = self._invalidations.generation_of(user)
         entry = self._entries.get(user)
         if entry and entry.generation == generation and entry.fresh_until > time.monotonic():
             return entry
@@ -51,7 +59,7 @@ class AssignmentCache:
         flight = user, generation
         if flight not in self._in_flight:
             self._in_flight[flight] = self.tasks.start(
-                self._look_up(user, generation, self._invalidations.stamp)
+                self._look_up(user, generation, self._invalidations.stamp(user))
             )
             self._in_flight[flight].add_done_callback(lambda _: self._in_flight.pop(flight))
         return await asyncio.shield(self._in_flight[flight])
@@ -62,11 +70,11 @@ class AssignmentCache:
         age, assignments = self._unseal(await redis.get(key) if redis else None, context)
         if assignments is None:
             read_at, assignments = time.time(), await self._load(user)
-            if redis and generation == self._invalidations.generation:
+            if redis and generation == self._invalidations.generation_of(user):
                 text = jsonio.dumps([read_at, [list(assignment) for assignment in assignments]])
                 await redis.set(key, self._seal(text, context) + text, self._ttl, wait=False)
         entry = Entry(tuple(assignments), generation, started + self._ttl - age)
-        if generation == self._invalidations.generation:
+        if generation == self._invalidations.generation_of(user):
             self._entries[user] = entry
         return entry
 

@@ -26,6 +26,8 @@ _TIMEOUT = 1.0
 _HEARTBEAT = 0.5
 _RECONNECT = 0.25
 _MARKER_SECONDS = 60
+_CONFIRM_SECONDS = 0.5
+_ASK = b"confirm "  # Then the asker's private channel, a space and a token to send back there.
 _BATCH = 1000
 _MAX_CALLS = 64
 
@@ -45,6 +47,7 @@ class RedisLink:
         self._tasks = Tasks()
         self._calls: set[asyncio.Task[Any]] = set()
         self._overdue: set[asyncio.Task[Any]] = set()
+        self._answers: dict[bytes, asyncio.Queue[None]] = {}  # By the token of each open `confirm`.
         self._behind = False  # Redis lacks an event of ours.
         self._tried = asyncio.Event()
         self._reported = False
@@ -87,6 +90,37 @@ class RedisLink:
         prompt, call = self.is_prompt, self._start(lambda: self._send(events))
         if prompt:
             await self._briefly(call)
+
+    async def confirm(self) -> bool:
+        """Whether every listening replica has learnt the events posted so far. It waits briefly for that."""
+        if not self.is_up:
+            return False
+        token = secrets.token_hex(8).encode()
+        answers = self._answers[token] = asyncio.Queue()
+        try:
+            async with asyncio.timeout(_CONFIRM_SECONDS):
+                if self._calls:  # A channel keeps its order, so the question follows the events.
+                    await asyncio.wait(self._calls)
+                question = b"%b%b %b" % (_ASK, self._marker.encode(), token)
+                listeners = await asyncio.shield(
+                    self._start(lambda: self._redis.publish(self._channel, question))
+                )
+                for _ in range(listeners or 0):
+                    await answers.get()
+        except TimeoutError:
+            return False
+        finally:
+            del self._answers[token]
+        return bool(listeners) and not self._behind
+
+    async def _hear(self, data: bytes) -> None:
+        if data.startswith(_ASK):
+            channel, _, token = data.removeprefix(_ASK).partition(b" ")
+            await self._redis.publish(channel, token)
+        elif data in self._answers:
+            self._answers[data].put_nowait(None)
+        else:
+            self._learn(_decode(data))
 
     def _start(self, command: Callable[[], Awaitable[Any]]) -> asyncio.Task[Any]:
         async def quietly() -> Any:
@@ -150,7 +184,7 @@ class RedisLink:
             if message := await subscription.get_message(timeout=_HEARTBEAT):
                 self.heard_at = time.monotonic()
                 if message["type"] == "message" and message["data"]:
-                    self._learn(_decode(message["data"]))
+                    await self._hear(message["data"])
             elif time.monotonic() - self.heard_at > 2 * (_HEARTBEAT + _TIMEOUT):
                 raise TimeoutError
             if time.monotonic() - beaten >= _HEARTBEAT:

@@ -2,12 +2,12 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from gateway.engine import stored
 from gateway.engine.enforcer import Enforcer
 from gateway.errors import Reason, Refusal
-from gateway.messages import NO_BODY, Reply
+from gateway.messages import NO_BODY, Channel, Reply
 from gateway.policy.facts import WITH_TRASH, LookUp, Record
 from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.rules import Action
@@ -19,6 +19,12 @@ from gateway.policy.query.planner import AuthorizedPlan
 _DELETES = frozenset({Kind.DELETE, Kind.BULK_DELETE})
 _EDITS = frozenset({Kind.UPDATE, Kind.BULK_UPDATE, Kind.RESTORE})
 WRITES = frozenset({Kind.CREATE, Kind.DUPLICATE, *_EDITS, *_DELETES})
+
+
+class PendingWrite(NamedTuple):
+    enforcer: Enforcer
+    channel: Channel  # Carries the caller's credentials and is free of one request's memory budget.
+    opaque: bool  # It is not built from its plan, and of its reply only the status counts.
 
 
 def deletes(plan: AuthorizedPlan) -> bool:

@@ -5,17 +5,17 @@ Each effect is a context manager: the pipeline sends the write where it yields.
 
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from gateway.engine.enforcer import Enforcer
 from gateway.errors import Refusal, upstream_broken
-from gateway.messages import Channel
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import slots
 from gateway.policy.query.operation import BULK
 from gateway.roles.lifecycle.changes import (
+    PendingWrite,
     Targets,
     deletes,
     edits,
@@ -26,10 +26,12 @@ from gateway.roles.lifecycle.changes import (
 )
 from gateway.roles.lifecycle.cleanup import Cleanup
 from gateway.roles.lifecycle.orphans import Orphans
+from gateway.roles.lifecycle.seats import bears_on_seats, following_seats
 from gateway.roles.records import Event
 from gateway.roles.revocation import revocations
 from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.sources.cms import CmsRoles
+from gateway.roles.sources.memberships import CmsMemberships
 from gateway.roles.store.service import RoleService
 from gateway.roles.users import User
 from gateway.settings import Settings
@@ -43,12 +45,6 @@ EDITED = "edited:"  # The event that a user's document has changed, for provider
 _MAX_PROVIDER_CACHE_SECONDS = revocations.DAY
 
 
-class PendingWrite(NamedTuple):
-    enforcer: Enforcer
-    channel: Channel  # Carries the caller's credentials and is free of one request's memory budget.
-    opaque: bool  # It is not built from its plan, and of its reply only the status counts.
-
-
 class Effects:
     def __init__(
         self,
@@ -56,16 +52,21 @@ class Effects:
         invalidations: InvalidationLog,
         service: RoleService,
         cms: CmsRoles | None,
+        memberships: Sequence[CmsMemberships],
         providers_cache_users: bool,
     ) -> None:
         self._settings = settings
         self._invalidations = invalidations
         self._service = service
         self._cms = cms
+        self._memberships = memberships
         self._providers_cache_users = providers_cache_users
         self._homes = frozenset(settings.roles.realms)
 
     def concerns(self, collection: Collection) -> bool:
+        return self._bears_on_roles(collection) or bears_on_seats(collection, self._memberships)
+
+    def _bears_on_roles(self, collection: Collection) -> bool:
         holds_roles = self._cms is not None and collection.name == self._cms.collection.name
         return holds_roles or collection.is_tenant_itself or collection.name in self._homes
 
@@ -77,8 +78,11 @@ class Effects:
             effect = self._delete_tenants(write)
         elif plan.collection.name in self._homes and (edits(plan) or deletes(plan)):
             effect = self._change_users(write)
+        seats: AbstractAsyncContextManager[None] = nullcontext()
+        if bears_on_seats(plan.collection, self._memberships):
+            seats = following_seats(write, self._memberships, self._invalidations)
         try:
-            async with effect:
+            async with seats, effect:
                 yield
         finally:
             if self._touches_roles(write.enforcer):
@@ -92,7 +96,7 @@ class Effects:
         if collection.name == name:
             return True
         if deletes(plan):  # The CMS takes the row off the roles that name it.
-            return self.concerns(collection)
+            return self._bears_on_roles(collection)
         paths = [path for path, targets in collection.links.items() if name in targets]
         return any(any(slots(part.body, path)) for part in enforcer.checked.plans for path in paths)
 

@@ -7,7 +7,7 @@ Redis or the store. A request reads only the copy in memory.
 import asyncio
 import secrets
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from hashlib import sha256
 from typing import TYPE_CHECKING, TypeVar
@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, TypeVar
 from gateway.errors import Refusal
 from gateway.role_settings import MAX_TTL
 from gateway.roles.records import Event, StoreError
+from gateway.roles.users import User
 from gateway.tasks import Tasks
 
 if TYPE_CHECKING:
@@ -24,7 +25,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _ROLES = "roles:"
+_FOR_USER = "/"  # In the key of a change, before the one user whom it concerns.
+_MAX_USERS = 1000  # A change for more is announced as one for everyone.
 _POLL = 0.3
+_POLL_TIME = 0.15  # What a poll may take, beside the pause before it.
 _POLL_BESIDE_REDIS = 2.0  # Another replica may have lost Redis although this one has not.
 _SWEEP = 60.0
 
@@ -33,12 +37,14 @@ class InvalidationLog:
     def __init__(self, store: "RoleStore | None") -> None:
         self.redis: RedisLink | None = None
         self.version = 0  # Rises with every event that was not known yet.
-        self.generation = 0  # Rises whenever roles may have changed.
+        self.generation = 0  # The `version` at which everyone's roles last may have changed.
         self.is_loaded = store is None
         self.watchers: list[Callable[[Event], None]] = []
         self._store = store
         self._events: dict[str, Event] = {}
-        self._changes: dict[str, float] = {}  # The last change of roles that each process made.
+        # By user's key, or "" for everyone: the last change of roles that each process made.
+        self._changes: dict[str, dict[str, float]] = {}
+        self._generations: dict[str, int] = {}  # The same as `generation`, for single users.
         self._own_key = _ROLES + secrets.token_hex(8)
         self._own_changes = 0
         self._unsaved: dict[str, Event] = {}
@@ -67,10 +73,14 @@ class InvalidationLog:
         now = time.time()
         return [event for event in self._events.values() if event.expires > now]
 
-    @property
-    def stamp(self) -> bytes:
-        """A hash of the known role changes. Two replicas that know the same changes have the same one."""
-        return sha256(repr(sorted(self._changes.items())).encode()).digest()
+    def generation_of(self, user: User) -> int:
+        """Differs after any change that may concern the user's roles."""
+        return max(self.generation, self._generations.get(user.key, 0))
+
+    def stamp(self, user: User) -> bytes:
+        """A hash of those changes. Two replicas that know the same ones have the same stamp."""
+        changes = {**self._changes.get("", {}), **self._changes.get(user.key, {})}
+        return sha256(repr(sorted(changes.items())).encode()).digest()
 
     @property
     def informed_at(self) -> float:
@@ -84,6 +94,18 @@ class InvalidationLog:
         self._own_changes += 1
         return Event(self._own_key + series, float(self._own_changes), time.time() + 2 * MAX_TTL)
 
+    def _changed_for(self, users: Collection[User] | None, series: str = "") -> list[Event]:
+        if users is None or len(users) > _MAX_USERS:
+            return [self.roles_changed(series)]
+        return [self.roles_changed(series + _FOR_USER + user.key) for user in users]
+
+    async def void(self, users: Collection[User] | None) -> None:
+        """Voids these users' cached roles, or with None everyone's, and waits for the other replicas."""
+        if events := self._changed_for(users):
+            await self.post(events)
+            if not (self.redis and await self.redis.confirm()) and self._store:
+                await asyncio.sleep(_POLL + _POLL_TIME)
+
     async def change(self, work: Callable[["Transaction"], T], bulk: bool = False) -> T:
         """Runs `work` and saves its event in one transaction, so no crash leaves caches uninformed."""
         assert self._store is not None
@@ -92,7 +114,7 @@ class InvalidationLog:
         def work_and_post(transaction: "Transaction") -> T:
             result = work(transaction)
             # Numbered under the writers' lock, so that a later change, heard of first, cannot mask it.
-            posted.append(self.roles_changed(":stored"))
+            posted.extend(self._changed_for(None, ":stored"))
             transaction.post(posted)
             return result
 
@@ -118,10 +140,17 @@ class InvalidationLog:
             self._events[event.key] = event
             self.version += 1
             if event.key.startswith(_ROLES):
-                self._changes[event.key] = event.value
-                self.generation += 1
+                self._note_change(event)
             for watcher in self.watchers:
                 watcher(event)
+
+    def _note_change(self, event: Event) -> None:
+        user = event.key.partition(_FOR_USER)[2]
+        self._changes.setdefault(user, {})[event.key] = event.value
+        if user:
+            self._generations[user] = self.version
+        else:
+            self.generation = self.version
 
     async def announce(self, events: Sequence[Event]) -> None:
         """Applies the events here and publishes them through Redis, without saving them in the store."""
@@ -180,7 +209,11 @@ class InvalidationLog:
         while True:
             await asyncio.sleep(_SWEEP)
             self._events = {event.key: event for event in self.events()}
-            self._changes = {key: value for key, value in self._changes.items() if key in self._events}
+            for user, changes in list(self._changes.items()):
+                self._changes[user] = {key: value for key, value in changes.items() if key in self._events}
+                if not self._changes[user]:  # They have expired, and so has all that was cached before them.
+                    del self._changes[user]
+                    self._generations.pop(user, None)
             if self._store:
                 with suppress(Refusal, StoreError):
                     await self._store.sweep()

@@ -2,21 +2,22 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from cachetools import TTLCache
 
 from gateway.engine import lookup
 from gateway.errors import Refusal
 from gateway.messages import Channel
-from gateway.policy.facts import LookUp, Record
+from gateway.policy.facts import WITH_TRASH, LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, Condition, Reference, all_of, exists, one_of
 from gateway.policy.model.schema import Schema
+from gateway.policy.model.seats import users_in
 from gateway.policy.model.values import Row
 from gateway.policy.query.operation import LIVE, View
 from gateway.role_settings import CmsSettings
 from gateway.roles.records import Assignment, CmsRole, unavailable
-from gateway.roles.sources.documents import USERS, Malformed, permissions_of, tenant_of, users_of
+from gateway.roles.sources.documents import USERS, Malformed, permissions_of, tenant_of
 from gateway.roles.users import User
 
 log = logging.getLogger("gateway.roles")
@@ -24,11 +25,33 @@ log = logging.getLogger("gateway.roles")
 _DEADLINE = 10.0
 
 
-class CmsRoles:
-    def __init__(self, source: CmsSettings, schema: Schema, realms: Sequence[str], channel: Channel) -> None:
-        self.collection = source.collection
-        self.dialect = source.dialect
+class SourceTable:
+    """A collection of the CMS that roles are read from, with the source's own credential."""
+
+    def __init__(self, table: CmsSettings, channel: Channel) -> None:
+        self.collection = table.collection
+        self.dialect = table.dialect
         self.channel = channel
+
+    async def find(self, where: Condition, view: View = LIVE) -> list[Record]:
+        return await self._ask(LookUp(self.collection, view, where))
+
+    async def by_keys(self, keys: Iterable[str]) -> list[Record]:
+        native = tuple(map(self.dialect.native_id, dict.fromkeys(keys)))
+        return await self._ask(LookUp(self.collection, WITH_TRASH, keys=native)) if native else []
+
+    async def _ask(self, look_up: LookUp) -> list[Record]:
+        try:
+            async with asyncio.timeout(_DEADLINE):
+                return await lookup.find(self.dialect, look_up, self.channel)
+        except (Refusal, TimeoutError) as error:
+            why = error.message if isinstance(error, Refusal) else "It did not answer in time."
+            raise unavailable(f"The roles cannot be read from the CMS. {why}") from None
+
+
+class CmsRoles(SourceTable):
+    def __init__(self, source: CmsSettings, schema: Schema, realms: Sequence[str], channel: Channel) -> None:
+        super().__init__(source, channel)
         self._schema = schema
         self._realms = self.collection.relations.get(USERS) or tuple(realms[:1]) or ("",)
         self._tenant = self.collection.tenant or ("tenant",)
@@ -55,21 +78,13 @@ class CmsRoles:
     def of_tenants(self, tenants: Sequence[str]) -> Condition:
         return one_of(self._tenant, map(self.dialect.native_id, tenants))
 
-    async def find(self, where: Condition, view: View = LIVE) -> list[Record]:
-        try:
-            async with asyncio.timeout(_DEADLINE):
-                return await lookup.find(self.dialect, LookUp(self.collection, view, where), self.channel)
-        except (Refusal, TimeoutError) as error:
-            why = error.message if isinstance(error, Refusal) else "It did not answer in time."
-            raise unavailable(f"The roles cannot be read from the CMS. {why}") from None
-
     def read(self, key: object, document: Row) -> CmsRole:
         name = document.get("name")
         role = CmsRole(
             str(key),
             None,
             name if isinstance(name, str) and name else f"{self.collection.name}:{key}",
-            tuple(users_of(document, self.collection, self._realms[0])),
+            tuple(User(*user) for user in users_in(document, USERS, self.collection, self._realms[0])),
             {},
         )
         try:

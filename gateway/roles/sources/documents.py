@@ -7,7 +7,6 @@ from typing import Any
 from gateway import jsonio
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path, Row, dotted, id_key, members, parse_path
-from gateway.roles.users import User
 
 USERS = ("users",)
 _COLUMN = "permissions_"
@@ -28,17 +27,6 @@ def tenant_of(document: Row, collection: Collection) -> str | None:
     if None in tenants or len(tenants) > 1:
         raise Malformed(f"{dotted(path)} must hold one id or none")
     return tenants.pop() if tenants else None
-
-
-def users_of(document: Row, collection: Collection, realm: str) -> Iterator[User]:
-    """`realm` is whose ids the field holds, unless a value names its own collection."""
-    conventions = collection.conventions
-    for value in members(document, USERS):
-        home: Any = realm
-        if conventions.polymorphic and type(value) is dict and conventions.polymorphic[0] in value:
-            home, value = (value.get(key) for key in conventions.polymorphic)
-        if (key := id_key(value, conventions.id_field)) is not None:
-            yield User(str(home), key)
 
 
 def permissions_of(document: Row, schema: Schema) -> dict[str, Any]:

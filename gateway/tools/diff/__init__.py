@@ -8,6 +8,7 @@ from gateway.tools.diff.keys import Keys
 from gateway.tools.diff.pages import page_changes
 from gateway.tools.diff.roles import role_changes
 from gateway.tools.diff.routes import route_changes
+from gateway.tools.diff.sources import membership_changes
 from gateway.tools.layout import count, dim, section, wrapped
 from gateway.tools.loading import PolicyFile
 
@@ -16,7 +17,7 @@ _MARKS = {Effect.WIDER: ("+", "red"), Effect.UNPROVEN: ("?", "yellow"), Effect.N
 
 def compare(old: PolicyFile, new: PolicyFile) -> list[Change]:
     found = [*Keys(old, new).changes(), *role_changes(old, new), *page_changes(old, new)]
-    found += route_changes(old, new)
+    found += [*route_changes(old, new), *membership_changes(old, new)]
     return list(dict.fromkeys([*found, *followed_changes(new, found)]))
 
 

@@ -52,7 +52,9 @@ class Keys:
         yield from self._last_enforced()
         yield from self._providers()
         yield from self._origins()
-        yield from self._unknown((), old, new, {*_TOP_KEYS, "upstream"})
+        yield from self._unknown(
+            (), _without_memberships(old), _without_memberships(new), {*_TOP_KEYS, "upstream"}
+        )
         yield from self._unknown(("upstream",), old["upstream"], new["upstream"], set())
         for name, role in new.get("roles", {}).items():
             yield from self._unknown(("roles", name), old.get("roles", {}).get(name, role), role, _ROLE_KEYS)
@@ -131,7 +133,7 @@ class Keys:
         """The files are compared in this environment. The gateway's may be another."""
         old, new = dict(variables_in(self.old.written)), dict(variables_in(self.new.written))
         for at in {**new, **old}:
-            stays = at in self.new.report.lines or at[0] not in ("auth", "roles", "routes")
+            stays = at in self.new.report.lines or at[0] not in ("auth", "roles", "routes", "role_sources")
             if old.get(at) != new.get(at) and at[0] not in _HARMLESS and stays:
                 yield self._change(Effect.UNPROVEN, at, "depends on the environment in another way")
 
@@ -200,6 +202,13 @@ class Keys:
             before = "" if old.shared is NO_ROWS else f" (before: {describe_rows(old.shared)})"
             words = f"lets readers in any tenant read {describe_rows(new.shared)}{before}"
             yield self._change(effect, ("collections", new.name, "shared"), words)
+
+
+def _without_memberships(file: Mapping[str, Any]) -> dict[str, Any]:
+    """`sources.py` compares those."""
+    others = [source for source in file.get("role_sources", ()) if "memberships" not in source]
+    rest = {key: value for key, value in file.items() if key != "role_sources"}
+    return rest | ({"role_sources": others} if others else {})
 
 
 def _differ(old: Any, new: Any) -> bool:

@@ -4,9 +4,10 @@ from typing import Any
 
 from gateway.dialects.discovery import Expanding, FoundCollection, FoundField, Guess, Survey
 from gateway.policy.model.values import Path, dotted
+from gateway.tools.init.memberships import owner_source, seat_tables
 from gateway.tools.init.names import drop_unusable
 from gateway.tools.init.run import Discovered
-from gateway.tools.init.tenancy import claims, tenant_fields
+from gateway.tools.init.tenancy import claims, tenant_collection, tenant_fields
 from gateway.tools.init.text import Text, flow, quoted
 
 _ROWS_TO_JUDGE_BY = 3
@@ -35,6 +36,7 @@ def routes_file(discovered: Discovered) -> Text:
         text.entry(key, value, 1)
     text.lines.append("")
     _providers(text, survey, tenants)
+    _memberships(text, survey)
     text.lines.append("")
     text.comment("A collection that is not listed does not exist for callers. `fields` grants nothing: it")
     text.comment("makes a misspelt field in a rule an error, so add to it when the API gains a field.")
@@ -63,6 +65,28 @@ def _providers(text: Text, survey: Survey, tenants: dict[str, Guess]) -> None:
         text.entry("upstream", {"ttl": "30s", **survey.provider}, 2, lead="  - ")
         for key, value in {"collection": users.name, **claims(users, tenants.get(users.name))}.items():
             text.entry(key, value, 2)
+
+
+def _memberships(text: Text, survey: Survey) -> None:
+    """As a comment, since a source needs a credential and roles that the file does not have yet."""
+    if (home := tenant_collection(survey.collections)) is None:
+        return
+    tables = list(seat_tables(survey.collections, home))
+    sources = [*(table.source for table in tables), *filter(None, [owner_source(survey.collections, home)])]
+    if not sources:
+        return
+    text.lines.append("")
+    text.comment(
+        f"These rows seem to say who belongs to which of {home}. To take roles from them, define the roles, "
+        "set CMS_KEY to a credential that reads every such row, and uncomment the source."
+    )
+    for table in (table for table in tables if table.state):
+        example = flow({table.state or "": "active"})
+        text.comment(
+            f"If not every row of {table.source['collection']} counts, add a filter such as {example}."
+        )
+    headers = {"headers": {"Authorization": Expanding("${CMS_KEY}")}}
+    text.example("role_sources:", *(f"  - memberships: {flow(source | headers)}" for source in sources))
 
 
 def _collection(text: Text, found: FoundCollection, tenants: dict[str, Guess], lost: list[str]) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.dialects.discovery import FoundCollection, Guess, stem
 from gateway.policy.model.values import Path, dotted
+from gateway.tools.init.memberships import seat_tables
 
 _WORDS = ("tenant", "org", "organization", "organisation", "workspace", "company", "account", "site", "team")
 _STEMS = [stem(word) for word in _WORDS]
@@ -15,7 +16,7 @@ Collections = Mapping[str, FoundCollection]
 
 def tenant_fields(collections: Collections) -> dict[str, Guess]:
     """Each collection's likely tenant field. All point at one collection, as ids of two could collide."""
-    home = _tenant_collection(collections)
+    home = tenant_collection(collections)
     guesses = {}
     for name, found in collections.items():
         if name == home:
@@ -42,14 +43,15 @@ def tenant_fields(collections: Collections) -> dict[str, Guess]:
     return guesses
 
 
-def _tenant_collection(collections: Collections) -> str | None:
+def tenant_collection(collections: Collections) -> str | None:
     def weight(name: str) -> tuple[bool, int]:
         holders = [found for found in collections.values() if _pointing_at(found, name)]
         return any(found.auth for found in holders), len(holders)
 
     named = [name for name, found in collections.items() if stem(name) in _STEMS and not found.auth]
     ranked = sorted(named, key=lambda name: _STEMS.index(stem(name)))
-    return max((name for name in ranked if weight(name)[1]), key=weight, default=None)
+    seated_in = next((table.tenants for table in seat_tables(collections)), None)
+    return max((name for name in ranked if weight(name)[1]), key=weight, default=seated_in)
 
 
 def _pointing_at(found: FoundCollection, target: str | None) -> list[Path]:

@@ -16,6 +16,7 @@ from gateway.tools.probe.collections import check_collection
 from gateway.tools.probe.fields import FieldCheck
 from gateway.tools.probe.filters import FilterCheck
 from gateway.tools.probe.findings import Findings, Level
+from gateway.tools.probe.memberships import check_memberships
 from gateway.tools.probe.reader import reading
 
 
@@ -54,6 +55,7 @@ async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi
             found = survey.collections.get(written.collection)
             if found and not found.unreadable and not findings.has_error_under(written.at):
                 await filters.check(written)
+    await check_memberships(loaded, settings, findings)
     return findings
 
 

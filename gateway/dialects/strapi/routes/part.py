@@ -12,6 +12,7 @@ from gateway.dialects.strapi.filters.count_probe import confirm_counts
 from gateway.dialects.strapi.filters.part import StrapiFilters
 from gateway.dialects.strapi.filters.stored import StoredRows
 from gateway.dialects.strapi.routes.bodies import read_body
+from gateway.dialects.strapi.routes.long_lists import LongList, LongListRequest
 from gateway.dialects.strapi.routes.query import read_query
 from gateway.dialects.strapi.routes.requests import WRITES, build_request
 from gateway.dialects.strapi.routes.router import Router
@@ -128,7 +129,10 @@ class StrapiRoutes(Routes):
         return request
 
     async def send(self, plan: Plan, request: UpstreamRequest, channel: Channel) -> Reply:
-        reply = await channel.send(request)
+        if isinstance(request, LongListRequest):
+            request, reply = await LongList(plan, request.ids, self._api).send(request, channel)
+        else:
+            reply = await channel.send(request)
         is_missing = reply.status == 404 or (reply.ok and reply.data is NO_BODY)
         if plan.kind is Kind.GET and is_missing and plan.restricted:
             raise not_found()  # As for a hidden row. Of a missing user, Strapi says 204.

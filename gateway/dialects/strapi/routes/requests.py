@@ -5,18 +5,21 @@ from typing import Any
 from gateway import jsonio
 from gateway.dialects.strapi.api import view_parameters
 from gateway.dialects.strapi.catalog import ROLES
-from gateway.dialects.strapi.conventions import LOCALE, PUBLISHED_AT, ROLE, ROW_ID, unsupported
+from gateway.dialects.strapi.conventions import KEY, LOCALE, PUBLISHED_AT, ROLE, ROW_ID, unsupported
 from gateway.dialects.strapi.filters.lowering import StrapiLowering
-from gateway.dialects.strapi.filters.printing import filters_parameter
+from gateway.dialects.strapi.filters.printing import filters_parameter, rows_among, spelled
 from gateway.dialects.strapi.filters.stored import StoredRows
 from gateway.dialects.strapi.routes.bodies import FILE_INFO, FILE_INFO_KEYS
+from gateway.dialects.strapi.routes.long_lists import LongListRequest
 from gateway.dialects.strapi.routes.paging import limited
 from gateway.dialects.strapi.routes.router import REGISTER
 from gateway.dialects.strapi.routes.shaping import Shaper
+from gateway.dialects.strapi.splitting import is_short
 from gateway.dialects.strapi.state import State
 from gateway.dialects.strapi.writes.body_printer import BodyPrinter, written_view
 from gateway.errors import malformed, upstream_broken
 from gateway.messages import Form, UpstreamRequest
+from gateway.policy.model.conditions import NO_ROWS
 from gateway.policy.model.values import Row
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import EVERYTHING, Kind
@@ -34,6 +37,9 @@ async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) 
     # A row that is read by id is judged when it arrives, unless the query could tell something of it.
     if kind in (Kind.LIST, Kind.COUNT) or plan.operation.query != EVERYTHING:
         query |= filters_parameter(await lowering.where(collection, plan.view, plan.where))
+    scattered: list[int] = []
+    if "filters" in query and not collection.is_global and not is_short(query["filters"]):
+        query["filters"], scattered = await _by_numbers(plan, query["filters"], store)
     if state.search is not None:
         query["_q"] = state.search
     params = limited(state.params, collection, plan.max_page_size) if plan.max_page_size else state.params
@@ -49,6 +55,8 @@ async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) 
     path = (*api.base, *state.fixed_path) if state.fixed_path else api.path(collection, state.url_id or "")
     request = api.request(state.method, path, query)
     request.extras = sent
+    if scattered:
+        return LongListRequest(request.method, request.segments, request.query, extras=sent, ids=scattered)
     if plan.body is not None:
         request.body = (
             _file_body(plan, plan.body) if collection.upload else await _body(plan, plan.body, store)
@@ -56,6 +64,19 @@ async def build_request(plan: Plan[State], store: StoredRows, privileged: bool) 
     if state.fixed_path == REGISTER and privileged:
         request.headers = {"Authorization": ""}
     return request
+
+
+async def _by_numbers(plan: Plan[State], filter: Row, store: StoredRows) -> tuple[Row, list[int]]:
+    """The filter as its rows' numbers. If those are too many, one that no row passes, and the numbers."""
+    collection = plan.collection
+    if plan.kind is Kind.GET and not (collection.auth or collection.upload):
+        filter = {"$and": [{KEY: {"$eq": plan.id}}, filter]}
+    found = await store.api.rows(collection, plan.view, {"filters": filter, "fields": [KEY]}, store.channel)
+    ids = [record.row[ROW_ID] for record in found]
+    by_number = spelled(rows_among(ids))
+    if is_short(by_number) or plan.kind is not Kind.LIST or collection.auth or collection.upload:
+        return by_number, []
+    return spelled(NO_ROWS), ids
 
 
 def _file_body(plan: Plan[State], body: Row) -> Form | Row:
