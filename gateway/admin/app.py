@@ -6,7 +6,7 @@ from collections.abc import Callable
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from gateway.admin import assets, catalog, drafts, role_api, sign_in
+from gateway.admin import assets, catalog, directory, drafts, role_api, sign_in
 from gateway.admin.web import CURRENT, MAX_BODY_SIZE, guarded, services_of
 from gateway.http.server.dispatcher import Dispatcher
 
@@ -16,8 +16,9 @@ def make_app(current: Callable[[], Dispatcher]) -> web.Application:
     app = web.Application(middlewares=[guarded], client_max_size=MAX_BODY_SIZE)
     app[CURRENT] = current
     app.router.add_get("/metrics", _metrics)
-    for routes in (role_api.routes, sign_in.routes, catalog.routes, drafts.routes, assets.routes()):
-        app.add_routes(routes)
+    for module in (role_api, sign_in, catalog, directory, drafts):
+        app.add_routes(module.routes)
+    app.add_routes(assets.routes())
     return app
 
 

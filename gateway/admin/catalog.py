@@ -1,32 +1,28 @@
-"""What the editor shows beside the stored roles: tenants, collections, users and the other roles."""
+"""What the editor shows beside the stored roles: collections, the other roles, and who holds them."""
 
 import asyncio
-from collections.abc import Sequence
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
 from aiohttp import web
 
 from gateway.admin.access import NO_TENANT, Admin, admin_in_tenant, admin_of
+from gateway.admin.directory import tenants, users_by_id
 from gateway.admin.field_tree import describe_collection
-from gateway.admin.relay import Rows, context_for, key_of, label_of
+from gateway.admin.relay import Rows, context_for, label_of
+from gateway.admin.role_api import member_json
 from gateway.admin.spelling import spell_role
-from gateway.admin.web import answer
+from gateway.admin.web import EDITOR, answer
 from gateway.engine.fact_loader import all_done
 from gateway.errors import Refusal
-from gateway.policy.model.conditions import ALL_ROWS, one_of
 from gateway.policy.model.rules import Role
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row
-from gateway.roles.users import User
-
-EDITOR = "/api/editor/tenants/{tenant:[^/]+}"
+from gateway.roles.store.names import normalized
+from gateway.roles.store.service import checked_role_name
 
 _SAMPLES = 20
 _SAMPLED_AT_ONCE = 6
-_MAX_TENANTS = 1000
-_MAX_USERS = 200
-_KEYS_AT_ONCE = 50
 
 routes = web.RouteTableDef()
 
@@ -38,7 +34,7 @@ async def me(request: web.Request) -> web.Response:
     name = str(caller.id)
     with context_for(request) as context:
         rows = Rows(context, admin, None)
-        tenants = await _tenants(admin, rows)
+        listing = await tenants(admin, rows)
         with suppress(Refusal):
             if (home := schema.get(caller.collection or "")) and (own := await rows.by_key(home, name)):
                 name = label_of(own, home)
@@ -50,23 +46,11 @@ async def me(request: web.Request) -> web.Response:
             "everyTenant": admin.everywhere and any(each.tenant for each in schema.values()),
             "readOnly": caller.read_only,
             "hasStore": admin.roles.has_store,
-            "tenants": tenants,
+            "tenants": listing.entries + [{"id": NO_TENANT, "name": "No tenant"}] * admin.is_full,
+            "moreTenants": listing.more,
+            "problem": listing.problem,
         }
     )
-
-
-async def _tenants(admin: Admin, rows: Rows) -> list[dict[str, str]]:
-    names = {key: f"Tenant {key}" for key in admin.tenants}
-    with suppress(Refusal):  # The editor still opens, and then says what is down.
-        names |= {key: f"Tenant {key}" for key in await admin.roles.tenants() if admin.everywhere}
-    for collection in rows.settings.policy.collections.values():
-        if collection.is_tenant_itself:
-            with suppress(Refusal):
-                found = await rows.read(collection, _MAX_TENANTS)
-                names |= {key_of(row, collection): label_of(row, collection) for row in found}
-    listed = [{"id": key, "name": name} for key, name in names.items() if admin.manages(key)]
-    listed.sort(key=lambda tenant: tenant["name"].casefold())
-    return listed + [{"id": NO_TENANT, "name": "No tenant"}] * admin.is_full
 
 
 @routes.get(EDITOR + "/collections")
@@ -104,6 +88,7 @@ async def other_roles(request: web.Request) -> web.Response:
             "assignable": not (role.public or role.authenticated or (tenant is None and role.is_full_admin)),
             "notes": _notes(role),
             "admin": any(each.admin for each in role.lineage),
+            "everyone": role.authenticated,
         }
         for role in policy.roles.values()
     ]
@@ -136,50 +121,43 @@ def _notes(role: Role) -> list[str]:
     return [note for note, applies in notes.items() if applies]
 
 
-@routes.get(EDITOR + "/users")
-async def users(request: web.Request) -> web.Response:
-    """The first users that the admin may read, and the members among the rest.
-
-    `?email=` or `?user=` finds just one.
-    """
+@routes.get(EDITOR + "/holders")
+async def holders(request: web.Request) -> web.Response:
+    """Who holds the role `?role=`, `?defined=` there, in the tenants that the admin manages."""
     admin, tenant = await admin_in_tenant(request)
-    settings, email = admin.services.settings, request.query.get("email")
-    if named := request.query.get("user"):
-        members = [admin.roles.user(named)]
-    else:
-        members = [] if email else [member.user for member in await admin.roles.members(tenant)]
-    where = one_of(("email",), [email]) if email else ALL_ROWS
-    found: list[dict[str, Any]] = []
-    has_more, problem = False, None
+    name, defined = checked_role_name(request.query.get("role")), request.query.get("defined")
+    found = [
+        member
+        for member in await admin.roles.members_of(name)
+        if member.defined == defined and _is_shown(admin, tenant, member.tenant, member.defined)
+    ]
     with context_for(request) as context:
-        # Not narrowed: an admin of two tenants may give a user of one a role in the other.
-        rows = Rows(context, admin, None)
-        for home in filter(None, map(settings.policy.collections.get, settings.roles.realms)):
-            try:
-                page = [] if named else await rows.read(home, _MAX_USERS, where)
-                has_more |= len(page) == _MAX_USERS
-                wanted = {user.id for user in members if user.realm == home.name}
-                page += await _by_keys(rows, home, sorted(wanted - {key_of(row, home) for row in page}))
-            except Refusal as refusal:
-                problem = refusal.message
-            else:
-                found += [_user_json(admin, row, home) for row in page]
-    return answer({"users": found, "more": has_more, "problem": problem})
+        people = await users_by_id(admin, Rows(context, admin, None), [member.user for member in found])
+    return answer({"members": [member_json(admin.roles, each) for each in found], "users": people.entries})
 
 
-async def _by_keys(rows: Rows, home: Collection, keys: Sequence[str]) -> list[Row]:
-    found: list[Row] = []
-    for start in range(0, len(keys), _KEYS_AT_ONCE):
-        ids = [rows.settings.dialect.native_id(key) for key in keys[start : start + _KEYS_AT_ONCE]]
-        with suppress(Refusal):  # An id of the wrong shape leaves these members without names.
-            found += await rows.read(home, _KEYS_AT_ONCE, one_of((home.conventions.id_field,), ids))
-    return found
+@routes.get(EDITOR + "/holder-counts")
+async def holder_counts(request: web.Request) -> web.Response:
+    """The numbers that `holders` would give, for all roles."""
+    admin, tenant = await admin_in_tenant(request)
+    counts: Counter[tuple[str, str]] = Counter()
+    for where, role, defined, count in await admin.roles.member_counts():
+        counts[role, defined] += count * _is_shown(admin, tenant, where, defined)
+    found = [
+        {"role": role, "defined": defined, "count": count} for (role, defined), count in (+counts).items()
+    ]
+    return answer({"counts": found})
 
 
-def _user_json(admin: Admin, row: Row, home: Collection) -> dict[str, Any]:
-    email = row.get("email")
-    return {
-        "user": admin.roles.spell(User(home.name, key_of(row, home))),
-        "name": label_of(row, home),
-        "email": email if isinstance(email, str) else None,
-    }
+def _is_shown(admin: Admin, tenant: str | None, member_of: str | None, defined: str) -> bool:
+    """On a tenant's pages: the members of its own roles, and those of other roles wherever they are."""
+    return member_of == tenant if defined == "tenant" else admin.manages(member_of)
+
+
+@routes.get(EDITOR + "/namesakes")
+async def namesakes(request: web.Request) -> web.Response:
+    """How many shared roles have the name `?role=`; for a shared role, how many roles of tenants."""
+    admin, tenant = await admin_in_tenant(request)
+    name = normalized(checked_role_name(request.query.get("role")))
+    others = await (admin.roles.all_roles() if tenant is None else admin.roles.roles(None))
+    return answer({"count": sum(role.tenant != tenant and normalized(role.name) == name for role in others)})

@@ -5,11 +5,10 @@ from typing import Any
 from aiohttp import web
 
 from gateway.admin.access import Admin, admin_in_tenant
-from gateway.admin.catalog import EDITOR
 from gateway.admin.comparison import compare
 from gateway.admin.relay import Rows, context_for, key_of, label_of
 from gateway.admin.stand_in import require_stand_in
-from gateway.admin.web import answer, problem_json, read_object, text_in
+from gateway.admin.web import EDITOR, answer, problem_json, read_object, text_in
 from gateway.config import ConfigError, compile_permissions
 from gateway.errors import malformed
 from gateway.policy.bind.permissions import Permissions
@@ -20,7 +19,7 @@ from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, id_of, members
 from gateway.role_settings import PROVIDER_MARK
 from gateway.roles.records import Missing
-from gateway.roles.store.service import checked_name
+from gateway.roles.store.service import checked_role_name
 from gateway.roles.store.tenant_limits import confined
 from gateway.roles.store.validation import validated
 from gateway.roles.users import User, user_of
@@ -109,7 +108,7 @@ async def preview(request: web.Request) -> web.Response:
 async def _role(admin: Admin, tenant: str | None, body: dict[str, Any]) -> Role:
     """The role to preview. An unsaved one must be fit to save, or its filter could probe hidden values."""
     service, settings = admin.roles, admin.services.settings
-    schema, name = settings.policy.collections, checked_name(body["role"], "role name")
+    schema, name = settings.policy.collections, checked_role_name(body["role"])
     source = text_in(body, "source")
     if source is None:
         return Role(name, validated(service, tenant, name, body.get("permissions")))

@@ -36,7 +36,6 @@ def describe_collection(collection: Collection, policy: Policy, samples: list[Ro
         "drafts": collection.drafts,
         "shadow": collection.shadow,
         "declared": bool(collection.fields),
-        "joined": sorted({*chain.from_iterable(collection.joins.values())}),
         "fields": nodes(()),
     }
 

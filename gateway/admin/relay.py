@@ -10,7 +10,7 @@ from aiohttp import web
 from gateway.admin.access import Admin
 from gateway.admin.web import services_of
 from gateway.dialects.pages import DENIED
-from gateway.engine import pipeline
+from gateway.engine import lookup, pipeline
 from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.http.server.calls import HttpCall
@@ -18,13 +18,15 @@ from gateway.http.server.context import RequestContext
 from gateway.identity.authenticator import Identity
 from gateway.messages import Request, UpstreamRequest
 from gateway.policy.bind.permissions import Permissions
-from gateway.policy.model.conditions import ALL_ROWS, Condition, one_of
+from gateway.policy.facts import LookUp
+from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, one_of
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, id_key
 from gateway.policy.query.operation import Kind, Query
 from gateway.policy.query.planner import AuthorizedPlan, make_plan
 
+LABELS = ("title", "name", "label", "username", "email", "slug", "filename")  # What a row goes by.
 _KEPT_HEADERS = ("X-Forwarded-For", "X-Forwarded-Proto", "User-Agent")
 
 
@@ -112,6 +114,15 @@ class Rows:
             raise upstream_broken(f"Reading {collection.name} failed with status {reply.status}.")
         return [found.row for found in dialect.layout.documents(call.enforcer.plan, reply)][:limit]
 
+    async def scan(self, collection: Collection) -> list[Row]:
+        """Every row that the admin may read, up to the limit of a look-up. They are not pruned: show none."""
+        dialect, where = self.settings.dialect, self.permissions.scope(collection).rows
+        if where is NO_ROWS:
+            return []
+        sent = dialect.routes.list_call(collection, 1)
+        channel = EditorCall(self._context, sent, self._identity, self.permissions).channel
+        return [found.row for found in await lookup.find(dialect, LookUp(collection, where=where), channel)]
+
     async def by_key(
         self, collection: Collection, key: str, permissions: Permissions | None = None
     ) -> Row | None:
@@ -125,7 +136,7 @@ def key_of(row: Row, collection: Collection) -> str:
 
 
 def label_of(row: Row, collection: Collection) -> str:
-    for name in ("title", "name", "label", "username", "email", "slug", "filename"):
+    for name in LABELS:
         if isinstance(value := row.get(name), str) and value.strip():
             return value[:120]
     return collection.name if collection.is_global else f"#{key_of(row, collection)}"

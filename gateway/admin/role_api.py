@@ -6,6 +6,7 @@ from aiohttp import web
 
 from gateway.admin.access import NO_TENANT, admin_in_tenant, admin_of
 from gateway.admin.web import answer, precondition_of, read_object
+from gateway.errors import malformed
 from gateway.roles.records import Member, StoredRole
 from gateway.roles.store.service import RoleService
 from gateway.roles.store.validation import validated
@@ -27,7 +28,7 @@ def _role_json(role: StoredRole) -> dict[str, Any]:
     }
 
 
-def _member_json(service: RoleService, member: Member) -> dict[str, Any]:
+def member_json(service: RoleService, member: Member) -> dict[str, Any]:
     return member._asdict() | {"user": service.spell(member.user)}
 
 
@@ -73,25 +74,26 @@ async def delete_role(request: web.Request) -> web.Response:
 @routes.get(TENANT + "/members")
 async def list_members(request: web.Request) -> web.Response:
     admin, tenant = await admin_in_tenant(request)
-    return answer(
-        {"members": [_member_json(admin.roles, each) for each in await admin.roles.members(tenant)]}
-    )
+    return answer({"members": [member_json(admin.roles, each) for each in await admin.roles.members(tenant)]})
 
 
 @routes.get(_MEMBER)
 async def get_member(request: web.Request) -> web.Response:
     admin, tenant = await admin_in_tenant(request)
     member = await admin.roles.member(tenant, request.match_info["user"])
-    return answer(_member_json(admin.roles, member), revision=member.revision)
+    return answer(member_json(admin.roles, member), revision=member.revision)
 
 
 @routes.put(_MEMBER)
 async def put_member(request: web.Request) -> web.Response:
     admin, tenant = await admin_in_tenant(request, writes=True)
-    user, role = request.match_info["user"], (await read_object(request, "role"))["role"]
+    body = await read_object(request, "role", optional=("defined",))
+    user, role, defined = request.match_info["user"], body["role"], body.get("defined")
+    if defined not in (None, "tenant", "global", "file"):
+        raise malformed("'defined' must be tenant, global or file.")
     admin.roles.require_assignable(role, admin.identity.caller)
-    member, is_new = await admin.roles.put_member(tenant, user, role, precondition_of(request))
-    return answer(_member_json(admin.roles, member), 201 if is_new else 200, member.revision)
+    member, is_new = await admin.roles.put_member(tenant, user, role, precondition_of(request), defined)
+    return answer(member_json(admin.roles, member), 201 if is_new else 200, member.revision)
 
 
 @routes.delete(_MEMBER)
@@ -110,4 +112,4 @@ async def list_memberships(request: web.Request) -> web.Response:
     held = await service.store.assignments(user) if service.has_store else []
     tenants = sorted({each.tenant for each in held}, key=lambda tenant: tenant or NO_TENANT)
     found = [await service.store.member(tenant, user) for tenant in tenants if admin.manages(tenant)]
-    return answer({"members": [_member_json(service, member) for member in found if member]})
+    return answer({"members": [member_json(service, member) for member in found if member]})

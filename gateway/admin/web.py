@@ -17,10 +17,12 @@ from gateway.http.server.services import Services
 from gateway.identity.origins import origin_allowed
 from gateway.limits import Limits
 from gateway.roles.records import Missing, Precondition, PreconditionFailed, Shadowing
+from gateway.roles.store.names import is_displayable
 
 log = logging.getLogger("gateway")
 
 CURRENT = web.AppKey[Callable[[], Dispatcher]]("current")
+EDITOR = "/api/editor/tenants/{tenant:[^/]+}"
 MAX_BODY_SIZE = 1024 * 1024
 
 _SERVICES = web.RequestKey("services", Services)
@@ -139,7 +141,7 @@ async def read_object(request: web.Request, *required: str, optional: tuple[str,
 
 def text_in(body: dict[str, Any], key: str) -> str | None:
     value = body.get(key)
-    if value is None or (isinstance(value, str) and value.isprintable()):
+    if value is None or (isinstance(value, str) and is_displayable(value)):
         return value
     raise malformed(f"{key!r} must be printable text.")
 

@@ -72,6 +72,26 @@ class Editor:
         finally:
             released.set()
 
+    async def losing_reply(self, method: str, pattern: str) -> None:
+        """The next such request is carried out, and its reply never arrives."""
+
+        async def lose(route):
+            if route.request.method != method or lost:
+                return await route.fallback()
+            lost.append(await route.fetch())
+            await route.abort()
+
+        lost = []
+        await self.page.route(pattern, lose)
+
+    async def add_condition(self, rows: Locator, field: str, operator: str) -> None:
+        await rows.get_by_role("button", name="Add condition").last.click()
+        await rows.get_by_label("Field").last.select_option(field)
+        await rows.get_by_label("Operator").last.select_option(label=operator)
+
+    async def open_members(self) -> None:
+        await self.page.get_by_role("tab", name="Members").click()
+
     async def click(self, *names: str) -> None:
         for name in names:
             await self.button(name).click()

@@ -58,7 +58,7 @@ async def tour(editor: Editor, site, shoot) -> None:
     await shoot("role-scrolled")
     await editor.click("Review and save")
     await shoot("review", editor.dialog)
-    await site.store("Writer", WRITER | {"posts": {"read": True}, "categories": {"read": True}})
+    await site.store("Writer", {"categories": {"read": True}})
     await editor.click("Save changes")
     await shoot("conflict", page.get_by_text("Someone else"))
     await editor.click("Cancel")

@@ -36,7 +36,7 @@ class AdminSite(Site):
 
     def __init__(self, server, relay, payload):
         super().__init__(Gateway(server.url, relay), payload)
-        self.server, self.admin_url = server, server.admin_url
+        self.server, self.admin_url, self.ids = server, server.admin_url, payload.ids
         self.acme, self.bolt = (f"/api/tenants/{key}" for key in (payload.ids.a, payload.ids.b))
         self.editor = f"/api/editor/tenants/{payload.ids.a}"
 

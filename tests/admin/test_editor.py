@@ -183,27 +183,6 @@ async def test_a_rule_that_cannot_be_drawn_is_shown_in_words_and_kept(site, edit
     assert await site.stored("r") == {"posts": posts | edited}
 
 
-async def test_a_conflicting_edit_is_reported_and_can_be_merged(site, editor):
-    await site.store("r", READ_POSTS)
-    await editor.open_role("r")
-    await editor.toggle("Delete posts")
-    theirs = {"posts": {"read": {"fields": ["title"]}}, "media": {"read": True}}
-    await site.store("r", theirs)
-    await editor.click("Review and save", "Save changes")
-    await expect(editor.dialog).to_contain_text("Someone else has changed this role")
-    await expect(editor.dialog.get_by_role("heading", level=3)).to_have_text(["posts", "media"])
-    assert await site.stored("r") == theirs
-    await editor.click("Keep mine on top", "Save changes")
-    await expect(editor.button("Review and save")).to_be_hidden()
-    assert await site.stored("r") == theirs | {"posts": theirs["posts"] | {"delete": True}}
-
-    await editor.toggle("Read media")
-    await site.api("root").delete(f"{site.acme}/roles/r")
-    await editor.click("Review and save", "Save changes", "Create it again")
-    await expect(editor.button("Review and save")).to_be_hidden()
-    assert list(await site.stored("r")) == ["posts"]
-
-
 async def test_leaving_with_unsaved_changes_warns(site, editor):
     await site.store("r", {})
     await editor.open_role("r")

@@ -144,7 +144,7 @@ async def test_users_are_those_that_the_admin_may_read(site, ids):
         }
 
     assert await names("tara") == {"Alice", "Erin", "Vera", "Tara"}
-    for query in ({"email": "bob@example.com"}, {"user": str(ids.bob)}):
+    for query in ({"search": "bob@example.com"}, {"user": str(ids.bob)}):
         assert (await names("tara", **query), await names("root", **query)) == (set(), {"Bob"})
 
 

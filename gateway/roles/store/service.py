@@ -3,7 +3,7 @@
 `tenant` None stands for the roles and members that belong to no tenant.
 """
 
-from collections.abc import Awaitable, Callable, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from gateway import jsonio
@@ -14,6 +14,7 @@ from gateway.policy.model.caller import Caller
 from gateway.policy.model.rules import ActionRules
 from gateway.roles.records import ALWAYS, CmsRole, Member, Missing, Precondition, Shadowing, StoredRole
 from gateway.roles.revocation.invalidation_log import InvalidationLog
+from gateway.roles.store.names import is_displayable, normalized, spelling_among
 from gateway.roles.store.tenant_limits import overreach, routes_beyond
 from gateway.roles.users import User, parse_user, spell_user
 from gateway.settings import Settings
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from gateway.roles.store.sql import RoleStore, Transaction
 
 T = TypeVar("T")
+Defined = Literal["tenant", "global", "file"]
 R = TypeVar("R", StoredRole, Member)
 
 MAX_NAME_LENGTH = 200
@@ -66,17 +68,19 @@ class RoleService:
     async def roles(self, tenant: str | None) -> list[StoredRole]:
         return await self._store.roles(checked_tenant(tenant)) if self._store else []
 
+    async def all_roles(self) -> list[StoredRole]:
+        return await self._store.read(lambda store: store.roles()) if self._store else []
+
     async def role(self, tenant: str | None, name: str) -> StoredRole:
-        place = checked_tenant(tenant), checked_name(name, "role name")
-        return _existing(
-            await self.store.read(lambda store: store.role(*place)), f"There is no role {name!r}."
-        )
+        checked_tenant(tenant)
+        checked_role_name(name)
+        return await self.store.read(lambda store: _role(store, tenant, name))
 
     def validate(self, tenant: str | None, name: str, permissions: Any) -> Mapping[str, ActionRules]:
         """Compiles the role. Raises Shadowing, or ConfigError with paths inside `permissions`."""
         checked_tenant(tenant)
         policy, dialect = self.settings.policy, self.settings.dialect
-        if checked_name(name, "role name") in policy.roles:
+        if spelling_among(checked_role_name(name), policy.roles) in policy.roles:
             raise Shadowing(f"The routes file defines a role named {name!r}.")
         if (
             jsonio.depth_exceeds(permissions, _MAX_ROLE_DEPTH)
@@ -95,9 +99,10 @@ class RoleService:
         self.validate(tenant, name, permissions)
 
         def put(store: "Transaction") -> tuple[StoredRole, bool]:
-            current = store.role(tenant, name)
+            spelled = store.role_name(tenant, name)
+            current = store.role(tenant, spelled)
             precondition.require(current)
-            return store.put_role(tenant, name, permissions), current is None
+            return store.put_role(tenant, spelled, permissions), current is None
 
         return await self.change(put)
 
@@ -110,19 +115,19 @@ class RoleService:
             raise invalid("expected a mapping")
 
         def patch(store: "Transaction") -> StoredRole:
-            current = _existing(store.role(tenant, name), f"There is no role {name!r}.", precondition)
+            current = _role(store, tenant, name, precondition)
             merged = {key: new for key, new in {**current.permissions, **changes}.items() if new is not None}
             self.validate(tenant, name, merged)
-            return store.put_role(tenant, name, merged)
+            return store.put_role(tenant, current.name, merged)
 
         return await self.change(patch)
 
     async def delete_role(self, tenant: str | None, name: str, precondition: Precondition = ALWAYS) -> None:
-        place = checked_tenant(tenant), checked_name(name, "role name")
+        checked_tenant(tenant)
+        checked_role_name(name)
 
         def delete(store: "Transaction") -> None:
-            _existing(store.role(*place), f"There is no role {name!r}.", precondition)
-            store.delete_role(*place)
+            store.delete_role(tenant, _role(store, tenant, name, precondition).name)
 
         await self.change(delete)
 
@@ -134,25 +139,43 @@ class RoleService:
             raise invalid("expected the id of a user of the first provider, or collection:id")
         return found
 
+    def users_spelled(self, text: str) -> list[User]:
+        """The user whom the text would name, if it could be an id."""
+        found = parse_user(text, self.settings.roles.realms) if text.isprintable() else None
+        return [found] if found else []
+
     def spell(self, user: User) -> str:
         return spell_user(user, self.settings.roles.realms)
 
     async def members(self, tenant: str | None) -> list[Member]:
         return await self._store.members(checked_tenant(tenant)) if self._store else []
 
+    async def members_of(self, role: str) -> list[Member]:
+        """In every tenant, and wherever a role of that name is defined."""
+        return await self._store.members_of(role) if self._store else []
+
+    async def member_counts(self) -> list[tuple[str | None, str, str, int]]:
+        return await self._store.member_counts() if self._store else []
+
     async def member(self, tenant: str | None, user: str) -> Member:
         return _existing(await self.store.member(checked_tenant(tenant), self.user(user)), _NO_MEMBER)
 
     def require_assignable(self, role: Any, assigner: Caller) -> None:
         """Refuses a role that opens a custom route which the assigner may not use: no tenant confines it."""
-        found = self.settings.policy.roles.get(checked_name(role, "role name"))
+        in_file = self.settings.policy.roles
+        found = in_file.get(spelling_among(checked_role_name(role), in_file))
         if found and (route := next(routes_beyond(assigner, found, self.settings), None)):
             raise Refusal(
                 Reason.ACTION_DENIED, f"The role {role!r} opens {route.label}, which you may not use."
             )
 
     async def put_member(
-        self, tenant: str | None, user: str, role: Any, precondition: Precondition = ALWAYS
+        self,
+        tenant: str | None,
+        user: str,
+        role: Any,
+        precondition: Precondition = ALWAYS,
+        defined: Defined | None = None,
     ) -> tuple[Member, bool]:
         """Replaces the role that the user holds there. The member, and whether it is new."""
         place = checked_tenant(tenant), self.user(user)
@@ -160,7 +183,9 @@ class RoleService:
         def put(store: "Transaction") -> tuple[Member, bool]:
             current = store.member(*place)
             precondition.require(current)
-            return store.put_member(Member(*place, role, self.locate(store, tenant, role))), current is None
+            return store.put_member(
+                Member(*place, *self.locate(store, tenant, role, defined))
+            ), current is None
 
         return await self.change(put)
 
@@ -174,26 +199,32 @@ class RoleService:
         await self.change(delete)
 
     def locate(
-        self, store: "Transaction", tenant: str | None, role: Any, among: Iterable[str] | None = None
-    ) -> Literal["tenant", "global", "file"]:
-        """Where the role that an assignment names is defined."""
-        checked_name(role, "role name")
+        self, store: "Transaction", tenant: str | None, role: Any, defined: Defined | None = None
+    ) -> tuple[str, Defined]:
+        """The role that an assignment names: its own spelling, and where it is defined."""
         in_file = self.settings.policy.roles
-        among = {"tenant", "global", "file"} if among is None else set(among)
-        if "file" in among and role in in_file:
-            if tenant is None and in_file[role].is_full_admin:
+        name = spelling_among(checked_role_name(role), in_file)
+        if defined in (None, "file") and name in in_file:
+            if tenant is None and in_file[name].is_full_admin:
                 raise invalid(f"{role!r} makes a full admin, which only a credential can do")
-            return "file"
-        if "tenant" in among and tenant is not None and store.role(tenant, role):
-            return "tenant"
-        if "global" in among and store.role(None, role):
-            return "global"
+            return name, "file"
+        for owner in dict.fromkeys((tenant, None)):
+            place: Defined = "global" if owner is None else "tenant"
+            if defined in (None, place) and (found := store.role(owner, store.role_name(owner, role))):
+                return found.name, place
         raise invalid(f"unknown role {role!r}{did_you_mean(role, in_file)}")
 
     async def change(self, work: Callable[["Transaction"], T], bulk: bool = False) -> T:
         if self._store is None:
             raise Missing(_NO_STORE)
         return await self._invalidations.change(work, bulk)
+
+
+def _role(
+    store: "Transaction", tenant: str | None, name: str, precondition: Precondition = ALWAYS
+) -> StoredRole:
+    found = store.role(tenant, store.role_name(tenant, name))
+    return _existing(found, f"There is no role {name!r}.", precondition)
 
 
 def _existing(found: R | None, if_missing: str, precondition: Precondition = ALWAYS) -> R:
@@ -212,6 +243,14 @@ def checked_name(text: Any, what: str) -> str:
         raise invalid(f"a {what} is 1 to {MAX_NAME_LENGTH} printable characters")
     if text != text.strip():
         raise invalid(f"a {what} cannot start or end with a space")
+    return text
+
+
+def checked_role_name(text: Any) -> str:
+    if not isinstance(text, str) or not 0 < len(text) <= MAX_NAME_LENGTH or not is_displayable(text):
+        raise invalid(f"a role name is 1 to {MAX_NAME_LENGTH} printable characters")
+    if not (plain := normalized(text)) or plain != plain.strip():
+        raise invalid("a role name cannot start or end with a space")
     return text
 
 

@@ -4,12 +4,13 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
-from sqlalchemy import ColumnElement, Connection, Table, and_, case, select
+from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway import jsonio
 from gateway.roles.records import Assignment, Event, Member, StoredRole
 from gateway.roles.store.database import DEADLINE, Database
+from gateway.roles.store.names import spelling_among
 from gateway.roles.store.tables import events, members, roles, shared, state
 from gateway.roles.users import User
 
@@ -41,6 +42,13 @@ class Transaction:
 
     def role(self, tenant: str | None, name: str) -> StoredRole | None:
         return next(iter(self.roles(_is_role(tenant, name))), None)
+
+    def role_name(self, tenant: str | None, name: str) -> str:
+        """As the tenant's role of that name is stored, or as it would be."""
+        if self.role(tenant, name):
+            return name
+        names = self._db.scalars(select(roles.c.name).where(roles.c.tenant == (tenant or "")))
+        return spelling_among(name, sorted(names))
 
     def member(self, tenant: str | None, user: User) -> Member | None:
         return next(iter(self.members(_is_member(tenant, user))), None)
@@ -109,6 +117,17 @@ class RoleStore:
 
     async def members(self, tenant: str | None) -> list[Member]:
         return await self.read(lambda store: store.members(members.c.tenant == (tenant or "")))
+
+    async def members_of(self, role: str) -> list[Member]:
+        return await self.read(lambda store: store.members(members.c.role == role))
+
+    async def member_counts(self) -> list[tuple[str | None, str, str, int]]:
+        """By tenant, role, and where that is defined."""
+        group = members.c.tenant, members.c.role, members.c.defined
+        rows = await self.database.run(
+            lambda db: db.execute(select(*group, func.count()).group_by(*group)).all()
+        )
+        return [(tenant or None, role, defined, count) for tenant, role, defined, count in rows]
 
     async def member(self, tenant: str | None, user: User) -> Member | None:
         return await self.read(lambda store: store.member(tenant, user))

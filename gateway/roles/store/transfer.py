@@ -10,6 +10,7 @@ from gateway.config.problems import ConfigError, Location, Report
 from gateway.config.shapes import validate
 from gateway.policy.model.values import id_key
 from gateway.roles.records import Member, Shadowing
+from gateway.roles.store.names import is_displayable
 from gateway.roles.store.service import RoleService, checked_name, checked_tenant, invalid
 from gateway.roles.store.validation import validated
 from gateway.roles.users import User
@@ -82,14 +83,15 @@ async def import_store(service: RoleService, data: Any, replace: bool, report: R
         if replace:
             store.drop_everything()
         for role in document.roles:
-            if all(text is None or text.isprintable() for text in (role.tenant, role.name)):
+            if (role.tenant or "").isprintable() and is_displayable(role.name):
                 store.put_role(role.tenant, role.name, role.permissions)
         for index, entry in enumerate(document.members):
             with _reporting(("members", index), report):
                 tenant, user = checked_tenant(entry.tenant), _user(entry, service)
                 once((tenant, user))
-                defined = service.locate(store, tenant, entry.role, entry.defined and [entry.defined])
-                store.put_member(Member(tenant, user, entry.role, defined))
+                store.put_member(
+                    Member(tenant, user, *service.locate(store, tenant, entry.role, entry.defined))
+                )
         report.raise_problems()
 
     await service.change(write, bulk=True)

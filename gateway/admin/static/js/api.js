@@ -1,6 +1,8 @@
 // The credential lives in this tab's storage and travels in a header, which no other site can make a browser send.
 
 const STORED = "gateway-session";
+const PATIENCE_SECONDS = 8;
+const PAGE_PATIENCE_SECONDS = 60; // A page may sample every collection, and shows meanwhile that it loads.
 
 export class ApiError extends Error {
   constructor(status, { code, message, problems = [] }) {
@@ -29,17 +31,22 @@ function exactly(_key, value, context) {
   return rounds ? JSON.rawJSON(context.source) : value;
 }
 
+const isListing = (path) => /\/(collections|users|tenants)(\?|$)/.test(path);
+
 export async function send(method, path, body, headers = {}) {
+  const seconds = method === "GET" && isListing(path) ? PAGE_PATIENCE_SECONDS : PATIENCE_SECONDS;
   let response, text;
   try {
     response = await fetch(`api/${path}`, {
       method,
       headers: { ...(body && { "Content-Type": "application/json" }), ...headers },
-      body: body && JSON.stringify(body),
+      body: body ? JSON.stringify(body) : undefined,
+      signal: AbortSignal.timeout(seconds * 1000),
     });
     text = await response.text();
-  } catch {
-    throw new ApiError(0, { message: "The gateway cannot be reached." });
+  } catch ({ name }) {
+    const late = `No answer came within ${seconds} seconds. The CMS may be down; try again.`;
+    throw new ApiError(0, { message: name === "TimeoutError" ? late : "The gateway cannot be reached." });
   }
   const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
   const data = isJson ? JSON.parse(text, exactly) : null;
@@ -61,6 +68,11 @@ export async function api(method, path, body, headers = {}) {
     }
   }
 }
+
+/** For `catch`: an answer with this status becomes undefined. */
+export const unless = (status) => (error) => {
+  if (error.status !== status) throw error;
+};
 
 /** Headers that make a write fail unless the thing is still at this revision, or still absent. */
 export function unchanged(revision) {

@@ -1,4 +1,5 @@
-import { api, session } from "./api.js";
+import { ApiError, api, session } from "./api.js";
+import { findTenant } from "./data.js";
 import { rolePage } from "./pages/role.js";
 import { rolesPage } from "./pages/roles.js";
 import { shell } from "./pages/shell.js";
@@ -7,7 +8,7 @@ import { userPage } from "./pages/user.js";
 import { usersPage } from "./pages/users.js";
 import { guardLeaving, link, startRouter } from "./router.js";
 import { button, h } from "./ui/dom.js";
-import { empty, load } from "./ui/states.js";
+import { empty, load, toast } from "./ui/states.js";
 import { applyTheme } from "./ui/theme.js";
 
 const app = document.getElementById("app");
@@ -37,10 +38,15 @@ function pageFor(context, [section, ...rest]) {
   return rest.length > 1 ? rolePage(context, rest[0], rest[1]) : rolesPage(context);
 }
 
-function render([wanted, ...rest]) {
-  const listed = me.tenants.find((tenant) => tenant.id === wanted);
-  const unlisted = me.everyTenant && wanted && { id: wanted, name: `Tenant ${wanted}` };
-  const tenant = listed || unlisted || me.tenants[0];
+async function render([wanted, ...rest]) {
+  const listed = () => me.tenants.find((tenant) => tenant.id === wanted);
+  if (me.everyTenant && wanted && !listed()) {
+    const address = location.hash;
+    const found = await findTenant(wanted).catch((error) => toast(error.message, "error"));
+    if (location.hash !== address) return;
+    if (found?.id === wanted) me.tenants.unshift(found);
+  }
+  const tenant = listed() ?? me.tenants[0];
   if (tenant && tenant.id !== wanted) {
     location.replace(link(tenant.id, "roles"));
     return;
@@ -52,8 +58,8 @@ function render([wanted, ...rest]) {
   if (!tenant) {
     main.append(
       empty(
-        "No tenants yet",
-        "Create one in the CMS.",
+        me.problem ? "The tenants could not be loaded" : "No tenants yet",
+        me.problem ?? "Create one in the CMS.",
         button("Reload", () => location.reload()),
       ),
     );
@@ -61,6 +67,13 @@ function render([wanted, ...rest]) {
   }
   load(main, () => pageFor({ me, tenant, mayWrite: me.hasStore && !me.readOnly }, rest));
 }
+
+// What a button's work fails with, where nothing nearer has shown it.
+addEventListener("unhandledrejection", (event) => {
+  if (!(event.reason instanceof ApiError)) return;
+  event.preventDefault();
+  toast(event.reason.message, "error");
+});
 
 applyTheme();
 if (!session.get()) await session.renew();

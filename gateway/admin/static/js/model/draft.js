@@ -1,18 +1,8 @@
 // A role's permissions as saved and as edited.
 
 import { Edit } from "./edits.js";
-import { parseFields } from "./fields.js";
-import { isGranted, rulesOf } from "./rules.js";
-
-/** One text for all spellings of a permission. */
-export function canonical(permission) {
-  return JSON.stringify(
-    rulesOf(permission).map(({ fields, ...rest }) => {
-      const { include, exclude } = parseFields(fields);
-      return [[...include].sort(), [...exclude].sort(), fields?.when, Object.entries(rest).sort()];
-    }),
-  );
-}
+import { mergeActions } from "./merge.js";
+import { canonical, isGranted } from "./rules.js";
 
 export function changedActions(before = {}, after = {}) {
   return Object.keys({ ...before, ...after }).filter(
@@ -20,12 +10,21 @@ export function changedActions(before = {}, after = {}) {
   );
 }
 
+export function changedCollections(before, after) {
+  const [old, now] = [before, after].map((permissions) => new Map(Object.entries(permissions)));
+  return [...new Set([...old.keys(), ...now.keys()])].filter(
+    (name) => changedActions(old.get(name), now.get(name)).length,
+  );
+}
+
 export class Draft {
   #edited = new Map();
   #earlier = new Map();
   #listeners = [];
+  #collections;
 
-  constructor(role) {
+  constructor(role, collections = []) {
+    this.#collections = collections;
     this.rebase(role);
   }
 
@@ -56,6 +55,11 @@ export class Draft {
     );
   }
 
+  /** The opposite of `changes`. */
+  apply(changes) {
+    for (const [name, actions] of Object.entries(changes)) this.#set(name, actions ?? {});
+  }
+
   edit(collection, work) {
     const { name } = collection;
     const granted = Object.entries(this.actions(name)).filter(([, permission]) => isGranted(permission));
@@ -73,32 +77,44 @@ export class Draft {
     this.#announce();
   }
 
-  /** Puts the edits on top of a newer version of the role. An action that was not edited follows that version. */
+  /** What both this draft and a newer version of the role have changed in different ways, in words. */
+  clashesWith(role) {
+    const found = new Set();
+    for (const name of this.changed)
+      this.#merged(name, role, (action, what) =>
+        found.add(`${action} on ${name}${what ? ` (${what})` : ""}`),
+      );
+    return [...found];
+  }
+
+  /** Puts the edits on top of a newer version of the role. What was not edited follows that version. */
   rebase(role) {
-    const before = this.saved;
+    const merged = this.changed.map((name) => [name, this.#merged(name, role, () => {})]);
     this.revision = role.revision;
     this.saved = new Map(Object.entries(role.permissions));
-    for (const [name, mine] of [...this.#edited]) {
-      const merged = { ...this.saved.get(name) };
-      for (const action of changedActions(before.get(name), mine)) {
-        if (isGranted(mine[action])) merged[action] = mine[action];
-        else delete merged[action];
-      }
-      this.#set(name, merged);
-    }
+    for (const [name, actions] of merged) this.#set(name, actions);
     this.#announce();
+  }
+
+  #merged(name, role, clash) {
+    const theirs = Object.hasOwn(role.permissions, name) ? role.permissions[name] : {};
+    const actions = mergeActions([this.saved.get(name) ?? {}, this.actions(name), theirs], clash);
+    const collection = this.#collections.find((each) => each.name === name);
+    if (!collection) return actions;
+    const edit = new Edit(collection, actions);
+    edit.dropUnreadableNames();
+    return edit.actions;
   }
 
   /** `sent` is what `permissions` was when the save began. What was edited since then stays unsaved. */
   markSaved(role, sent) {
-    const then = new Map(Object.entries(sent));
-    const later = [...new Set([...then.keys(), ...this.saved.keys(), ...this.changed])]
-      .map((name) => [name, this.actions(name)])
-      .filter(([name, actions]) => changedActions(then.get(name), actions).length);
-    this.discard();
+    const now = this.permissions;
+    this.#edited.clear();
+    this.#earlier.clear();
+    this.saved = new Map(Object.entries(sent));
+    for (const name of changedCollections(sent, now))
+      this.#set(name, Object.hasOwn(now, name) ? now[name] : {});
     this.rebase(role);
-    for (const [name, actions] of later) this.#set(name, actions);
-    if (later.length) this.#announce();
   }
 
   discard() {

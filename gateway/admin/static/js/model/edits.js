@@ -40,12 +40,16 @@ export class Edit {
       this.actions[action] = earlier ?? true;
       if (!earlier && WRITES.includes(action) && hasPlainFields(this.actions.read))
         this.#writeWhatIsRead(action);
-      this.#dropUnreadableNames();
+      this.dropUnreadableNames();
     }
   }
 
   setFilter(action, filter) {
     this.#change(action, { filter });
+  }
+
+  setMasks(mask) {
+    this.#change("read", { fields: spellFields({ ...this.#fields("read"), mask }) });
   }
 
   /** `node` is null for all fields. */
@@ -57,7 +61,7 @@ export class Edit {
     if (on) this.#grant(action);
     if (isGranted(this.actions[action]))
       this.#setFields(action, on ? this.#turnedOn(action, node) : this.#turnedOff(action, node));
-    this.#dropUnreadableNames();
+    this.dropUnreadableNames();
   }
 
   /** The fields that the tree does not list. */
@@ -78,7 +82,7 @@ export class Edit {
     } else {
       this.#setFields(action, spelledOut(set, [ALL], this.#childrenOf(action)));
     }
-    this.#dropUnreadableNames();
+    this.dropUnreadableNames();
   }
 
   /** Turns on read of what the write reaches, which is not the fields that are locked against it. */
@@ -95,7 +99,8 @@ export class Edit {
   }
 
   #setFields(action, set) {
-    this.#change(action, { fields: spellFields(set) });
+    const masks = Object.entries(this.#fields(action).mask).filter(([path]) => stateAt(set, path) !== OFF);
+    this.#change(action, { fields: spellFields({ ...set, mask: Object.fromEntries(masks) }) });
   }
 
   #change(action, changes) {
@@ -185,7 +190,7 @@ export class Edit {
     }
   }
 
-  #dropUnreadableNames() {
+  dropUnreadableNames() {
     if (!isGranted(this.actions.read) || !hasPlainFields(this.actions.read)) return;
     const read = this.#fields("read");
     const stays = (path) => path === ALL || this.#node(path)?.writeOnly || stateAt(read, path) !== OFF;

@@ -1,4 +1,5 @@
-// A rule's `fields` as { include, exclude }, two lists of dotted paths. Nothing here changes its arguments.
+// A rule's `fields` as { include, exclude }, two lists of dotted paths, with `when` and `mask` by path.
+// Nothing here changes its arguments.
 
 export const ALL = "*";
 export const [OFF, MIXED, ON] = ["off", "mixed", "on"];
@@ -8,20 +9,22 @@ export function covers(outer, path) {
 }
 
 export function parseFields(written) {
-  if (Array.isArray(written)) return { include: written, exclude: [], when: [] };
-  return {
-    include: written?.include ?? [ALL],
-    exclude: written?.exclude ?? [],
-    when: Object.keys(written?.when ?? {}),
-  };
+  const {
+    include = [ALL],
+    exclude = [],
+    when = {},
+    mask = {},
+  } = Array.isArray(written) ? { include: written } : (written ?? {});
+  return { include, exclude, when, mask };
 }
 
 /** The shortest spelling; undefined for every field. */
-export function spellFields(set) {
+export function spellFields({ when = {}, mask = {}, ...set }) {
   const { include, exclude } = tidied(set);
   const everything = include.length === 1 && include[0] === ALL;
-  if (!exclude.length) return everything ? undefined : include;
-  return everything ? { exclude } : { include, exclude };
+  const rest = Object.entries({ exclude, when, mask }).filter(([, part]) => Object.keys(part).length);
+  if (!rest.length) return everything ? undefined : include;
+  return { ...(!everything && { include }), ...Object.fromEntries(rest) };
 }
 
 /** Without entries that have no effect. */
@@ -33,9 +36,9 @@ export function tidied(set) {
   return { include, exclude };
 }
 
-export function stateAt({ include, exclude, when = [] }, path) {
+export function stateAt({ include, exclude, when = {} }, path) {
   if (exclude.some((hidden) => covers(hidden, path))) return OFF;
-  if (when.some((gated) => covers(gated, path) || covers(path, gated))) return MIXED;
+  if (Object.keys(when).some((gated) => covers(gated, path) || covers(path, gated))) return MIXED;
   if (include.some((shown) => covers(shown, path)))
     return exclude.some((hidden) => covers(path, hidden)) ? MIXED : ON;
   return include.some((shown) => covers(path, shown)) ? MIXED : OFF;

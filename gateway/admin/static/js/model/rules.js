@@ -23,6 +23,16 @@ export function isGranted(permission) {
   return rulesOf(permission).length > 0;
 }
 
+/** One text for all spellings of a permission. */
+export function canonical(permission) {
+  return JSON.stringify(
+    rulesOf(permission).map(({ fields, ...rest }) => {
+      const { include, exclude, when, mask } = parseFields(fields);
+      return [[...include].sort(), [...exclude].sort(), when, mask, Object.entries(rest).sort()];
+    }),
+  );
+}
+
 /** The rule, unless there are none or several. */
 export function soleRule(permission) {
   const rules = rulesOf(permission);
@@ -31,13 +41,17 @@ export function soleRule(permission) {
 
 export function hasPlainFields(permission) {
   const rules = rulesOf(permission);
-  return rules.length <= 1 && !parseFields(rules[0]?.fields).when.length;
+  return rules.length <= 1 && !Object.keys(parseFields(rules[0]?.fields).when).length;
 }
 
 /** Whether the toggles and the filter builder show all that the permission says. */
 export function isDrawable(permission) {
   const { filter, fields: _fields, ...rest } = soleRule(permission) ?? {};
   return hasPlainFields(permission) && parseFilter(filter) !== undefined && !Object.keys(rest).length;
+}
+
+export function isMasking(permission) {
+  return rulesOf(permission).some((rule) => Object.keys(parseFields(rule.fields).mask).length);
 }
 
 export function isBlind(permission) {

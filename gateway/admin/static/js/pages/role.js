@@ -1,4 +1,5 @@
-import { SOURCES, loadCollections, loadMembers, loadRoles, loadUsers } from "../data.js";
+import { SOURCES, loadCollections, loadRoles, loadUsers, namesakeWarning } from "../data.js";
+import { loadHolders } from "../membership.js";
 import { Draft } from "../model/draft.js";
 import { copyRole, deleteRole } from "../role/lifecycle.js";
 import { membersPanel } from "../role/members.js";
@@ -19,8 +20,8 @@ const ORIGINS = {
 
 export async function rolePage(context, source, id) {
   const { tenant, mayWrite } = context;
-  const loads = [loadRoles, loadCollections, loadMembers, loadUsers].map((load) => load(tenant.id));
-  const [{ roles }, collections, members, people] = await Promise.all(loads);
+  const loads = [loadRoles, loadCollections, loadUsers].map((load) => load(tenant.id));
+  const [{ roles }, collections, people] = await Promise.all(loads);
   const back = ["Roles", link(tenant.id, "roles")];
   const role = roles.find((each) => each.source === source && each.id === id);
   if (!role)
@@ -30,9 +31,13 @@ export async function rolePage(context, source, id) {
       h("a", { href: back[1] }, "Back to the roles"),
     );
 
-  const draft = new Draft(role);
+  const [holders, namesake] = await Promise.all([
+    loadHolders(tenant.id, role, people.users),
+    source === "store" && namesakeWarning(tenant.id, role.name),
+  ]);
+  const draft = new Draft(role, collections);
   const editable = mayWrite && source === "store";
-  const page = { ...context, role, collections, draft, editable, members, people };
+  const page = { ...context, role, roles, collections, draft, editable, holders, people };
   page.verdicts = new Verdicts(page);
   await page.verdicts.refresh();
 
@@ -50,6 +55,7 @@ export async function rolePage(context, source, id) {
     {},
     heading({ title: role.name, back, beside: source !== "store" && badge(SOURCES[source]), actions }),
     source !== "store" && notice("info", [ORIGINS[source], ...role.notes].join(" ")),
+    namesake && notice("warning", namesake),
     tabs(panels),
     editable && saveBar(page),
   );

@@ -1,4 +1,6 @@
-import { NO_TENANT, SOURCES, holds, loadMembers, loadRoles } from "../data.js";
+import { api, url } from "../api.js";
+import { NO_TENANT, SOURCES, loadRoles } from "../data.js";
+import { holds } from "../membership.js";
 import { isGranted } from "../model/rules.js";
 import { createRole } from "../role/lifecycle.js";
 import { link } from "../router.js";
@@ -10,14 +12,17 @@ const NAMED_COLLECTIONS = 4;
 
 export async function rolesPage(context) {
   const { me, tenant, mayWrite } = context;
-  const [{ roles, problem }, members] = await Promise.all([loadRoles(tenant.id), loadMembers(tenant.id)]);
+  const [{ roles, problem }, { counts }] = await Promise.all([
+    loadRoles(tenant.id),
+    api("GET", url`editor/tenants/${tenant.id}/holder-counts`),
+  ]);
   const own = roles.filter((role) => role.source === "store");
   const others = roles.filter((role) => role.source !== "store");
   const create = (label) =>
     mayWrite && button(label, () => createRole(context), { kind: "primary", symbol: "plus" });
 
   const row = (role) => {
-    const held = role.users?.length ?? members.filter((member) => holds(member, role, tenant.id)).length;
+    const held = role.users?.length ?? counts.find((each) => holds(each, role, tenant.id))?.count;
     return [
       [
         h("a.strong.covering", { href: link(tenant.id, "roles", role.source, role.id) }, role.name),
@@ -38,6 +43,7 @@ export async function rolesPage(context) {
     {},
     heading({ title: "Roles", text, actions: create("New role") }),
     whyReadOnly(me),
+    me.problem && notice("warning", `Some tenants are missing from the list above. ${me.problem}`),
     h(
       "section.card",
       {},

@@ -1,6 +1,7 @@
 // The bar at the top of every page.
 
 import { send, session } from "../api.js";
+import { findTenant } from "../data.js";
 import { go, link, mayLeave } from "../router.js";
 import { dialog } from "../ui/dialog.js";
 import { button, h, iconButton, labelled, select } from "../ui/dom.js";
@@ -37,10 +38,10 @@ export function shell(me, tenant, wanted, main) {
 }
 
 function tenantPicker(me, tenant, section) {
-  const tenants = me.tenants.includes(tenant) ? me.tenants : [tenant, ...me.tenants];
+  const another = me.moreTenants ? "More tenants, by name or id…" : "Another, by name or id…";
   const options = [
-    ...tenants.map(({ id, name }) => [id, name]),
-    ...(me.everyTenant ? [[ANOTHER, "Another, by its id…"]] : []),
+    ...me.tenants.map(({ id, name }) => [id, name]),
+    ...(me.everyTenant ? [[ANOTHER, another]] : []),
   ];
   const picker = select("Tenant", options, tenant.id, async (picked) => {
     picker.value = tenant.id; // Until the page has really changed.
@@ -54,9 +55,9 @@ function askForTenant() {
   const input = h("input", { required: true, maxLength: 200 });
   return dialog({
     title: "Open a tenant",
-    content: labelled("Tenant id", input),
+    content: labelled("Tenant name or id", input),
     action: "Open",
-    submit: () => input.value.trim(),
+    submit: async () => (await findTenant(input.value.trim())).id,
   });
 }
 

@@ -1,25 +1,33 @@
 // One user's assigned role, tenant by tenant.
 
 import { api, url } from "../api.js";
-import { assign, loadRoles, person } from "../data.js";
+import { NO_TENANT, loadRoles, person } from "../data.js";
+import { Overtaken, assign, holds, ownLoss, startOver } from "../membership.js";
 import { link } from "../router.js";
+import { confirm } from "../ui/dialog.js";
 import { button, fill, h, matches, searchBox, select } from "../ui/dom.js";
 import { heading, table, whyReadOnly } from "../ui/parts.js";
-import { errorNotice, toast } from "../ui/states.js";
+import { empty, errorNotice, notice, toast } from "../ui/states.js";
 
 const AT_ONCE = 12;
 const NO_ROLE = "";
 
 export async function userPage({ me, tenant, mayWrite }, user) {
-  const loadHeld = async () => (await api("GET", url`users/${user}/memberships`)).members;
-  const [people, loaded] = await Promise.all([
+  const [people, { members }] = await Promise.all([
     api("GET", url`editor/tenants/${tenant.id}/users?user=${user}`),
-    loadHeld(),
+    api("GET", url`users/${user}/memberships`),
   ]);
+  const isKnown = people.users.length > 0 || people.unlisted.length > 0;
+  if (!isKnown && !members.length) {
+    const title = people.problem
+      ? "This user could not be loaded"
+      : "There is no such user among those you may see";
+    return empty(title, people.problem, h("a", { href: link(tenant.id, "users") }, "Back to the users"));
+  }
   const who = person(people.users, user);
-  let held = loaded;
-  const heldIn = (id) => held.find((member) => (member.tenant ?? "-") === id);
-  const tenants = me.tenants.includes(tenant) ? [...me.tenants] : [tenant, ...me.tenants];
+  const held = new Map(members.map((member) => [member.tenant ?? NO_TENANT, member]));
+  const heldIn = (id) => held.get(id);
+  const tenants = [...me.tenants];
   const rank = ({ id }) => (id === tenant.id ? 0 : heldIn(id) ? 1 : 2);
   tenants.sort((a, b) => rank(a) - rank(b));
 
@@ -38,9 +46,15 @@ export async function userPage({ me, tenant, mayWrite }, user) {
       );
       return;
     }
-    const names = new Set([...roles.map((role) => role.name), heldIn(id)?.role].filter(Boolean));
-    const options = [[NO_ROLE, "No assigned role"], ...[...names].map((role) => [role, role])];
-    const current = () => heldIn(id)?.role ?? NO_ROLE;
+    // A shared role may have the name of one of the tenant's.
+    const labelOf = (role) =>
+      roles.find(({ name }) => name === role.name) === role ? role.name : `${role.name} (shared)`;
+    const current = () => {
+      const role = roles.find((each) => holds(heldIn(id), each, id));
+      return role ? labelOf(role) : (heldIn(id)?.role ?? NO_ROLE);
+    };
+    const labels = new Set([...roles.map(labelOf), current()].filter(Boolean));
+    const options = [[NO_ROLE, "No assigned role"], ...[...labels].map((label) => [label, label])];
     // Arrow keys change a closed select, so a choice is saved only by its button.
     const sync = () => (save.hidden = picker.value === current());
     const picker = select(`Role in ${name}`, options, current(), sync, { disabled: !mayWrite });
@@ -52,20 +66,25 @@ export async function userPage({ me, tenant, mayWrite }, user) {
 
     async function onsave() {
       fill(messages);
+      const label = picker.value;
+      const role = roles.find((each) => labelOf(each) === label) ?? null;
+      const loss = ownLoss({ me, roles }, heldIn(id), role);
+      if (loss && !(await confirm({ title: "Give up your admin role?", text: loss, action: "Give it up" })))
+        return;
       try {
-        const member = await assign(id, user, picker.value || null, heldIn(id));
-        held = [...held.filter((each) => each !== heldIn(id)), ...(member ? [member] : [])];
+        if (label && !role) throw new Error(`${label} can no longer be assigned.`);
+        held.set(id, await assign(id, user, role, heldIn(id)));
+        if (loss) return startOver();
         toast(
-          member
-            ? `${who.name} is now ${member.role} in ${name}.`
-            : `${who.name} has no assigned role in ${name}.`,
+          role ? `${who.name} is now ${label} in ${name}.` : `${who.name} has no assigned role in ${name}.`,
         );
       } catch (error) {
-        if (error.status === 412) {
-          error.message = `Someone else has just changed this user's role in ${name}. Save again to replace it.`;
-          held = await loadHeld().catch(() => held);
-        }
         fill(messages, errorNotice(error));
+        if (error instanceof Overtaken) {
+          // The choice is made anew, with the present role in view.
+          held.set(id, error.member);
+          return fillCell(cell, { id, name });
+        }
       }
       sync();
       picker.focus();
@@ -102,6 +121,7 @@ export async function userPage({ me, tenant, mayWrite }, user) {
       back: ["Users", link(tenant.id, "users")],
     }),
     whyReadOnly(me),
+    !people.users.length && notice("warning", people.problem ?? "No account that you may see has this id."),
     messages,
     h(
       "section.card.tenants",

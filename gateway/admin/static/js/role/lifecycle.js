@@ -1,11 +1,27 @@
 // Creating, copying and deleting a role.
 
-import { api, unchanged, url } from "../api.js";
-import { NO_TENANT, describe, holds } from "../data.js";
+import { api, unchanged, unless, url } from "../api.js";
+import { describe, namesakeWarning } from "../data.js";
+import { loadHolders } from "../membership.js";
+import { changedCollections } from "../model/draft.js";
 import { go, guardLeaving } from "../router.js";
-import { confirm, dialog } from "../ui/dialog.js";
+import { dialog } from "../ui/dialog.js";
 import { count, h, labelled } from "../ui/dom.js";
 import { notice, problemText, toast } from "../ui/states.js";
+
+/** `lost` gathers the names whose try got no reply, and so may have made the role. */
+export async function putNewRole(tenant, name, permissions, lost) {
+  const path = url`tenants/${tenant}/roles/${name}`;
+  try {
+    return await api("PUT", path, { permissions }, unchanged());
+  } catch (error) {
+    if (error.status === 0 || error.status >= 500) lost.add(name);
+    if (error.status !== 412) throw error;
+  }
+  const role = lost.has(name) && (await api("GET", path));
+  if (role && !changedCollections(role.permissions, permissions).length) return role;
+  throw new Error("There is a role with this name already.");
+}
 
 async function askAndCreate(tenant, { title, action, name = "", permissions = {}, extra }) {
   const input = h("input", {
@@ -15,14 +31,14 @@ async function askAndCreate(tenant, { title, action, name = "", permissions = {}
     autofocus: true,
     autocomplete: "off",
   });
+  const [tries, warned] = [new Set(), new Set()];
   async function submit() {
     const wanted = input.value.trim();
     if (/^\.{0,2}$/.test(wanted)) throw new Error("Give the role a name.");
-    try {
-      return await api("PUT", url`tenants/${tenant.id}/roles/${wanted}`, { permissions }, unchanged());
-    } catch (error) {
-      throw error.status === 412 ? new Error("There is a role with this name already.") : error;
-    }
+    const namesake = !warned.has(wanted) && (await namesakeWarning(tenant.id, wanted));
+    warned.add(wanted);
+    if (namesake) throw new Error(`${namesake} Choose another name, or confirm this one.`);
+    return putNewRole(tenant.id, wanted, permissions, tries);
   }
   const role = await dialog({ title, action, submit, content: [labelled("Name", input), extra] });
   if (!role) return;
@@ -39,13 +55,7 @@ export function createRole({ tenant }) {
 /** What a role of this tenant may not hold is left out, action by action, and the dialog says so. */
 export async function copyRole({ tenant, role, draft }) {
   const permissions = draft.permissions;
-  let problems = [];
-  try {
-    ({ problems } = await describe(tenant.id, permissions, "the copy"));
-  } catch (error) {
-    toast(error.message, "error");
-    return;
-  }
+  const { problems } = await describe(tenant.id, permissions, "the copy");
   for (const { path } of problems) {
     const [name, action] = path;
     if (!action || action === "read") delete permissions[name];
@@ -79,31 +89,31 @@ export async function copyRole({ tenant, role, draft }) {
   });
 }
 
-export async function deleteRole({ tenant, role, draft, members }) {
-  const holders = members.filter((member) => holds(member, role, tenant.id)).length;
-  const losing =
-    tenant.id === NO_TENANT
-      ? "Its members in every tenant will lose it at once. "
-      : holders
-        ? `${count(holders, "member")} will lose it at once. `
-        : "";
+export async function deleteRole({ tenant, role, draft }) {
+  const path = url`tenants/${tenant.id}/roles/${role.name}`;
+  const content = h("p");
+  let told;
+  async function countHolders() {
+    const earlier = told ?? 0;
+    told = (await loadHolders(tenant.id, role)).length;
+    content.textContent = `${told ? `${count(told, "member")} will lose it at once. ` : ""}This cannot be undone.`;
+    return told > earlier;
+  }
   async function submit() {
+    if (await countHolders())
+      throw new Error("The role has just gained members. Confirm again to delete it.");
     try {
-      await api("DELETE", url`tenants/${tenant.id}/roles/${role.name}`, undefined, unchanged(draft.revision));
+      await api("DELETE", path, undefined, unchanged(draft.revision));
     } catch (error) {
-      throw error.status === 412
-        ? new Error("Someone else has changed this role. Reload the page to see how.")
-        : error;
+      if (error.status !== 412) throw error;
+      if (await api("GET", path).catch(unless(404)))
+        throw new Error("Someone else has changed this role. Reload the page to see how.");
     }
     return true;
   }
+  await countHolders();
   if (
-    !(await confirm({
-      title: `Delete ${role.name}?`,
-      text: `${losing}This cannot be undone.`,
-      action: "Delete role",
-      submit,
-    }))
+    !(await dialog({ title: `Delete ${role.name}?`, content, action: "Delete role", kind: "danger", submit }))
   )
     return;
   guardLeaving(() => false);

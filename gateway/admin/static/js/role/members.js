@@ -1,99 +1,116 @@
-// Who holds the role in this tenant.
+// Who holds the role: in this tenant, and for a shared role wherever the admin may look.
 
-import { assign, holds, loadMembers, person } from "../data.js";
+import { loadMembers, person, tenantName } from "../data.js";
+import { Overtaken, assign, holds, loadHolders, ownLoss, startOver } from "../membership.js";
 import { link } from "../router.js";
 import { confirm, dialog } from "../ui/dialog.js";
 import { badge, button, fill, focusPage, h } from "../ui/dom.js";
 import { personCell, table } from "../ui/parts.js";
-import { empty, toast } from "../ui/states.js";
+import { empty, notice, toast } from "../ui/states.js";
 import { userSearch } from "../ui/user-search.js";
 
 export function membersPanel(page, onchange) {
-  const { tenant, role, people } = page;
+  const { me, tenant, role, people } = page;
   const mayAssign = page.mayWrite && role.assignable;
   const list = h("div");
-  const heldBy = (user) => page.members.find((member) => member.user === user);
-  const holders = () =>
-    role.users ??
-    page.members.filter((member) => holds(member, role, tenant.id)).map((member) => member.user);
 
-  async function change(user, name) {
-    try {
-      await assign(tenant.id, user, name, heldBy(user));
-    } catch (error) {
-      throw error.status === 412
-        ? new Error("Someone else has just changed this user's role. Try again to replace it.")
-        : error;
-    } finally {
-      page.members = await loadMembers(tenant.id).catch(() => page.members);
-      draw();
-      onchange();
-    }
-    return true;
+  async function refresh() {
+    page.holders = await loadHolders(tenant.id, role, people.users).catch(() => page.holders);
+    draw();
+    onchange();
   }
 
-  async function remove({ user, name }) {
-    const text = `${name} will lose ${role.name} in ${tenant.name} at once.`;
-    if (
-      await confirm({
-        title: `Remove ${name}?`,
-        text,
-        action: "Remove member",
-        submit: () => change(user, null),
-      })
-    ) {
-      focusPage();
-      toast(`Removed ${name}.`);
-    }
+  async function remove(member, { name }) {
+    const loss = ownLoss(page, member);
+    const text = `${name} will lose ${role.name} in ${tenantName(me, member.tenant)} at once. ${loss ?? ""}`;
+    const submit = () => assign(member.tenant, member.user, null, member).then(() => true);
+    const isRemoved = await confirm({ title: `Remove ${name}?`, text, action: "Remove member", submit });
+    if (isRemoved && loss) return startOver();
+    await refresh();
+    if (!isRemoved) return;
+    focusPage();
+    toast(`Removed ${name}.`);
   }
 
   async function add() {
-    const choices = h("div.choices", { role: "radiogroup", "aria-label": "Users" });
-    const choice = (each) => {
-      const held = heldBy(each.user);
-      return h(
-        "label.choice",
-        {},
-        h("input", { type: "radio", name: "user", value: each.user }),
-        personCell(each),
-        held && badge(`Replaces ${held.role}`, "warning"),
-      );
-    };
-    const show = (found, query) => {
-      const byId = query &&
-        !found.length &&
-        !query.includes("@") && { user: query, name: `The user with the id ${query}` };
-      const offered = byId ? [byId] : found.filter(({ user }) => !holders().includes(user));
+    const held = new Map((await loadMembers(tenant.id)).map((member) => [member.user, member]));
+    const warning = h("div");
+    const chosen = () => choices.querySelector(":checked")?.value;
+    const loss = () => ownLoss(page, held.get(chosen()), role);
+    const warn = () => fill(warning, loss() && notice("warning", loss()));
+    const choices = h("div.choices", { role: "radiogroup", "aria-label": "Users", onchange: warn });
+    let shown = [];
+
+    function show(found, query, isSearching) {
+      shown = [found, query];
+      const earlier = chosen();
+      const choice = (each) =>
+        h(
+          "label.choice",
+          {},
+          h("input", { type: "radio", name: "user", value: each.user, checked: each.user === earlier }),
+          personCell(each),
+          held.has(each.user) && badge(`Replaces ${held.get(each.user).role}`, "warning"),
+        );
+      const offered = found.filter(({ user }) => !holds(held.get(user), role, tenant.id));
+      const nobody =
+        found.length || !query ? "Nobody to add." : "There is no such user among those you may see.";
       fill(
         choices,
         offered.map(choice),
-        !offered.length && h("p.footnote", {}, "Nobody to add. Search by a whole email address, or by id."),
+        !offered.length && h("p.footnote", {}, isSearching ? "Searching…" : nobody),
       );
-    };
-    const submit = () => {
-      const user = choices.querySelector(":checked")?.value;
+      warn();
+    }
+
+    async function submit() {
+      const user = chosen();
       if (!user) throw new Error("Choose a user.");
-      return change(user, role.name);
-    };
-    const content = [userSearch(tenant.id, people.users, show), choices];
-    if (await dialog({ title: `Add a member to ${role.name}`, content, action: "Assign role", submit }))
-      toast("Assigned. It applies from their next request.");
+      const isOwnLoss = Boolean(loss());
+      try {
+        await assign(tenant.id, user, role, held.get(user));
+      } catch (error) {
+        if (error instanceof Overtaken) {
+          if (error.member) held.set(user, error.member);
+          else held.delete(user);
+          show(...shown);
+        }
+        throw error;
+      }
+      return { isOwnLoss };
+    }
+
+    const content = [userSearch(tenant.id, people, show), choices, warning];
+    const done = await dialog({
+      title: `Add a member to ${role.name}`,
+      content,
+      action: "Assign role",
+      submit,
+    });
+    if (done?.isOwnLoss) return startOver();
+    await refresh();
+    if (done) toast("Assigned. It applies from their next request.");
   }
 
   function draw() {
-    const rows = holders().map((user) => {
-      const who = person(people.users, user);
+    const isSpread = page.holders.some((member) => member.tenant !== tenant.id);
+    const rows = page.holders.map((member) => {
+      const who = person(people.users, member.user);
+      const where = tenantName(me, member.tenant);
+      const label = isSpread ? `Remove ${who.name} in ${where}` : `Remove ${who.name}`;
       const action =
         page.mayWrite &&
         !role.users &&
-        button("Remove", () => remove(who), { kind: "quiet", "aria-label": `Remove ${who.name}` });
-      return [personCell(who, link(tenant.id, "users", user)), h("div.actions", {}, action)];
+        button("Remove", () => remove(member, who), { kind: "quiet", "aria-label": label });
+      const cells = [personCell(who, link(member.tenant, "users", member.user)), isSpread && where];
+      return [...cells.filter(Boolean), h("div.actions", {}, action)];
     });
     const why =
       role.source === "file"
         ? "Users who get it from their CMS account or token are not listed."
-        : `Nobody holds this role in ${tenant.name}.`;
-    fill(list, rows.length ? table(["Member", ""], rows) : empty("No members yet", why));
+        : `Nobody holds this role in ${role.source === "cms" ? tenant.name : "a tenant that you manage"}.`;
+    const columns = isSpread ? ["Member", "Tenant", ""] : ["Member", ""];
+    fill(list, rows.length ? table(columns, rows) : empty("No members yet", why));
   }
 
   draw();

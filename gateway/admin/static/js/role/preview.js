@@ -1,7 +1,7 @@
 // A real document as the draft would let a member see it.
 
 import { api, url } from "../api.js";
-import { holds, person } from "../data.js";
+import { person } from "../data.js";
 import { isGranted } from "../model/rules.js";
 import { badge, count, debounced, fill, h, labelled, select } from "../ui/dom.js";
 import { empty, errorNotice, failed, loading, notice } from "../ui/states.js";
@@ -54,9 +54,7 @@ export function previewPanel(page) {
 
   /** "Current user" in a filter needs somebody to stand for: a member, if the role has one. */
   function listViewers() {
-    const holders =
-      role.users ??
-      page.members.filter((member) => holds(member, role, tenant.id)).map((member) => member.user);
+    const holders = page.holders.filter((member) => member.tenant === tenant.id).map((member) => member.user);
     const ids = [...new Set([...holders, me.user, ...page.people.users.map((each) => each.user)])].filter(
       Boolean,
     );
@@ -71,10 +69,10 @@ export function previewPanel(page) {
   async function ask() {
     if (!collection) return fill(body, empty("Nothing to preview", "There are no collections."));
     const mine = ++turn;
-    // A back-reference lists only the rows that the role reads in the other collection.
-    const needed = [collection.name, ...collection.joined];
+    // Back-references and $can depend on the rules of other collections, unless those are at fault.
+    const isNeeded = (name) => name === collection.name || !page.verdicts.problems(name).length;
     const permissions = Object.fromEntries(
-      Object.entries(draft.permissions).filter(([name]) => needed.includes(name)),
+      Object.entries(draft.permissions).filter(([name]) => isNeeded(name)),
     );
     const rules = role.source === "store" ? { permissions } : { source: role.source };
     body.setAttribute("aria-busy", "true");
@@ -124,6 +122,7 @@ export function previewPanel(page) {
     body.setAttribute("aria-busy", "true");
     askSoon();
   });
+  page.verdicts.onChange(() => body.querySelector(".notice.error") && askSoon());
   const refresh = () => {
     user = undefined;
     listViewers();

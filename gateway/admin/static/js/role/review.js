@@ -14,10 +14,13 @@ import {
   soleRule,
 } from "../model/rules.js";
 import { h } from "../ui/dom.js";
+import { maskWords } from "./masks.js";
+import { grantedAnyway } from "./other-roles.js";
 import { warnings } from "./rules-panel.js";
 
 /** `before` and `after` map the names of the changed collections to their actions. */
-export async function review({ tenant, collections }, before, after) {
+export async function review(page, before, after) {
+  const { tenant, collections } = page;
   const [old, now] = await Promise.all(
     [before, after].map((each) => describe(tenant.id, Object.fromEntries(each))),
   );
@@ -43,7 +46,7 @@ export async function review({ tenant, collections }, before, after) {
       {},
       h("h3", {}, name),
       actions.map(item),
-      collection && warnings(is, collection),
+      collection && [warnings(is, collection), grantedAnyway(page, collection, is)],
     );
   };
   return [...after.keys()].map(section);
@@ -72,6 +75,13 @@ function partChanges(was, is, action, collection) {
   if (!differs((rule) => rule.fields)) return found;
   if (!FIELD_ACTIONS.includes(action)) return [];
   const sets = rules.map((rule) => parseFields(rule.fields));
+  const masks = sets.map((set) => Object.entries(set.mask).map((entry) => maskWords(...entry)));
+  found.push(
+    ...masks[0]
+      .filter((words) => !masks[1].includes(words))
+      .map((words) => line("removed", `mask: ${words}`)),
+    ...masks[1].filter((words) => !masks[0].includes(words)).map((words) => line("added", `mask: ${words}`)),
+  );
   const listed = new Set(collection.nodes.map((node) => node.path));
   const unlisted = [...new Set(sets.flatMap((set) => [...set.include, ...set.exclude]))].filter(
     (path) => path !== "*" && !listed.has(path),

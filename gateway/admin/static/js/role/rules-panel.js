@@ -1,17 +1,28 @@
 // Above an open collection's fields: which rows each action reaches, rules in words, and warnings.
 
 import { doubtAbout, parseFilter } from "../model/filter.js";
-import { COLUMNS, LABELS, isDrawable, isGranted, soleRule, unwritableRequired } from "../model/rules.js";
+import {
+  COLUMNS,
+  LABELS,
+  hasPlainFields,
+  isDrawable,
+  isGranted,
+  isMasking,
+  soleRule,
+  unwritableRequired,
+} from "../model/rules.js";
 import { fill, h } from "../ui/dom.js";
 import { notice, problemText } from "../ui/states.js";
 import { filterBuilder } from "./filter-builder.js";
+import { maskList } from "./masks.js";
+import { grantedAnyway } from "./other-roles.js";
 
 export function rulesPanel(page, collection, edit) {
   const { draft, verdicts, editable } = page;
   const actions = () => draft.actions(collection.name);
   const [lines, notices] = [h("div.rule-lines"), h("div.rule-notices")];
   const wordBoxes = new Map();
-  let drawn = null;
+  let [drawn, masks] = [null, null];
 
   function line(action) {
     const rule = soleRule(actions()[action]);
@@ -21,12 +32,14 @@ export function rulesPanel(page, collection, edit) {
     const builder =
       filter &&
       (editable || isDrawable(actions()[action])) &&
-      filterBuilder({ collection, action, filter, onchange, editable });
+      filterBuilder({ collection, collections: page.collections, action, filter, onchange, editable });
+    const hasMasks = action === "read" && editable && hasPlainFields(actions().read);
+    if (action === "read") masks = hasMasks ? maskList(collection, actions, edit) : null;
     return h(
       "div.rule-line",
       { role: "group", "aria-label": `${LABELS[action]} rows of ${collection.name}` },
       h("span.strong", {}, LABELS[action]),
-      h("div", {}, builder, wordBoxes.get(action)),
+      h("div", {}, builder, hasMasks && masks.element, wordBoxes.get(action)),
     );
   }
 
@@ -54,8 +67,9 @@ export function rulesPanel(page, collection, edit) {
   function refresh() {
     const granted = COLUMNS.filter((action) => isGranted(actions()[action]));
     for (const { action, input } of extras) input.checked = isGranted(actions()[action]);
-    if (granted.join() === drawn) return;
+    if (granted.join() === drawn) return masks?.refresh();
     drawn = granted.join();
+    masks = null;
     wordBoxes.clear();
     fill(
       lines,
@@ -81,7 +95,8 @@ export function rulesPanel(page, collection, edit) {
   }
 
   function refreshVerdicts() {
-    for (const [action, box] of wordBoxes) showWords(box, action, !isDrawable(actions()[action]));
+    for (const [action, box] of wordBoxes)
+      showWords(box, action, !isDrawable(actions()[action]) || (!editable && isMasking(actions()[action])));
     for (const { action, words } of extras)
       showWords(words, action, isGranted(actions()[action]) && actions()[action] !== true);
     fill(
@@ -90,6 +105,7 @@ export function rulesPanel(page, collection, edit) {
         .problems(collection.name)
         .map((problem) => notice("error", problemText({ ...problem, path: problem.path.slice(1, 2) }))),
       warnings(actions(), collection),
+      grantedAnyway(page, collection, actions()),
       collection.problem &&
         notice("warning", `Some fields may be missing from this list. ${collection.problem}`),
     );

@@ -1,26 +1,18 @@
 // The bar that shows unsaved changes, and the way from there to the store.
 
-import { api, unchanged, url } from "../api.js";
-import { changedActions } from "../model/draft.js";
+import { api, unchanged, unless, url } from "../api.js";
+import { Draft, changedCollections } from "../model/draft.js";
 import { reload } from "../router.js";
 import { confirm, dialog } from "../ui/dialog.js";
 import { button, count, focusPage, h } from "../ui/dom.js";
 import { notice, toast } from "../ui/states.js";
+import { putNewRole } from "./lifecycle.js";
 import { review } from "./review.js";
-
-const CONFLICT = Symbol("conflict");
 
 export function saveBar(page) {
   const { draft } = page;
   const status = h("span", { role: "status" });
-  let isSaving = false;
 
-  async function onsave() {
-    if (isSaving) return;
-    isSaving = true;
-    await save(page).catch((error) => toast(error.message, "error"));
-    isSaving = false;
-  }
   async function ondiscard() {
     const text = "The role goes back to how it was last saved.";
     if (
@@ -41,7 +33,7 @@ export function saveBar(page) {
     { hidden: true },
     status,
     button("Discard", ondiscard),
-    button("Review and save", onsave, { kind: "primary" }),
+    button("Review and save", () => save(page), { kind: "primary" }),
   );
   draft.onChange(() => {
     element.hidden = !draft.changed.length;
@@ -56,7 +48,7 @@ const picked = (names, actionsOf) => new Map(names.map((name) => [name, actionsO
 async function save(page) {
   const { draft, role } = page;
   if (!draft.changed.length) return;
-  const { changes, permissions } = draft;
+  const { changes } = draft;
   const before = picked(draft.changed, (name) => draft.saved.get(name));
   const content = await review(
     page,
@@ -65,61 +57,69 @@ async function save(page) {
   );
   // The toggles still work while the list loads.
   if (JSON.stringify(changes) !== JSON.stringify(draft.changes)) return save(page);
-  const submit = () =>
-    api("PATCH", pathOf(page), { permissions: changes }, unchanged(draft.revision)).catch((error) => {
-      if (error.status === 412) return CONFLICT;
-      throw error;
-    });
-  const result = await dialog({
+  const outcome = await dialog({
     title: `Save ${role.name}?`,
     content,
     action: "Save changes",
     cancel: "Keep editing",
-    submit,
+    submit: () => write(page, changes),
     wide: true,
   });
-  if (result === CONFLICT) await settleConflict(page);
-  else if (result) saved(page, result, permissions);
-}
-
-function saved({ draft }, role, sent) {
-  draft.markSaved(role, sent);
-  focusPage();
-  toast("Saved. It applies from the next request.");
-}
-
-async function settleConflict(page) {
-  const { draft } = page;
-  let latest;
-  try {
-    latest = await api("GET", pathOf(page));
-  } catch (error) {
-    if (error.status !== 404) throw error;
-    return offerToRestore(page);
+  if (outcome?.isDeleted) await offerToRestore(page);
+  else if (outcome?.latest) await settleClashes(page, outcome.latest);
+  else if (outcome) {
+    focusPage();
+    toast(
+      `Saved${outcome.isMerged ? ", together with someone else's changes" : ""}. It applies from the next request.`,
+    );
   }
+}
+
+/** Stores the reviewed changes, on top of a newer version if they do not clash with it. */
+async function write(page, changes) {
+  const { draft, collections } = page;
+  // A copy, since the toggles still work while the request is under way.
+  const sent = new Draft(
+    { revision: draft.revision, permissions: Object.fromEntries(draft.saved) },
+    collections,
+  );
+  sent.apply(changes);
+  const reviewed = sent.permissions;
+  for (;;) {
+    let latest = await api(
+      "PATCH",
+      pathOf(page),
+      { permissions: sent.changes },
+      unchanged(sent.revision),
+    ).catch(unless(412));
+    if (!latest) {
+      latest = await api("GET", pathOf(page)).catch(unless(404));
+      if (!latest) return { isDeleted: true };
+      if (sent.clashesWith(latest).length) return { latest };
+      sent.rebase(latest);
+      // Nothing is left to send after a save whose reply was lost.
+      if (sent.changed.length) continue;
+    }
+    draft.markSaved(latest, reviewed);
+    return { isMerged: changedCollections(reviewed, latest.permissions).length > 0 };
+  }
+}
+
+async function settleClashes(page, latest) {
+  const { draft } = page;
   const theirs = new Map(Object.entries(latest.permissions));
-  const changedBy = (name) => changedActions(draft.saved.get(name), theirs.get(name));
-  const names = [...new Set([...draft.saved.keys(), ...theirs.keys()])].filter(
-    (name) => changedBy(name).length,
-  );
-  const clashes = names.flatMap((name) =>
-    changedActions(draft.saved.get(name), draft.actions(name))
-      .filter((action) => changedBy(name).includes(action))
-      .map((action) => `${action} on ${name}`),
-  );
+  const names = changedCollections(Object.fromEntries(draft.saved), latest.permissions);
   const content = [
-    h(
-      "p",
-      {},
-      `Nothing of yours was saved. ${names.length ? "This is what they changed:" : "Their version grants the same as before."}`,
-    ),
+    h("p", {}, "Nothing of yours was saved. This is what they changed:"),
     await review(
       page,
       picked(names, (name) => draft.saved.get(name)),
       picked(names, (name) => theirs.get(name)),
     ),
-    clashes.length > 0 &&
-      notice("warning", `You both changed ${clashes.join(", ")}. Keeping yours replaces theirs there.`),
+    notice(
+      "warning",
+      `You both changed ${draft.clashesWith(latest).join(", ")}. Keeping yours replaces theirs there, and nowhere else.`,
+    ),
   ];
   const choice = await dialog({
     title: "Someone else has changed this role",
@@ -137,7 +137,8 @@ async function settleConflict(page) {
 
 async function offerToRestore(page) {
   const content = h("p", {}, "You can create it again as you have it now. It will have no members.");
-  const submit = () => api("PUT", pathOf(page), { permissions: page.draft.permissions }, unchanged());
+  const tries = new Set();
+  const submit = () => putNewRole(page.tenant.id, page.role.name, page.draft.permissions, tries);
   const role = await dialog({
     title: "Someone else has deleted this role",
     content,

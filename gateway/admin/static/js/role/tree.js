@@ -64,8 +64,7 @@ export function treePanel(page, follow) {
       focusPage();
     };
     const remove = (name) =>
-      page.editable &&
-      button("Remove", () => drop(name), { kind: "link", "aria-label": `Remove ${name}` });
+      page.editable && button("Remove", () => drop(name), { kind: "link", "aria-label": `Remove ${name}` });
     fill(
       orphans,
       names.map((name) =>

@@ -47,6 +47,13 @@ export function dialog({
       resolve(undefined);
     };
     const footer = h("footer", {}, dismiss, other && button(other[0], () => finish(other[1])), main);
+    // The second click of the double-click that opened the dialog may land on one of its buttons.
+    const ignoreSecondClick = (event) => {
+      if (event.detail < 2) return;
+      event.preventDefault();
+      event.stopPropagation();
+    };
+    footer.addEventListener("click", ignoreSecondClick, { capture: true });
     const form = h(
       "form",
       { onsubmit },

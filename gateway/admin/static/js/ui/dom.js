@@ -49,7 +49,15 @@ export function icon(name) {
   return svg;
 }
 
-export function button(label, onclick, { kind = "plain", symbol, ...properties } = {}) {
+/** While the promise that `work` returns is pending, the button is busy and takes no second click. */
+export function button(label, work, { kind = "plain", symbol, ...properties } = {}) {
+  async function onclick({ currentTarget }) {
+    if (currentTarget.hasAttribute("aria-busy")) return;
+    const pending = work?.();
+    if (!(pending instanceof Promise)) return;
+    currentTarget.setAttribute("aria-busy", "true");
+    await pending.finally(() => currentTarget.removeAttribute("aria-busy"));
+  }
   return h(
     `button.button.${kind}`,
     { type: "button", onclick, ...properties },
@@ -92,7 +100,8 @@ export function count(number, noun) {
 }
 
 export function matches(query, ...texts) {
-  return texts.some((text) => text?.toLowerCase().includes(query.toLowerCase()));
+  const folded = (text) => text.normalize().toLowerCase();
+  return texts.some((text) => text && folded(text).includes(folded(query)));
 }
 
 export function debounced(work, milliseconds) {

@@ -1,0 +1,36 @@
+// Roles add up, so this one cannot take away what a role that every signed-in user holds gives.
+
+import { OFF, parseFields } from "../model/fields.js";
+import { COLUMNS, FIELD_ACTIONS, LABELS, fieldState, isGranted, rulesOf } from "../model/rules.js";
+import { notice } from "../ui/states.js";
+
+const NAMED = 8;
+
+/** A warning for each such role that grants rows or fields of the collection which `actions` withhold. */
+export function grantedAnyway({ roles, role }, collection, actions) {
+  const others = role.source === "file" ? [] : roles.filter((each) => each.everyone);
+  return others.flatMap(({ name, permissions }) =>
+    COLUMNS.map((action) => {
+      const theirs = Object.hasOwn(permissions, collection.name) ? permissions[collection.name] : {};
+      const what = isGranted(theirs[action]) && beyond(actions, theirs, action, collection);
+      const where = rulesOf(theirs[action]).every((rule) => rule.filter) ? " on some rows" : "";
+      const text = `${LABELS[action]}: “${name}”, which every signed-in user holds, still grants ${what}${where}.`;
+      return what && notice("warning", text);
+    }),
+  );
+}
+
+function beyond(mine, theirs, action, collection) {
+  if (!isGranted(mine[action])) return "this action";
+  const shows = (actions, node) =>
+    fieldState(actions, action, node) !== OFF &&
+    !rulesOf(actions[action]).every((rule) => node.path in parseFields(rule.fields).mask);
+  const paths = (FIELD_ACTIONS.includes(action) ? collection.nodes : [])
+    .filter((node) => !node.children.length && shows(theirs, node) && !shows(mine, node))
+    .map((node) => node.path);
+  const fields =
+    paths.slice(0, NAMED).join(", ") + (paths.length > NAMED ? ` and ${paths.length - NAMED} more` : "");
+  const rows =
+    rulesOf(mine[action]).every((rule) => rule.filter) && "this action whatever the conditions here";
+  return [fields, rows].filter(Boolean).join(", and ");
+}

@@ -1,0 +1,32 @@
+"""Role names: any script and emoji, in one spelling, so that no two roles look the same."""
+
+import unicodedata
+from collections.abc import Iterable
+
+# Joiners, and the tags of flags: they show nothing, but shape the letters or emoji beside them.
+_SHAPING = frozenset("\u200c\u200d" + "".join(map(chr, range(0xE0020, 0xE0080))))
+
+
+def is_displayable(text: str) -> bool:
+    """No control character or line break. An emoji may be newer than Python's tables, and so unassigned."""
+    return all(
+        char.isprintable() or char in _SHAPING or unicodedata.category(char) in ("Zs", "Cn") for char in text
+    )
+
+
+def normalized(name: str) -> str:
+    """Accents composed, every kind of space a plain one, and no joiner where it has nothing to join."""
+    kept = ""
+    for char in name:
+        if unicodedata.category(char) == "Zs":
+            kept += " "
+        elif char not in _SHAPING or not kept[-1:].isascii():
+            kept += char
+    return unicodedata.normalize("NFC", kept)
+
+
+def spelling_among(name: str, existing: Iterable[str]) -> str:
+    """The name as an existing role spells it, or as a new one would. Stored names need not be normalised."""
+    wanted = normalized(name)
+    alike = [each for each in existing if normalized(each) == wanted]
+    return name if name in alike else next(iter(alike), wanted)
