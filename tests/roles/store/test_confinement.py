@@ -64,7 +64,7 @@ def test_only_a_role_of_no_tenant_may_reach_outside(rules, written, path):
     ],
 )
 def test_what_stays_inside_is_accepted(rules, written):
-    assert rules.validate("1", "custom", parse(written)) is None
+    assert rules.validate("1", "custom", parse(written)).keys() == parse(written).keys()
 
 
 @pytest.mark.parametrize(
