@@ -95,6 +95,10 @@ class Dialect(ABC):
         """What is wrong with a path in the routes file that no row, as the policy sees it, can have."""
         return None
 
+    def file_folder(self, collection: Collection) -> Path:
+        """The path of its downloads, where that lies outside the API's own routes."""
+        return ()
+
     def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
         """The fields of the target of which a join may be the inverse, where the routes file names none."""
         return [path for path, targets in target.relations.items() if collection.name in targets]

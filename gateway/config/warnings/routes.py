@@ -17,6 +17,7 @@ _ID = "1"
 
 
 def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
+    yield from _over_files(settings)
     for index, route in enumerate(settings.routes if settings.upstream.headers else ()):
         if route.action is None and (name := _covered(route, settings)):
             effect = (
@@ -29,6 +30,16 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
                 f"this route has `allow` alone and covers the paths of {name}, {effect}; "
                 f"narrow `match`, or add `collection: {name}` and an `action`",
             )
+
+
+def _over_files(settings: Settings) -> Warnings:
+    """Whatever credential goes upstream: a folder of files has no rules of its own there."""
+    for collection in settings.policy.collections.values():
+        folder = () if collection.public_files else settings.dialect.file_folder(collection)
+        for index, route in enumerate(settings.routes if folder else ()):
+            if route.action is None and route.match("GET", (*folder, "any file")) is not None:
+                cause = f"this route serves every file of {collection.name}, whatever its row"
+                yield ("routes", index, "match"), f"{cause}; remove it, since `file_path` serves them"
 
 
 def list_path(collection: Collection, dialect: Dialect) -> Path:

@@ -71,6 +71,9 @@ class Rest(Dialect):
     def misspelling(self, collection: Collection, path: Path) -> str | None:
         return contradictions.misspelling(self._resources[collection.name], path)
 
+    def file_folder(self, collection: Collection) -> Path:
+        return self._resources[collection.name].file_path
+
     def inverse_fields(self, collection: Collection, join: Path, target: Collection) -> Sequence[Path]:
         return self._resources[target.name].stored_relations_to(collection.name)
 

@@ -10,7 +10,7 @@ from tests.upstreams.drf.server import running_drf
 from tests.upstreams.json_server.server import running_json_server
 from tests.upstreams.snapshot import Snapshot
 
-from .site import DATABASE, restore_database, seed_django
+from .site import DATABASE, restore_database, seed_django, seed_newsroom
 
 
 @pytest.fixture(scope="package")
@@ -30,11 +30,11 @@ async def json_server(json_server_url):
 @pytest.fixture(scope="package")
 def django_server(tmp_path_factory):
     directory = tmp_path_factory.mktemp("drf")
-    with running_drf(directory) as url:
+    with running_drf(directory, "jsonapi") as url:
         # In a thread, because a test's event loop may already be set in this one.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(asyncio.run, seed_django(Client(url))).result()
-        yield url, Snapshot(directory / "db.sqlite3")
+        yield url, Snapshot(directory / "db.sqlite3", directory / "media")
 
 
 @pytest.fixture
@@ -43,3 +43,10 @@ def django(django_server):
     url, seeded = django_server
     seeded.restore()
     return Client(url)
+
+
+@pytest.fixture
+async def newsroom(django):
+    """The same, with articles and files."""
+    await seed_newsroom(django)
+    return django

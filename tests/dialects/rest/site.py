@@ -3,6 +3,7 @@
 import time
 from pathlib import Path
 
+import aiohttp
 import jwt
 from ruamel.yaml import YAML
 
@@ -67,6 +68,35 @@ async def seed_django(direct) -> None:
         (await direct.post("/api/notes/", note)).expect(201)
 
 
+async def seed_newsroom(direct) -> None:
+    """Article 6 and the other rows with id 3 are in org 2, the rest in org 1. Odd articles are live."""
+    for n, org in ((1, 1), (2, 1), (3, 2)):
+        (await direct.post("/api/authors/", {"org": org, "name": f"author {n}", "salary": 7000 + n})).expect(
+            201
+        )
+        (await direct.post("/api/labels/", {"org": org, "name": f"label {n}", "secret": "hush"})).expect(201)
+        parts = upload(("org", f"/stock/orgs/{org}/"), ("name", f"file {n}"), name=f"f{n}.txt")
+        (await direct.post("/stock/files/", data=parts)).expect(201)
+    for n, author in enumerate((1, 2, 3, 1, 1, 3), 1):
+        article = {
+            "org": 1 + n // 6,
+            "author": author,
+            "labels": [1, 3],
+            "title": f"T{n}",
+            "secret": f"hush{n}",
+        }
+        (await direct.post("/api/articles/", article | {"state": "live" if n % 2 else "draft"})).expect(201)
+    for org in (1, 1, 2):
+        (await direct.post("/api/comments/", {"org": org, "article": 1, "secret": "hush"})).expect(201)
+
+
+def upload(*texts, name="new.txt") -> aiohttp.FormData:
+    """A form whose part `file` holds its own name."""
+    form = aiohttp.FormData(texts, quote_fields=False)
+    form.add_field("file", name.encode(), filename=name)
+    return form
+
+
 def token(role: str, user: int = 1, tenant=1, **claims) -> str:
     claims |= {"sub": str(user), "roles": [role], "tenant": tenant, "exp": int(time.time()) + 600}
     return jwt.encode(claims, SECRET, "HS256")
@@ -75,9 +105,8 @@ def token(role: str, user: int = 1, tenant=1, **claims) -> str:
 def example(name: str, *, permissions=None, upstream=None, collections=None, **top) -> dict:
     """An example routes file that takes `token`s. With `permissions`, it has the one role `member`."""
     routes = YAML(typ="safe").load(CONFIG / f"{name}.yaml")
-    routes["auth"] = [
-        {"jwt": {"secret": SECRET}, "collection": "users", "roles": "roles", "tenant": "tenant"}
-    ]
+    home = "authors" if name == "jsonapi" else "users"
+    routes["auth"] = [{"jwt": {"secret": SECRET}, "collection": home, "roles": "roles", "tenant": "tenant"}]
     routes["upstream"] |= {"auth_schemes": ["Bearer"], **(upstream or {})}
     for collection, settings in (collections or {}).items():
         routes["collections"][collection] = routes["collections"].get(collection, {}) | settings

@@ -15,6 +15,7 @@ from tests.support.gateways import write_routes
 
 from .site import example
 
+FILES = {"upload": True, "file_fields": ["cover"], "file_path": "/media"}
 DOCS = (Path(__file__).parents[3] / "docs/rest.md").read_text()
 
 
@@ -33,7 +34,13 @@ def test_a_key_overrides_its_own_part_of_the_preset():
         ({"upstream": {"paging": {"in_body": {"total": "count"}}}}, "needs `envelope.list`"),
         ({"upstream": {"params": ["_expand"]}}, "cannot pass _expand"),
         ({"collections": {"posts": {"filterable": {"views": ["gt"]}}}}, "names 'gt'"),
-        ({"collections": {"posts": {"filterable": {"q": ["eq"]}}}}, "described as two things"),
+        ({"collections": {"posts": {"filterable": {"q": ["eq"]}}}}, "parameter q is described as two things"),
+        ({"upstream": {"look_up_params": {"_page": "1"}}}, "parameter _page is described as two things"),
+        ({"upstream": {"paging": {"cursor_param": "c"}}}, "no room for a page number"),
+        ({"collections": {"posts": {"file_fields": ["cover"]}}}, "need `upload: true`"),
+        ({"collections": {"posts": {"upload": True, "file_path": "/media"}}}, "needs `file_fields`"),
+        ({"collections": {"posts": FILES, "comments": FILES}}, "the same `file_path`"),
+        ({"collections": {"posts": {"type": "Post"}}}, "needs `preset: jsonapi`"),
         ({"collections": {"posts": {"path": "/users"}}}, "both have the path /users"),
         ({"collections": {"posts": {"path": "/a/x{b}/posts"}}}, "a whole segment"),
         ({"collections": {"posts": {"drafts": True}}}, "no `drafts`"),
@@ -46,6 +53,26 @@ def test_a_mistake_is_named(tmp_path, changes, complaint):
     load_settings(write_routes(example("json-server"), tmp_path), {})
     with pytest.raises(ConfigError, match=re.escape(complaint)):
         load_settings(write_routes(example("json-server", **changes), tmp_path), {})
+
+
+@pytest.mark.parametrize(
+    ("changes", "complaint"),
+    [
+        (
+            {"permissions": {"authors": {"read": {"fields": {"exclude": ["attributes.salary"]}}}}},
+            "write salary,",
+        ),
+        ({"permissions": {"articles": {"read": {"filter": {"author.attributes.name": "x"}}}}}, "write name,"),
+        ({"collections": {"labels": {"tenant": "relationships.org.data"}}}, "write org,"),
+        ({"collections": {"orgs": {"joins": {"relationships.labels.data": "labels"}}}}, "named like its"),
+        ({"upstream": {"params": ["include"]}}, "cannot pass include"),
+        ({"upstream": {"params": ["filter"]}}, "cannot pass filter"),
+        ({"upstream": {"envelope": {"keep": ["included"]}}}, "remove it from `envelope.keep`"),
+    ],
+)
+def test_a_jsonapi_description_that_would_hide_nothing_is_refused(tmp_path, changes, complaint):
+    with pytest.raises(ConfigError, match=re.escape(complaint)):
+        load_settings(write_routes(example("jsonapi", **changes), tmp_path), {})
 
 
 @pytest.mark.parametrize(("name", "ends_sessions"), [("refresh", False), ("reset_password", True)])

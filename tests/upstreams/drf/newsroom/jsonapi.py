@@ -3,7 +3,7 @@
 # ruff: noqa: RUF012 (the framework takes its settings as class attributes)
 
 from django.urls import include, path
-from newsroom import api
+from newsroom import api, stock
 from newsroom.models import Article, Author, Comment, Label, Org
 from rest_framework import routers
 from rest_framework.filters import SearchFilter
@@ -120,4 +120,4 @@ below_a_row = [
     path("articles/<pk>/relationships/<related_field>", Linkage.as_view(), name="linkage"),
     path("articles/<pk>/<related_field>", Articles.as_view({"get": "retrieve_related"}), name="related"),
 ]
-urlpatterns = [*api.urlpatterns, path("jsonapi/", include(([*router.urls, *below_a_row], "jsonapi")))]
+urlpatterns = [*stock.urlpatterns, path("jsonapi/", include(([*router.urls, *below_a_row], "jsonapi")))]
