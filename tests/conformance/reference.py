@@ -409,7 +409,8 @@ class Reference:
         if "labels" in sent:
             sent["labels"] = sorted({*sent["labels"], *self._unseen_links(before, "labels")})
         visible = {path for path in sent if self.shows(readers, path, _holder(before, path))}
-        changes = {path: v for path, v in sent.items() if path not in visible or v != _get(before, path)}
+        seen = {path: self.shown(readers, path, _holder(before, path)).values() for path in sent}
+        changes = {path: value for path, value in sent.items() if value not in seen[path]}
 
         attempts = [
             self._attempt(collection, before, changes, visible, rules)

@@ -10,6 +10,7 @@ import pytest
 
 from gateway.config import ConfigError
 
+from . import test_properties
 from .compare import read_like_the_reference
 from .generate import STATES, Generator, seeds
 from .model import SECRET, article
@@ -81,6 +82,12 @@ async def test_generated_reads_equal_the_reference(start, driver, seed):
                     else Count(query.collection)
                 )
             await read_like_the_reference(client, caller, query)
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+async def test_generated_updates_equal_the_reference(start, driver, store, seed, monkeypatch):
+    monkeypatch.setattr(test_properties, "Generator", WithValues)
+    await test_properties.test_updates_equal_the_reference(start, driver, store, f"values {seed}")
 
 
 # Times
