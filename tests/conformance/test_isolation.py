@@ -12,7 +12,7 @@ from gateway.tools.loading import load_policy
 
 from .generate import Generator, seeds
 from .model import TARGETS, article
-from .operations import Count, Create, Delete, Get, List, Update, Where, needs
+from .operations import Count, Create, Delete, Feature, Get, List, Update, Where, needs
 from .policy import GUEST, Caller, Policy, routes_file
 
 HOME = "north"
@@ -61,6 +61,9 @@ class Candidates(Generator):
 
     def _confined(self, collection, rule):
         own = {"id": "$CURRENT_TENANT"} if collection == "orgs" else OWN
+        if collection != "orgs" and Feature.RULE_ACROSS not in self.lacks and self.chance(0.5):
+            form = "$some" if self.chance(0.9) else "$none"
+            own = {"org": self.pick([{"$can": "read"}, {form: {"id": "$CURRENT_TENANT"}}])}
         join = "$and" if self.chance(0.93) else "$or"
         return rule | {"filter": {join: [own, rule["filter"]]} if "filter" in rule else own}
 

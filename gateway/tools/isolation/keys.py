@@ -50,6 +50,10 @@ def collection_ways(file: PolicyFile, collection: Collection, ownership: Ownersh
         note = f"the body sets {describe_path(path)} to another tenant"
         example = Example(MEMBER, request_for(Action.UPDATE, parent, settings), note)
         yield Way(f"tenant:{name}", line(file, (*at, "tenant")), words, example)
+    if others := [each.tenant for each in collection.membership_sources if each.tenant != collection.tenant]:
+        words = f"a row of {name} gives a seat in {describe_path(others[0])}, which is not its `tenant`"
+        example = Example(MEMBER, request_for(Action.DELETE, collection, settings), f"{ROW} is a seat in B")
+        yield Way(f"tenant:{name}", line(file, (*at, "tenant")), words, example)
 
 
 def other_ways(file: PolicyFile, holders: Sequence[Holder], ownership: Ownership) -> Iterator[Way]:
@@ -68,14 +72,19 @@ def other_ways(file: PolicyFile, holders: Sequence[Holder], ownership: Ownership
             yield Way(
                 f"files:{name}", at, f"whoever knows its address may download a file of {name}", example
             )
+        if collection.client_ids and collection.has_owners and _has_tenants_in_credentials(file):
+            words = f"whoever creates {name} chooses the id, and owns a tenant that has no rows yet"
+            request = request_for(Action.CREATE, collection, settings)
+            example = Example(MEMBER, request, "the id is one that tenant B's credentials name")
+            yield Way(f"client-ids:{name}", line(file, ("collections", name, "client_ids")), words, example)
     for index, name in enumerate(file.values["upstream"].get("params", ())):
         if name not in settings.dialect.reserved_params:
             words = f"the query parameter {name} goes upstream unjudged"
             example = Example(MEMBER, f"{listing}?{name}=B", "only the CMS knows what it does")
             yield Way(f"param:{name}", line(file, ("upstream", "params", index)), words, example)
     for route in settings.routes:
-        if words := _unchecked(route, file, holders):
-            yield Way(f"route:{route.label}", file.place(route.origin), words, _route_example(route))
+        if why := _unchecked(route, file, holders):
+            yield Way(f"route:{route.label}", file.place(route.origin), why, _route_example(route))
 
 
 def _unchecked(route: Route, file: PolicyFile, holders: Sequence[Holder]) -> str | None:
@@ -99,6 +108,10 @@ def _has_memberships(file: PolicyFile) -> bool:
     return bool(file.values.get("role_sources")) or any(
         each.get("memberships") or "api_key" in each for each in providers
     )
+
+
+def _has_tenants_in_credentials(file: PolicyFile) -> bool:
+    return any(each.keys() & {"tenant", "memberships", "api_key"} for each in file.values.get("auth", ()))
 
 
 def _route_example(route: Route) -> Example:

@@ -8,6 +8,7 @@ import click
 from gateway.config.problems import Problem, did_you_mean
 from gateway.policy.model.describe import listed
 from gateway.policy.model.rules import Action
+from gateway.tools.isolation.confinement import Confinement
 from gateway.tools.isolation.holders import Grant, file_holders, grants_of
 from gateway.tools.isolation.keys import collection_ways, other_ways
 from gateway.tools.isolation.ownership import Ownership
@@ -69,7 +70,8 @@ def _ways_to_rows(file: PolicyFile, grants: list[Grant], ownership: Ownership) -
         if collection.shadow or collection.excluded:
             crossing |= {(name, action) for action in Action}
     while True:
-        by_rules = [(grant, way) for grant in grants for way in row_ways(grant, ownership, crossing)]
+        confinement = Confinement(ownership, crossing)
+        by_rules = [(grant, way) for grant in grants for way in row_ways(grant, confinement)]
         reached = {(grant.collection.name, grant.action) for grant, _ in by_rules}
         if reached <= crossing:
             return [*(way for ways in by_keys.values() for way in ways), *(way for _, way in by_rules)]

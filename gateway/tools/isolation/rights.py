@@ -7,18 +7,21 @@ from gateway.policy.model.conditions import (
     CURRENT_TENANT,
     CURRENT_USER,
     Condition,
-    Predicate,
+    Some,
     Variable,
     leaves,
+    plain_tests,
+    prefixed,
 )
 from gateway.policy.model.describe import describe_path, listed
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection, Schema, resolve
-from gateway.policy.model.values import Path, starts_with
+from gateway.policy.model.values import Path, as_list, starts_with
+from gateway.tools.isolation.confinement import across, is_own_account
 from gateway.tools.isolation.holders import Grant
 from gateway.tools.isolation.ownership import Ownership
 from gateway.tools.isolation.rows import may_place
-from gateway.tools.isolation.ways import Way
+from gateway.tools.isolation.ways import ROW, Way
 
 
 class Input(NamedTuple):
@@ -29,6 +32,7 @@ class Input(NamedTuple):
     path: Path
     rule: str
     beyond_tenant: bool  # The rule gives what a tenant's admin does not hold anyway.
+    denies: bool = False  # A row takes access away, so that deleting it gives some.
 
 
 def right_ways(grants: Sequence[Grant], ownership: Ownership) -> Iterator[Way]:
@@ -37,6 +41,16 @@ def right_ways(grants: Sequence[Grant], ownership: Ownership) -> Iterator[Way]:
         if grant.action in (Action.CREATE, Action.UPDATE):
             yield from _identity(grant, ownership)
             yield from _written_inputs(grant, inputs)
+        elif grant.action is Action.DELETE and (found := [i for i in _read_of(grant, inputs) if i.denies]):
+            rules = listed(dict.fromkeys(each.rule for each in found))
+            words = f"{grant.author} may delete {grant.collection.name}, which keep callers out under {rules}"
+            yield grant.way("grant", words, f"{ROW} is a row that keeps the caller out")
+
+
+def _read_of(grant: Grant, inputs: list[Input]) -> list[Input]:
+    """The inputs in the grant's collection that could give its holder more."""
+    name = grant.collection.name
+    return [each for each in inputs if each.collection == name and (each.beyond_tenant or not grant.admin)]
 
 
 def _identity(grant: Grant, ownership: Ownership) -> Iterator[Way]:
@@ -63,11 +77,13 @@ def _identity(grant: Grant, ownership: Ownership) -> Iterator[Way]:
 def _guarded(grant: Grant, ownership: Ownership) -> list[Path]:
     """The fields that only naming them makes writable. Callers' own password and key are theirs."""
     collection, names = grant.collection, grant.collection.conventions
-    is_own = grant.holder is None or ownership.is_own_account(grant.rule.filter, collection)
+    is_own = grant.holder is None or is_own_account(grant.rule.filter, collection, ownership)
     keys = [] if grant.holder is None else [*names.privileged_fields]
     if grant.action is Action.UPDATE and not is_own:
         keys += [*names.password_fields, *names.account_fields]
-    return [*collection.identity_fields, *((key,) for key in keys)]
+    # A write to a seat is held to what its writer has.
+    identity = [path for path in collection.identity_fields if path not in collection.membership_fields]
+    return [*identity, *((key,) for key in keys)]
 
 
 def _gives_nothing(grant: Grant, path: Path, value: Any) -> bool:
@@ -75,7 +91,7 @@ def _gives_nothing(grant: Grant, path: Path, value: Any) -> bool:
     collection, roles = grant.collection, grant.file.settings.policy.roles
     if value is None or (path == collection.tenant and (grant.scoped or value == CURRENT_TENANT)):
         return True
-    names = value if isinstance(value, list) else [value]
+    names = as_list(value)
     if path not in collection.role_fields or grant.holder is None or any(type(n) is not str for n in names):
         return False
     given = [roles[name] for name in names if name in roles]
@@ -92,18 +108,16 @@ def _written_inputs(grant: Grant, inputs: list[Input]) -> Iterator[Way]:
     chosen = rule.fields.without([*fixed, *collection.identity_fields, *(path for path, _ in rule.set)])
     # `set: { user: $CURRENT_USER }` leaves no choice, and still makes the row name its writer.
     own = [path for path, value in rule.set if value == CURRENT_USER and not collection.is_identity(path)]
-    for kind, how in (("claim", "reads as a claim"), ("grant", "grants access by")):
+    for kind, how in (("claim", "read as a claim by"), ("grant", "which decides access under")):
         found = [
             each
-            for each in inputs
-            if (each.kind, each.collection) == (kind, collection.name)
-            and (chosen.touches(each.path) or each.path in own)
-            and (each.beyond_tenant or not grant.admin)
+            for each in _read_of(grant, inputs)
+            if each.kind == kind and (chosen.touches(each.path) or each.path in own)
         ]
         if found:
             names = listed(map(describe_path, dict.fromkeys(each.path for each in found)))
             rules = listed(dict.fromkeys(each.rule for each in found))
-            words = f"{grant.author} may write {names} of {collection.name}, which {rules} {how}"
+            words = f"{grant.author} may write {names} of {collection.name}, {how} {rules}"
             yield grant.way(kind, words, f"the body holds {names}")
 
 
@@ -120,14 +134,16 @@ def _inputs(grants: Sequence[Grant], ownership: Ownership) -> Iterator[Input]:
         for claim in _claims(condition, values):
             for name, path in _stored_at(claim, ownership):
                 yield Input("claim", name, path, label, is_beyond)
-        for name, path in _grant_fields(condition, collection, schema):
-            yield Input("grant", name, path, label, is_beyond)
+        for name, path, denies in _grant_fields(condition, collection, schema):
+            yield Input("grant", name, path, label, is_beyond, denies)
 
 
 def _claims(condition: Condition, forced: tuple[Any, ...]) -> Iterator[Path]:
-    operands = [each for leaf in leaves(condition) if isinstance(leaf, Predicate) for each in leaf.operands]
-    operands += [each for value in forced for each in (value if isinstance(value, list) else [value])]
-    return (each.claim for each in operands if isinstance(each, Variable) and each.claim)
+    tests = list(plain_tests(condition))
+    operands = [each for test in tests for each in test.operands]
+    operands += [each for value in forced for each in as_list(value)]
+    yield from (each.claim for each in operands if isinstance(each, Variable) and each.claim)
+    yield from (test.path[1:] for test in tests if test.is_of_caller)
 
 
 def _stored_at(claim: Path, ownership: Ownership) -> Iterator[tuple[str, Path]]:
@@ -142,16 +158,23 @@ def _stored_at(claim: Path, ownership: Ownership) -> Iterator[tuple[str, Path]]:
         yield owner.name, path
 
 
-def _grant_fields(condition: Condition, collection: Collection, schema: Schema) -> Iterator[tuple[str, Path]]:
-    """For `shares_via_task.user: $CURRENT_USER`: `user` of shares, and the field that points back."""
+def _grant_fields(
+    condition: Condition, collection: Collection, schema: Schema, denies: bool = False
+) -> Iterator[tuple[str, Path, bool]]:
+    """For `shares_via_task: {$some: {user: $CURRENT_USER, level: 2}}`: user, level and task of shares."""
     for leaf in leaves(condition):
-        if not isinstance(leaf, Predicate) or CURRENT_USER not in leaf.operands:
+        is_negated = denies or getattr(leaf, "negated", False)
+        if (crossed := across(leaf, collection)) is None:
+            if isinstance(leaf, Some):
+                yield from _grant_fields(prefixed(leaf.condition, leaf.path), collection, schema, is_negated)
             continue
-        owner, path = collection, leaf.path
-        while (hop := owner.hop(path)) and hop.rest:
-            table = schema[hop.targets[0]]
-            if hop.relation in owner.joins:
-                inner = table.hop(hop.rest)
-                yield table.name, inner.relation if inner else hop.rest
-                yield from ((table.name, back) for back in owner.inverses.get((hop.relation, table.name), ()))
-            owner, path = table, hop.rest
+        link, inner = crossed
+        tests = [test for test in plain_tests(inner) if test.path and not test.is_of_caller]
+        if not any(CURRENT_USER in test.operands for test in tests):
+            continue
+        for table in (schema[name] for name in collection.links[link]):
+            if link in collection.joins:
+                tested = (hop.relation if (hop := table.hop(test.path)) else test.path for test in tests)
+                paths = (*tested, *collection.inverses.get((link, table.name), ()))
+                yield from ((table.name, path, is_negated) for path in paths)
+            yield from _grant_fields(inner, table, schema, is_negated)

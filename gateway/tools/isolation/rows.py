@@ -6,35 +6,36 @@ from gateway.policy.model.conditions import CURRENT_TENANT, CURRENT_USER
 from gateway.policy.model.describe import describe_path, describe_rows, listed
 from gateway.policy.model.rules import READ_ACTIONS, Action
 from gateway.policy.model.values import starts_with
+from gateway.tools.isolation.confinement import Confinement, is_own_account, names_caller
 from gateway.tools.isolation.holders import Grant
-from gateway.tools.isolation.ownership import Crossing, Ownership, names_caller
+from gateway.tools.isolation.ownership import Ownership
 from gateway.tools.isolation.ways import ROW, Way
 
 
-def row_ways(grant: Grant, ownership: Ownership, crossing: Crossing) -> Iterator[Way]:
+def row_ways(grant: Grant, confinement: Confinement) -> Iterator[Way]:
     if grant.collection.tenant and not grant.scoped and grant.holder:
-        yield from _unscoped(grant, ownership, crossing)
+        yield from _unscoped(grant, confinement)
     elif grant.collection.tenant is None and grant.holder:
-        yield from _untenanted(grant, ownership, crossing)
+        yield from _untenanted(grant, confinement)
 
 
-def _unscoped(grant: Grant, ownership: Ownership, crossing: Crossing) -> Iterator[Way]:
+def _unscoped(grant: Grant, confinement: Confinement) -> Iterator[Way]:
     assert grant.holder is not None
     collection, role = grant.collection, grant.holder.role
     if grant.action is Action.CREATE:
         if collection.is_tenant_itself or not may_place(grant):
             return
-    elif _is_safe_everywhere(grant, ownership, crossing):
+    elif _is_safe_everywhere(grant, confinement):
         return
     words = f"{role.name} may {_does(grant)}, in every tenant"
     yield grant.way("public" if role.public else "all-tenants", words, _about(grant), role.name)
 
 
-def _is_safe_everywhere(grant: Grant, ownership: Ownership, crossing: Crossing) -> bool:
+def _is_safe_everywhere(grant: Grant, confinement: Confinement) -> bool:
     """A write stays open under `tenant: $CURRENT_TENANT`, which a row that is in two tenants passes too."""
     if grant.action in READ_ACTIONS:
-        return ownership.keeps_inside(grant.rule.filter, grant.collection, crossing)
-    return ownership.is_own_account(grant.rule.filter, grant.collection)
+        return confinement.keeps_inside(grant.rule.filter, grant.collection)
+    return is_own_account(grant.rule.filter, grant.collection, confinement.ownership)
 
 
 def may_place(grant: Grant) -> bool:
@@ -46,13 +47,13 @@ def may_place(grant: Grant) -> bool:
     return any(path[0] == collection.tenant[0] for path in paths)
 
 
-def _untenanted(grant: Grant, ownership: Ownership, crossing: Crossing) -> Iterator[Way]:
-    collection = grant.collection
+def _untenanted(grant: Grant, confinement: Confinement) -> Iterator[Way]:
+    collection, ownership = grant.collection, confinement.ownership
     if collection.name in ownership.accounts:
-        why, is_safe = "holds every tenant's accounts", _spares_accounts(grant, ownership, crossing)
+        why, is_safe = "holds every tenant's accounts", _spares_accounts(grant, confinement)
     elif collection.name in ownership.owned:
         names = listed(map(describe_path, ownership.owners(collection)))
-        why, is_safe = f"points into one through {names}", _follows_owners(grant, ownership, crossing)
+        why, is_safe = f"points into one through {names}", _follows_owners(grant, confinement)
     else:
         why, is_safe = _common(grant, ownership)
     if not is_safe:
@@ -71,17 +72,19 @@ def _common(grant: Grant, ownership: Ownership) -> tuple[str, bool]:
     return f"{listed(users)} point at it", is_safe or is_lookup or not users
 
 
-def _spares_accounts(grant: Grant, ownership: Ownership, crossing: Crossing) -> bool:
+def _spares_accounts(grant: Grant, confinement: Confinement) -> bool:
     """A colleague may be read, and not changed: the same account may work in another tenant too."""
     if grant.action in READ_ACTIONS:
-        return ownership.keeps_inside(grant.rule.filter, grant.collection, crossing)
-    return grant.action is Action.CREATE or ownership.is_own_account(grant.rule.filter, grant.collection)
+        return confinement.keeps_inside(grant.rule.filter, grant.collection)
+    return grant.action is Action.CREATE or is_own_account(
+        grant.rule.filter, grant.collection, confinement.ownership
+    )
 
 
-def _follows_owners(grant: Grant, ownership: Ownership, crossing: Crossing) -> bool:
+def _follows_owners(grant: Grant, confinement: Confinement) -> bool:
     collection, action, rule = grant.collection, grant.action, grant.rule
-    owners = ownership.owners(collection)
-    if action is not Action.CREATE and not ownership.keeps_inside(rule.filter, collection, crossing):
+    owners = confinement.ownership.owners(collection)
+    if action is not Action.CREATE and not confinement.keeps_inside(rule.filter, collection):
         return False
     if action in READ_ACTIONS:
         return True
@@ -96,11 +99,11 @@ def _follows_owners(grant: Grant, ownership: Ownership, crossing: Crossing) -> b
         return False  # A forced link is not checked.
     # A new link needs a readable target, so it leads across only where reading does.
     is_free = any(
-        not targets or any((name, Action.READ) in crossing for name in targets)
+        not targets or any((name, Action.READ) in confinement.crossing for name in targets)
         for path, targets in owners.items()
         if path not in forced and rule.fields.touches(path)
     )
-    return not is_free or ownership.keeps_inside(grant.result, collection, crossing)
+    return not is_free or confinement.keeps_inside(grant.result, collection)
 
 
 def _does(grant: Grant) -> str:

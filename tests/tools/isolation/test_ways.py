@@ -19,6 +19,29 @@ SHARES = collection(
 )
 SHARED_WITH_ME = "posts: { read: { filter: { shares_via_post.user: $CURRENT_USER } } }"
 
+SEATS = """
+auth: [{ upstream: {}, collection: people, user: id, roles: role }]
+role_sources:
+  - memberships: { collection: seats, user: user, tenant: org, roles: role, filter: { state: active } }
+collections:
+  people: { auth: true, joins: { seats_via_user: seats } }
+  orgs: { joins: { seats_via_org: seats } }
+  seats: { tenant: org, relations: { org: orgs, user: people } }
+"""
+OWNERS = """
+role_sources: [{ memberships: { collection: orgs, user: boss, tenant: id, role: owner } }]
+collections: { orgs: { relations: { boss: users } } }
+"""
+COLLEAGUES = "people: { read: { filter: { seats_via_user: { $some: { org: $CURRENT_TENANT } } } } }"
+
+
+def comments_where(test):
+    return role(f"comments: {{ read: {{ filter: {{ post: {test} }} }} }}")
+
+
+def posts_of_seat(test):
+    return role(f"posts: {{ read: {{ filter: {{ org.seats_via_org: {test} }} }} }}", ALL)
+
 
 def own(rule):
     return collection(f"users: {{ self: {{ update: {rule} }} }}")
@@ -217,6 +240,108 @@ CASES = {
         [SHARES, role(f"{SHARED_WITH_ME}, shares: {{ read: true, create: true }}")],
         ["grant:r.shares.create"],
     ),
+    # Rule forms
+    "$can": ([COMMENTS, comments_where("{ $can: read }")], []),
+    "$can on a public row": (
+        [COMMENTS, PUBLIC_POSTS, comments_where("{ $can: read }")],
+        ["public:guest.posts.read", "untenanted:r.comments.read"],
+    ),
+    "$can on a shared row": (
+        [COMMENTS, collection("posts: { shared: { open: true } }"), comments_where("{ $can: read }")],
+        ["shared:posts", "untenanted:r.comments.read"],
+    ),
+    "$can of an action that stays inside": (
+        [COMMENTS, PUBLIC_POSTS, comments_where("{ $can: update }")],
+        ["public:guest.posts.read"],
+    ),
+    "$can in every tenant, on the row's tenant": (
+        [role("posts: { read: { filter: { org: { $can: read } } } }", ALL)],
+        [],
+    ),
+    "$can in every tenant, on another link": (
+        [role("posts: { read: { filter: { author: { $can: read } } } }", ALL)],
+        ["all-tenants:r.posts.read"],
+    ),
+    "$some": ([COMMENTS, comments_where("{ $some: { org: $CURRENT_TENANT, open: true } }")], []),
+    "$none": (
+        [COMMENTS, comments_where("{ $none: { org: $CURRENT_TENANT } }")],
+        ["untenanted:r.comments.read"],
+    ),
+    "$FIELD": (
+        [role("posts: { read: { filter: { org: $FIELD.home } } }", ALL)],
+        ["all-tenants:r.posts.read"],
+    ),
+    "a time and a mask": (
+        [
+            role(
+                "posts: { read: { filter: { at: { $gt: $TODAY } }, fields: { mask: { a: { last: 1 } } } } }",
+                ALL,
+            )
+        ],
+        ["all-tenants:r.posts.read"],
+    ),
+    "a claim as a key": (
+        [role("posts: { read: { filter: { $CLAIM.plan: pro } } }"), own("true")],
+        ["claim:self.users.update"],
+    ),
+    "a claim inside $some": (
+        [role("posts: { read: { filter: { author: { $some: { team: $CLAIM.team } } } } }"), own("true")],
+        ["claim:self.users.update"],
+    ),
+    "a grant's other field": (
+        [
+            SHARES,
+            role(
+                "posts: { read: { filter: { shares_via_post: "
+                "{ $some: { user: $CURRENT_USER, level: 2 } } } } }, "
+                "shares: { read: true, update: { fields: [level] }, delete: true }"
+            ),
+        ],
+        ["grant:r.shares.update"],
+    ),
+    "a row that keeps the caller out": (
+        [
+            SHARES,
+            role(
+                "posts: { read: { filter: { shares_via_post: { $none: { user: $CURRENT_USER } } } } }, "
+                "shares: { read: true, delete: true }"
+            ),
+        ],
+        ["grant:r.shares.delete"],
+    ),
+    # Memberships in the CMS
+    "seats, whose writes are checked": (
+        [SEATS, role("seats: { read: true, create: { fields: [user, role] } }")],
+        [],
+    ),
+    "seats with no tenant": (
+        [SEATS.replace("seats: { tenant: org, ", "seats: { "), role("seats: { read: true }")],
+        ["untenanted:r.seats.read"],
+    ),
+    "seats of another tenant than their row's": (
+        [SEATS, collection("seats: { tenant: home }")],
+        ["tenant:seats"],
+    ),
+    "a seat that counts": ([SEATS, posts_of_seat("{ $some: { user: $CURRENT_USER, state: active } }")], []),
+    "a seat that may not count": (
+        [SEATS, posts_of_seat("{ $some: { user: $CURRENT_USER } }")],
+        ["all-tenants:r.posts.read"],
+    ),
+    "a seat and another row's state": (
+        [SEATS, posts_of_seat("{ $some: { user: $CURRENT_USER } }, org.seats_via_org.state: active")],
+        ["all-tenants:r.posts.read"],
+    ),
+    "colleagues by seat": ([SEATS, role(COLLEAGUES)], []),
+    "colleagues, while anyone can be given a seat": (
+        [SEATS, role(COLLEAGUES), "roles: { owner: { permissions: { people: { read: { fields: [] } } } } }"],
+        ["untenanted:owner.people.read", "untenanted:r.people.read"],
+    ),
+    "founding a tenant": (
+        [OWNERS, role("orgs: { create: { set: { boss: $CURRENT_USER } } }", "authenticated: true")],
+        [],
+    ),
+    "choosing a tenant's id": ([OWNERS, collection("orgs: { client_ids: true }")], ["client-ids:orgs"]),
+    "choosing another row's id": ([OWNERS, collection("posts: { client_ids: true }")], []),
 }
 
 
