@@ -5,7 +5,7 @@ from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
 from gateway.dialects.probe import FilterProbe
-from gateway.dialects.rest import contradictions, errors, routes
+from gateway.dialects.rest import contradictions, errors, jsonapi, routes
 from gateway.dialects.rest.description import (
     RestCollectionOptions,
     RestOptions,
@@ -63,7 +63,8 @@ class Rest(Dialect):
             file_fields=tuple(style.file_fields),
             separate_files=True,
             row_keys=(style.id_field,),
-            ignores_case=True,  # Go and ASP.NET do, and the description cannot tell.
+            # Go and ASP.NET ignore case, and the description cannot tell.
+            fold_key=jsonapi.fold_name if api.preset == "jsonapi" else str.casefold,
             password_fields=("password",) if traits.auth else (),
             account_fields=("email", "username") if traits.auth else (),
         )

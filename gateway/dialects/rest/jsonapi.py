@@ -28,6 +28,11 @@ def includes_of(paths: Iterable[str]) -> Includes:
     return tree
 
 
+def fold_name(name: str) -> str:
+    """A server that formats its names takes `home_org` and `homeOrg` for `home-org`."""
+    return name.casefold().replace("-", "").replace("_", "")
+
+
 def is_resource(value: Any) -> bool:
     return type(value) is dict and type(value.get("type")) is str and id_key(value) is not None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.dialects.rest import files, jsonapi, jsonapi_writes, shapes, urls
 from gateway.dialects.rest.description import NAME
+from gateway.dialects.rest.finder import require_tested_fields
 from gateway.dialects.rest.resource import ChildId, Resource, Resources
 from gateway.dialects.rest.scan import make_request
 from gateway.dialects.writes import Writes
@@ -12,6 +13,7 @@ from gateway.errors import Reason, Refusal
 from gateway.messages import Channel, UpstreamRequest
 from gateway.policy.facts import Stored
 from gateway.policy.findings import Finding, NamedFile, PossibleLink
+from gateway.policy.model.conditions import Op, all_of
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Path, Row, id_key
 from gateway.policy.plan import AnyPlan, Plan
@@ -22,7 +24,12 @@ class RestWrites(Writes):
         self._resources = resources
 
     def check_stored(self, plan: Plan, stored: Stored) -> None:
-        urls.refuse_undescribed(self._resources[plan.collection.name], plan.write_tested_paths, [stored.live])
+        resource, never_shown = self._resources[plan.collection.name], plan.collection.unreadable
+        urls.refuse_undescribed(resource, plan.write_tested_paths, [stored.live])
+        # Any other test fails on a missing field, and a `check` may be about one that is only ever sent.
+        negations = [test for test in plan.write_tests if test.negated and test.op is Op.IN]
+        tests = [test for test in negations if test.path[:1] not in never_shown]
+        require_tested_fields(resource, all_of(tests), [stored.live])
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         resource, state = self._resources[plan.collection.name], plan.operation.native

@@ -1,6 +1,6 @@
 """What the policy knows of the upstream's collections."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, tzinfo
 from functools import cached_property
@@ -25,7 +25,8 @@ class Conventions:
     row_type: str | None = None  # The row key that says which fields a row has.
     block_type: str | None = None  # The key that makes an object a block, where `blocks` can be declared.
     polymorphic: tuple[str, str] | None = None  # Keys of collection and id in a many-target relation.
-    ignores_case: bool = False  # The upstream may take a key in any letter case for a field.
+    # Gives one spelling for all the keys that the upstream may take for one field, as `str.casefold` does.
+    fold_key: Callable[[str], str] | None = None
     localized_fields: bool = False  # One array row may hold a value for each locale.
     blank_is_null: bool = False  # The upstream stores "" where it means no value.
     links_need_target: bool = False  # A link to a hidden row does not show, not even as an id.

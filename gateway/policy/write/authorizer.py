@@ -124,7 +124,7 @@ class WriteAuthorizer:
         for rule in (*rules, *self.permissions.rules(collection, Action.READ)):
             named.update(rule.fields.paths(), tested_paths([Part(ALL_ROWS, rule.fields)]))
         all_locales = self.plan.view.locale == ALL_LOCALES
-        check_keys(body, with_prefixes(named), all_locales, self.conventions.ignores_case)
+        check_keys(body, with_prefixes(named), all_locales, self.conventions.fold_key)
         return with_ids(body, collection, all_locales)
 
     def pinned(self, rules: Sequence[BoundRule]) -> set[Path]:

@@ -33,7 +33,7 @@ def with_ids(body: Row, collection: Collection, all_locales: bool) -> Row:
         name, inner = each.place
         if len(inner) == 1:  # Refuses a spelling that would hide one of the block's relations.
             watched = with_prefixes(collection.blocks.get(name, ()))
-            check_keys({inner[0]: each.value}, watched, all_locales, any_case=False)
+            check_keys({inner[0]: each.value}, watched, all_locales, fold=None)
         if declared := declared_targets(collection, each.path, each.blocks):
             links[id(each.holder), each.path[-1]] = each.holder, each.path, declared
     for (_, key), (holder, path, targets) in links.items():

@@ -1,6 +1,6 @@
 """Refuses what an upstream could read differently from the gateway."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC
 from itertools import permutations
@@ -38,25 +38,27 @@ def with_prefixes(paths: Iterable[Path]) -> set[Path]:
     return {path[:length] for path in paths for length in range(1, len(path) + 1)}
 
 
-def check_keys(value: Any, watched: set[Path], all_locales: bool, any_case: bool, path: Path = ()) -> None:
+def check_keys(
+    value: Any, watched: set[Path], all_locales: bool, fold: Callable[[str], str] | None, path: Path = ()
+) -> None:
     """`watched` has every path that the policy names, with its prefixes.
 
-    `any_case`: the upstream may match a body's keys to its fields whatever their case.
+    `fold` is the collection's `fold_key`.
     """
     if type(value) is list:
         for member in value:
-            check_keys(member, watched, all_locales, any_case, path)
+            check_keys(member, watched, all_locales, fold, path)
     elif type(value) is dict:
-        meant = {known[-1].casefold(): known for known in watched if known[:-1] == path} if any_case else {}
+        meant = {fold(known[-1]): known for known in watched if known[:-1] == path} if fold else {}
         for key, child in value.items():
             if (*path, key) in watched:
-                check_keys(child, watched, all_locales, any_case, (*path, key))
+                check_keys(child, watched, all_locales, fold, (*path, key))
             elif path and "." in key and (*path, key.partition(".")[0]) in watched:
                 raise malformed(f"Write {dotted(path)}.{key} as nested objects, not with a dotted key.")
             elif path and all_locales and _holds_watched(child, watched, path):
                 raise malformed(f"Write {dotted(path)} one locale at a time.")
-            elif key.casefold() in meant:
-                raise malformed(f"Write {dotted(meant[key.casefold()])} in exactly that letter case.")
+            elif fold and fold(key) in meant:
+                raise malformed(f"Write {dotted(meant[fold(key)])} in exactly that letter case and spelling.")
 
 
 def _holds_watched(value: Any, watched: set[Path], path: Path) -> bool:

@@ -6,6 +6,7 @@ import json
 import pytest
 
 from tests.support.gateways import ROOT
+from tests.tools.support import run
 from tests.upstreams.npm import npm_install
 
 from .site import example, ids, token
@@ -132,6 +133,7 @@ async def test_a_relationship_route_is_no_way_round(start, newsroom):
         ("POST", "1/relationships/labels", [{"type": "Org", "id": "2"}], "malformed"),
         ("PATCH", "1", {"type": "Article", "id": "2"}, "malformed"),
         ("PATCH", "1", {"type": "Article", "id": "1", "attributes": {"_jsonapi": {}}}, "malformed"),
+        ("PATCH", "1", {"type": "Article", "id": "1", "attributes": {"se-cret": "x"}}, "malformed"),
     ]:
         assert (await write(client, method, f"articles/{target}", data)).reason == reason, (method, target)
     assert (await newsroom.get("/api/articles/")).json == before
@@ -190,6 +192,36 @@ async def test_what_a_page_costs(start, include, authors, asked):
         with gateway.recording() as seen:
             (await client.get(f"/jsonapi/articles?include={include}&page[size]={size}")).expect(200)
         assert sorted(request.url.path.split("/")[2] for request in seen) == asked
+
+
+def test_policy_tests_take_flat_rows_and_real_bodies(tmp_path):
+    foreign = {"type": "Article", "id": "1", "relationships": {"org": {"data": {"type": "Org", "id": "2"}}}}
+    cases = [
+        {
+            "request": "GET /jsonapi/articles",
+            "expect": {"rows": [1], "shown": ["title"], "hidden": ["secret"]},
+        },
+        {
+            "request": "PATCH /jsonapi/articles/1",
+            "body": {"data": foreign},
+            "expect": {"reason": "check_failed"},
+        },
+        {
+            "request": "POST /jsonapi/articles/1/relationships/labels",
+            "body": {"data": labels(2)},
+            "expect": {"written": {"labels": ["1", "2"]}},
+        },
+    ]
+    own = {"id": 1, "org": 1, "author": 1, "labels": [1], "state": "live", "title": "T", "secret": "hush"}
+    suite = {
+        "config": str(ROOT / "config" / "jsonapi.yaml"),
+        "callers": {"ann": {"user": 1, "roles": "writer", "tenant": 1}},
+        "stored": {"articles": [own, own | {"id": 2, "org": 2}], "labels": [{"id": 2, "org": 1}]},
+        "tests": [{"name": case["request"], "caller": "ann", **case} for case in cases],
+    }
+    (path := tmp_path / "jsonapi.tests.yaml").write_text(json.dumps(suite))
+    result = run("test", path)
+    assert result.exit_code == 0, result.output
 
 
 async def test_the_kitsu_client_works_unchanged(start, newsroom):

@@ -54,6 +54,15 @@ async def test_look_ups_see_what_a_plain_read_omits(member, django):
     assert (await django.get("/api/notes/3/")).json["body"] == "note 03"
 
 
+async def test_without_them_a_missing_field_passes_no_write_rule(member, django):
+    rule = {"filter": {"private": {"$ne": True}}}
+    _, client = await member({"read": True, "delete": rule}, **POSTED | {"look_up_params": {}})
+    assert "private" in (await client.delete("/v3/posted/3/")).expect(502).text
+    (await django.get("/api/notes/3/")).expect(200)
+    _, client = await member({"read": True, "delete": rule}, **POSTED)
+    assert [(await client.delete(f"/v3/posted/{key}/")).status for key in (1, 3)] == [204, 403]
+
+
 async def test_a_dropped_parameter_is_named(member):
     _, client = await member({"read": True}, {"drop_params": ["_"], "params": ["lang"]})
     reply = await client.get("/api/notes/?private=true&owner=1&a%2Cb=1&page_size=2&_=1&lang=de")
