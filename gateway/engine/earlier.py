@@ -1,10 +1,13 @@
 """What the earlier items of a batch mean for the next: the rows that they leave, and the caller's rights."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from uuid import uuid4
 
 from gateway.dialects.batches import Forecast
 from gateway.engine import lookup
+from gateway.engine.cascades import Cascades
 from gateway.engine.enforcer import Enforcer
 from gateway.engine.projection import Projected, Projection, cannot_know
 from gateway.errors import Reason, Refusal
@@ -30,12 +33,9 @@ class EarlierItems:
         self._settings = settings
         self._channel = channel
         find = partial(lookup.find, settings.dialect, channel=channel)
+        schema, hides_fields = settings.policy.collections, not settings.dialect.layout.is_offline
         self._rows = Projection(
-            settings.policy.collections,
-            find,
-            settings.limits.id_query_rows,
-            is_atomic,
-            not settings.dialect.layout.is_offline,
+            schema, find, Cascades(schema, settings.limits.id_query_rows), is_atomic, hides_fields
         )
         self._plans: list[AuthorizedPlan] = []
         self._founder: Caller | None = None
@@ -85,7 +85,7 @@ class EarlierItems:
         collection, key = plan.collection, self._key_of(plan)
         before = after = None
         if is_needed or plan.is_caller(key):
-            may_exist = plan.kind is not Kind.CREATE or collection.name in rows.exposed
+            may_exist = plan.kind is not Kind.CREATE or collection.name in rows.cascades.exposed
             before = (await rows.rows(collection, [key], plan.view)).get(key) if may_exist else None
             after = None if plan.kind is Kind.DELETE else await self._written(plan, key, before)
             # To create a row that seemed to exist works only if a cascade has deleted it.
@@ -204,4 +204,21 @@ def _changes_account(plan: AuthorizedPlan, before: Row, after: Projected) -> boo
     conventions = plan.collection.conventions
     names = {*(path[0] for path in plan.collection.identity_fields), *conventions.account_fields}
     sets_password = any((plan.body or {}).get(name) for name in conventions.password_fields)
-    return sets_password or _differs(names, before, after)
+    return sets_password or _differs(names, before, after) or _changes_claims(plan.permissions, before, after)
+
+
+def _changes_claims(held: Permissions, before: Row, after: Projected) -> bool:
+    """Where the upstream identifies callers, `$CLAIM` reads the user's own row."""
+    changed = {
+        name: None if name in after.unknown else after.row.get(name)
+        for name in held.caller.claims
+        if _differs({name}, before, after)
+    }
+    then = Permissions(
+        held.policy,
+        replace(held.caller, claims={**held.caller.claims, **changed}),
+        held.selected,
+        held.shadow,
+    )
+    pairs = product(held.policy.collections.values(), Action)
+    return bool(changed) and any(then.rules(*pair) != held.rules(*pair) for pair in pairs)

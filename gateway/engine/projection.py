@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from gateway.engine.cascades import Cascades, keys_at
 from gateway.engine.fact_loader import Find
-from gateway.errors import Reason, Refusal, over_limit
+from gateway.errors import Reason, Refusal
 from gateway.policy.facts import WITH_TRASH, LookUp, Record
 from gateway.policy.model.conditions import (
     Condition,
@@ -30,7 +31,7 @@ from gateway.policy.model.conditions import (
 )
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import NUMBERS, Path, Row, dotted, id_key, members
+from gateway.policy.model.values import NUMBERS, Row, dotted
 from gateway.policy.query.operation import View
 from gateway.policy.write.spelling import is_doubtful
 
@@ -38,7 +39,6 @@ EVERY_FIELD = "*"
 CASCADE = "it leads to a row that an earlier item deletes, and the upstream may clear it or delete this row"
 
 Answer: TypeAlias = bool | Refusal  # A refusal stands for unknown, and says why.
-RowName: TypeAlias = tuple[str, str]  # A collection and a key.
 
 
 class Projected(NamedTuple):
@@ -65,17 +65,22 @@ class Projection:
 
     schema: Schema
     find_stored: Find
-    max_rows: int
+    cascades: Cascades  # Of the deleted rows, even those that a later item creates again.
     is_atomic: bool  # Otherwise an earlier item may fail while this one goes through.
     hides_fields: bool  # A stored row lacks a field only if the upstream hides it. Not so in the tools.
     written: Mapping[str, Mapping[str, Projected | None]] = field(default_factory=dict)  # None: deleted.
-    deleted: frozenset[RowName] = frozenset()  # Even if a later item creates the row again.
     fetched: dict[tuple[str, View], dict[str, Row | None]] = field(default_factory=dict)  # Shared by all.
 
     def after(self, collection: Collection, key: str, row: Projected | None, was_gone: bool) -> "Projection":
         written = {**self.written, collection.name: {**self.written.get(collection.name, {}), key: row}}
-        deleted = self.deleted | {(collection.name, key)} if was_gone else self.deleted
-        return replace(self, written=written, deleted=deleted)
+        cascades = self.cascades
+        if was_gone:
+            cascades = replace(cascades, deleted=cascades.deleted | {(collection.name, key)})
+        return replace(self, written=written, cascades=cascades)
+
+    @cached_property
+    def _changed(self) -> set[str]:
+        return self.cascades.exposed.union(self.written)
 
     def has_written(self, collection: Collection, key: object) -> bool:
         return str(key) in self.written.get(collection.name, ())
@@ -150,6 +155,28 @@ class Projection:
         rows = {key: row for key, row in {**stored, **written}.items() if row}
         return await self._with_cascades(collection, rows)
 
+    async def _with_cascades(
+        self, collection: Collection, rows: dict[str, Projected]
+    ) -> dict[str, Projected]:
+        if collection.name not in self.cascades.exposed:
+            return rows
+        plain = {key: each.row for key, each in rows.items()}
+        reached = await self.cascades.reached_fields(collection, plain, self._shown)
+        return {
+            key: each._replace(unknown={**each.unknown, **dict.fromkeys(reached[key], CASCADE)})
+            for key, each in rows.items()
+        }
+
+    async def _shown(self, collection: Collection, keys: list[str]) -> dict[str, Row]:
+        try:
+            return {
+                key: each.row for key, each in (await self._overlaid(collection, keys, WITH_TRASH)).items()
+            }
+        except Refusal as refusal:
+            if refusal.reason is not Reason.UPSTREAM_DENIED:
+                raise
+            return {}
+
     # Tests
 
     async def _test_one(
@@ -188,7 +215,7 @@ class Projection:
 
     async def _test_relation(self, link: Some, rows: Mapping[str, Projected]) -> dict[str, Answer]:
         target = self.schema[link.target or ""]
-        linked = {key: _keys_at(each.row, link.path, target) for key, each in rows.items()}
+        linked = {key: keys_at(each.row, link.path, target) for key, each in rows.items()}
         related = await self.rows(target, (key for listed in linked.values() for key in listed))
         passing = await self.test(link.condition, target, related)
         # A row that the upstream hides confirms no negation.
@@ -202,7 +229,7 @@ class Projection:
         if not rows or len(inverses) != 1 or (not self.is_atomic and target.name in self._changed):
             return dict.fromkeys(rows, cannot_know(what, f"an earlier item may change {target.name}"))
         where = one_of(inverses[0], rows)
-        if target.name not in self.exposed and self._changed.isdisjoint(
+        if target.name not in self.cascades.exposed and self._changed.isdisjoint(
             self._crossed(target, link.condition)
         ):
             where = all_of([where, link.condition])  # No other stored row can have come to pass it.
@@ -211,7 +238,7 @@ class Projection:
         answers: dict[str, list[Answer]] = {key: [] for key in rows}
         for key, child in children.items():
             why = child.why_unknown(inverses[0][0]) or (child.may_be_gone and CASCADE)
-            for parent in answers.keys() & _keys_at(child.row, inverses[0], collection):
+            for parent in answers.keys() & keys_at(child.row, inverses[0], collection):
                 answers[parent].append(
                     cannot_know(what, why) if why and passing[key] is True else passing[key]
                 )
@@ -235,92 +262,6 @@ class Projection:
                 yield from self._crossed(self.schema[link.target], link.condition)
             elif isinstance(leaf, Some):
                 yield from self._crossed(collection, prefixed(leaf.condition, leaf.path))
-
-    # Deletes. The routes file does not say which relations cascade, so any may.
-
-    @cached_property
-    def exposed(self) -> set[str]:
-        """The collections that have lost a row, and those from which relations lead to one."""
-        names = {name for name, _ in self.deleted}
-        while more := {each.name for each in self.schema.values() if _links_to(each, names)} - names:
-            names |= more
-        return names
-
-    @cached_property
-    def _changed(self) -> set[str]:
-        return self.exposed.union(self.written)
-
-    async def _with_cascades(
-        self, collection: Collection, rows: dict[str, Projected]
-    ) -> dict[str, Projected]:
-        if not _links_to(collection, self.exposed):
-            return rows
-        links = {key: self._links(collection, each.row) for key, each in rows.items()}
-        lost = await self._lost({name for listed in links.values() for _, name in listed})
-        return {
-            key: each._replace(
-                unknown={**each.unknown, **{p[0]: CASCADE for p, to in links[key] if to in lost}}
-            )
-            for key, each in rows.items()
-        }
-
-    async def _lost(self, start: set[RowName]) -> set[RowName]:
-        """The deleted rows, and those reachable from `start` that a cascade may have deleted."""
-        lost, seen, frontier = set(self.deleted), set(start), start - self.deleted
-        referrers: dict[RowName, list[RowName]] = {}
-        while frontier:
-            if len(seen) > self.max_rows:
-                raise over_limit("The number of rows that a delete may reach", "id_query_rows", self.max_rows)
-            reached = await self._follow(frontier)
-            lost |= {name for name, targets in reached.items() if targets is None}
-            for name, targets in reached.items():
-                for target in targets or ():
-                    referrers.setdefault(target, []).append(name)
-            frontier = referrers.keys() - seen - lost
-            seen |= frontier
-        queue = list(lost)
-        for name in queue:  # It grows on the way.
-            queue += [each for each in referrers.pop(name, ()) if each not in lost]
-            lost.add(name)
-        return lost
-
-    async def _follow(self, names: set[RowName]) -> dict[RowName, list[RowName] | None]:
-        """Where each row points. None for one that the upstream does not show."""
-        reached: dict[RowName, list[RowName] | None] = {}
-        for collection in (self.schema[name] for name in sorted({name for name, _ in names})):
-            if _links_to(collection, self.exposed):
-                keys = sorted(key for name, key in names if name == collection.name)
-                rows = await self._shown(collection, keys)
-                for key in keys:
-                    row = rows[key].row if key in rows else None
-                    reached[collection.name, key] = (
-                        [to for _, to in self._links(collection, row)] if row else None
-                    )
-        return reached
-
-    async def _shown(self, collection: Collection, keys: list[str]) -> dict[str, Projected]:
-        try:
-            return await self._overlaid(collection, keys, WITH_TRASH)
-        except Refusal as refusal:
-            if refusal.reason is not Reason.UPSTREAM_DENIED:
-                raise
-            return {}
-
-    def _links(self, collection: Collection, row: Row) -> list[tuple[Path, RowName]]:
-        return [
-            (path, (name, key))
-            for path, targets in collection.relations.items()
-            for name in self.exposed.intersection(targets)
-            for key in _keys_at(row, path, self.schema[name])
-        ]
-
-
-def _links_to(collection: Collection, names: set[str]) -> bool:
-    return any(not names.isdisjoint(targets) for targets in collection.relations.values())
-
-
-def _keys_at(row: Row, path: Path, target: Collection) -> list[str]:
-    return [key for value in members(row, path) if (key := id_key(value, target.conventions.id_field))]
 
 
 def _why_doubtful(test: Predicate, collection: Collection, projected: Projected) -> str | None:

@@ -113,7 +113,7 @@ class OfflineLayout(Layout):
 
     def __init__(self, own: Layout) -> None:
         self._own = own
-        own.is_offline = True
+        self.is_offline = own.is_offline = True
 
     def envelope(self, plan: Plan, reply: Reply) -> Envelope:
         return Envelope((), (list,))

@@ -200,6 +200,8 @@ class _OfflineCall(pipeline.Call):
 class _OfflineItem(_OfflineCall):
     """An item of a batch, with an outcome of its own."""
 
+    has_passed = False
+
     def __init__(self, settings: Settings, item: RoutedItem, of_batch: Outcome) -> None:
         request, attempt = item.routed.request, of_batch.attempt
         selector = settings.tenant_selection.header or ""
@@ -214,6 +216,7 @@ class _OfflineItem(_OfflineCall):
 
     async def check(self) -> None:
         await super().check()
+        self.has_passed = True
         self._note_checked()
         self._outcome.stripped = sorted(
             self.enforcer.checked.stripped | self.enforcer.plan.operation.left_out
@@ -252,8 +255,10 @@ class _OfflineBatch(Batch):
             calls[-1].outcome.refusal = refusal.cause
             raise
         except RowsUnknown:
-            calls = calls[: max(1, sum(call.is_planned for call in calls))]
+            calls = calls[: sum(call.has_passed for call in calls) + 1]
             calls[-1].outcome.needs_rows = True
+            if not calls[-1].is_planned:
+                outcome.store.assume("the upsert passes as the update or create that the stored rows make it")
             raise
         finally:
             for call in calls:

@@ -5,11 +5,13 @@ from typing import Any
 
 from gateway.dialects.batches import Forecast
 from gateway.dialects.pocketbase.bodies import AUTOGENERATE
-from gateway.dialects.pocketbase.coercion import LIST_AS_TEXT, as_list
+from gateway.dialects.pocketbase.coercion import LIST_AS_TEXT, coerced
+from gateway.dialects.pocketbase.comparisons import stored_date
 from gateway.dialects.pocketbase.conventions import PASSWORD_FIELDS
 from gateway.dialects.pocketbase.field_types import FieldType, FieldTypes, looks_like
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.pocketbase.state import State
+from gateway.limits import Limits
 from gateway.policy.model.values import NUMBERS, Row, as_instant
 from gateway.policy.plan import Plan
 
@@ -22,7 +24,8 @@ _FILLED_IN = "PocketBase fills it in"
 async def forecast(plan: Plan[State], before: Row | None, types: FieldTypes, finder: Finder) -> Forecast:
     collection, state = plan.collection, plan.operation.native
     looks = dict(await types.sample(collection, finder))
-    looks |= {name: looks_like([v]) for name, v in (before or {}).items() if v != "" or name not in looks}
+    if before and "collectionId" in before:  # It is a stored record.
+        looks |= {name: looks_like([v]) for name, v in before.items() if v != "" or name not in looks}
     looks |= dict.fromkeys(types.lists_in(collection), FieldType.LIST)
     row = dict(before) if before else await _new_record(plan, looks, types, finder)
     generated = set() if before else types.generated_in(collection) - {"id"}
@@ -32,12 +35,11 @@ async def forecast(plan: Plan[State], before: Row | None, types: FieldTypes, fin
     for name, value in (plan.body or {}).items():
         if collection.auth and name in PASSWORD_FIELDS:
             continue
-        kind, row[name] = looks.get(name), value
-        if (name,) in collection.relations and kind is FieldType.LIST:
-            row[name] = as_list(value, finder.limits)
-        elif not _is_kept(value, kind) or (
-            type(value) is str and not is_normalised and kind is FieldType.JSON
-        ):
+        kind = looks.get(name)
+        row[name] = _in_type(value, kind, finder.limits)
+        is_link_list = (name,) in collection.relations and kind is FieldType.LIST
+        may_be_parsed = type(value) is str and kind is FieldType.JSON and not is_normalised
+        if may_be_parsed or not (is_link_list or _is_kept(value, kind)):
             unknown[name] = "PocketBase may convert the value that an earlier item writes"
     for name, modifiers in state.modifiers.items():
         if not is_normalised or any(key.endswith(AUTOGENERATE) for key, _ in modifiers):
@@ -56,6 +58,13 @@ async def _new_record(plan: Plan, looks: dict[str, FieldType], types: FieldTypes
         row[name] = None if is_json else _ZERO.get(kind, "")
     row.pop("id", None)
     return row | plan.defaults
+
+
+def _in_type(value: Any, kind: FieldType | None, limits: Limits) -> Any:
+    """A later item learns the field's type from this value."""
+    if kind is FieldType.DATE and (instant := as_instant(value)):
+        return stored_date(instant)
+    return value if kind in (None, FieldType.JSON) else coerced(value, kind, limits)
 
 
 def _is_kept(value: Any, kind: FieldType | None) -> bool:

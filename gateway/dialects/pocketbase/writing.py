@@ -71,7 +71,9 @@ class BodyNormalizer(Generic[AnyPlan]):
         return replace(plan, operation=operation, body=body, files=files, defaults=defaults)
 
     async def _learn_types(self) -> None:
-        stored, sent = self._stored, self._plan.body or {}
+        # A record that an earlier item of a batch creates has no `collectionId`, and shows no types.
+        is_real = "collectionId" in self._stored or self._types.is_offline
+        stored, sent = self._stored if is_real else {}, self._plan.body or {}
         sample: Mapping[str, FieldType] = {}
         if not stored or any(stored.get(name) == "" for name in self._tested.intersection(sent)):
             sample = await self._types.sample(self._collection, self._finder)

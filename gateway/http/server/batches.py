@@ -58,10 +58,6 @@ class ItemCall(HttpCall):
                 raise
             return Reply(refusal.status, CIMultiDict(), self.settings.dialect.error_body(refusal))
 
-    def record(self) -> None:
-        self.context.decision.route = self.routed.label or self.routed.operation.kind.label
-        super().record()
-
 
 class HttpBatch(Batch):
     """A subclass says how its items are treated, and what is sent."""
@@ -96,7 +92,8 @@ class HttpBatch(Batch):
             return replies
         except ItemRefusal as refusal:
             judged = self.calls[: refusal.position + 1]
-            judged[-1].context.decision.refusal = refusal.cause
+            decision = judged[-1].context.decision
+            decision.refusal, refusal.cause.collection = refusal.cause, decision.collection
             raise
         finally:
             self._log(judged or [call for call in self.calls if call.is_planned and self.was_sent])
@@ -105,6 +102,9 @@ class HttpBatch(Batch):
         decision = self.context.decision
         decision.items = [*decision.items, *(call.context.decision for call in judged if call.is_logged)]
         for call in self.calls:
+            call.context.decision.route = (
+                call.routed.label or call.routed.operation.kind.label
+            )  # Of an upsert.
             decision.upstream_requests += call.context.decision.upstream_requests
             decision.upstream_seconds += call.context.decision.upstream_seconds
 

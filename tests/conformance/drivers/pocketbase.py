@@ -19,6 +19,7 @@ from ..operations import (
     List,
     Replace,
     Request,
+    Response,
     Update,
     Where,
 )
@@ -44,6 +45,7 @@ class PocketBaseDriver(Driver):
             for name, kinds in FIELDS.items():
                 fields = [_field(each, kind, ids) for each, kind in kinds.items() if kind is not Kind.BACK]
                 ids[name] = server.define(name, fields + [field("file", "file")] * (name == "files"))
+            server.call("PATCH", "settings", {"batch": {"enabled": True, "maxRequests": 50, "timeout": 30}})
             yield server.url
 
     def upstream_settings(self):
@@ -136,10 +138,22 @@ class PocketBaseDriver(Driver):
         body = response.json()
         return body.keys() == {"data", "message", "status"} and body["status"] == response.status
 
+    def batch(self, requests):
+        items = [
+            {"method": each.method, "url": each.target, "body": json.loads(each.body or "{}")}
+            for each in requests
+        ]
+        return Request.json("POST", "/api/batch", {"requests": items})
+
+    def failed_item(self, response):
+        failed = response.json()["data"]["requests"] if response.status != 200 else {}
+        return next(((int(at), each["response"]["status"]) for at, each in failed.items()), None)
+
+    def item_responses(self, response):
+        return [Response(each["status"], {}, json.dumps(each["body"]).encode()) for each in response.json()]
+
     def unjudgeable_requests(self):
-        write = {"method": "DELETE", "url": f"/api/collections/articles/records/{self.id('articles', 'a9')}"}
         return [
-            Request.json("POST", "/api/batch", {"requests": [write]}),
             Request.json("POST", "/api/sql", {"query": "select 1"}),
             Request("GET", "/api/collections"),
             Request("GET", "/api/collections/_superusers/records"),

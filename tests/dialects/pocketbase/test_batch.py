@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from tests.engine.locks.support import IMPATIENT, under_way
 from tests.upstreams.pocketbase.blog import ACME, ALICE, BOBS, BOBS_DRAFT, BOLT, DRAFT, FOREIGN, LIVE
 
 from .batches import (
@@ -250,6 +251,26 @@ async def test_batches_in_opposite_orders_take_turns_and_lose_no_write(start, po
 
     assert [reply.status for reply in replies] == [200] * 8
     assert [pocketbase.stored("posts", key)["views"] for key in (LIVE, DRAFT, BOBS)] == [26, 28, 38]
+
+
+async def test_a_batch_holds_its_rows_and_a_refused_one_joins_no_queue(start, pocketbase):
+    site = await start(example() | IMPATIENT)
+    for client in (site.alice, site.carl):  # Or the check of a token would be the request that is held.
+        (await client.get(POSTS)).expect(200)
+
+    async with under_way(
+        site.gateway.relay, send(site.alice, update(DRAFT, title="First"), upsert(LIVE, status="draft"))
+    ):
+        (await site.alice.delete(f"{POSTS}/{DRAFT}")).expect(503, "row_locked")
+        (await send(site.alice, create(), upsert(LIVE, status="review"))).expect(503, "row_locked")
+        assert failure(await send(site.carl, update(FOREIGN, status="draft"), update(DRAFT))) == (
+            1,
+            404,
+            "not_found",
+        )
+
+    assert pocketbase.stored("posts", DRAFT)["title"] == "First"
+    (await site.alice.delete(f"{POSTS}/{DRAFT}")).expect(204)
 
 
 async def test_with_a_superusers_token_hidden_fields_stay_hidden(start, pocketbase):

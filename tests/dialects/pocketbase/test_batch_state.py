@@ -99,6 +99,26 @@ async def test_a_parent_and_its_children(start, pocketbase):
     assert [row["post"] for row in pocketbase.rows("comments")].count(NEW) == 2
 
 
+async def test_the_first_rows_of_a_collection_tell_no_types(start, pocketbase):
+    fields = [field("state"), field("done", "bool"), field("kinds", "select", values=["a", "b"], maxSelect=2)]
+    pocketbase.define("lists", fields)
+    file, lists = routes(), records("lists")
+    file["collections"]["lists"] = {"client_ids": True}
+    rules = {
+        "update": {"filter": {"state": {"$ne": "closed"}}},
+        "delete": {"filter": {"done": {"$ne": False}}},
+    }
+    file["roles"]["editor"]["permissions"]["lists"] = EVERYTHING | rules
+    site = await start(file)
+
+    for body in ({}, {"done": "no"}):
+        assert_unknown(
+            await send(site.alice, create(lists, id=NEW, **body), delete(NEW, lists)), 1, "lists.done"
+        )
+    reply = await send(site.alice, create(lists, id=NEW, kinds="a"), update(NEW, lists, kinds=["a", "b"]))
+    assert bodies(reply)[1]["kinds"] == ["a", "b"]
+
+
 async def test_a_parent_whose_id_is_stripped_has_no_children(start):
     file = routes()
     del file["collections"]["posts"]["client_ids"]
@@ -243,6 +263,13 @@ async def test_nothing_follows_a_change_of_the_callers_own_rights(start):
     (await send(site.alice, update(ALICE, USERS, name="Al", role="editor"), create())).expect(200)
     (await send(site.alice, create(), update(ALICE, USERS, **password))).expect(200)
     (await site.alice.get(POSTS)).expect(401)
+
+
+async def test_nothing_follows_a_change_of_a_claim_that_a_rule_reads(start):
+    site = await start(routes({"create": {"set": {"notes": "$CLAIM.name"}}}))
+
+    assert_unknown(await send(site.alice, update(ALICE, USERS, name="Al"), create()), 1, "your rights")
+    assert bodies(await send(site.alice, update(ALICE, USERS, name="Alice"), create()))[1]["notes"] == "Alice"
 
 
 async def test_tokens_end_as_after_single_writes_and_only_if_the_batch_succeeds(start):

@@ -210,3 +210,12 @@ async def test_deleting_a_tenant_cleans_up_after_it(start, pocketbase):
     assert [post["id"] for post in pocketbase.rows("posts")] == [FOREIGN]
     assert [comment["text"] for comment in pocketbase.rows("comments")] == ["Stays"]
     assert [pocketbase.stored("users", id)["tenant"] for id in (ALICE, CARL)] == ["", BOLT]
+
+
+async def test_many_members_are_removed_from_a_list_at_once(site, pocketbase):
+    """Comparing each with each would take minutes."""
+    many = [f"x{n}" for n in range(60_000)]
+
+    (await site.alice.patch(f"{POSTS}/{DRAFT}", {"tags": [*many, "b"], "tags-": many[::-1]})).expect(200)
+
+    assert pocketbase.stored("posts", DRAFT)["tags"] == ["b"]
