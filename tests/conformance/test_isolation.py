@@ -155,11 +155,13 @@ async def test_a_policy_that_passes_shows_nothing_of_another_tenant(start, drive
 
 
 async def test_the_generator_yields_both_kinds_and_those_that_fail_do_cross(start, driver, tmp_path):
-    candidates = list(islice(judged("both", driver, tmp_path), 12))
-    failing = [policy for policy, ways in candidates if ways]
-    assert 0 < len(failing) < len(candidates)
-    kinds = {name.partition(":")[0] for _, ways in candidates for name in ways}
-    assert len(kinds) >= 3, kinds
+    passing, failing, kinds = [], [], set()
+    for policy, ways in islice(judged("both", driver, tmp_path), 80):
+        (failing if ways else passing).append(policy)
+        kinds |= {name.partition(":")[0] for name in ways}
+        if len(passing) >= 2 and len(kinds) >= 3:
+            break
+    assert len(passing) >= 2 and len(kinds) >= 3, (len(passing), kinds)
     for policy in failing:
         client = await start(policy)
         if await foreign_reads(client, callers(policy)[1]):
