@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from .driver import Json
-from .model import AWKWARD, FIELDS, SECRET, STATES, TAGS, Data, Row
+from .model import AWKWARD, FIELDS, SECRET, STATES, TAGS, TARGETS, Data, Row
 from .operations import AllOf, AnyOf, Count, Feature, Filter, Get, List, Where, needs
 from .policy import Caller, Policy
 from .reference import Reference
@@ -60,6 +60,10 @@ VARIABLES: dict[str, list[Any]] = {
     "views": [{"$lte": "$CLAIM.level"}],
     "tags": [{"$contains": "$CLAIM.colour"}],
 }
+# Where `$some`, `$none` and `$can` are tried. No `$can` leads back, which would be a cycle.
+ROWS_AT = {"articles": ("author", "labels", "comments", "links"), "comments": ("article", "article.labels")}
+CAN_AT = {"articles": ("author", "labels", "author.org"), "comments": ("article",), "authors": ("org",)}
+FIELD_PAIRS = (("secret", "meta.secret"), ("state", "meta.summary"), ("links.label", "state"))
 PARTS_TO_NAME = ("meta.summary", "meta.secret", "links.label", "links.secret")
 CONDITIONAL = {
     "secret": {"featured": True},
@@ -94,8 +98,24 @@ class Generator:
         if depth and self.chance(0.35):
             parts = [self.rule_filter(collection, depth - 1) for _ in range(2)]
             return {self.pick(["$or", "$or", "$and"]): parts}
+        if depth and collection in CAN_AT and self.chance(0.25):
+            return self.form(collection)
         paths = [path for path in VALUES[collection] if self._rule_may_use(path)]
         return {path: self._rule_test(collection, path) for path in self.some(paths, 1, 1 + self.chance(0.3))}
+
+    def form(self, collection: str) -> Json:
+        """`$some`, `$none`, `$can` or `$FIELD`."""
+        if collection not in ROWS_AT or self.chance(0.3):
+            return {self.pick(CAN_AT[collection]): {"$can": self.pick(["read", "read", "update"])}}
+        if collection == "articles" and self.chance(0.2):
+            path, other = self.some(self.pick(FIELD_PAIRS), 2, 2)
+            return {path: {self.pick(["$eq", "$ne", "$lt", "$gte"]): f"$FIELD.{other}"}}
+        path = self.pick(ROWS_AT[collection])
+        if path == "links":
+            inner = {name: self._rule_test(collection, f"links.{name}") for name in ("label", "url")}
+        else:
+            inner = self.rule_filter(TARGETS[path.rpartition(".")[2]], 0)
+        return {path: {self.pick(["$some", "$some", "$none"]): inner}}
 
     def _rule_may_use(self, path: str) -> bool:
         if "." not in path or path.startswith("meta."):

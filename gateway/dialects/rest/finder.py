@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gateway.dialects.filters import Filters
-from gateway.dialects.lowering import is_rule
 from gateway.dialects.pages import LookUpFailed
 from gateway.dialects.probe import FilterProbe
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, necessary, select
@@ -20,17 +19,21 @@ from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     And,
+    CallersTerm,
     Condition,
     Leaf,
     NativeFilter,
     Op,
     Predicate,
     RelationMatch,
+    Some,
     all_of,
     leaves,
     none_of,
     one_of,
+    plain_tests,
     rewrite,
+    some,
 )
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.values import Id, Path, Row, id_key, id_of, members, value_at
@@ -97,11 +100,7 @@ class Finder:
         undecided = [row for row in rows if not test(row)]
         if not undecided:
             return rows
-        local: dict[Leaf, Condition] = {}
-        for leaf in leaves(rule):
-            if isinstance(leaf, Predicate) and leaf not in local:
-                local[leaf] = await self._made_local(resource, leaf, undecided)
-        settled = _compile_once(rewrite(rule, local.__getitem__), collection, True)
+        settled = _compile_once(await self._without_links(resource, rule, undecided), collection, True)
         failed = {id(row) for row in undecided if not settled(row)}
         return [row for row in rows if id(row) not in failed]
 
@@ -109,7 +108,8 @@ class Finder:
         self, resource: Resource, where: Condition, keys: Sequence[Id] | None, parents: Parents
     ) -> list[Row]:
         try:
-            is_one_row = keys is not None and len(keys) == 1 and (where is ALL_ROWS or is_rule(where))
+            has_terms = any(isinstance(leaf, CallersTerm) for leaf in leaves(where))
+            is_one_row = keys is not None and len(keys) == 1 and not has_terms
             if resource.collection.is_global or is_one_row:
                 rows = await self._by_id(resource, parents, keys[0] if keys else None)
                 return await self.passing(resource, where, rows)
@@ -141,10 +141,26 @@ class Finder:
         # An API may take `01` or `1.json` for 1. Only the id as it is stored names the row.
         return [row] if is_global or id_key(row, resource.style.id_field) == str(key) else []
 
+    async def _without_links(
+        self, resource: Resource, rule: Condition, rows: list[Row], holder: Path = ()
+    ) -> Condition:
+        """The same verdicts on these rows, from their own fields. `holder` is the rule's array."""
+        local: dict[Leaf, Condition] = {}
+        for leaf in dict.fromkeys(leaves(rule)):
+            if isinstance(leaf, Predicate) and not holder:
+                local[leaf] = await self._made_local(resource, leaf, rows)
+            elif isinstance(leaf, Some) and leaf.target is None:
+                inner = await self._without_links(resource, leaf.condition, rows, holder + leaf.path)
+                local[leaf] = some(leaf.path, inner, leaf.negated)
+            elif isinstance(leaf, Some):
+                path, ids = await self._reaching(resource, holder + leaf.path, leaf.condition, rows)
+                local[leaf] = (none_of if leaf.negated else one_of)(path[len(holder) :], ids)
+        return rewrite(rule, lambda leaf: local.get(leaf, leaf))
+
     async def _made_local(self, resource: Resource, test: Predicate, rows: list[Row]) -> Condition:
         """For these rows, turns `author.name = x` into `author in (the ids of such authors)`."""
-        hop = resource.collection.hop(test.path)
-        if hop is None or not (hop.rest or hop.relation in resource.collection.joins):
+        hop = resource.collection.crossing(test.path)
+        if hop is None:
             return test
         target = self._resources[hop.targets[0]]
         beyond = Predicate(hop.rest or target.id_path, test.op, test.value)
@@ -192,10 +208,12 @@ def inverse_of(resource: Resource, join: Path, resources: Resources) -> Path | N
 
 def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) -> None:
     """Raises 502 if a row lacks a tested field. Taken for null, it would pass every `$ne`."""
-    refuse_undescribed(resource, {leaf.path for leaf in leaves(rule)}, rows)
+    refuse_undescribed(resource, {test.path for test in plain_tests(rule)}, rows)
     if resource.style.schemaless:
         return
-    for name in {leaf.path[0] for leaf in leaves(rule)} - {path[0] for path in resource.collection.joins}:
+    for name in {test.path[0] for test in plain_tests(rule)} - {
+        path[0] for path in resource.collection.joins
+    }:
         if any(name not in row for row in rows):
             raise upstream_broken(
                 f"A rule tests {name}, which a row of {resource.name} does not show. "
