@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.config.paths import field_path
 from gateway.config.problems import Report
-from gateway.policy.model.conditions import leaves
+from gateway.policy.model.conditions import plain_tests
 from gateway.policy.model.rules import Policy
 from gateway.policy.model.schema import Collection, FieldInfo
 from gateway.policy.model.values import Path, Row, as_instant, dotted, starts_with
@@ -100,7 +100,7 @@ def _named_paths(collection: Collection, policy: Policy) -> Iterator[Path]:
         for rule in chain.from_iterable(permissions.values()):
             yield from sorted(rule.fields.paths())
             yield from (path for path, _ in rule.set)
-            yield from (leaf.path for leaf in leaves(rule.filter))
+            yield from (leaf.path for leaf in plain_tests(rule.filter))
     if collection.drafts and conventions.status_field:
         yield (conventions.status_field,)
 
