@@ -206,6 +206,22 @@ class Generator:
             roles["anyone"] = self.role(writes=False) | dict.fromkeys(flags, True)
         return Policy(roles, {"shared": {"shared": True}} if self.chance(0.4) else {})
 
+    def membership_sources(self) -> tuple[Json, ...]:
+        """For `Policy.sources`. An article seats its author in its org, and its state may name a role."""
+        seats = {"collection": "articles", "user": "author", "tenant": "org"}
+        filters = [
+            {"featured": True},
+            {"state": {"$ne": "draft"}},
+            {"views": {"$gte": 50}},
+            {"due": {"$gt": "$NOW"}},
+        ]
+        sources = [
+            seats | {"roles": "state"},
+            *(seats | {"role": role, "filter": self.pick(filters)} for role in ("first", "roaming", "boss")),
+            {"collection": "authors", "user": "id", "tenant": "org", "role": "second"},
+        ]
+        return tuple(self.some(sources, 1, 3))
+
     def caller(self, policy: Policy) -> Caller:
         if self.chance(0.1):
             public = policy.roles.get("anyone", {}).get("public")

@@ -9,6 +9,7 @@ from typing import Any
 
 from cachetools import LRUCache, TTLCache
 
+from gateway.dialects.pages import DENIED
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import TRASH
@@ -192,7 +193,7 @@ class FieldTypes:
                 (row for row in rows if not isinstance(where, NativeFilter) or members(row, where.path)), None
             )
         reply = await self.api.page(collection, view, where, [("limit", "1")], channel)
-        if reply.status in (400, 401, 403):
+        if reply.status in (400, *DENIED):
             return None
         return next((found.row for found in found_in(reply, collection, view)), None)
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from gateway.dialects.filters import Filters
+from gateway.dialects.pages import DENIED
 from gateway.dialects.payload.api import Api, found_in
 from gateway.dialects.payload.field_types import FieldTypes
 from gateway.dialects.payload.lowering import PayloadLowering
@@ -62,7 +63,7 @@ class PayloadFilters(Filters):
         if write and reply.status == 400:
             raise malformed("Payload does not accept the where of this write.")
         # Payload fails on a filter that names a block type which the field does not have.
-        is_refused = reply.status in (401, 403) or (reply.status in (400, 500) and lowered is not ALL_ROWS)
+        is_refused = reply.status in DENIED or (reply.status in (400, 500) and lowered is not ALL_ROWS)
         return [] if look_up.populated and is_refused else found_in(reply, collection, view)[: limit or None]
 
     def filter_route(self, collection: Collection, view: View, counts: bool, channel: Channel) -> FilterRoute:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
-from gateway.dialects.pages import LookUpFailed
+from gateway.dialects.pages import DENIED, LookUpFailed
 from gateway.dialects.payload.api import found_in
 from gateway.dialects.payload.field_types import FieldTypes
 from gateway.messages import Channel, Reply
@@ -238,7 +238,7 @@ class ValueTypes:
         ):
             return ValueType.UNKNOWN
         reply = await self._ask(field, ALL_ROWS if path == _ID else NativeFilter(path, "exists", True))
-        if reply.status in (400, 401, 403):
+        if reply.status in (400, *DENIED):
             return None
         rows = found_in(reply, collection, _view(field))
         if rows and not members(rows[0].row, path):

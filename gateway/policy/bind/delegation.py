@@ -9,7 +9,15 @@ from dataclasses import replace
 
 from gateway.policy.bind.role_bindings import RoleBinding, bindings_of
 from gateway.policy.model.caller import Caller, Membership
-from gateway.policy.model.conditions import CURRENT_ROLE, Condition, Leaf, Op, Predicate, implies, rewrite
+from gateway.policy.model.conditions import (
+    CURRENT_ROLE,
+    Condition,
+    Leaf,
+    Op,
+    Predicate,
+    implies,
+    rewrite_tests,
+)
 from gateway.policy.model.fields import only, union_of
 from gateway.policy.model.rules import READ_ACTIONS, Action, Origin, Policy, Role, Rule
 from gateway.policy.model.schema import Collection
@@ -71,9 +79,9 @@ def _named(rule: Rule, role: Role) -> Rule:
 
     return replace(
         rule,
-        filter=rewrite(rule.filter, name_it),
-        check=rewrite(_check(rule), name_it),
-        fields=rule.fields.rewritten(lambda condition, _: rewrite(condition, name_it)),
+        filter=rewrite_tests(rule.filter, name_it),
+        check=rewrite_tests(_check(rule), name_it),
+        fields=rule.fields.rewritten(lambda condition, _: rewrite_tests(condition, name_it)),
         set=tuple((path, role.name if value == CURRENT_ROLE else value) for path, value in rule.set),
     )
 

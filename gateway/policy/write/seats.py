@@ -106,8 +106,8 @@ class _SeatChange:
         for seat in sorted(old - new) if is_tenant else ():  # Only an owner's equal deposes one.
             if seat.role in self.permissions.policy.roles:
                 self._require_held(seat.role, seat.tenant, "take away")
-        if before is None and not is_tenant:
-            self._check_defaults()
+        if not is_tenant and (before is None or (not is_off and any(map(self._is_changed, source.fields)))):
+            self._check_missing()
 
     def _is_changed(self, path: Path) -> bool:
         return members(self.after, path) != members(self.before, path)
@@ -150,18 +150,17 @@ class _SeatChange:
             if path and self._is_changed(path) and len(found) != sum(v != "" for v in members(row, path)):
                 raise self._refusal(f"{dotted(path)} must hold {'names' if path == source.roles else 'ids'}.")
 
-    def _check_defaults(self) -> None:
-        """The upstream may fill in a user or a role that a new row leaves out."""
+    def _check_missing(self) -> None:
+        """The upstream may fill in what a new row leaves out, and may hide a stored value from the writer."""
         source, row = self.source, self.after
+        if members(row, source.user) and not any(slots(row, source.tenant)):
+            raise self._refusal(f"A seat needs {dotted(source.tenant)}, readable and named by a rule.")
         for tenant in tenants_named(row, self.collection, source):
-            if source.roles and not any(slots(row, source.roles)):
-                if not any(held.role.admin and held.reaches(tenant) for held in self.permissions.bindings):
-                    raise self._refusal(
-                        f"A new seat needs {dotted(source.roles)}, from a rule that names it."
-                    )
-            elif not members(row, source.user):
-                for role in roles_named(row, source):
-                    self._require_held(role, tenant)
+            is_admin = any(held.role.admin and held.reaches(tenant) for held in self.permissions.bindings)
+            if source.roles and not any(slots(row, source.roles)) and not (is_admin and self.before is None):
+                raise self._refusal(f"A seat needs {dotted(source.roles)}, readable and named by a rule.")
+            for role in () if members(row, source.user) else roles_named(row, source):
+                self._require_held(role, tenant)
 
     def _require_held(self, role: str, tenant: str, verb: str = "hand out") -> None:
         self._require_known(role)

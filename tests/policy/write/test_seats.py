@@ -100,6 +100,13 @@ def test_a_new_seat(held, row, expected):
         ("lead", seat(8, "author", state="off"), {"state": "active"}, "allowed"),
         ("lead", seat(8, "editor", state="off"), {"state": "active"}, "check_failed"),
         ("lead", seat(8, "editor"), {"state": "off"}, "allowed"),
+        (
+            "lead",
+            {"user": 8, "space": "north", "state": "active", "until": LATER},
+            {"user": 9},
+            "check_failed",
+        ),
+        ("lead", seat(None, "author"), {"role": "editor"}, "check_failed"),
         ("admin", seat(8, "owner"), {"note": "hello"}, "allowed"),
         ("admin", seat(7, "admin", deletedAt=LATER), {"deletedAt": None}, "check_failed"),
         ("admin", seat(8, "editor", deletedAt=LATER), {"deletedAt": None}, "allowed"),

@@ -195,6 +195,10 @@ class StrapiLowering(Lowering):
         if not isinstance(lowered, And | Or) or room - 2 < _BRACKETS_OF_IDS:
             return lowered if room == MAX_BRACKETS else self.print_ids(place, await self.ids(place, lowered))
         is_and = isinstance(lowered, And)
+        if not is_and and len(lowered.parts) > _MAX_JOINS:  # As with a rule for each of many tenants.
+            size = max(1, _MAX_JOINS // max(1, *map(joins_in, lowered.parts)))
+            groups = [any_of(lowered.parts[at : at + size]) for at in range(0, len(lowered.parts), size)]
+            return self.print_ids(place, [key for group in groups for key in await self.ids(place, group)])
         place = place._replace(within=(*place.within, *lowered.parts)) if is_and else place
         parts = [await self._fit(place, part, room - 2) for part in lowered.parts]
         while sum(map(joins_in, parts)) > _MAX_JOINS:
