@@ -15,7 +15,7 @@ from gateway.messages import Channel
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import tenants_of
 from gateway.policy.model.caller import Caller
-from gateway.policy.model.conditions import ALL_ROWS, exists, plain_tests
+from gateway.policy.model.conditions import ALL_ROWS, And, exists, plain_tests
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.seats import named_seats, terms_of
@@ -125,7 +125,7 @@ class EarlierItems:
         holds_roles = roles is not None and roles.collection.name == collection.name
         if rows.has_written(collection, key) and (holds_roles or not rows.is_atomic):
             raise Refusal(Reason.UNSUPPORTED, f"A request may write a row of {collection.name} only once.")
-        if not any(rows.affects(collection, test) for test in (ALL_ROWS, *plan.write_tests)):
+        if not rows.affects(collection, And(tuple(plan.write_tests))):
             return {}
         own = await rows.rows(collection, [key], plan.view)
         if (
