@@ -31,7 +31,9 @@ $(DEMO)/.installed: pyproject.toml
 	@touch $@
 
 servers:
-	@.ci/packages node:nodejs npm:npm curl:curl g++:g++ redis-server:redis-server pg_lsclusters:postgresql chromium:chromium
+	@.ci/packages node:nodejs npm:npm curl:curl g++:g++ redis-server:redis-server pg_lsclusters:postgresql chromium:chromium \
+		/usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
+		mariadbd:mariadb-server php:php-cli $(foreach name,mysql gd xml mbstring,/usr/share/doc/php-$(name):php-$(name))
 
 # The tests install and start the upstreams they need. ARGS goes to pytest: make test ARGS='-k drafts'
 test: $(INSTALLED) servers

@@ -67,7 +67,7 @@ def report_gaps(mentions: Iterable[Mention], schema: Schema, dialect: Dialect | 
 
 def find_gap(schema: Schema, collection: Collection, path: Path, locales: frozenset[str]) -> Gap | None:
     """None for a path that the fields of the collections on its way account for."""
-    fields = collection.fields
+    fields, path = collection.fields, collection.conventions.spellings.get(path, path)
     hop = collection.hop(path)
     if hop and (hop.rest or hop.relation in collection.joins):
         rest = hop.rest[1:] if hop.rest and hop.rest[0] in locales else hop.rest

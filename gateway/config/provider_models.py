@@ -5,14 +5,14 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, PlainValidator, WithJsonSchema
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema, field_validator
 
 from gateway.config.scalars import Duration, Flag, HeaderName, HeaderValue, Text, Texts, Timeout, Values
 from gateway.config.shapes import Section
 from gateway.identity.api_keys import DEFAULT_HEADER
 from gateway.identity.jwt import DEFAULT_LEEWAY
 from gateway.identity.key_set import DEFAULT_MAX_AGE, DEFAULT_REFRESH
-from gateway.identity.upstream import DEFAULT_TTL
+from gateway.identity.upstream import DEFAULT_TTL, DOTTED
 
 
 def _digest(text: str) -> str:
@@ -117,3 +117,10 @@ class ProviderSection(Section):
     """Roles held in one tenant only."""
     grant: list[Text] = []
     """Roles that every such caller holds."""
+
+    @field_validator("user", "roles", "tenant")
+    @classmethod
+    def _as_field_path(cls, path: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        """The CMS's claims are the fields of a row, so `meta.dept` is a path, as it is in a rule."""
+        is_dotted = info.data.get("upstream") and len(path) == 1 and DOTTED.fullmatch(path[0])
+        return tuple(path[0].split(".")) if is_dotted else path

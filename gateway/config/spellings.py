@@ -7,6 +7,7 @@ from gateway.policy.model.conditions import (
     Leaf,
     Op,
     Predicate,
+    Some,
     all_of,
     any_of,
     none_of,
@@ -21,6 +22,8 @@ def respelled(condition: Condition, schema: Schema, collection: Collection, hold
     """`title.raw` becomes `title`. Where 0 stands for no link, `$exists` goes by that too."""
 
     def respell(test: Leaf) -> Condition:
+        if isinstance(test, Some):
+            return replace(test, condition=respelled(test.condition, schema, collection, holder + test.path))
         if not isinstance(test, Predicate):
             return test
         owner, path = resolve(schema, collection, holder + test.path)

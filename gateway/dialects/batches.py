@@ -28,11 +28,12 @@ class Forecast(NamedTuple):
 class ItemRefusal(Refusal):
     """One item's refusal, which ends the batch. `Dialect.error_body` gives it the upstream's shape."""
 
-    def __init__(self, position: int, cause: Refusal, status: int = 400) -> None:
+    def __init__(self, position: int, cause: Refusal, status: int = 400, count: int = 0) -> None:
         message = f"Item {position} of the batch is refused. {cause.message}"
         super().__init__(cause.reason, message, fields=cause.fields, status=status)
         self.position = position
         self.cause = cause
+        self.count = max(count, position + 1)  # Of the batch's items.
 
 
 class Batches(ABC):

@@ -160,6 +160,10 @@ class Discovery(ABC):
         """Tries the dialect's own keys of a collection. Called after `survey`."""
         return []
 
+    async def doors(self) -> list[str]:
+        """The ways to the data that go round the API, and that are open."""
+        return []
+
     @classmethod
     def presumed_reply(cls, setup: Setup, request: UpstreamRequest) -> Reply | None:
         """For the offline tools: the answer to a request for the schema, going by the routes file."""

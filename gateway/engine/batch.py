@@ -35,7 +35,7 @@ class Batch(ABC):
         items = self.format.split(routed.request, body)
         if len(items) > settings.limits.bulk_rows:
             raise over_limit("The number of items in this batch", "bulk_rows", settings.limits.bulk_rows)
-        self.items = []
+        self.count, self.items = len(items), []
         for position, (request, item_body, if_missing) in enumerate(items):
             with blaming(self, position):
                 self.items.append(
@@ -69,7 +69,7 @@ def blaming(batch: Batch | None, position: int) -> Iterator[None]:
     except Refusal as refusal:
         if batch is None or refusal.status >= 500 or refusal.reason is Reason.CREDENTIAL_INVALID:
             raise
-        raise ItemRefusal(position, refusal, batch.format.refusal_status) from None
+        raise ItemRefusal(position, refusal, batch.format.refusal_status, batch.count) from None
 
 
 @asynccontextmanager

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import re
 import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from gateway.identity.tokens import unverified_parts
 from gateway.messages import Channel, Reply, UpstreamRequest
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, id_of
+from gateway.policy.model.values import Row, id_of, nest, parse_path
 from gateway.tasks import Tasks
 
 DEFAULT_TTL = 30.0
@@ -24,6 +25,7 @@ REJECTION_TTL = 2.0
 CACHED_CALLERS = 10_000
 CACHED_REJECTIONS = 1_000
 MAX_LOOK_UPS = 1_000
+DOTTED = re.compile(r"\w+(\.\w+)+")
 
 
 class _Record:
@@ -139,6 +141,8 @@ class UpstreamProvider(Provider):
         schema, named = link.dialect.setup.collections, self.mapping.collection
         for home in [schema[named]] if named else [c for c in schema.values() if c.auth]:
             if (user := await link.dialect.sessions.whoami(home, own, service)) is not None:
+                for key in filter(DOTTED.fullmatch, list(user)):  # The routes file takes it for a path.
+                    user = nest(parse_path(key), user[key]) | user
                 # Where the claim picks the caller's collection, no field of the record may stand in for it.
                 return home, {"collection": named, **user} if named else {**user, "collection": home.name}
         raise Rejected("The upstream does not accept the credential.")

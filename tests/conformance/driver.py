@@ -14,7 +14,7 @@ from typing import Any, ClassVar
 
 from .installs import Install
 from .model import FIELDS, PARTS, TARGETS, Kind, Row
-from .operations import Feature, Operation, Request, Response, Update
+from .operations import Create, Feature, Operation, Request, Response, Update
 
 Json = dict[str, Any]
 
@@ -151,6 +151,14 @@ class Driver(ABC):
     def embedded(self, collection: str, embed: tuple[str, ...]) -> tuple[str, ...]:
         """The paths that really come back embedded when `embed` is asked for."""
         return embed
+
+    def completion(self, create: Create, document: Json) -> Request | None:
+        """A second request that the bare upstream needs before a new row holds all its values."""
+        return None
+
+    def through_gateway(self, body: bytes, upstream: str, gateway: str) -> bytes:
+        """A link in the body names the host that was asked."""
+        return body.replace(upstream.encode(), gateway.encode())
 
     # The upstream's own ways round a careless proxy
 

@@ -13,6 +13,7 @@ import pytest
 from tests.upstreams.payload.install import PINNED as PAYLOAD
 from tests.upstreams.pocketbase.install import NEWEST as POCKETBASE
 from tests.upstreams.strapi.install import PINNED as STRAPI
+from tests.upstreams.wordpress.server import RELEASE as WORDPRESS
 
 from .operations import Feature
 
@@ -73,6 +74,7 @@ INSTALLS = [
         note="It refuses a component's `id`, so a list of components with hidden values cannot be edited.",
         lacks=frozenset({Feature.ROW_IDS}),
     ),
+    Install("wordpress", "wordpress", "WordPress", WORDPRESS, "MariaDB", Run.TEST, "Debian 12's packages."),
     Install("json_server", "json_server", "json-server", "0.17.4", "JSON file", Run.TEST),
     Install("drf", "drf", "Django REST framework", "3.18", "SQLite", Run.TEST),
     Install("tiny", "tiny", "json-server", "0.17.4", "JSON file", Run.TEST, is_example=True),

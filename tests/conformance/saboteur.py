@@ -251,10 +251,37 @@ class RestSaboteur(Saboteur):
         return bool(body["next"]) if "next" in body else 'rel="next"' in response.headers.get("Link", "")
 
 
+class WordPressSaboteur(Saboteur):
+    """Parameters are ANDed, and the members of a list are ORed."""
+
+    selections = "_fields"
+    limits = "per_page"
+    _NO_FILTER = re.compile("_.*|page|per_page|orderby|order|context|force|reassign")
+
+    def __call__(self, request):
+        """A long list of ids comes as JSON, and stays as it is."""
+        return replace(super().__call__(replace(request, body=None)), body=request.body)
+
+    def with_filter_harmed(self, pairs):
+        kept = [pair for pair in pairs if self._NO_FILTER.fullmatch(pair[0])]
+        for name, value in self.fault.members(True, [pair for pair in pairs if pair not in kept]):
+            if name.endswith("__in"):
+                value = json.dumps(self.fault.members(False, json.loads(value)))
+            elif "__" not in name and name != "status":
+                value = ",".join(self.fault.members(False, value.split(",")))
+            if not self.fault.ignores([name], name.endswith(("exclude", "__ne"))):
+                kept.append((name, value))
+        return kept
+
+    def has_next_page(self, response):
+        return 'rel="next"' in response.headers.get("Link", "")
+
+
 SABOTEURS = {
     "payload": PayloadSaboteur,
     "pocketbase": PocketBaseSaboteur,
     "strapi": StrapiSaboteur,
+    "wordpress": WordPressSaboteur,
     "rest": RestSaboteur,
     "tiny": RestSaboteur,
 }

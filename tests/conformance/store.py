@@ -92,6 +92,8 @@ class Store:
         response = self.send(self.driver.request(create))
         assert response.status < 300, response
         (document,), _ = self.driver.documents(create, response)
+        if completion := self.driver.completion(create, document):
+            assert self.send(completion).status < 300
         id = self.driver.flatten(collection, document)[self.driver.id_field]
         key = key or self.driver.key(collection, id)
         self.driver.ids[collection][key] = id

@@ -40,8 +40,7 @@ async def test_with_every_right_the_reply_is_the_upstreams(start, store, query):
     if await client.supports(ROAMER, query):
         through, direct = (await client.ask(ROAMER, query)).response, store.ask(query).response
         assert (through.status, through.headers["Content-Type"]) == (200, direct.headers["Content-Type"])
-        # A link in the body names the host that was asked.
-        body = direct.body.replace(store.url.encode(), client.url.encode())
+        body = client.driver.through_gateway(direct.body, store.url, client.url)
         assert in_order(through.body) == in_order(body)
 
 

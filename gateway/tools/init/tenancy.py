@@ -7,7 +7,10 @@ from gateway.dialects.discovery import FoundCollection, Guess, stem
 from gateway.policy.model.values import Path, dotted
 from gateway.tools.init.memberships import seat_tables
 
-_WORDS = ("tenant", "org", "organization", "organisation", "workspace", "company", "account", "site", "team")
+_WORDS = (
+    *("tenant", "org", "organization", "organisation", "workspace"),
+    *("company", "account", "site", "team", "department"),
+)
 _STEMS = [stem(word) for word in _WORDS]
 _SURE_STEMS = _STEMS[:5]  # These mean a tenant even in a field that is no relation.
 
@@ -72,8 +75,9 @@ def claims(users: FoundCollection, tenant: Guess | None) -> dict[str, Any]:
     if own := next((path[0] for path in roles if len(path) == 1), None):
         keys["roles"] = Guess(own, "the name fits")
     path = tuple(tenant.value.split(".")) if tenant else ()
-    if len(path) == 1:
-        keys["tenant"] = Guess(path[0], "it is the users' tenant field")
+    holder = users.fields.get(path[:1])
+    if len(path) == 1 or (path[:1] == ("meta",) and holder and not holder.many):
+        keys["tenant"] = Guess(dotted(path), "it is the users' tenant field")
     elif path:
         held = dict([("roles", inner[1]) for inner in roles if inner[:-1] == path[:1]][:1])
         keys["memberships"] = Guess({"list": path[0], "tenant": path[1], **held}, "each row names a tenant")

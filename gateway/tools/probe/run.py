@@ -36,6 +36,9 @@ async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi
             )
         survey = await discovery.survey()
         findings.basis = survey.source
+        for door in await discovery.doors():
+            cause = f"{door}, round the gateway; let nobody reach the upstream but through it"
+            findings.add(Level.WARNING, ("upstream", "url"), cause)
         for name, collection in schema.items():
             check_collection(collection, survey, schema, findings)
             for fault in await discovery.faults(collection) if name in survey.collections else ():

@@ -1,0 +1,3 @@
+from gateway.dialects.wordpress.dialect import WordPress
+
+DIALECT = WordPress

@@ -1,0 +1,166 @@
+"""What a write would store in WordPress, and the requests that store it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+from gateway.dialects.pages import LookUpFailed
+from gateway.dialects.wordpress import bodies
+from gateway.dialects.wordpress.conventions import ID
+from gateway.dialects.wordpress.filters import WordPressFilters
+from gateway.dialects.wordpress.router import unsupported
+from gateway.dialects.wordpress.site import V2, Resource, Site, properties
+from gateway.dialects.wordpress.state import State
+from gateway.dialects.writes import Writes, with_native
+from gateway.errors import Reason, Refusal, malformed
+from gateway.messages import NO_BODY, Channel, Form, Reply, UpstreamRequest
+from gateway.policy.facts import Stored
+from gateway.policy.findings import SideEffect
+from gateway.policy.model.conditions import one_of
+from gateway.policy.model.schema import Collection
+from gateway.policy.model.values import UNKNOWN, Id, Row, as_instant, value_at
+from gateway.policy.plan import AnyPlan, MissingFields, Plan
+
+_DEFAULTS: dict[str, Row] = {
+    "post": {"status": "draft", "sticky": False, "format": "standard", "parent": 0, "featured_media": 0},
+    "media": {"status": "inherit", "title": UNKNOWN},
+    "comment": {
+        "parent": 0,
+        **dict.fromkeys(("status", "author_name", "author_email", "author_ip"), UNKNOWN),
+    },
+    "term": {"parent": 0},
+    "user": dict.fromkeys(("roles", "name", "nickname"), UNKNOWN),
+}
+_BY_SETTINGS = dict.fromkeys(
+    ("slug", "date", "date_gmt", "categories", "comment_status", "ping_status"), UNKNOWN
+)
+_WIDEST_ZONE = timedelta(hours=14)
+_PLAIN_SLUG = re.compile(r"[a-z0-9_]+(-[a-z0-9_]+)*")
+
+
+class WordPressWrites(Writes):
+    def __init__(self, site: Site, filters: WordPressFilters) -> None:
+        self._site = site
+        self._filters = filters
+
+    async def own_id(self, channel: Channel) -> int:
+        """The user as whom WordPress takes the request, or 0."""
+        reply = await channel.send(self._site.look_up(("users", "me"), {"_fields": "id"}))
+        key = 0 if reply.status == 401 else value_at(reply.data, ID)
+        if type(key) is not int:
+            raise LookUpFailed("users", reply)
+        return key
+
+    async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
+        resource = await self._site.resource(plan.collection, channel)
+        if stored is not None:
+            if UNKNOWN in stored.live.values():  # A hidden value could not be carried over.
+                raise Refusal(Reason.UPSTREAM_DENIED, "WordPress does not let you edit this row.")
+            return with_native(plan, stored=stored.live)
+        meta = {key: bodies.unset(spec) for key, spec in properties(resource.fields.get("meta", {})).items()}
+        defaults = _BY_SETTINGS | _DEFAULTS[resource.kind] | {"meta": meta}
+        tested = {path[0] for path in plan.write_tested_paths}
+        if "author" in tested and "author" not in (plan.body or ()) and resource.kind not in ("term", "user"):
+            defaults["author"] = plan.caller_id if self._site.is_offline else await self.own_id(channel)
+        return replace(plan, defaults={name: value for name, value in defaults.items() if name in tested})
+
+    async def side_effects(self, plan: Plan[State], channel: Channel) -> Sequence[SideEffect]:
+        """Refuses a write that WordPress would store otherwise than the rules have seen it."""
+        resource, state = await self._site.resource(plan.collection, channel), plan.operation.native
+        body = bodies.typed(plan.body or {}, resource)
+        changed = {name: value for name, value in body.items() if value != state.stored.get(name)}
+        checked = {path[0] for path in (*plan.checked_paths, *plan.forced_paths)}
+        if state.tail and (lost := changed.keys() - bodies.AUTOSAVED):
+            raise Refusal(Reason.UNSUPPORTED, f"An autosave cannot hold {min(lost)}, which a rule sets.")
+        if "roles" in changed and self._site.setup.privileged and plan.id and plan.is_caller(plan.id):
+            raise unsupported("Own account with upstream.headers")
+        if "slug" in checked and not _PLAIN_SLUG.fullmatch(changed.get("slug", "a")):
+            raise malformed("WordPress would change this slug. Use lower-case letters, digits and hyphens.")
+        if "status" in checked and changed.keys() & {"status", "date", "date_gmt"}:
+            _check_schedule(body, state.stored)
+        if not self._site.is_offline:
+            await self._check_terms(plan, resource, changed, channel)
+        return ()
+
+    async def _check_terms(
+        self, plan: Plan[State], resource: Resource, changed: Row, channel: Channel
+    ) -> None:
+        """WordPress drops an unknown term without a word, which would leave a row in no tenant."""
+        for name in {path[0] for path in plan.write_tested_paths} & changed.keys():
+            new = (
+                set(changed[name]) - set(plan.operation.native.stored.get(name, ()))
+                if resource.is_taxonomy(name)
+                else ()
+            )
+            terms = self._site.setup.collections.get(name) or Collection(name)
+            if new and len(await self._filters.finder(channel).rows(terms, one_of(ID, new))) < len(new):
+                raise malformed(f"{name} names a term that does not exist.")
+
+    def body(self, plan: Plan[State], resource: Resource) -> Row:
+        """Meta is merged by key, so the keys that stay as they are need not go."""
+        state, body = plan.operation.native, bodies.typed(plan.body or {}, resource)
+        if (
+            not plan.may_publish
+            and state.stored.get("status") in ("publish", "future", "private")
+            and not state.tail
+        ):
+            raise MissingFields("status")  # A published post has no draft beside it.
+        if type(body.get("meta")) is dict:
+            old, known = state.stored.get("meta") or {}, properties(resource.fields.get("meta", {}))
+            body["meta"] = {
+                key: None if key in state.cleared and value == bodies.unset(known.get(key, {})) else value
+                for key, value in body["meta"].items()
+                if key not in old or value != old[key]
+            }
+        return body
+
+    def upload(self, plan: Plan[State], body: Row) -> Form:
+        assert plan.operation.native.upload
+        fields = [(name, str(value)) for name, value in body.items() if type(value) in (str, int)]
+        return Form(fields, [replace(plan.operation.native.upload, name="file")])
+
+    async def finish_upload(
+        self, plan: Plan[State], uploaded: Reply, options: Row, channel: Channel
+    ) -> Reply:
+        """An upload ignores terms. A second request sets them, and a row that cannot have them is removed."""
+        body = self.body(plan, self._site.resources[plan.collection.name])
+        rest = {name: value for name, value in body.items() if type(value) not in (str, int)}
+        key = value_at(uploaded.data, ID)
+        if not (rest and uploaded.ok and type(key) is int):
+            return uploaded
+        reply = await channel.send(self._site.request("POST", (*V2, "media", str(key)), options, rest))
+        if not reply.ok:
+            await channel.send(self.row_request(plan.collection, key, None))
+            return reply
+        return replace(uploaded, data=reply.data, raw=reply.raw)
+
+    def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
+        route = (*V2, collection.name, str(key))
+        if changes is None:
+            return self._site.request("DELETE", route, {"force": True}, NO_BODY)
+        return self._site.request("POST", route, {}, changes)
+
+
+def _check_schedule(body: Row, stored: Row) -> None:
+    """WordPress picks `publish` or `future` by the date, whichever was sent."""
+    status, now = body.get("status", stored.get("status")), datetime.now(UTC)
+    if status not in ("publish", "future"):
+        return
+    name = next(
+        (name for name in ("date", "date_gmt") if body.get(name, stored.get(name)) != stored.get(name)), None
+    )
+    text = body[name] if name else stored.get("date_gmt")
+    # `date` is in the site's own zone, unless it names one.
+    doubt = (
+        _WIDEST_ZONE if name == "date" and not re.search(r"(Z|[+-]\d\d:?\d\d)$", text or "Z") else timedelta()
+    )
+    when = as_instant(text) if text else now
+    if when is None or not (
+        when - doubt > now + timedelta(minutes=2)
+        if status == "future"
+        else when + doubt <= now + timedelta(seconds=30)
+    ):
+        raise malformed(
+            "WordPress picks publish or future by the date. Send a status and a date_gmt that agree."
+        )
