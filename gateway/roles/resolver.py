@@ -3,7 +3,7 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
 from math import inf
 
@@ -17,7 +17,7 @@ from gateway.http.client.client import Upstream, UpstreamChannel
 from gateway.identity.authenticator import Identity
 from gateway.identity.upstream import UpstreamProvider
 from gateway.policy.bind.role_bindings import bindings_of
-from gateway.policy.model.caller import Caller
+from gateway.policy.model.caller import Caller, Membership
 from gateway.policy.model.rules import Action
 from gateway.policy.query.operation import Kind, Operation
 from gateway.roles.backend import RoleBackend
@@ -133,10 +133,23 @@ class RoleResolver:
             assignments, _, cached_until = await self._cache.get(user)
             fresh_until = min(fresh_until, cached_until)
             if assignments != known.assignments:
-                known.assignments, known.caller = assignments, self._compiler.caller_with(caller, assignments)
+                known.assignments, known.caller = assignments, self._caller_with(caller, assignments)
                 self._known[key] = known  # At its new weight.
         known.version, known.fresh_until = version, fresh_until
         return known.caller
+
+    def _caller_with(self, caller: Caller, assignments: tuple[Assignment, ...]) -> Caller:
+        """Like the memberships in a token, a seat gives the whole role. Handing it out is checked."""
+        native_id, known = self._settings.dialect.native_id, self._settings.policy.roles
+        seats = [
+            Membership(native_id(each.tenant), (each.name,), assigned=True)
+            for each in assignments
+            if each.source == "membership" and each.tenant and each.name in known
+        ]
+        caller = self._compiler.caller_with(
+            caller, (each for each in assignments if each.source != "membership")
+        )
+        return replace(caller, memberships=(*caller.memberships, *seats)) if seats else caller
 
     def _informed_until(self) -> float:
         """Until when this replica may trust its list of revocations without news. Raises 503 after that."""
