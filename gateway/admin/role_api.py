@@ -7,8 +7,8 @@ from aiohttp import web
 from gateway.admin.access import NO_TENANT, admin_in_tenant, admin_of
 from gateway.admin.web import answer, precondition_of, read_object
 from gateway.errors import malformed
-from gateway.roles.records import Member, StoredRole
-from gateway.roles.store.service import RoleService
+from gateway.roles.records import Member, StoredRole, limit_of
+from gateway.roles.store.service import UNCHANGED, RoleService
 from gateway.roles.store.validation import validated
 
 # aiohttp's own pattern for a segment leaves out braces, which a name may hold.
@@ -24,6 +24,7 @@ def _role_json(role: StoredRole) -> dict[str, Any]:
         "name": role.name,
         "tenant": role.tenant,
         "permissions": role.permissions,
+        **limit_of(role),
         "revision": role.revision,
     }
 
@@ -48,19 +49,23 @@ async def get_role(request: web.Request) -> web.Response:
 @routes.put(_ROLE)
 async def put_role(request: web.Request) -> web.Response:
     admin, tenant = await admin_in_tenant(request, writes=True)
-    name, permissions = request.match_info["name"], (await read_object(request, "permissions"))["permissions"]
+    body = await read_object(request, "permissions", optional=("max_page_size",))
+    name, permissions = request.match_info["name"], body["permissions"]
+    size = body.get("max_page_size", UNCHANGED)
     validated(admin.roles, tenant, name, permissions)
-    role, is_new = await admin.roles.put_role(tenant, name, permissions, precondition_of(request))
+    role, is_new = await admin.roles.put_role(tenant, name, permissions, precondition_of(request), size)
     return answer(_role_json(role), 201 if is_new else 200, role.revision)
 
 
 @routes.patch(_ROLE)
 async def patch_role(request: web.Request) -> web.Response:
     admin, tenant = await admin_in_tenant(request, writes=True)
-    name, changes = request.match_info["name"], (await read_object(request, "permissions"))["permissions"]
+    body = await read_object(request, "permissions", optional=("max_page_size",))
+    name, changes = request.match_info["name"], body["permissions"]
+    size = body.get("max_page_size", UNCHANGED)
     if isinstance(changes, dict):
         validated(admin.roles, tenant, name, {key: new for key, new in changes.items() if new is not None})
-    role = await admin.roles.patch_role(tenant, name, changes, precondition_of(request))
+    role = await admin.roles.patch_role(tenant, name, changes, precondition_of(request), size)
     return answer(_role_json(role), revision=role.revision)
 
 

@@ -7,12 +7,21 @@ from typing import Any, Literal, NamedTuple
 from gateway.errors import Reason, Refusal
 from gateway.roles.users import User
 
+# Where the store and an Assignment keep `max_page_size` among the permissions. No collection has this name.
+PAGE_SIZE_KEY = "max page size"
+
 
 class StoredRole(NamedTuple):
     tenant: str | None
     name: str
     permissions: dict[str, Any]  # As in the routes file.
     revision: int = 0
+    max_page_size: int | None = None
+
+
+def limit_of(role: StoredRole) -> dict[str, int]:
+    """For the role as JSON, which has the key only if it is set."""
+    return {"max_page_size": role.max_page_size} if role.max_page_size else {}
 
 
 class Member(NamedTuple):

@@ -1,7 +1,6 @@
 """A write to the CMS's role documents cannot grant more than the writer holds."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 
 from gateway.config import ConfigError, compile_permissions
 from gateway.engine import lookup, stored
@@ -13,10 +12,10 @@ from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import RoleBinding
 from gateway.policy.facts import WITH_TRASH, LookUp
 from gateway.policy.model.caller import ANONYMOUS
-from gateway.policy.model.conditions import ALL_ROWS, Condition, implies, one_of, plain_tests, rewrite
+from gateway.policy.model.conditions import implies, one_of
 from gateway.policy.model.fields import union_of
-from gateway.policy.model.rules import Action, ActionRules, Role, Rule
-from gateway.policy.model.values import Path, Row, id_of, members, overlay
+from gateway.policy.model.rules import Action, Role
+from gateway.policy.model.values import Row, id_of, members, overlay
 from gateway.policy.query.operation import Kind, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.roles.records import CmsRole
@@ -106,9 +105,7 @@ def _require_held(document: CmsRole, writer: Permissions) -> None:
         raise _refusal(f"This role is malformed: {error.problems[0]}.") from None
     # A role of no tenant is held wherever its users are, so its writer must hold as much everywhere.
     tenants = () if document.tenant is None else (document.tenant,)
-    binding = RoleBinding(
-        Role(document.name, _for_any_claims(permissions)), tenants, everywhere=not tenants, full_admin=False
-    )
+    binding = RoleBinding(Role(document.name, permissions), tenants, everywhere=not tenants, full_admin=False)
     held = Permissions(policy, caller)
     for name, actions in permissions.items():
         collection = policy.collections[name]
@@ -116,24 +113,6 @@ def _require_held(document: CmsRole, writer: Permissions) -> None:
             for rule in RuleBinder(policy, ANONYMOUS, None, collection, action).from_binding(binding):
                 if not _is_within(rule, held.rules(collection, action), action, document.tenant):
                     raise _refusal(f"This role would grant more than you hold: {action} on {name}.")
-
-
-def _for_any_claims(permissions: Mapping[str, ActionRules]) -> dict[str, ActionRules]:
-    """The rules as they bind for a holder who passes every test of the caller."""
-
-    def passed(condition: Condition, _holder: Path = ()) -> Condition:
-        return rewrite(
-            condition, lambda leaf: ALL_ROWS if any(t.is_of_caller for t in plain_tests(leaf)) else leaf
-        )
-
-    def widest(rule: Rule) -> Rule:
-        check = None if rule.check is None else passed(rule.check)
-        return replace(rule, filter=passed(rule.filter), check=check, fields=rule.fields.rewritten(passed))
-
-    return {
-        name: {action: tuple(map(widest, rules)) for action, rules in actions.items()}
-        for name, actions in permissions.items()
-    }
 
 
 def _is_within(rule: BoundRule, held: Iterable[BoundRule], action: Action, tenant: str | None) -> bool:

@@ -10,7 +10,8 @@ from gateway import jsonio
 from gateway.config import ConfigError, compile_permissions
 from gateway.policy.model.caller import Caller, Membership
 from gateway.policy.model.rules import Role
-from gateway.roles.records import Assignment
+from gateway.roles.records import PAGE_SIZE_KEY, Assignment
+from gateway.roles.store.service import page_size
 from gateway.roles.store.tenant_limits import confined, overreach
 from gateway.settings import Settings
 
@@ -67,7 +68,10 @@ class RoleCompiler:
                 raise LookupError("the routes file has a role of that name")
             if name in in_file:  # A route's `allow` goes by name.
                 name = f"{source}:{name}"
-            role = Role(name, compile_permissions(written, schema, role=name, dialect=self._dialect))
+            size = page_size(written.get(PAGE_SIZE_KEY))
+            written = {key: actions for key, actions in written.items() if key != PAGE_SIZE_KEY}
+            permissions = compile_permissions(written, schema, role=name, dialect=self._dialect)
+            role = Role(name, permissions, max_page_size=size)
             if source == "tenant" and (
                 found := [*overreach(role.permissions, written, schema, self._dialect)]
             ):

@@ -28,6 +28,8 @@ R = TypeVar("R", StoredRole, Member)
 
 MAX_NAME_LENGTH = 200
 MAX_ROLE_SIZE = 256 * 1024
+UNCHANGED: Any = object()  # A client that does not know of `max_page_size` must not lift it by saving.
+_MAX_PAGE_SIZE = 10**9
 _MAX_ROLE_DEPTH = 64
 _NO_STORE = "The routes file has no `store` under `role_sources`."
 _NO_MEMBER = "This user holds no stored role here."
@@ -93,7 +95,12 @@ class RoleService:
         return compiled
 
     async def put_role(
-        self, tenant: str | None, name: str, permissions: Any, precondition: Precondition = ALWAYS
+        self,
+        tenant: str | None,
+        name: str,
+        permissions: Any,
+        precondition: Precondition = ALWAYS,
+        max_page_size: Any = UNCHANGED,
     ) -> tuple[StoredRole, bool]:
         """The role, and whether it is new."""
         self.validate(tenant, name, permissions)
@@ -102,12 +109,19 @@ class RoleService:
             spelled = store.role_name(tenant, name)
             current = store.role(tenant, spelled)
             precondition.require(current)
-            return store.put_role(tenant, spelled, permissions), current is None
+            return store.put_role(
+                tenant, spelled, permissions, page_size(max_page_size, current)
+            ), current is None
 
         return await self.change(put)
 
     async def patch_role(
-        self, tenant: str | None, name: str, changes: Any, precondition: Precondition = ALWAYS
+        self,
+        tenant: str | None,
+        name: str,
+        changes: Any,
+        precondition: Precondition = ALWAYS,
+        max_page_size: Any = UNCHANGED,
     ) -> StoredRole:
         """Each collection in `changes` replaces the stored one, and null removes it."""
         self.validate(tenant, name, {})
@@ -118,7 +132,7 @@ class RoleService:
             current = _role(store, tenant, name, precondition)
             merged = {key: new for key, new in {**current.permissions, **changes}.items() if new is not None}
             self.validate(tenant, name, merged)
-            return store.put_role(tenant, current.name, merged)
+            return store.put_role(tenant, current.name, merged, page_size(max_page_size, current))
 
         return await self.change(patch)
 
@@ -236,6 +250,14 @@ def _existing(found: R | None, if_missing: str, precondition: Precondition = ALW
 
 def invalid(cause: str) -> ConfigError:
     return ConfigError([Problem((), cause)])
+
+
+def page_size(given: Any, current: StoredRole | None = None) -> int | None:
+    if given is UNCHANGED:
+        return current.max_page_size if current else None
+    if given is None or (type(given) is int and 0 < given <= _MAX_PAGE_SIZE):
+        return given
+    raise invalid(f"max_page_size is a whole number from 1 to {_MAX_PAGE_SIZE}, or null for no limit")
 
 
 def checked_name(text: Any, what: str) -> str:

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Table, and_, case, func, selec
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway import jsonio
-from gateway.roles.records import Assignment, Event, Member, StoredRole
+from gateway.roles.records import PAGE_SIZE_KEY, Assignment, Event, Member, StoredRole
 from gateway.roles.store.database import DEADLINE, Database
 from gateway.roles.store.names import spelling_among
 from gateway.roles.store.tables import events, members, roles, shared, state
@@ -34,7 +34,7 @@ class Transaction:
     # Sorted here, because the two databases collate differently.
     def roles(self, *where: ColumnElement[bool]) -> list[StoredRole]:
         rows = sorted(map(tuple, self._db.execute(select(roles).where(*where))))
-        return [StoredRole(tenant or None, name, _permissions(text), at) for tenant, name, text, at in rows]
+        return [_stored_role(*row) for row in rows]
 
     def members(self, *where: ColumnElement[bool]) -> list[Member]:
         rows = sorted(map(tuple, self._db.execute(select(members).where(*where))))
@@ -53,11 +53,13 @@ class Transaction:
     def member(self, tenant: str | None, user: User) -> Member | None:
         return next(iter(self.members(_is_member(tenant, user))), None)
 
-    def put_role(self, tenant: str | None, name: str, permissions: dict[str, Any]) -> StoredRole:
-        text = jsonio.dumps(permissions).decode()
+    def put_role(
+        self, tenant: str | None, name: str, permissions: dict[str, Any], max_page_size: int | None = None
+    ) -> StoredRole:
+        text = jsonio.dumps(permissions | ({PAGE_SIZE_KEY: max_page_size} if max_page_size else {})).decode()
         self._db.execute(roles.delete().where(_is_role(tenant, name)))
         self._db.execute(roles.insert().values((tenant or "", name, text, self._revision)))
-        return StoredRole(tenant, name, permissions, self._revision)
+        return StoredRole(tenant, name, permissions, self._revision, max_page_size)
 
     def delete_role(self, tenant: str | None, name: str) -> None:
         """Its members go with it, or a later role of that name would inherit them."""
@@ -204,6 +206,12 @@ def _is_user(user: User) -> ColumnElement[bool]:
 
 def _is_member(tenant: str | None, user: User) -> ColumnElement[bool]:
     return and_(members.c.tenant == (tenant or ""), _is_user(user))
+
+
+def _stored_role(tenant: str, name: str, text: str, revision: int) -> StoredRole:
+    permissions = _permissions(text)
+    max_page_size = permissions.pop(PAGE_SIZE_KEY, None)
+    return StoredRole(tenant or None, name, permissions, revision, max_page_size)
 
 
 def _permissions(text: str) -> dict[str, Any]:

@@ -9,9 +9,9 @@ from pydantic import BaseModel, PlainValidator
 from gateway.config.problems import ConfigError, Location, Report
 from gateway.config.shapes import validate
 from gateway.policy.model.values import id_key
-from gateway.roles.records import Member, Shadowing
+from gateway.roles.records import Member, Shadowing, limit_of
 from gateway.roles.store.names import is_displayable
-from gateway.roles.store.service import RoleService, checked_name, checked_tenant, invalid
+from gateway.roles.store.service import RoleService, checked_name, checked_tenant, invalid, page_size
 from gateway.roles.store.validation import validated
 from gateway.roles.users import User
 
@@ -34,6 +34,7 @@ class _Role(BaseModel, extra="forbid"):
     tenant: _Id | None
     name: str
     permissions: dict[str, Any]
+    max_page_size: Any = None
 
 
 class _Member(BaseModel, extra="forbid"):
@@ -55,7 +56,9 @@ async def export_store(service: RoleService) -> dict[str, Any]:
     roles, members = await service.store.change(lambda store: (store.roles(), store.members()), bulk=True)
     return {
         "version": VERSION,
-        "roles": [{"tenant": r.tenant, "name": r.name, "permissions": r.permissions} for r in roles],
+        "roles": [
+            {"tenant": r.tenant, "name": r.name, "permissions": r.permissions} | limit_of(r) for r in roles
+        ],
         "members": [
             {"tenant": tenant, "realm": user.realm, "user": user.id, "role": role, "defined": defined}
             for tenant, user, role, defined, _ in members
@@ -78,13 +81,16 @@ async def import_store(service: RoleService, data: Any, replace: bool, report: R
         with _reporting(("roles", index), report):
             once((role.tenant, role.name))
             validated(service, role.tenant, role.name, role.permissions)
+            page_size(role.max_page_size)
 
     def write(store: "Transaction") -> None:
         if replace:
             store.drop_everything()
         for role in document.roles:
             if (role.tenant or "").isprintable() and is_displayable(role.name):
-                store.put_role(role.tenant, role.name, role.permissions)
+                store.put_role(
+                    role.tenant, role.name, role.permissions, None if report.problems else role.max_page_size
+                )
         for index, entry in enumerate(document.members):
             with _reporting(("members", index), report):
                 tenant, user = checked_tenant(entry.tenant), _user(entry, service)

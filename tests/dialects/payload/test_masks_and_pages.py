@@ -1,4 +1,4 @@
-"""Masks, page sizes and zones on the routes that only Payload has."""
+"""Masks, page sizes, zones and custom ids on the routes that only Payload has."""
 
 import json
 
@@ -109,3 +109,16 @@ async def test_a_time_with_no_zone_must_pass_as_payload_would_store_it(site, ids
     (await scheduler.patch(path, {"publishedAt": "2030-01-01T11:00:00"})).expect(403, "check_failed")
     (await scheduler.patch(path, {"publishedAt": "2030-01-01T11:00:00+09:00"})).expect(200)
     (await scheduler.patch(path, {"publishedAt": "2030-01-01T02:00:00"})).expect(200)
+
+
+async def test_a_custom_id_is_chosen_once(extend, payload):
+    site = await extend(
+        "collections: { vouchers: { client_ids: true } }",
+        "roles: { clerk: { permissions: { vouchers: { read: true, create: { fields: [name] } } } } }",
+    )
+    clerk = site.holding("clerk")
+    for key in ("spring-26", "7"):
+        reply = (await clerk.post("/api/vouchers", {"id": key, "name": "First"})).expect(201)
+        assert (reply.json["doc"]["id"], reply.stripped) == (key, [])
+        (await clerk.post("/api/vouchers", {"id": key, "name": "Second"})).expect(409, "id_taken")
+        assert (await payload.stored("vouchers", key))["name"] == "First"

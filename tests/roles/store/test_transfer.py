@@ -100,3 +100,11 @@ def test_a_failed_export_spares_the_last_backup(tmp_path):
 
     assert "has no `store`" in result.stderr
     assert backup.read_text() == "kept"
+
+
+def test_the_largest_page_travels_with_its_role(run):
+    role = {"tenant": "1", "name": "paged", "permissions": {"posts": {"read": True}}, "max_page_size": 5}
+    run("import", "--replace", given={"version": 1, "roles": [role]})
+    refused = run("import", given={"version": 1, "roles": [role | {"max_page_size": 0}]})
+    assert "max_page_size is a whole number" in refused.output
+    assert json.loads(run("export").stdout)["roles"] == [role]

@@ -70,7 +70,9 @@ const countries = { slug: 'countries', fields: [text('name'), rel('editor', 'use
 
 const inquiries = { slug: 'inquiries', fields: [text('email'), text('message'), checkbox('handled')] }
 
-export const collections = [employees, customers, tickets, pages, teams, projects, navigation, countries, inquiries]
+const vouchers = { slug: 'vouchers', fields: [text('id'), text('name')] }
+
+export const collections = [employees, customers, tickets, pages, teams, projects, navigation, countries, inquiries, vouchers]
 
 export const health = { path: '/health', method: 'get', handler: () => Response.json({ ok: true }) }
 
