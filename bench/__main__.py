@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import uvloop
 from aiohttp import ClientSession, DummyCookieJar
 
-from bench import measure, servers, transfers
+from bench import measure, servers, subscribers, transfers
 from bench.cases import Case, Failure, Site
 from bench.profile import print_profile
 from bench.replay import Replay
@@ -23,6 +23,7 @@ from bench.sites import SITES
 ROOT = Path(__file__).parents[1]
 CACHE = ROOT / ".cache" / "bench"
 TRANSFERS = "transfers"
+SUBSCRIBERS = "subscribers"
 
 
 def main() -> None:
@@ -37,6 +38,10 @@ def main() -> None:
             for name, checkout in options.checkouts.items():
                 for direction, added in transfers.added_memory(checkout).items():
                     report.add_limit(f"Memory added by a 1 GB {direction}", name, f"{added:.1f} MB")
+        if SUBSCRIBERS in options.cases:
+            for name, checkout in options.checkouts.items():
+                for what, figure in uvloop.run(subscribers.figures(checkout)).items():
+                    report.add_limit(what, name, figure)
     except Failure as failure:
         raise SystemExit(str(failure)) from None
     finally:
@@ -96,7 +101,7 @@ async def _before_real_server(
 
 def _options() -> argparse.Namespace:
     every = [case for site in SITES for case in site.cases]
-    names = [*(case.name for case in every), TRANSFERS]
+    names = [*(case.name for case in every), TRANSFERS, SUBSCRIBERS]
     parser = argparse.ArgumentParser(
         "python -m bench", description=__doc__, epilog=f"Cases: {' '.join(names)}"
     )
@@ -109,7 +114,7 @@ def _options() -> argparse.Namespace:
         metavar="PATH",
         help="a checkout to measure; repeat to compare",
     )
-    add("--quick", action="store_true", help="fewer rounds; no growth or transfers unless named")
+    add("--quick", action="store_true", help="fewer rounds; no growth, transfers or subscribers unless named")
     add("--reuse", action="store_true", help="replay the last recording: no real server, and so no latency")
     add("--rounds", type=_positive, help="turns of each proxy at each case (default: 30; quick: 5)")
     add("--requests", type=_positive, help="in one turn (default: 100; with --instructions: 20)")

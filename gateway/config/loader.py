@@ -98,7 +98,8 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
     memberships, schema = compile_membership_sources(file, providers, make_dialect(), report)
     schema = with_inverses(file, schema, make_dialect(), report)
     schema = with_shared_rows(file, schema, make_dialect(), report)
-    dialect, routes = make_dialect(), compile_routes(file, report)
+    dialect = make_dialect()
+    routes = compile_routes(file, dialect, report)
     settings = Settings(
         listen=file.listen,
         upstream=upstream,

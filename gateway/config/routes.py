@@ -6,17 +6,18 @@ from urllib.parse import unquote
 
 from gateway.config.models import RouteSection, RoutesFile
 from gateway.config.problems import Location, Report, did_you_mean
+from gateway.dialects.base import Dialect
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Schema
-from gateway.routes import Placeholder, Route
+from gateway.routes import SUBSCRIBE, Placeholder, Route
 
-_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "*")
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", SUBSCRIBE, "*")
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_][A-Za-z0-9_]*)(\*?)\}")
 
 Pattern = tuple[str | Placeholder, ...]
 
 
-def compile_routes(file: RoutesFile, report: Report) -> tuple[Route, ...]:
+def compile_routes(file: RoutesFile, dialect: Dialect, report: Report) -> tuple[Route, ...]:
     routes: list[Route] = []
     for index, written in enumerate(file.routes):
         at = ("routes", index)
@@ -41,6 +42,8 @@ def compile_routes(file: RoutesFile, report: Report) -> tuple[Route, ...]:
             action=Action(written.action) if written.action else None,
             params=None if written.params is None else frozenset(written.params),
         )
+        if route.is_topic and (problem := _topic_problem(route, dialect)):
+            report.add((*at, "match"), problem)
         if earlier := next((other for other in routes if other.overlaps(route)), None):
             report.add((*at, "match"), f"this route overlaps the one on line {earlier.origin.line}")
         routes.append(route)
@@ -59,6 +62,18 @@ def _check_access(written: RouteSection, file: RoutesFile, at: Location, report:
             report.add((*at, "collection"), f"{name!r} is excluded, so no action can be checked on it")
     if isinstance(written.allow, list):
         report.unknown_roles((*at, "allow"), written.allow, file.roles)
+
+
+def _topic_problem(route: Route, dialect: Dialect) -> str | None:
+    if dialect.events is None:
+        return f"{SUBSCRIBE} is for topics of events, which this dialect does not have"
+    if route.action or route.params is not None:
+        return "a topic takes `allow` alone: its events pass unpruned"
+    if not route.pattern or not isinstance(first := route.pattern[0], str):
+        return "a topic must start with a fixed word, or it could name a collection"
+    if dialect.events.topic(first.partition("/")[0]).rows:
+        return "this topic is a collection's, so its read rules decide"
+    return None
 
 
 def _parse_match(text: str) -> tuple[str, Pattern]:

@@ -66,7 +66,7 @@ class Api:
         async with self._session.request(
             method, self._url + path, json=body, headers=self._headers, raise_for_status=True
         ) as reply:
-            return await reply.json()
+            return None if reply.status == 204 else await reply.json()
 
     async def login(self, collection: str, email: str, password: str) -> str:
         body = {"identity": email, "password": password}

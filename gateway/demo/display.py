@@ -14,6 +14,7 @@ from gateway.demo.content import PASSWORD, USERS, post_id
 POSTS = "/api/collections/posts/records"
 SHOWN_FIELDS = ("title", "status", "notes", "budget")
 REQUEST = f"{POSTS}?sort=id&fields=id,{','.join(SHOWN_FIELDS)}"
+CHANGE = {"title": "Anvils on sale", "budget": 1500}
 _WIDTH = 23  # Three columns fit 80 characters.
 
 
@@ -55,6 +56,12 @@ def _rule(marks: str, count: int) -> str:
     return marks[0] + marks[1].join(["─" * (_WIDTH + 2)] * count) + marks[2]
 
 
+def as_heard(records: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
+    yield f"Dana saves {json.dumps(CHANGE)}. Subscribers to posts/* hear:"
+    for name, record in records.items():
+        yield f"{name:<7}{json.dumps(record, ensure_ascii=False)}"
+
+
 def things_to_try(url: str, headers: Path) -> Iterator[str]:
     """`headers` holds one file for each user, with the Authorization header."""
 
@@ -87,7 +94,14 @@ def things_to_try(url: str, headers: Path) -> Iterator[str]:
         yield command
 
 
-def show(columns: Sequence[Column], url: str, editor: str, headers: Path, places: Mapping[str, str]) -> None:
+def show(
+    columns: Sequence[Column],
+    heard: Mapping[str, Any],
+    url: str,
+    editor: str,
+    headers: Path,
+    places: Mapping[str, str],
+) -> None:
     users = ", ".join(f"{user.name} ({user.role or 'Reviewer'}, {user.tenant.title()})" for user in USERS)
     lines = [
         "",
@@ -97,6 +111,9 @@ def show(columns: Sequence[Column], url: str, editor: str, headers: Path, places
         "",
         click.style(f"GET {REQUEST}", fg="green"),
         *side_by_side(columns),
+        "",
+        click.style("One change, two subscribers", bold=True),
+        *as_heard(heard),
         "",
         click.style("Try it from another terminal", bold=True),
         *things_to_try(url, headers),

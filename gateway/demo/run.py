@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 
 import aiohttp
 
-from gateway.demo import content, display
+from gateway.demo import content, display, live
 from gateway.demo.pocketbase import SUPERUSER, DemoError, failure, find_binary, running_pocketbase
 from gateway.runtime.reloading import Reloader, load
 from gateway.runtime.server import running
@@ -48,7 +48,10 @@ async def _demo(binary: Path, directory: Path, port: int, editor_port: int, pock
             )
             await content.fill(content.Api(session, pocketbase.url, token))
             await content.add_reviewer(gateway.dispatcher.services.resolver.service)
-            columns = await _ask_as_everyone(session, gateway.url, directory)
+            tokens = await _log_in(session, gateway.url, directory)
+            columns = await _ask_as_everyone(session, gateway.url, tokens)
+            subscribers = {"guest": None, "Alice": tokens["alice"]}
+            heard = await live.hear_a_change(session, gateway.url, tokens["dana"], subscribers)
         except aiohttp.ClientError as error:
             raise DemoError(f"a request of the demo failed: {error}") from None
         places = {
@@ -60,18 +63,24 @@ async def _demo(binary: Path, directory: Path, port: int, editor_port: int, pock
             routes, loaded, gateway.metrics, lambda new: gateway.adopt(new.settings), asyncio.Event()
         )
         stack.callback(asyncio.create_task(reloader.watch()).cancel)
-        display.show(columns, gateway.url, f"http://{editor}", directory, places)
+        display.show(columns, heard, gateway.url, f"http://{editor}", directory, places)
         if await pocketbase.process.wait() != 0:  # Ctrl-C reaches it too, and it then exits with 0.
             raise failure(directory)
 
 
-async def _ask_as_everyone(session: aiohttp.ClientSession, url: str, directory: Path) -> list[display.Column]:
+async def _log_in(session: aiohttp.ClientSession, url: str, directory: Path) -> dict[str | None, str]:
     tokens: dict[str | None, str] = {}
     for user in content.USERS:
         token = tokens[user.name] = await content.Api(session, url).login(
             "users", user.email, content.PASSWORD
         )
         (directory / user.name).write_text(f"Authorization: {token}\n")
+    return tokens
+
+
+async def _ask_as_everyone(
+    session: aiohttp.ClientSession, url: str, tokens: dict[str | None, str]
+) -> list[display.Column]:
     return [
         display.Column(
             heading, await content.Api(session, url, tokens.get(name)).call("GET", display.REQUEST)

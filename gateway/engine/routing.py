@@ -98,6 +98,8 @@ class Routed(NamedTuple):
 def route_request(request: Request, settings: Settings) -> Routed:
     request, is_lookalike = settings.dialect.routes.canonical(request), False
     for route in settings.routes:
+        if route.is_topic:
+            continue
         values = route.match(request.method, request.segments)
         if values is not None:
             if route.action and (write := own_write(route, values.get("id"), request, settings)):

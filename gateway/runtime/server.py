@@ -17,6 +17,7 @@ from gateway.http.client.client import Upstream, UpstreamChannel
 from gateway.http.server.dispatcher import Dispatcher
 from gateway.http.server.listener import listening
 from gateway.http.server.services import Services
+from gateway.http.server.streams.registry import Streams
 from gateway.identity.provider import Link
 from gateway.observe.metrics import Metrics
 from gateway.observe.recorder import Recorder
@@ -38,7 +39,7 @@ class Inherited(NamedTuple):
     proxy: int
     admin: int | None
     lock_file: int
-    shared_store: str
+    folder: str  # For what the workers share.
 
 
 class Gateway:
@@ -46,12 +47,13 @@ class Gateway:
     url: str
     admin_url: str | None = None
 
-    def __init__(self, backend: RoleBackend) -> None:
+    def __init__(self, backend: RoleBackend, folder: str | None, redis: str | None) -> None:
         self._backend = backend
         self.metrics = Metrics()
         self._recorder = Recorder(self.metrics)
         self._capacity = Capacity()
         self._locks = Locks()
+        self._streams = Streams(lambda: self.dispatcher.services, folder, redis)
         self._resources: AsyncExitStack | None = None
         self._retiring: set[asyncio.Task[None]] = set()
 
@@ -77,7 +79,7 @@ class Gateway:
         Raises StartError, and then nothing has changed.
         """
         async with AsyncExitStack() as resources:
-            dispatcher = Dispatcher(await self._services(settings, resources))
+            dispatcher = Dispatcher(await self._services(settings, resources), self._streams)
             try:
                 await asyncio.to_thread(self._recorder.log_to, settings.decision_log)
             except OSError as error:
@@ -107,6 +109,7 @@ class Gateway:
         return Services(settings, upstream, resolver, self._recorder, self._capacity, self._locks)
 
     async def close(self) -> None:
+        await self._streams.close()
         await asyncio.gather(*self._retiring)
         if self._resources:
             await self._resources.aclose()
@@ -131,9 +134,10 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         else:
             proxy = stack.enter_context(bind(settings.listen))
             admin = stack.enter_context(bind(settings.admin_listen)) if settings.admin_listen else None
+        folder = inherited.folder if inherited else None
         try:
-            backend = open_backend(settings.roles, inherited.shared_store if inherited else None)
-            gateway = Gateway(await stack.enter_async_context(backend))
+            backend = open_backend(settings.roles, folder and f"sqlite:///{folder}/shared.sqlite")
+            gateway = Gateway(await stack.enter_async_context(backend), folder, settings.roles.redis)
         except StoreError as error:
             raise StartError(str(error)) from None
         await gateway.share_locks(inherited.lock_file if inherited else None, settings.roles.redis, stack)

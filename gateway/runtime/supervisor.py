@@ -131,8 +131,8 @@ async def supervise(
         sockets = [stack.enter_context(listening) for listening in bind_for_workers(listen, count)]
         admin_listen = loaded.settings.admin_listen
         admin = stack.enter_context(bind(admin_listen)) if admin_listen else None
-        store, lock_file = f"sqlite:///{folder}/shared.sqlite", stack.enter_context(TemporaryFile())
-        shared = (admin.fileno() if admin else None, lock_file.fileno(), store)
+        lock_file = stack.enter_context(TemporaryFile())
+        shared = (admin.fileno() if admin else None, lock_file.fileno(), folder)
         workers = [Worker(path, Inherited(proxy.fileno(), *shared)) for proxy in sockets]
         try:
             # The first prepares whatever the others share.

@@ -26,6 +26,7 @@ from gateway.policy.model.values import Path, Row, dotted
 from gateway.policy.query.operation import Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.merge import Merge
+from gateway.routes import SUBSCRIBE
 from gateway.tools.loading import PolicyFile
 from gateway.tools.rehearsal import Outcome
 
@@ -35,6 +36,7 @@ _STAGES = {Stage.LIVE: "", Stage.DRAFT: " (newest draft)", Stage.HISTORY: " (ver
 def explanation(outcome: Outcome, file: PolicyFile) -> Row:
     plan, refusal, routed = outcome.plan, outcome.refusal, outcome.routed
     collection = routed.operation.collection if routed else None
+    is_topic = outcome.attempt.method == SUBSCRIBE
     return {
         "verdict": outcome.verdict,
         "status": refusal.status if refusal else None,
@@ -42,7 +44,7 @@ def explanation(outcome: Outcome, file: PolicyFile) -> Row:
         "message": refusal.message if refusal else None,
         "depends_on": [] if refusal else _conditions(outcome),
         "request": f"{outcome.attempt.method} {outcome.attempt.target}",
-        "operation": routed.operation.kind.name.lower() if routed else None,
+        "operation": "topic" if is_topic else routed.operation.kind.name.lower() if routed else None,
         "collection": collection.name if collection else None,
         "action": plan.action.value if plan and plan.action else None,
         "shadow": collection.shadow if collection else file.settings.enforces_nothing,

@@ -12,6 +12,7 @@ from gateway import jsonio
 from gateway.dialects.batches import ItemRefusal
 from gateway.engine import pipeline
 from gateway.engine.batch import Batch, RoutedItem, blaming
+from gateway.engine.events import endpoint_of, events_of, route_topic
 from gateway.engine.routing import Routed, route_request
 from gateway.errors import Refusal, not_found, over_limit
 from gateway.http.server.callers import Callers
@@ -31,12 +32,14 @@ from gateway.policy.query.planner import AuthorizedPlan
 from gateway.roles.lifecycle.changes import WRITES
 from gateway.roles.lifecycle.escalation import check_role_write
 from gateway.roles.sources.cms import CmsRoles
+from gateway.routes import SUBSCRIBE
 from gateway.settings import Settings
 from gateway.tools.offline import NEW_ID, MemoryUpstream, NoUpstream, UpstreamNeeded
 from gateway.tools.seats import with_seats
 from gateway.tools.store import RowsUnknown, Store
+from gateway.tools.subscriptions import rehearse_endpoint, rehearse_topic
 
-METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
+METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", SUBSCRIBE)
 _ANSWERED_WITH_ROWS = {Kind.LIST, Kind.COUNT, Kind.GET, Kind.CREATE, Kind.UPDATE, Kind.DELETE, Kind.ME, *BULK}
 
 
@@ -48,9 +51,16 @@ class Attempt:
     headers: Pairs = field(default_factory=list)
     body: Any = NO_BODY
 
+    def request(self) -> Request:
+        method = "GET" if self.method == "HEAD" else self.method
+        return Request(method, *parse_target(self.target), CIMultiDict(self.headers))
+
     def routed(self, settings: Settings) -> Routed:
-        method, headers = "GET" if self.method == "HEAD" else self.method, CIMultiDict(self.headers)
-        return route_request(Request(method, *parse_target(self.target), headers), settings)
+        if self.method != SUBSCRIBE:
+            return route_request(self.request(), settings)
+        topic = events_of(settings).topic(self.target[1:])
+        routed = route_topic(topic, CIMultiDict(self.headers), settings)
+        return routed._replace(operation=replace(routed.operation, id=topic.id))
 
 
 class Seen(NamedTuple):
@@ -127,14 +137,26 @@ async def _run(settings: Settings, outcome: Outcome) -> None:
     attempt = outcome.attempt
     if len(attempt.target) > settings.limits.url:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
-    outcome.routed = attempt.routed(settings)
-    if outcome.routed.operation.kind is Kind.BATCH:
-        return await _OfflineBatch(settings, outcome.routed, outcome).run()
+    if attempt.method == SUBSCRIBE:
+        await rehearse_topic(settings, outcome, _run_call)
+    elif endpoint := endpoint_of(request := attempt.request(), settings):
+        body = _as_read(attempt.body, settings.limits)
+        await rehearse_endpoint(settings, outcome, endpoint, request, body, _run_call)
+    elif (routed := attempt.routed(settings)).operation.kind is Kind.BATCH:
+        outcome.routed = routed
+        await _OfflineBatch(settings, routed, outcome).run()
+    else:
+        await _run_call(settings, outcome)
+
+
+async def _run_call(settings: Settings, outcome: Outcome) -> pipeline.Call:
+    outcome.routed = outcome.attempt.routed(settings)
     call = _OfflineCall(settings, outcome.routed, outcome)
     (reply,) = await pipeline.run([call])
     if reply:
         outcome.rows = [_seen(found, outcome.upstream.answered) for found in reply.data]
     outcome.stripped = sorted(call.enforcer.checked.stripped | call.enforcer.plan.operation.left_out)
+    return call
 
 
 class _OfflineCall(pipeline.Call):

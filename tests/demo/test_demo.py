@@ -62,6 +62,9 @@ def test_it_shows_three_callers_and_its_curl_lines_do_what_they_say(tmp_path):
         assert "totalItems: 4" in admin and "notes Tell nobody budget 950000" in admin
         assert len({len(line) for line in output.splitlines() if line[:1] in tuple("┌│├└")}) == 1
 
+        assert '\nguest  {"title": "Anvils on sale"}\n' in output
+        assert '\nAlice  {"notes": "Ask legal", "status": "published", "title": "Anvils on sale"}\n' in output
+
         commands = re.findall(r"(?m)^curl .*", output)
         public, carols, foreign, guess, write, me, reviewed = map(run, commands)
         assert "Anvils" in public and "draft" not in public

@@ -17,6 +17,7 @@ from gateway.dialects.pocketbase.conventions import (
     back_relation,
     conventions_for,
 )
+from gateway.dialects.pocketbase.events import PocketBaseEvents
 from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.filters import PocketBaseFilters
 from gateway.dialects.pocketbase.layout import PocketBaseLayout
@@ -53,6 +54,7 @@ class PocketBase(Dialect):
         self.writes = PocketBaseWrites(setup, self._types)
         self.batches = PocketBaseBatches(self._types, setup.limits)
         self.sessions = PocketBaseSessions(setup)
+        self.events = PocketBaseEvents(setup, self._router, self._types)
 
     @classmethod
     def conventions(cls, options: Any, traits: Traits) -> Conventions:

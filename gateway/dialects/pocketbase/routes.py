@@ -14,7 +14,6 @@ from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.query.operation import Kind, Operation
 
 UNSUPPORTED = {
-    "Realtime": "Events bypass the filters. The SDK's all-in-one OAuth2 flow needs it too.",
     "Impersonation": "It hands out another user's token.",
     "Administration": "The dashboard, schema, settings, logs, backups, crons and SQL reach every row.",
     "@collection and @request": "In a filter or a sort they read other collections.",
@@ -25,8 +24,6 @@ OAUTH2 = "auth-with-oauth2"
 EMAIL_CHANGE = "request-email-change"
 
 _REFUSED = {
-    "realtime": "Realtime",
-    "oauth2-redirect": "Realtime",
     **dict.fromkeys(("collections", "settings", "logs", "backups", "crons", "sql"), "Administration"),
 }
 _AUTH = {

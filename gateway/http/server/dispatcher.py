@@ -6,6 +6,7 @@ import traceback
 
 from aiohttp import web
 
+from gateway.engine.events import endpoint_of
 from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.http.server import own_routes, passthrough
@@ -15,6 +16,8 @@ from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import refusal_response, reset
 from gateway.http.server.services import Services
 from gateway.http.server.shadow import forward_untouched, serve_unchecked, serve_unchecked_batch
+from gateway.http.server.streams import endpoints
+from gateway.http.server.streams.registry import Streams
 from gateway.http.server.target import parse_target
 from gateway.messages import Request
 from gateway.policy.query.operation import Kind
@@ -25,8 +28,9 @@ log = logging.getLogger("gateway")
 class Dispatcher:
     """Serves requests under one routes file."""
 
-    def __init__(self, services: Services) -> None:
+    def __init__(self, services: Services, streams: Streams) -> None:
         self.services = services
+        self._streams = streams
         self.in_flight = 0
 
     async def handle(self, http: web.BaseRequest) -> web.StreamResponse:
@@ -35,7 +39,7 @@ class Dispatcher:
         try:
             try:
                 _check_size(context)
-                answer = await _dispatch(context)
+                answer = await _dispatch(context, self._streams)
             except Exception as error:
                 answer = await _refuse(context, error)
             if not context.begun:
@@ -79,7 +83,7 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
     return response
 
 
-async def _dispatch(context: RequestContext) -> web.StreamResponse:
+async def _dispatch(context: RequestContext, streams: Streams) -> web.StreamResponse:
     http, settings = context.http, context.settings
     try:
         segments, query = parse_target(http.raw_path)
@@ -92,6 +96,8 @@ async def _dispatch(context: RequestContext) -> web.StreamResponse:
     is_own = bool(segments) and segments[0] == own_routes.PREFIX
     if is_own and http.method != "OPTIONS":
         return await own_routes.answer(context, request)
+    if endpoint := endpoint_of(request, settings):
+        return await endpoints.answer(context, request, endpoint, streams)
     context.quota.admit()
     if http.method == "OPTIONS" and (is_own or not settings.enforces_nothing):
         return await passthrough.preflight(context, settings.dialect.routes.canonical(request).segments)

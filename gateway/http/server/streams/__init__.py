@@ -1,0 +1,1 @@
+"""Live updates: each client's stream of events, and the requests that steer it."""

@@ -1,0 +1,76 @@
+"""Judges the row that an event carries. The stored row may have changed again since, or be gone."""
+
+from dataclasses import replace
+
+from gateway.policy.bind.scopes import ReadScope
+from gateway.policy.facts import WITH_TRASH, Facts, LookUp, Record
+from gateway.policy.model.conditions import (
+    And,
+    Condition,
+    Constant,
+    Leaf,
+    Some,
+    all_of,
+    is_rule,
+    leaves,
+    plain_tests,
+    rewrite,
+)
+from gateway.policy.model.evaluate import Verdict, compile_condition
+from gateway.policy.model.schema import Collection, Schema
+from gateway.policy.model.values import Row, id_of, members
+from gateway.policy.query.operation import LIVE
+from gateway.policy.query.planner import AuthorizedPlan
+
+
+def own_filter(plan: AuthorizedPlan) -> Condition:
+    """What a list's filter asks beyond the read rules: the caller's own conditions, made safe."""
+    rules = _conjuncts(plan.scope.rows) if plan.scope else ()
+    return all_of(part for part in _conjuncts(plan.where) if part not in rules)
+
+
+def _conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, And) else (condition,)
+
+
+def crosses_relation(scope: ReadScope) -> bool:
+    return any(
+        scope.collection.crossing(leaf.path) or (isinstance(leaf, Some) and leaf.target)
+        for leaf in leaves(scope.rows)
+    )
+
+
+def settle_rules(record: Record, scope: ReadScope, schema: Schema, facts: Facts) -> None:
+    """Answers what the pruner would ask about the stored row, from the rows that the record points at."""
+    collection, (row, key, _) = scope.collection, record
+    assert key is not None
+    for test, part in scope.tests:
+        # A field that the upstream hides is missing, and must not pass for null.
+        names = {each.path[0] for each in plain_tests(part.rows) if each.path[:1] not in collection.joins}
+        if test(row) is None and names <= row.keys():
+            verdict = _passes(row, part.rows, collection, schema, facts)
+            if verdict is not None:
+                question = LookUp(collection, LIVE, part.rows, keys=(key,), whole_rows=False)
+                facts.answer(question, [record] if verdict else [])
+
+
+def _passes(row: Row, condition: Condition, collection: Collection, schema: Schema, facts: Facts) -> Verdict:
+    """Tests that all lead to one and the same row are one question. A row that is gone passes none."""
+
+    def decided(leaf: Leaf) -> Condition:
+        verdict = compile_condition(leaf, collection, True)(row)
+        return leaf if verdict is None else Constant(verdict)
+
+    rest = rewrite(condition, decided)
+    hops = [collection.crossing(leaf.path) for leaf in leaves(rest)]
+    first = hops[0] if is_rule(rest) else None
+    if (
+        first
+        and first.relation in collection.relations
+        and all(h and h.relation == first.relation for h in hops)
+    ):
+        keys = [key for value in members(row, first.relation) if (key := id_of(value))]
+        if len(keys) == 1:
+            beyond = rewrite(rest, lambda leaf: replace(leaf, path=leaf.path[len(first.relation) :]))
+            return facts.holds(schema[first.targets[0]], WITH_TRASH, keys[0], beyond)
+    return facts.test(rest, collection, row, LIVE)
