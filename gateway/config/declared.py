@@ -171,6 +171,7 @@ def _unwritable(required: list[Path], role: Role, collection: Collection, policy
     caller = ANONYMOUS if role.public else Caller(1, provider="check", roles=(role,), tenants=(1,))
     permissions = Permissions(policy, caller)
     creates, reads = permissions.rules(collection, Action.CREATE), permissions.rules(collection, Action.READ)
+    is_owned = collection.has_owners  # The creator reads the new tenant as its owner.
     status = collection.conventions.status_field
     if collection.drafts and status and not any(rule.fields.grants((status,)) for rule in creates):
         return []  # Its creates are drafts, which may be incomplete.
@@ -183,7 +184,9 @@ def _unwritable(required: list[Path], role: Role, collection: Collection, policy
     ]
 
     def is_written(path: Path) -> bool:
-        visible = path in collection.unreadable or any(rule.fields.touches(path) for rule in reads)
+        visible = (
+            is_owned or path in collection.unreadable or any(rule.fields.touches(path) for rule in reads)
+        )
         return any(starts_with(path, other) or starts_with(other, path) for other in forced) or any(
             rule.fields.touches(path) and (visible or rule.blind) for rule in creates
         )

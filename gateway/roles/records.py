@@ -36,7 +36,7 @@ class Member(NamedTuple):
 class Assignment(NamedTuple):
     """One role that a user holds, as a source states it."""
 
-    source: Literal["tenant", "global", "file", "upstream"]  # The first two are in the store.
+    source: Literal["tenant", "global", "file", "upstream", "membership"]  # The first two are in the store.
     tenant: str | None
     name: str
     permissions: dict[str, Any] | None  # None for a role of the routes file.

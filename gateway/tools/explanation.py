@@ -78,13 +78,12 @@ def _item(outcome: Outcome, file: PolicyFile) -> Row:
 def _caveats(outcome: Outcome, file: PolicyFile) -> Iterator[str]:
     """Where the running gateway knows more than the routes file."""
     permissions, roles = outcome.permissions, file.settings.roles
-    if (
-        permissions
-        and permissions.caller.authenticated
-        and not permissions.is_admin
-        and (roles.store or roles.cms)
-    ):
-        yield "The role sources are not asked. A role from one of them may allow more."
+    if permissions and permissions.caller.authenticated and not permissions.is_admin:
+        if roles.store or roles.cms:
+            yield "The role sources are not asked. A role from one of them may allow more."
+        tables = dict.fromkeys(each.source.collection for each in roles.memberships)
+        if unknown := [name for name in tables if name not in outcome.store.rows]:
+            yield f"No rows of {listed(unknown)} are given (--rows). A seat there may allow more."
     if outcome.refusal:
         return
     if outcome.upstream.schema_requests and outcome.upstream.requests:

@@ -114,7 +114,7 @@ class InvalidationLog:
         def work_and_post(transaction: "Transaction") -> T:
             result = work(transaction)
             # Numbered under the writers' lock, so that a later change, heard of first, cannot mask it.
-            posted.extend(self._changed_for(None, ":stored"))
+            posted.extend(self._changed_for(transaction.concerned, ":stored"))
             transaction.post(posted)
             return result
 

@@ -10,12 +10,14 @@ from gateway import jsonio
 from gateway.config import ConfigError, Problem, compile_permissions
 from gateway.config.problems import did_you_mean
 from gateway.errors import Reason, Refusal
+from gateway.policy.bind.delegation import route_beyond
+from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.rules import ActionRules
 from gateway.roles.records import ALWAYS, CmsRole, Member, Missing, Precondition, Shadowing, StoredRole
 from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.store.names import is_displayable, normalized, spelling_among
-from gateway.roles.store.tenant_limits import overreach, routes_beyond
+from gateway.roles.store.tenant_limits import overreach
 from gateway.roles.users import User, parse_user, spell_user
 from gateway.settings import Settings
 
@@ -176,12 +178,13 @@ class RoleService:
 
     def require_assignable(self, role: Any, assigner: Caller) -> None:
         """Refuses a role that opens a custom route which the assigner may not use: no tenant confines it."""
-        in_file = self.settings.policy.roles
-        found = in_file.get(spelling_among(checked_role_name(role), in_file))
-        if found and (route := next(routes_beyond(assigner, found, self.settings), None)):
-            raise Refusal(
-                Reason.ACTION_DENIED, f"The role {role!r} opens {route.label}, which you may not use."
-            )
+        policy = self.settings.policy
+        found = policy.roles.get(spelling_among(checked_role_name(role), policy.roles))
+        held = bindings_of(policy, assigner)
+        if found is None or any(binding.full_admin for binding in held):
+            return
+        if route := route_beyond(policy, found.lineage, (binding.role for binding in held)):
+            raise Refusal(Reason.ACTION_DENIED, f"The role {role!r} opens {route}, which you may not use.")
 
     async def put_member(
         self,

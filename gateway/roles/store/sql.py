@@ -30,6 +30,7 @@ class Transaction:
     def __init__(self, db: Connection, revision: int) -> None:
         self._db = db
         self._revision = revision
+        self.concerned: set[User] | None = set()  # Whose roles it has changed. None: anyone's.
 
     # Sorted here, because the two databases collate differently.
     def roles(self, *where: ColumnElement[bool]) -> list[StoredRole]:
@@ -57,6 +58,7 @@ class Transaction:
         self, tenant: str | None, name: str, permissions: dict[str, Any], max_page_size: int | None = None
     ) -> StoredRole:
         text = jsonio.dumps(permissions | ({PAGE_SIZE_KEY: max_page_size} if max_page_size else {})).decode()
+        self.concerned = None
         self._db.execute(roles.delete().where(_is_role(tenant, name)))
         self._db.execute(roles.insert().values((tenant or "", name, text, self._revision)))
         return StoredRole(tenant, name, permissions, self._revision, max_page_size)
@@ -65,7 +67,7 @@ class Transaction:
         """Its members go with it, or a later role of that name would inherit them."""
         in_tenant = and_(members.c.defined == "tenant", members.c.tenant == tenant)
         holders = in_tenant if tenant else members.c.defined == "global"
-        self._db.execute(members.delete().where(members.c.role == name, holders))
+        self._drop_members(members.c.role == name, holders)
         self._db.execute(roles.delete().where(_is_role(tenant, name)))
 
     def put_member(self, member: Member) -> Member:
@@ -76,17 +78,29 @@ class Transaction:
 
     def delete_member(self, tenant: str | None, user: User) -> None:
         self._db.execute(members.delete().where(_is_member(tenant, user)))
+        self._concern([user])
 
     def drop_tenants(self, tenants: Sequence[str]) -> None:
-        for table in (members, roles):
-            self._db.execute(table.delete().where(table.c.tenant.in_(tenants)))
+        self._drop_members(members.c.tenant.in_(tenants))
+        self._db.execute(roles.delete().where(roles.c.tenant.in_(tenants)))
 
     def drop_users(self, realm: str, ids: Sequence[str]) -> None:
-        self._db.execute(members.delete().where(members.c.realm == realm, members.c.user_id.in_(ids)))
+        self._drop_members(members.c.realm == realm, members.c.user_id.in_(ids))
 
     def drop_everything(self) -> None:
+        self.concerned = None
         for table in (members, roles):
             self._db.execute(table.delete())
+
+    def _drop_members(self, *where: ColumnElement[bool]) -> None:
+        dropped = self._db.execute(
+            members.delete().where(*where).returning(members.c.realm, members.c.user_id)
+        )
+        self._concern([User(*row) for row in dropped])
+
+    def _concern(self, users: Iterable[User]) -> None:
+        if self.concerned is not None:
+            self.concerned.update(users)
 
     def post(self, posted: Iterable[Event]) -> None:
         rows = [{**event._asdict(), "revision": self._revision} for event in posted]

@@ -6,9 +6,7 @@ from typing import Any
 
 from gateway.config.problems import Location, Problem
 from gateway.dialects.base import Dialect
-from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.blocks import block_fields, declared_targets
-from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import (
     ALL_ROWS,
     CURRENT_TENANT,
@@ -26,8 +24,6 @@ from gateway.policy.model.conditions import (
 from gateway.policy.model.rules import Action, ActionRules, Role, Rule
 from gateway.policy.model.schema import Collection, Schema, resolve
 from gateway.policy.model.values import Path, dotted, nest, starts_with
-from gateway.routes import Route
-from gateway.settings import Settings
 
 _WRITES = (Action.CREATE, Action.UPDATE)
 _LIFECYCLE = (Action.CREATE, Action.DELETE)
@@ -72,19 +68,6 @@ def confined(role: Role, schema: Schema) -> Role:
         admin="tenant" if role.admin else False,
         max_page_size=role.max_page_size,
     )
-
-
-def routes_beyond(caller: Caller, role: Role, settings: Settings) -> Iterator[Route]:
-    """The custom routes that admit the role by name but not the caller, and check no row of a tenant."""
-    bindings = bindings_of(settings.policy, caller)
-    if any(binding.full_admin for binding in bindings):
-        return
-    held, given = {binding.role.name for binding in bindings}, {each.name for each in role.lineage}
-    for route in settings.routes:
-        checks_tenant = route.action and settings.policy.collections[route.collection or ""].tenant
-        allowed = set(route.allow) if isinstance(route.allow, tuple) and not checks_tenant else set()
-        if allowed & given and not allowed & held:
-            yield route
 
 
 def _harmless(rules: tuple[Rule, ...], guarded: list[Path]) -> Iterator[Rule]:
