@@ -48,7 +48,10 @@ def _entry(name: str, path: Path, value: Any, seen: Any, collection: Collection)
             parts.append((str(number), path, member, next(others, _ABSENT) if stays else _ABSENT))
     if parts and len(path) < _MAX_DEPTH:
         return entry | {"children": [_entry(*part, collection) for part in parts]}
-    return entry | {"hidden": seen is _ABSENT or bool(value and not seen), "value": _text(value)}
+    is_hidden = seen is _ABSENT or bool(value and not seen)
+    # A file's address may be signed anew for each read.
+    is_masked = not is_hidden and seen != value and path[0] not in collection.conventions.derived_fields
+    return entry | {"hidden": is_hidden, "masked": is_masked, "value": _text(value)}
 
 
 def _ids(value: Any, collection: Collection) -> list[str]:

@@ -12,7 +12,7 @@ ALL = {"a_public", "a_scheduled", "a_alices", "a_erins"}
 @pytest.fixture
 async def rows(site, editor):
     """The conditions on reading posts, in a role that Nora holds."""
-    await site.store("r", READ_POSTS | {"categories": {"read": {"filter": {"name": "a news"}}}}, "nora")
+    await site.store("r", READ_POSTS | {"categories": {"read": {"filter": {"name": "Acme news"}}}}, "nora")
     await editor.open_role("r", "posts")
     return editor.rows("Read", "posts")
 
@@ -80,3 +80,78 @@ async def test_fields_in_groups_lists_and_blocks_are_hidden_and_kept(site, edito
     assert all(
         "SECRET" in part["privateNote"] for part in (stored["meta"], stored["links"][0], stored["layout"][0])
     )
+
+
+async def test_related_rows_other_fields_times_and_claims(site, editor, rows):
+    async def only(field, operator):
+        while await editor.box("Remove condition").count():
+            await editor.box("Remove condition").last.click()
+        await editor.add_condition(rows, field, operator)
+
+    async def saved():
+        """The filter, once the editor has drawn it again from the store."""
+        await editor.save()
+        await editor.page.reload()
+        await editor.click("posts")
+        await expect(editor.page.get_by_text("Custom rule")).to_have_count(0)
+        return (await site.stored("r"))["posts"]["read"]["filter"]
+
+    await only("links", "has a row where")
+    for field, value in (("label", "home"), ("url", "/wiki")):
+        await editor.add_condition(rows.locator(".condition .filter"), field, "is")
+        await editor.box("Value").last.fill(value)
+    assert await saved() == {"links": {"$some": {"label": "home", "url": "/wiki"}}}
+    assert await seen(site) == set()
+    await editor.box("Operator").first.select_option(label="has no row where")
+    assert await saved() == {"links": {"$none": {"label": "home", "url": "/wiki"}}}
+    assert await seen(site) == ALL
+
+    await only("categories", "is one that the user may")
+    assert await saved() == {"categories": {"$can": "read"}}
+    assert await seen(site) == ALL
+    await editor.box("Action").select_option("update")
+    assert await saved() == {"categories": {"$can": "update"}}
+    assert await seen(site) == set()
+
+    await only("publishedAt", "is after")
+    await editor.box("Offset").fill("-24h")
+    assert await saved() == {"publishedAt": {"$gt": "$NOW(-24h)"}}
+    assert await seen(site) == {"a_scheduled"}
+    await editor.box("Compare with").select_option(label="today")
+    await editor.box("Operator").select_option(label="is")
+    assert await saved() == {"publishedAt": {"$gte": "$TODAY", "$lt": "$TODAY(+1d)"}}
+
+    await editor.box("Operator").select_option(label="is before")
+    await editor.box("Compare with").select_option(label="the field")
+    await editor.box("Other").select_option("createdAt")
+    assert await saved() == {"publishedAt": {"$lt": "$FIELD.createdAt"}}
+    assert await seen(site) == {"a_public"}
+
+    await only("$CLAIM.", "is")
+    await editor.box("Claim").fill("email")
+    for email, expected in (("nora@example.com", ALL), ("vera@example.com", set())):
+        await editor.box("Value").fill(email)
+        assert await saved() == {"$CLAIM.email": email}
+        assert await seen(site) == expected
+
+
+async def test_a_mask_is_added_outlives_other_edits_and_goes_with_its_field(site, editor):
+    await site.store("r", {"posts": {"read": {"fields": ["title", "views"]}}}, "nora")
+    await editor.open_role("r", "posts", "Show one in part")
+    await editor.box("Masked").select_option("title")
+    await editor.box("What shows").fill("3")
+    await expect(editor.previewed("title")).to_contain_text("shown in part")
+    await expect(editor.box("Update posts.title")).to_be_disabled()
+    await editor.click("Review and save")
+    await expect(editor.dialog.locator("li")).to_have_text(["added: mask: title shown by its last 3"])
+    await editor.click("Save changes")
+    await expect(editor.button("Review and save")).to_be_hidden()
+    await editor.toggle("Read posts.views")
+    await editor.save()
+    assert await site.stored("r") == {
+        "posts": {"read": {"fields": {"include": [], "mask": {"title": {"last": 3}}}}}
+    }
+    assert "*****lic" in await seen(site)
+    await editor.toggle("Read posts.title")
+    await editor.save()
+    assert await site.stored("r") == {"posts": {"read": {"fields": []}}}

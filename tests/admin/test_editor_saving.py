@@ -129,7 +129,7 @@ async def test_a_double_click_is_one_action(site, editor):
     await editor.toggle("Read posts")
     for name in ("Review and save", "Save changes", "Copy", "Create copy"):
         await editor.button(name).dblclick()
-        await expect(editor.page.locator("dialog")).to_have_count(name in ("Review and save", "Copy"))
+        await expect(editor.page.locator("dialog")).to_have_count(int(name in ("Review and save", "Copy")))
     await expect(editor.page.get_by_role("heading", name="r copy")).to_be_visible()
     await editor.follow("Users")
     await editor.follow("Vera")
@@ -166,7 +166,7 @@ async def test_a_retry_after_a_lost_reply_reports_the_success(site, editor):
 
 
 async def test_a_cms_that_hangs_gives_a_busy_button_and_then_a_message(start_site, open_editor):
-    provider = {"upstream": {"ttl": "0s"}, "collection": "users", "user": "id"}
+    provider = {"upstream": {"ttl": "0s"}, "collection": "users", "user": "id", "roles": "roles"}
     memberships = {"list": "tenants", "tenant": "tenant", "roles": "roles"}
     site = await start_site({"auth": [provider | {"memberships": memberships}]})
     await site.store("r", {})

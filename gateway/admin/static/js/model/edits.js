@@ -50,6 +50,7 @@ export class Edit {
 
   setMasks(mask) {
     this.#change("read", { fields: spellFields({ ...this.#fields("read"), mask }) });
+    this.dropUnreadableNames();
   }
 
   /** `node` is null for all fields. */
@@ -193,7 +194,10 @@ export class Edit {
   dropUnreadableNames() {
     if (!isGranted(this.actions.read) || !hasPlainFields(this.actions.read)) return;
     const read = this.#fields("read");
-    const stays = (path) => path === ALL || this.#node(path)?.writeOnly || stateAt(read, path) !== OFF;
+    const stays = (path) =>
+      path === ALL ||
+      this.#node(path)?.writeOnly ||
+      (stateAt(read, path) !== OFF && !Object.hasOwn(read.mask, path));
     for (const action of this.#gatedWrites()) {
       const set = this.#fields(action);
       if (!set.include.every(stays)) this.#setFields(action, { ...set, include: set.include.filter(stays) });

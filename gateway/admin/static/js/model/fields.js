@@ -15,12 +15,15 @@ export function parseFields(written) {
     when = {},
     mask = {},
   } = Array.isArray(written) ? { include: written } : (written ?? {});
-  return { include, exclude, when, mask };
+  // A mask shows its field, whether or not the list has it.
+  const masked = Object.keys(mask).filter((path) => !include.some((shown) => covers(shown, path)));
+  return { include: [...include, ...masked], exclude, when, mask };
 }
 
 /** The shortest spelling; undefined for every field. */
 export function spellFields({ when = {}, mask = {}, ...set }) {
-  const { include, exclude } = tidied(set);
+  const { include: shown, exclude } = tidied(set);
+  const include = shown.filter((path) => !Object.hasOwn(mask, path));
   const everything = include.length === 1 && include[0] === ALL;
   const rest = Object.entries({ exclude, when, mask }).filter(([, part]) => Object.keys(part).length);
   if (!rest.length) return everything ? undefined : include;

@@ -54,6 +54,12 @@ export function isMasking(permission) {
   return rulesOf(permission).some((rule) => Object.keys(parseFields(rule.fields).mask).length);
 }
 
+/** A masked field is not written. */
+export function isMasked(permission, path) {
+  const rules = rulesOf(permission);
+  return rules.length > 0 && rules.every((rule) => Object.hasOwn(parseFields(rule.fields).mask, path));
+}
+
 export function isBlind(permission) {
   return isGranted(permission) && rulesOf(permission).every((rule) => rule.blind);
 }
@@ -76,6 +82,7 @@ function gatedByRead(actions, action, stateIn) {
 export function fieldState(actions, action, node) {
   if (node.fixed) return action === "read" && isGranted(actions.read) && parentIsOn(actions, node) ? ON : OFF;
   if (node.writeOnly && action === "read") return OFF;
+  if (action !== "read" && isMasked(actions.read, node.path) && !isBlind(actions[action])) return OFF;
   if (node.locks[action]) return grantedAt(actions[action], (set) => (namesIt(set, node) ? ON : OFF));
   const stateIn = (set) => stateAt(set, node.path);
   const whole = node.writeOnly ? grantedAt(actions[action], stateIn) : gatedByRead(actions, action, stateIn);

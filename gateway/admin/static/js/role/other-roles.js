@@ -1,7 +1,7 @@
 // Roles add up, so this one cannot take away what a role that every signed-in user holds gives.
 
-import { OFF, parseFields } from "../model/fields.js";
-import { COLUMNS, FIELD_ACTIONS, LABELS, fieldState, isGranted, rulesOf } from "../model/rules.js";
+import { OFF } from "../model/fields.js";
+import { COLUMNS, FIELD_ACTIONS, LABELS, fieldState, isGranted, isMasked, rulesOf } from "../model/rules.js";
 import { notice } from "../ui/states.js";
 
 const NAMED = 8;
@@ -23,8 +23,7 @@ export function grantedAnyway({ roles, role }, collection, actions) {
 function beyond(mine, theirs, action, collection) {
   if (!isGranted(mine[action])) return "this action";
   const shows = (actions, node) =>
-    fieldState(actions, action, node) !== OFF &&
-    !rulesOf(actions[action]).every((rule) => node.path in parseFields(rule.fields).mask);
+    fieldState(actions, action, node) !== OFF && !isMasked(actions[action], node.path);
   const paths = (FIELD_ACTIONS.includes(action) ? collection.nodes : [])
     .filter((node) => !node.children.length && shows(theirs, node) && !shows(mine, node))
     .map((node) => node.path);

@@ -133,7 +133,9 @@ export function previewPanel(page) {
 }
 
 function hiddenPaths(fields) {
-  return fields.flatMap((field) => (field.hidden ? [field.path] : hiddenPaths(field.children ?? [])));
+  return fields.flatMap((field) =>
+    field.hidden || field.masked ? [field.path] : hiddenPaths(field.children ?? []),
+  );
 }
 
 function verdict({ visible, fields }) {
@@ -160,7 +162,7 @@ function shown({ visible, fields, also, own }) {
 }
 
 function entries(fields) {
-  const entry = ({ name, path, hidden, value, children }) => {
+  const entry = ({ name, path, hidden, masked, value, children }) => {
     const text = (kind, words) => h(`${hidden ? "del" : "span"}.${kind}`, {}, words);
     const content = children
       ? entries(children)
@@ -174,6 +176,7 @@ function entries(fields) {
       text("key", name),
       hidden && h("span.unseen", {}, "hidden"),
       content,
+      masked && badge("shown in part", "warning"),
     );
   };
   return h("ul", {}, fields.map(entry));

@@ -13,6 +13,7 @@ import {
   isBlind,
   isDrawable,
   isGranted,
+  isMasked,
   isMasking,
   restState,
   rulesOf,
@@ -179,15 +180,20 @@ export class Section {
         const needsRead =
           action !== "read" && !node?.writeOnly && !isBlind(actions[action]) && stateOf("read") === OFF;
         const inWords = !hasPlainFields(actions[action]) || (needsRead && !hasPlainFields(actions.read));
+        const masked =
+          action !== "read" && node && !isBlind(actions[action]) && isMasked(actions.read, node.path);
         return {
           state: stateOf(action),
-          disabled: inWords || !this.page.editable,
-          title: inWords ? IN_WORDS : "",
+          disabled: inWords || masked || !this.page.editable,
+          title: inWords ? IN_WORDS : masked ? "A masked field cannot be written" : "",
         };
       };
       // A write that is mixed only because read is cannot go further on, so a click turns it off.
       const isAtMost = (state) =>
-        state === ON || (state !== OFF && action !== "read" && !hasPlainFields(this.#actions.read));
+        state === ON ||
+        (state !== OFF &&
+          action !== "read" &&
+          (!hasPlainFields(this.#actions.read) || isMasking(this.#actions.read)));
       return toggle(label, read, (state) => this.#edit((edit) => change(edit, action, !isAtMost(state))));
     });
     return [...cells, blank()];
