@@ -18,6 +18,7 @@ from gateway.engine.fact_loader import all_done
 from gateway.errors import Refusal
 from gateway.policy.model.rules import Role
 from gateway.policy.model.schema import Collection
+from gateway.roles.records import limit_of
 from gateway.roles.store.names import normalized
 from gateway.roles.store.service import checked_role_name
 
@@ -89,11 +90,17 @@ async def other_roles(request: web.Request) -> web.Response:
             "notes": _notes(role),
             "admin": any(each.admin for each in role.lineage),
             "everyone": role.authenticated,
+            "max_page_size": role.max_page_size,
         }
         for role in policy.roles.values()
     ]
     for stored in await service.roles(None) if tenant is not None else ():
-        shown = {"id": stored.name, "name": stored.name, "permissions": stored.permissions}
+        shown = {
+            "id": stored.name,
+            "name": stored.name,
+            "permissions": stored.permissions,
+            **limit_of(stored),
+        }
         found.append({"source": "global", **shown, "assignable": True, "notes": []})
     problem = None
     try:

@@ -155,3 +155,22 @@ async def test_a_mask_is_added_outlives_other_edits_and_goes_with_its_field(site
     await editor.toggle("Read posts.title")
     await editor.save()
     assert await site.stored("r") == {"posts": {"read": {"fields": []}}}
+
+
+async def test_the_largest_page_is_set_kept_copied_and_lifted(site, editor, rows):
+    await editor.toggle("Read posts.views")
+    await editor.click("Largest page: no limit")
+    await editor.box("Rows in a page").fill("2")
+    await editor.click("Save limit")
+    await editor.save()
+    assert len(await seen(site)) == 2
+    await editor.click("Copy", "Create copy")
+    await expect(editor.page.get_by_role("heading", name="r copy")).to_be_visible()
+    await expect(editor.button("Largest page: 2")).to_be_visible()
+    await editor.follow("Roles")
+    await editor.follow("r")
+    await editor.click("Largest page: 2")
+    await editor.box("Rows in a page").fill("")
+    await editor.click("Save limit")
+    await expect(editor.button("Largest page: no limit")).to_be_visible()
+    assert await seen(site) == ALL

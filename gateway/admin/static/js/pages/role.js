@@ -3,6 +3,7 @@ import { loadHolders } from "../membership.js";
 import { Draft } from "../model/draft.js";
 import { copyRole, deleteRole } from "../role/lifecycle.js";
 import { membersPanel } from "../role/members.js";
+import { pageSizeButton } from "../role/page-size.js";
 import { previewPanel } from "../role/preview.js";
 import { saveBar } from "../role/save.js";
 import { treePanel } from "../role/tree.js";
@@ -47,6 +48,7 @@ export async function rolePage(context, source, id) {
     Members: membersPanel(page, preview.refresh),
   };
   const actions = [
+    pageSizeButton(page),
     mayWrite && button("Copy", () => copyRole(page), { symbol: "copy" }),
     editable && button("Delete", () => deleteRole(page), { symbol: "trash", kind: "plain.risky" }),
   ];

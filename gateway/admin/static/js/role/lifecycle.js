@@ -10,10 +10,10 @@ import { count, h, labelled } from "../ui/dom.js";
 import { notice, problemText, toast } from "../ui/states.js";
 
 /** `lost` gathers the names whose try got no reply, and so may have made the role. */
-export async function putNewRole(tenant, name, permissions, lost) {
+export async function putNewRole(tenant, { name, permissions, max_page_size }, lost) {
   const path = url`tenants/${tenant}/roles/${name}`;
   try {
-    return await api("PUT", path, { permissions }, unchanged());
+    return await api("PUT", path, { permissions, max_page_size }, unchanged());
   } catch (error) {
     if (error.status === 0 || error.status >= 500) lost.add(name);
     if (error.status !== 412) throw error;
@@ -23,7 +23,7 @@ export async function putNewRole(tenant, name, permissions, lost) {
   throw new Error("There is a role with this name already.");
 }
 
-async function askAndCreate(tenant, { title, action, name = "", permissions = {}, extra }) {
+async function askAndCreate(tenant, { title, action, name = "", permissions = {}, max_page_size, extra }) {
   const input = h("input", {
     value: name,
     required: true,
@@ -38,7 +38,7 @@ async function askAndCreate(tenant, { title, action, name = "", permissions = {}
     const namesake = !warned.has(wanted) && (await namesakeWarning(tenant.id, wanted));
     warned.add(wanted);
     if (namesake) throw new Error(`${namesake} Choose another name, or confirm this one.`);
-    return putNewRole(tenant.id, wanted, permissions, tries);
+    return putNewRole(tenant.id, { name: wanted, permissions, max_page_size }, tries);
   }
   const role = await dialog({ title, action, submit, content: [labelled("Name", input), extra] });
   if (!role) return;
@@ -85,6 +85,7 @@ export async function copyRole({ tenant, role, draft }) {
     action: "Create copy",
     name: `${role.name} copy`,
     permissions,
+    max_page_size: role.max_page_size,
     extra,
   });
 }

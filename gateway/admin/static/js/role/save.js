@@ -138,7 +138,8 @@ async function settleClashes(page, latest) {
 async function offerToRestore(page) {
   const content = h("p", {}, "You can create it again as you have it now. It will have no members.");
   const tries = new Set();
-  const submit = () => putNewRole(page.tenant.id, page.role.name, page.draft.permissions, tries);
+  const submit = () =>
+    putNewRole(page.tenant.id, { ...page.role, permissions: page.draft.permissions }, tries);
   const role = await dialog({
     title: "Someone else has deleted this role",
     content,
