@@ -62,7 +62,7 @@ class Rest(Dialect):
             format_keys=(FRAME,) if api.preset == "jsonapi" else (),
             file_fields=tuple(style.file_fields),
             separate_files=True,
-            row_keys=(style.id_field,),
+            row_keys=("id" if style.id_from == "url" else style.id_field,),
             # Go and ASP.NET ignore case, and the description cannot tell.
             fold_key=jsonapi.fold_name if api.preset == "jsonapi" else str.casefold,
             password_fields=("password",) if traits.auth else (),

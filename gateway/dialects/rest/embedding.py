@@ -76,14 +76,18 @@ def _undeclared_lists(rows: list[Row], visit: Visit) -> None:
             visit.add(Link(None, (name,), name, Leaves.NOTHING), holders, values_under(holders, name))
 
 
+def _has_id(value: Row, resource: Resource) -> bool:
+    """Where rows are named by `url`, an object with any other address under that key is no row."""
+    key = id_of(value, resource.style.id_field)
+    return key is not None and (resource.style.id_from != "url" or urls.leads_into_api(str(key), resource))
+
+
 def _undeclared(holders: list[Row], path: Path, resource: Resource, visit: Visit) -> None:
     """An object with an id is a document, unless the description says that it is `inline`."""
-    objects, id_field = objects_under(holders, path[-1]), resource.style.id_field
-    if path not in resource.inline and (
-        documents := [each for each in objects if id_of(each, id_field) is not None]
-    ):
+    objects = objects_under(holders, path[-1])
+    if path not in resource.inline and (documents := [each for each in objects if _has_id(each, resource)]):
         visit.add(Link(None, path, path[-1], Leaves.ID), holders, documents)
-        objects = [each for each in objects if id_of(each, id_field) is None]
+        objects = [each for each in objects if not _has_id(each, resource)]
     for key in sorted(keys_of_containers(objects)):
         if (*path, key) not in resource.collection.links:
             _undeclared([each for each in objects if key in each], (*path, key), resource, visit)

@@ -33,6 +33,17 @@ def key_in(url: str, target: Resource) -> str | None:
     return key if tuple(path[-len(target.pattern) :]) == target.pattern and is_segment(key) else None
 
 
+def leads_into_api(url: str, resource: Resource) -> bool:
+    """Also true for a row of a collection that the routes file does not list."""
+    base, segments = resource.pattern[:-1], segments_of(url)
+    is_beside = len(segments) > len(base) + 1 and segments[-2 - len(base) : -2] == base
+    return is_url(url) and (is_beside or url.startswith(f"{resource.origin}/") or _names_row(url, resource))
+
+
+def _names_row(url: str, resource: Resource) -> bool:
+    return any(key_in(url, other) for other in resource.peers.values())
+
+
 def to_ids(resource: Resource, rows: list[Row], fault: Callable[[str], Refusal]) -> None:
     def as_id(value: Any, path: Path, target: Resource) -> Any:
         if not is_url(value):
@@ -74,7 +85,7 @@ def refuse_undescribed(resource: Resource, tested: Iterable[Path], rows: list[Ro
         if path in resource.inline or str not in set(map(type, values)):
             continue
         for url in filter(is_url, values):
-            if hop or any(key_in(url, other) for other in resource.peers.values()):
+            if hop or _names_row(url, resource):
                 raise upstream_broken(
                     f"A rule tests {dotted(path)} of {resource.name}, which holds the URL of a row. Declare "
                     "the relation and set `relations_as: url` (for an id, `id_from: url`), or list it under "

@@ -57,6 +57,14 @@ async def test_rules_compare_ids_and_callers_see_urls(member):
     assert row["comments"] == [f"{client.url}/stock/comments/{n}/" for n in (1, 2)]
 
 
+async def test_an_object_with_a_url_is_a_row_only_if_that_leads_into_the_api(member, newsroom):
+    links = [{"url": url, "label": "x"} for url in ("https://example.com/a/b", "http://cms/stock/users/1/")]
+    await newsroom.patch("/api/articles/1/", {"links": links, "meta": {"url": "/about", "summary": "x"}})
+    client = await member(articles={"read": {"fields": {"exclude": ["meta.url"]}}})
+    row = (await client.get("/stock/articles/1/")).json
+    assert (row["links"], row["meta"]) == ([links[0], links[1]["url"]], {"summary": "x"})
+
+
 async def test_a_write_takes_the_urls_that_the_gateway_has_handed_out(member, newsroom):
     client = await member(articles=ALL)
     made = (await client.post("/stock/articles/", {"author": f"{client.url}/stock/authors/2/"})).expect(201)
