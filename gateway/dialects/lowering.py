@@ -35,11 +35,11 @@ from gateway.policy.model.conditions import (
     Some,
     all_of,
     any_of,
+    is_rule,
     leaves,
     none_of,
     one_of,
 )
-from gateway.policy.model.conditions import is_rule as is_rule
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.times import needs_instants

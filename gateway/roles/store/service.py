@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from gateway import jsonio
 from gateway.config import ConfigError, Problem, compile_permissions
+from gateway.config.forms import cycles_in
 from gateway.config.problems import did_you_mean
 from gateway.errors import Reason, Refusal
 from gateway.policy.bind.delegation import route_beyond
 from gateway.policy.bind.role_bindings import bindings_of
 from gateway.policy.model.caller import Caller
-from gateway.policy.model.rules import ActionRules
+from gateway.policy.model.dependencies import Dependencies
+from gateway.policy.model.rules import ActionRules, Role
 from gateway.roles.records import ALWAYS, CmsRole, Member, Missing, Precondition, Shadowing, StoredRole
 from gateway.roles.revocation.invalidation_log import InvalidationLog
 from gateway.roles.store.names import is_displayable, normalized, spelling_among
@@ -94,6 +96,9 @@ class RoleService:
         compiled = compile_permissions(permissions, policy.collections, role=name, dialect=dialect)
         if tenant is not None and (found := [*overreach(compiled, permissions, policy.collections, dialect)]):
             raise ConfigError(dict.fromkeys(found))
+        dependencies = Dependencies(policy, [*policy.roles.values(), Role(name, compiled)])
+        if cycles := list(cycles_in(compiled, policy.collections, dependencies)):
+            raise ConfigError(Problem(at, cause) for at, cause, _ in cycles)
         return compiled
 
     async def put_role(
