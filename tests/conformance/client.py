@@ -12,7 +12,7 @@ from .model import Data
 from .operations import Answer, Operation, Request, Response, needs
 from .policy import Caller, Policy, headers_for
 from .reference import Reference
-from .store import Store, answer_to
+from .store import Store, answer_to_all, following
 
 FRAMING = ("content-length", "transfer-encoding", "connection", "keep-alive")
 
@@ -72,7 +72,10 @@ class Client:
         return await exchange(self.tap.session, self.url, signed)
 
     async def ask(self, caller: Caller, operation: Operation) -> Answer:
-        return answer_to(self.driver, operation, await self.send(caller, self.driver.request(operation)))
+        responses = [await self.send(caller, self.driver.request(operation))]
+        while request := following(self.driver, operation, responses[-1]):
+            responses.append(await self.send(caller, request))
+        return answer_to_all(self.driver, operation, responses)
 
     def reference(self, caller: Caller, data: Data | None = None) -> Reference:
         hides_links = self.driver.hides_unreadable_links

@@ -148,6 +148,10 @@ class Driver(ABC):
     def is_error(self, response: Response) -> bool:
         """Whether the body has the upstream's own error shape."""
 
+    def next_request(self, response: Response) -> Request | None:
+        """Where pages turn by cursor, `request` asks for the first, and `documents` gives no total."""
+        return None
+
     def embedded(self, collection: str, embed: tuple[str, ...]) -> tuple[str, ...]:
         """The paths that really come back embedded when `embed` is asked for."""
         return embed

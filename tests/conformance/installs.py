@@ -77,6 +77,11 @@ INSTALLS = [
     Install("wordpress", "wordpress", "WordPress", WORDPRESS, "MariaDB", Run.TEST, "Debian 12's packages."),
     Install("json_server", "json_server", "json-server", "0.17.4", "JSON file", Run.TEST),
     Install("drf", "drf", "Django REST framework", "3.18", "SQLite", Run.TEST),
+    Install(
+        *("drf-stock", "drf_stock", "Django REST framework", "3.18", "SQLite", Run.CI),
+        note="With cursors, hyperlinks and a file field.",
+    ),
+    Install("jsonapi", "jsonapi", "djangorestframework-jsonapi", "8.1", "SQLite", Run.CI),
     Install("tiny", "tiny", "json-server", "0.17.4", "JSON file", Run.TEST, is_example=True),
 ]
 

@@ -230,7 +230,7 @@ class RestSaboteur(Saboteur):
 
     selections = "fields"
     limits = "page_size|_limit"
-    _NO_FILTER = re.compile("_.*|page|page_size|ordering|expand|fields")
+    _NO_FILTER = re.compile("_.*|page|page_size|cursor|ordering|expand|fields")
 
     def with_filter_harmed(self, pairs):
         kept, filters = [], {}
@@ -277,6 +277,22 @@ class WordPressSaboteur(Saboteur):
         return 'rel="next"' in response.headers.get("Link", "")
 
 
+class JsonApiSaboteur(RestSaboteur):
+    selections = r"fields\[.*"
+    limits = r"page\[size\]"
+
+    def with_filter_harmed(self, pairs):
+        filters = [
+            (name[7:-1].replace(".", "__"), value) for name, value in pairs if name.startswith("filter[")
+        ]
+        harmed = super().with_filter_harmed(filters)
+        kept = [pair for pair in pairs if not pair[0].startswith("filter[")]
+        return kept + [(f"filter[{name.replace('__', '.')}]", value) for name, value in harmed]
+
+    def has_next_page(self, response):
+        return bool(response.json()["links"]["next"])
+
+
 SABOTEURS = {
     "payload": PayloadSaboteur,
     "pocketbase": PocketBaseSaboteur,
@@ -288,4 +304,5 @@ SABOTEURS = {
 
 
 def saboteur_for(driver: Driver, fault: Fault) -> Saboteur:
-    return SABOTEURS[driver.upstream_settings()["dialect"]](fault)
+    settings = driver.upstream_settings()
+    return (JsonApiSaboteur if settings.get("preset") == "jsonapi" else SABOTEURS[settings["dialect"]])(fault)

@@ -2,6 +2,7 @@
 
 import http.client
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -9,7 +10,19 @@ from multidict import CIMultiDict
 
 from .driver import Driver
 from .model import FIELDS, TARGETS, Data, Kind, Row, seed
-from .operations import Answer, Create, Delete, Download, Feature, Get, List, Operation, Request, Response
+from .operations import (
+    Answer,
+    Count,
+    Create,
+    Delete,
+    Download,
+    Feature,
+    Get,
+    List,
+    Operation,
+    Request,
+    Response,
+)
 
 
 def answer_to(driver: Driver, operation: Operation, response: Response) -> Answer:
@@ -20,6 +33,22 @@ def answer_to(driver: Driver, operation: Operation, response: Response) -> Answe
     if names := response.headers.get("X-Gateway-Stripped"):
         answer.stripped = names.split(", ")
     return answer
+
+
+def following(driver: Driver, operation: Operation, response: Response) -> Request | None:
+    is_page = isinstance(operation, List | Count) and response.status == 200
+    return driver.next_request(response) if is_page else None
+
+
+def answer_to_all(driver: Driver, operation: Operation, responses: list[Response]) -> Answer:
+    """Cursors have no numbers and no total, so every page has been read."""
+    answers = [answer_to(driver, operation, response) for response in responses]
+    if not (isinstance(operation, List | Count) and answers[-1].ok and answers[-1].total is None):
+        return answers[-1]
+    total = sum(len(answer.rows) for answer in answers)
+    if isinstance(operation, List) and operation.page <= len(answers):
+        return replace(answers[operation.page - 1], total=total)
+    return replace(answers[-1], rows=[], total=total)
 
 
 def comparable(driver: Driver, collection: str, row: Row, embed: tuple[str, ...] = ()) -> Row:
@@ -84,7 +113,10 @@ class Store:
             return Response(reply.status, CIMultiDict(reply.getheaders()), reply.read())
 
     def ask(self, operation: Operation) -> Answer:
-        return answer_to(self.driver, operation, self.send(self.driver.request(operation)))
+        responses = [self.send(self.driver.request(operation))]
+        while request := following(self.driver, operation, responses[-1]):
+            responses.append(self.send(request))
+        return answer_to_all(self.driver, operation, responses)
 
     def add(self, collection: str, row: Row, key: str | None = None) -> str:
         self.touched = True

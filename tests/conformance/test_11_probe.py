@@ -63,7 +63,8 @@ async def test_readiness_names_a_collection_whose_filters_are_ignored(start, dri
     client = await start(LIVE)
     ready = Request("GET", "/_gateway/ready")
     client.tap.alter_request = saboteur_for(driver, Fault.FILTER)
-    assert is_right_or_refused(await client.ask(ANN, Count("articles")))
+    for query in (Count("articles"), List("articles", size=1)):  # A short page may hold no failing row.
+        assert is_right_or_refused(await client.ask(ANN, query))
     client.tap.alter_request = saboteur_for(driver, Fault.NONE)
 
     reply = await exchange(client.tap.session, client.url, ready)

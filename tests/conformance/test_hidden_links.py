@@ -3,6 +3,7 @@
 import pytest
 
 from .compare import read_like_the_reference
+from .drivers.drf import DrfDriver
 from .operations import Feature, Get, List, Where
 from .policy import ANN, member
 
@@ -31,7 +32,9 @@ async def test_a_filter_across_it_matches_only_those_rows(start, driver):
     client = await start(reading(True))
     if Feature.RULE_BACK in driver.lacks:
         assert (await client.ask(ANN, second)).status >= 400
-    elif driver.name != "drf" and await client.supports(ANN, second):  # Its filter set has no such filter.
+    elif not isinstance(driver, DrfDriver) and await client.supports(
+        ANN, second
+    ):  # Its filter set has no such filter.
         assert (await client.ask(ANN, second)).keys == ["a1"]
         partly = await start(reading(PARTLY))
         assert sorted((await partly.ask(ANN, first)).keys) == ["a1", "a2"]

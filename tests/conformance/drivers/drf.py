@@ -29,6 +29,8 @@ FILTERABLE = {
 
 class DrfDriver(Driver):
     name = "drf"
+    base = "/api"
+    urls = "stock"
     lists_back_references = True
     lacks = frozenset(
         {
@@ -39,13 +41,13 @@ class DrfDriver(Driver):
 
     @contextmanager
     def running(self, directory):
-        with running_drf(directory) as url:
+        with running_drf(directory, self.urls) as url:
             yield url
 
     def upstream_settings(self):
         return {
             "dialect": "rest",
-            "base_path": "/api",
+            "base_path": self.base,
             "trailing_slash": True,
             "envelope": {"list": "results"},
             "errors": {"message": "detail", "not_found": {"detail": "Not found."}},
@@ -81,9 +83,9 @@ class DrfDriver(Driver):
 
     def request(self, operation):
         collection = operation.collection
-        if collection == "files":
+        if collection == "files" and Feature.FILES in self.lacks:
             raise NoSpelling
-        base = f"/api/{collection}/"
+        base = f"{self.base}/{collection}/"
         one = f"{base}{self.id(collection, operation.key)}/" if hasattr(operation, "key") else None
         query = self._filter(collection, getattr(operation, "filter", None))
         if getattr(operation, "embed", ()):
@@ -91,8 +93,8 @@ class DrfDriver(Driver):
         if getattr(operation, "select", ()):
             query.append(("fields", ",".join(["id", *operation.select])))
         match operation:
-            case List(sort=sort, page=page, size=size, search=search):
-                query += [("page", page), ("page_size", size), *([("search", search)] if search else [])]
+            case List(sort=sort, search=search):
+                query += [*self.paging(operation), *([("search", search)] if search else [])]
                 query += [("ordering", ",".join(sort).replace(".", "__"))] if sort else []
                 return Request("GET", _target(base, query))
             case Count():
@@ -106,6 +108,9 @@ class DrfDriver(Driver):
                 return Request.json(method, _target(one, query), self.body(collection, values))
             case Delete():
                 return Request("DELETE", one)
+
+    def paging(self, operation):
+        return [("page", operation.page), ("page_size", operation.size)]
 
     def _filter(self, collection, filter):
         if filter is None:
@@ -135,9 +140,9 @@ class DrfDriver(Driver):
 
     def unjudgeable_requests(self):
         return [
-            Request("GET", "/api/"),
-            Request("GET", "/api/articles.json"),
-            Request.json("PATCH", "/api/articles/", [{"id": 9, "title": "New"}]),
+            Request("GET", f"{self.base}/"),
+            Request("GET", f"{self.base}/articles.json"),
+            Request.json("PATCH", f"{self.base}/articles/", [{"id": 9, "title": "New"}]),
         ]
 
     def widening_requests(self):
@@ -150,10 +155,10 @@ class DrfDriver(Driver):
             "org=&org__in=",
             "format=api",
         ]
-        return [Request("GET", f"/api/articles/?{query}") for query in queries]
+        return [Request("GET", f"{self.base}/articles/?{query}") for query in queries]
 
     def other_spellings(self, update):
-        one = f"/api/{update.collection}/{self.id(update.collection, update.key)}"
+        one = f"{self.base}/{update.collection}/{self.id(update.collection, update.key)}"
         body = self.body(update.collection, update.values)
         ((name, value),) = body.items()
         form = {"Content-Type": "application/x-www-form-urlencoded"}

@@ -68,15 +68,19 @@ class Pages(pagination.PageNumberPagination):
     max_page_size = 100
 
 
-class Rows(viewsets.ModelViewSet):
+class OneNotFound:
+    """A description has one 404 for all collections, and the framework's own names the model."""
+
+    def handle_exception(self, error):
+        return super().handle_exception(exceptions.NotFound() if isinstance(error, Http404) else error)
+
+
+class Rows(OneNotFound, viewsets.ModelViewSet):
     pagination_class = Pages
     ordering_fields = "__all__"
 
     def get_serializer_class(self):
         return SERIALIZERS[self.queryset.model]
-
-    def handle_exception(self, error):
-        return super().handle_exception(exceptions.NotFound() if isinstance(error, Http404) else error)
 
 
 class Orgs(Rows):

@@ -33,7 +33,7 @@ class Filters(django_filters.DjangoFilterBackend):
     search_param = Search.search_param
 
 
-class Resources(Speaking, views.ModelViewSet):
+class Resources(Speaking, api.OneNotFound, views.ModelViewSet):
     pagination_class = Pages
     filter_backends = [filters.QueryParameterValidationFilter, filters.OrderingFilter, Filters, Search]
 

@@ -47,7 +47,7 @@ def hyperlinked(model, like=None, **declared):
     options = {"queryset": model.objects.all(), "ordering": "id", **options}
     return type(
         "Views",
-        (viewsets.ModelViewSet,),
+        (api.OneNotFound, viewsets.ModelViewSet),
         {"serializer_class": serializer, "pagination_class": Cursors, **options},
     )
 
