@@ -23,9 +23,7 @@ class JsonApiDriver(DrfDriver):
         return {
             "dialect": "rest",
             "preset": "jsonapi",
-            "errors": {
-                "not_found": {"errors": [{"detail": "Not found.", "status": "404", "code": "not_found"}]}
-            },
+            "errors": {"not_found": {"errors": [_NOT_FOUND]}},
             "base_path": self.base,
             "search_param": "filter[search]",
         }
