@@ -33,7 +33,7 @@ def describe_collection(collection: Collection, policy: Policy, samples: list[Ro
         "isTenants": collection.is_tenant_itself,
         "global": collection.is_global,
         "auth": collection.auth,
-        "drafts": collection.drafts,
+        "drafts": collection.has_drafts,
         "shadow": collection.shadow,
         "declared": bool(collection.fields),
         "fields": nodes(()),

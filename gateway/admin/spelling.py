@@ -46,7 +46,7 @@ def _actions(role: Role, collection: Collection) -> Iterator[tuple[str, Any]]:
 
 def _as_admin(role: Role, collection: Collection, action: Action) -> bool:
     if (action is Action.UNLOCK and not collection.auth) or (
-        action is Action.READ_VERSIONS and not collection.drafts
+        action is Action.READ_VERSIONS and not collection.has_drafts
     ):
         return False
     is_lifecycle = collection.is_tenant_itself and action in (Action.CREATE, Action.DELETE)

@@ -87,7 +87,9 @@ def _target_is_missing(outcome: Outcome) -> bool:
     records = outcome.store.rows.get(plan.collection.name, [])
     if plan.id is None or plan.kind is Kind.FILE:
         return not records
-    if plan.view.is_history or plan.kind is Kind.RESTORE:
+    if (
+        plan.view.is_history or plan.kind is Kind.RESTORE
+    ) and not plan.collection.conventions.drafts_in_place:
         return not any(str(plan.id) in record.versions for record in records)
     return not any(str(record.key) == str(plan.id) for record in records)
 

@@ -96,7 +96,7 @@ def _notes(file: PolicyFile, collection: Collection) -> Iterator[str]:
         yield "shared rows are read across tenants"
     if collection.client_ids:
         yield "a create may choose its id"
-    if collection.drafts:
+    if collection.has_drafts:
         yield "read covers published rows"
     yield from map(describe_membership_source, collection.membership_sources)
     own = file.settings.policy.own_document.get(collection.name, {})

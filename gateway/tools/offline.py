@@ -81,7 +81,8 @@ class MemoryUpstream:
             row = {conventions.id_field: NEW_ID, **deepcopy(plan.body or {})}
             return [Record(row, row[conventions.id_field] or NEW_ID)]
         if kind is Kind.LIST or kind is Kind.COUNT or kind in BULK:
-            look_up = LookUp(collection, view, plan.where, parent=plan.parent)
+            keys = (plan.id,) if view.is_history and plan.id is not None else None  # One row's versions.
+            look_up = LookUp(collection, view, plan.where, keys, parent=plan.parent)
         else:
             key = self.caller_id if kind is Kind.ME else plan.id
             look_up = LookUp(collection, view, keys=None if key is None else (key,))

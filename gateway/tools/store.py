@@ -74,6 +74,8 @@ class Store:
                 states = [Record(record.newest if view.stage is Stage.DRAFT else record.live, record.key)]
             elif collection.is_global or self._passes(parent, collection, record.live):
                 states = [Record(row, key, record.key) for key, row in record.versions.items()]
+                if collection.conventions.drafts_in_place:  # Its versions are judged as the row itself.
+                    states = [Record(record.live, record.key)]
             else:
                 continue
             yield from (state for state in states if not trash_field or state.row.get(trash_field) is None)

@@ -146,6 +146,21 @@ def _pocketbase(site, collection):
     ]
 
 
+def _wordpress(site, collection):
+    fields, ids = paths(site, collection), _listed(operands(site))
+    return [
+        *((name, ids) for name in ("include", "author", "department", "department_exclude", "post", "id")),
+        *(("_fields", _listed(fields)), ("orderby", fields), ("search", text), ("_embed", text)),
+        *(("status", _listed(words("any", "draft", "trash"))), ("context", words("edit", "embed"))),
+        *(
+            ("tax_relation", words("OR")),
+            ("rest_route", words("/wp/v2/posts/101")),
+            ("_method", words("PUT")),
+        ),
+        *((name, _counts) for name in ("page", "per_page")),
+    ]
+
+
 def _rest(site, collection):
     if site.name == "json-server":
         suffixes, paging = ("", "_ne", "_gte", "_like", "[]"), ("_page", "_limit", "_start", "_end")
@@ -170,7 +185,8 @@ def _pairs(name, value):
 
 @cache
 def queries(site: Site, collection: str):
-    language = {"payload": _payload, "strapi": _strapi, "pocketbase": _pocketbase}.get(site.name, _rest)
+    languages = {"payload": _payload, "strapi": _strapi, "pocketbase": _pocketbase, "wordpress": _wordpress}
+    language = languages.get(site.name, _rest)
     wild = trees(text, paths(site, collection), 2)
     parameters = [
         st.builds(_pairs, st.just(name) if type(name) is str else name, mostly(values, wild))

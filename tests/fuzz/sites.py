@@ -195,4 +195,46 @@ DJANGO_REST = Site(
     (*_crud("/api/{c}"), "PUT /api/{c}/{id}", "GET /api/users/me", "POST /api/login", "POST /api/logout"),
 )
 
-SITES = {site.name: site for site in (PAYLOAD, POCKETBASE, STRAPI, JSON_SERVER, DJANGO_REST)}
+_V2 = "/wp-json/wp/v2"
+
+
+def _wp_link(route):
+    return [{"embeddable": True, "href": f"http://cms{_V2}/{route}"}]
+
+
+WORDPRESS = Site(
+    "wordpress",
+    ("editor", "author", "subscriber", "administrator"),
+    {
+        "posts": _and_a_stranger(
+            {
+                "id": 101,
+                "department": [301],
+                "author": 201,
+                "status": "draft",
+                "date_gmt": _DAY,
+                "parent": 101,
+            }
+            | {"title": {"raw": "A", "rendered": "A"}, "meta": {"budget": "B", "contact": {"phone": "P"}}}
+            | {"_links": {"author": _wp_link("users/201"), "replies": _wp_link("comments?post=101")}}
+            | {"_embedded": {"author": [{"id": 201}], "replies": [[{"id": 401}]]}},
+            id=102,
+            status="publish",
+        ),
+        "users": _and_a_stranger({"id": 201, "name": "A", "roles": [], "meta": {"dept": 301}}, id=202),
+        "department": _and_a_stranger({"id": 301, "name": "A", "taxonomy": "department"}, id=302),
+        "categories": [{"id": 601, "name": "C", "taxonomy": "category", "count": 2}],
+        "comments": [{"id": 401, "post": 101, "status": "approved", "link": "L"}],
+        "media": [
+            {"id": 501, "department": [301], "status": "inherit", "source_url": "/wp-content/uploads/a.png"}
+        ],
+    },
+    (
+        *_crud(_V2 + "/{c}") * 2,
+        *(f"GET {_V2}/{route}" for route in ("search", "users/me", "types", "{c}/{id}/revisions")),
+        *(f"POST {_V2}/posts/101/autosaves", f"POST {_V2}/users/me", "POST /wp-json/batch/v1"),
+        *("GET /wp-json", "GET /wp-content/uploads/a.png"),
+    ),
+)
+
+SITES = {site.name: site for site in (PAYLOAD, POCKETBASE, STRAPI, WORDPRESS, JSON_SERVER, DJANGO_REST)}

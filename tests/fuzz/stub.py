@@ -59,13 +59,16 @@ class Stub:
         data = getattr(self, "_" + self.site.name.replace("-", "_"))(request, segments, rows, is_list)
         headers = {
             "Content-Type": "application/json",
-            "X-Total-Count": str(len(rows)),
+            **dict.fromkeys(("X-Total-Count", "X-WP-Total"), str(len(rows))),
+            "X-WP-TotalPages": "1",
             **dict(damage.headers),
         }
         body = jsonio.dumps(edited(jsonio.loads(jsonio.dumps(data)), damage.edits))[: damage.length]
         return web.Response(status=damage.status or 200, headers=headers, body=body)
 
     def _with_role(self, row):
+        if self.site.name == "wordpress" and "roles" in row:
+            return row | {"roles": [self.role]}
         if "role" not in row:
             return row
         return row | {"role": {"type": self.role} if type(row["role"]) is dict else self.role}
@@ -117,6 +120,15 @@ class Stub:
             return {"data": rows, "meta": {"pagination": {"page": 1, "pageSize": 25, "total": len(rows)}}}
         return {"data": rows[0], "meta": {}}
 
+    def _wordpress(self, request, segments, rows, is_list):
+        if request.query.get("_method") != "OPTIONS":
+            return rows if is_list or segments[-1] in ("search", "revisions") else rows[0]
+        title = {"users": "user", "comments": "comment", "media": "attachment"}.get(segments[-1], "post")
+        ids = {"type": "array", "items": {"type": "integer"}}
+        terms = {"hide_empty": {}} if title == "post" and segments[-1] != "posts" else {"status": {}}
+        args = {"include": ids, "author": ids, "department": {"oneOf": []}, "department_exclude": {}, **terms}
+        return {"schema": _schema_of(rows[0]) | {"title": title}, "endpoints": [{"args": args}]}
+
     def _json_server(self, request, segments, rows, is_list):
         return rows if is_list and segments != ["profile"] else rows[0]
 
@@ -128,6 +140,12 @@ class Stub:
             if is_list
             else rows[0]
         )
+
+
+def _schema_of(value):
+    if type(value) is dict:
+        return {"type": "object", "properties": {key: _schema_of(held) for key, held in value.items()}}
+    return {"type": {list: "array", int: "integer"}.get(type(value), "string")}
 
 
 def _type(uid, name="", texts=(), kind="collectionType", more=None, **attributes):

@@ -1,5 +1,6 @@
 """Each dialect's parsers, without a server, and its filters printed and parsed again."""
 
+import asyncio
 from urllib.parse import urlencode
 
 import pytest
@@ -21,7 +22,7 @@ from gateway.policy.model.conditions import And, NativeFilter, Or, all_of, any_o
 from tests.fuzz.budget import examples, refusals
 from tests.fuzz.calls import calls
 from tests.fuzz.queries import payload_where, pocketbase_filter, queries
-from tests.fuzz.sites import DJANGO_REST, JSON_SERVER, PAYLOAD, POCKETBASE, SITES, STRAPI
+from tests.fuzz.sites import DJANGO_REST, JSON_SERVER, PAYLOAD, POCKETBASE, SITES, STRAPI, WORDPRESS
 from tests.fuzz.values import either, text
 
 _BAD_QUERY = ("malformed", "limit_exceeded", "unsupported", "query_denied")
@@ -34,8 +35,12 @@ _ROOMY = Limits(filter_depth=50, filter_size=1000)
 def test_a_dialect_parses_or_refuses_any_request(site, data):
     call, dialect = data.draw(calls(site)), site.settings.dialect
     request = Request(call.method, tuple(filter(None, call.segments)), call.query, CIMultiDict())
-    with refusals(*_BAD_QUERY, "unknown_route", "credential_required"):
+    if site is WORDPRESS:  # It parses by the site's schema, which it presumes when offline.
+        dialect.work_offline({})
+    with refusals(*_BAD_QUERY, "unknown_route", "credential_required", *["not_found"] * (site is WORDPRESS)):
+        request = dialect.routes.canonical(request)
         operation = dialect.routes.route(request)
+        asyncio.run(dialect.routes.prepare(operation, None))
         operation = dialect.routes.parse(operation, request, call.body)
         assert operation.body is None or type(operation.body) is dict
 

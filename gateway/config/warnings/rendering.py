@@ -10,7 +10,11 @@ from gateway.settings import Settings
 
 
 def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
-    rendered = [each for each in settings.policy.collections.values() if each.conventions.renders_rows]
+    schema = settings.policy.collections.values()
+    # A taxonomy has no such field. It shows by being the tenant, or a relation of its own name.
+    terms = {each.name for each in schema if each.is_tenant_itself}
+    terms |= {path[0] for each in schema for path, targets in each.relations.items() if path == targets}
+    rendered = [each for each in schema if each.conventions.renders_rows and each.name not in terms]
     for role in settings.policy.roles.values():
         if role.is_full_admin or all(
             _reads_everything(role, each) for each in rendered if _reads(role, each)
@@ -21,7 +25,7 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
             writes = role.permissions.get(collection.name, {})
             actions = [a for a in (Action.CREATE, Action.UPDATE) if _touches(list(writes.get(a, ())), field)]
             at: tuple[str, ...] = ("permissions", collection.name, actions[0].value) if actions else ()
-            if role.admin and collection.tenant and not collection.is_tenant_itself:
+            if role.admin and collection.tenant:
                 at = ("admin",)
             elif not _touches(_rules(role, collection), field):
                 continue

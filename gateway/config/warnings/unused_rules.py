@@ -78,7 +78,7 @@ def _why_missing(action: Action, collection: Collection, settings: Settings) -> 
     ):
         return f"{name} is a global, which is written by `update` alone"
     keeps_history = conventions.status_field is not None and not conventions.separate_drafts
-    if action is Action.READ_VERSIONS and not (collection.drafts or keeps_history):
+    if action is Action.READ_VERSIONS and not (collection.has_drafts or keeps_history):
         return f"{name} has no drafts, versions or trash"
     return None
 

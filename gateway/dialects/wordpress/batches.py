@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 from multidict import CIMultiDict
 
 from gateway.dialects.batches import Batches, Item
-from gateway.dialects.wordpress.site import ROOT, Site
+from gateway.dialects.wordpress.site import ROOT, Site, as_row
 from gateway.errors import malformed, unexpected_reply
 from gateway.messages import NO_BODY, Reply, Request, UpstreamRequest, encode_pairs
 from gateway.policy.model.values import Row, value_at
@@ -75,5 +75,5 @@ def _reply(response: Any) -> Reply:
         return Reply(424, CIMultiDict())
     if type(value_at(response, ("status",))) is not int:
         raise unexpected_reply()
-    headers = CIMultiDict({name: str(value) for name, value in (response.get("headers") or {}).items()})
+    headers = CIMultiDict({name: str(value) for name, value in as_row(response.get("headers")).items()})
     return Reply(response["status"], headers, response.get("body"))

@@ -39,7 +39,7 @@ def read_body(params: Params, resource: Resource, collection: Collection) -> Row
     """The writable fields among the parameters, without what WordPress would pass over."""
     body = {}
     for name, value in params.items():
-        spec = resource.fields.get(name, {"type": "null"} if resource.fields else {})
+        spec = resource.fields.get(name, {})
         if (name,) in collection.conventions.spellings.values() and type(value) is dict:
             value = value.get("raw")
         is_nothing = value is None and "null" not in _types(spec)
@@ -77,8 +77,7 @@ def unset(spec: Row) -> Any:
 
 
 def _types(spec: Row) -> list[str]:
-    listed = spec.get("type", "null")
-    return listed if type(listed) is list else [listed]
+    return list(map(str, spec.get("type") or ["null"]))
 
 
 def _typed(value: Any, spec: Row, path: Path) -> Any:

@@ -7,8 +7,10 @@ from pydantic import Field
 from gateway.dialects.base import Options, Traits
 from gateway.policy.model.conditions import ALL_ROWS, one_of
 from gateway.policy.model.schema import ANY_FIELD, Collection, Conventions
+from gateway.policy.model.values import Path
 
-ID, STATUS = ("id",), ("status",)
+ID: Path = ("id",)
+STATUS: Path = ("status",)
 LINKS, EMBEDDED = "_links", "_embedded"
 FILE_FIELD = "source_url"
 
@@ -40,7 +42,7 @@ _SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
         **dict.fromkeys(_ADDRESSES, ("title", "slug", FILE_FIELD)),
         **dict.fromkeys(("title", "description", "media_details", "filename"), (FILE_FIELD,)),
         "slug": ("title", FILE_FIELD),
-        "caption": ("description",),
+        "caption": ("description", FILE_FIELD),
     },
     "comment": {**_DATES, "link": ("post",), "author_avatar_urls": ("author_email",)},
     "user": {

@@ -39,7 +39,8 @@ class WordPress(Dialect):
     upstream_options = UpstreamOptions
     collection_options = CollectionOptions
     unsupported = router.UNSUPPORTED
-    steering_headers = frozenset(_as_php_reads(OVERRIDE) | _as_php_reads(NONCE))
+    # With a Content-Disposition, WordPress would store any body that is sent to `media` as a file.
+    steering_headers = frozenset().union(*map(_as_php_reads, (OVERRIDE, NONCE, "Content-Disposition")))
     names_ignored_params = True
     reserved_params = query.RESERVED
     health_path = (ROOT, *V2, "types")

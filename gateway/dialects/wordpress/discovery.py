@@ -67,7 +67,7 @@ class WordPressDiscovery(Discovery):
         return survey
 
     def _links(self, name: str, resources: Mapping[str, Resource]) -> dict[Path, FoundField]:
-        resource, links = resources[name], {}
+        resource, links = resources[name], dict[Path, FoundField]()
         is_post = resource.kind in ("post", "media")
         aims = {"author": "users", "featured_media": "media", "parent": name, "post": "posts"}
         for field, target in (
@@ -84,7 +84,7 @@ class WordPressDiscovery(Discovery):
             for key, spec in properties(resource.fields.get("meta", {})).items():
                 short = re.compile(".*".join(map(re.escape, key.removesuffix("_id"))))
                 fitting = [each for each in resources if resources[each].kind == "term" and short.match(each)]
-                if len(fitting) == 1 and spec.get("type") == "integer":
+                if len(fitting) == 1 and spec.get("type") == ["integer"]:
                     links["meta", key] = FoundField("relation", targets=(fitting[0],), guess="the name fits")
         return links
 
@@ -111,8 +111,7 @@ class WordPressDiscovery(Discovery):
 def _fields(listed: Mapping[str, Row], prefix: Path) -> Iterator[tuple[Path, FoundField]]:
     for name, spec in listed.items():
         inner = as_object(spec.get("items")) or spec
-        kind = inner.get("type")
-        kind = "string" if is_rendered(spec) else kind[0] if type(kind) is list else kind
+        kind = "string" if is_rendered(spec) else next(iter(inner.get("type", ())), None)
         keys = {} if is_rendered(spec) or len(prefix) >= MAX_DEPTH else properties(inner)
         other = "object" if keys or name == "meta" else "json"
         yield (*prefix, name), FoundField(_KINDS.get(str(kind), other), many=inner is not spec)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 from gateway.dialects.wordpress.conventions import EMBEDDED, LINKS
-from gateway.dialects.wordpress.site import Site
+from gateway.dialects.wordpress.site import Site, as_row
 from gateway.dialects.wordpress.state import State
 from gateway.policy.model.conditions import implies
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import UNKNOWN, Row
+from gateway.policy.model.values import UNKNOWN, Row, as_list
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import Stage, View
 from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
@@ -77,39 +77,29 @@ class Links(Embedding):
         if is_term:  # The rules cannot tell a custom taxonomy from a post type, which has drafts.
             self._lend(row, "status", None)
         self._rows.append((row, name))
-        entries = self._entries[id(row)] = []
-        embedded = row.get(EMBEDDED) or {}
-        for relation, links in (row.get(LINKS) or {}).items():
-            documents = embedded.get(relation, [])
-            for at, link in enumerate(links):
-                base = re.match(r"/wp/v2/([^/?]+)", api_route(str(link.get("href"))) or "")
-                target = base[1] if base else None
-                field = {**_FIELDS, "wp:term": target, "up": "post" if name == "comments" else "parent"}.get(
-                    relation
-                )
-                if field:
-                    self._lend(row, field, UNKNOWN)
-                elif not self._may_stay(relation, name):
-                    continue
-                holder = {"held": _without_error(documents[at])} if at < len(documents) else {}
-                entries.append(
-                    _Entry(
-                        relation,
-                        link,
-                        field,
-                        row.get(field or ""),
-                        target if target in self._schema else None,
-                        holder,
-                    )
-                )
-                for document in _documents(holder):
-                    self._ready(
-                        document, target, "taxonomy" in document and relation in ("wp:term", "up", "self")
-                    )
+        self._entries[id(row)] = []
+        for relation, links in as_row(row.get(LINKS)).items():
+            # WordPress embeds one value for each link, in the same order.
+            held = as_list(as_row(row.get(EMBEDDED)).get(relation, []))
+            for at, link in enumerate(links if _is_rows(links) else ()):
+                self._add(row, name, relation, link, {"held": _without_error(held[at])} if held[at:] else {})
+
+    def _add(self, row: Row, name: str | None, relation: str, link: Row, holder: Row) -> None:
+        base = re.match(r"/wp/v2/([^/?]+)", api_route(str(link.get("href"))) or "")
+        target, parent = base[1] if base else None, "post" if name == "comments" else "parent"
+        field = {**_FIELDS, "wp:term": target, "up": parent}.get(relation)
+        if field:
+            self._lend(row, field, UNKNOWN)
+        elif not self._may_stay(relation, name):
+            return
+        declared = target if target in self._schema else None
+        self._entries[id(row)].append(_Entry(relation, link, field, row.get(field or ""), declared, holder))
+        for document in _documents(holder):
+            self._ready(document, target, "taxonomy" in document and "type" not in document)
 
     def _may_stay(self, relation: str, name: str | None) -> bool:
         """For a link that repeats no field. One that a plugin adds could tell anything."""
-        if relation not in _ABOUT_HISTORY or name not in self._schema:
+        if relation not in _ABOUT_HISTORY or name is None or name not in self._schema:
             return _HARMLESS.fullmatch(relation) is not None
         rows, with_history = (
             self._plan.readable_rows(self._schema[name], view) for view in (View(), View(Stage.HISTORY))
@@ -162,7 +152,11 @@ class Links(Embedding):
 
 def _without_error(held: Any) -> Any:
     """WordPress's own error tells a hidden document from a missing one."""
-    return held if type(held) is list or (type(held) is dict and "id" in held) else None
+    return held if _is_rows(held) or "id" in as_row(held) else None
+
+
+def _is_rows(value: Any) -> bool:
+    return type(value) is list and all(type(member) is dict for member in value)
 
 
 def _documents(holder: Row) -> list[Row]:

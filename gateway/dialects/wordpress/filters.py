@@ -9,7 +9,7 @@ from gateway.dialects.wordpress.conventions import ID, STATUS
 from gateway.dialects.wordpress.finder import Finder
 from gateway.dialects.wordpress.pushdown import NO_ID, by_status, conjuncts, listed_ids, say
 from gateway.dialects.wordpress.query import id_params
-from gateway.dialects.wordpress.site import Site
+from gateway.dialects.wordpress.site import Params, Site
 from gateway.messages import Channel
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, Condition, Or, all_of, one_of
@@ -46,24 +46,26 @@ class ListRoute(FilterRoute):
         self._site = site
         self._finder = finder
         self._channel = channel
+        self._answers: dict[str, bool | None] = {}
 
     async def fetch_page(self, filter: Condition, fields: Fields, cursor: int, wanted: int) -> Page:
+        return Page(await self._finder.first_accepted(self.collection, await self._tries(filter), wanted))
+
+    async def _tries(self, filter: Condition) -> list[Params]:
         resource = await self._site.resource(self.collection, self._channel)
         params, unsaid = say(resource, list(conjuncts(filter)), {"_fields": ["id"]})
-        every_status, _ = by_status(resource, self.collection, ALL_ROWS, resource.statuses)
-        tries = (
-            [params | {"status": "auto-draft"}]
-            if _UNUSED_STATUS in unsaid
-            else [params | every_status, params]
-        )
-        return Page(await self._finder.first_accepted(self.collection, tries, wanted))
+        if _UNUSED_STATUS in unsaid:
+            return [params | {"status": "auto-draft"}]
+        return [params | by_status(resource, self.collection, ALL_ROWS, resource.statuses)[0], params]
 
     async def matches(self, filter: Condition) -> bool | None:
-        """There is no `or` but that of a list, so trials cannot share a request."""
-        if not isinstance(filter, Or) or listed_ids(filter):
-            return await super().matches(filter)
-        found = [await self.matches(part) for part in filter.parts]
-        return True if True in found else None if None in found else False
+        """The only `or` is that of a list, so trials cannot share a request. But several come to the same."""
+        if isinstance(filter, Or) and not listed_ids(filter):
+            found = [await self.matches(part) for part in filter.parts]
+            return True if True in found else None if None in found else False
+        if (asked := repr(await self._tries(filter))) not in self._answers:
+            self._answers[asked] = await super().matches(filter)
+        return self._answers[asked]
 
     def examples(self, ids: Ids) -> Examples:
         return Examples(one_of(ID, [ids.own]), one_of(ID, [NO_ID]), failing={}, passing={})

@@ -17,7 +17,15 @@ from gateway.dialects.probe import FilterProbe
 from gateway.dialects.wordpress.conventions import FILE_FIELD, ID, LINKS
 from gateway.dialects.wordpress.layout import ROW, ROWS, checked_records
 from gateway.dialects.wordpress.pushdown import as_test, by_status, conjuncts, listed_ids, native_params, say
-from gateway.dialects.wordpress.site import Params, Resource, Site, is_edit_only, is_rendered, properties
+from gateway.dialects.wordpress.site import (
+    Params,
+    Resource,
+    Site,
+    as_row,
+    is_edit_only,
+    is_rendered,
+    properties,
+)
 from gateway.messages import Channel
 from gateway.policy.facts import Record
 from gateway.policy.model.conditions import (
@@ -161,7 +169,7 @@ class Finder:
     async def _one(self, collection: Collection, tries: list[Params]) -> list[Record]:
         """By its own route, which also shows what no list does, such as a user who has no posts."""
         for params in tries:
-            options = {name: params[name] for name in ("context", "_fields") if name in params}
+            options: Params = {name: params[name] for name in ("context", "_fields") if name in params}
             reply = await self._channel.send(
                 self._site.look_up((collection.name, str(params["include"][0])), options)
             )
@@ -245,9 +253,9 @@ def _as_stored(value: Row, spec: Row, in_edit: bool) -> None:
 
 
 def _file_urls(row: Row) -> Iterator[str]:
-    url, details = unquote(str(row.get(FILE_FIELD))), row.get("media_details") or {}
+    url, details = unquote(str(row.get(FILE_FIELD))), as_row(row.get("media_details"))
     yield url
-    names = [size.get("file") for size in (details.get("sizes") or {}).values()]
+    names = [as_row(size).get("file") for size in as_row(details.get("sizes")).values()]
     yield from (
         f"{url.rpartition('/')[0]}/{name}" for name in (*names, details.get("original_image")) if name
     )

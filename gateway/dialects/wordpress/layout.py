@@ -7,7 +7,7 @@ from typing import Any
 from gateway.dialects.layout import NO_DOCUMENTS, Envelope, Layout
 from gateway.dialects.wordpress.conventions import EMBEDDED, LINKS
 from gateway.dialects.wordpress.embedding import Links, api_route
-from gateway.dialects.wordpress.site import DEFAULT_PAGE_SIZE, ROOT, Site
+from gateway.dialects.wordpress.site import DEFAULT_PAGE_SIZE, ROOT, Site, as_row
 from gateway.dialects.wordpress.state import State
 from gateway.errors import unexpected_reply
 from gateway.messages import Reply, encode_pairs
@@ -94,11 +94,10 @@ def _relink(reply: Reply, state: State) -> None:
 
 def _lead_to_gateway(row: Row, origin: str) -> None:
     """A client that follows `_links` must not go round the gateway."""
-    for links in (row.get(LINKS) or {}).values():
-        for link in _objects(links):
-            if route := api_route(str(link.get("href"))):
-                link["href"] = f"{origin}/{ROOT}{route}"
-    for document in _objects(list((row.get(EMBEDDED) or {}).values())):
+    for link in _objects(list(as_row(row.get(LINKS)).values())):
+        if route := api_route(str(link.get("href"))):
+            link["href"] = f"{origin}/{ROOT}{route}"
+    for document in _objects(list(as_row(row.get(EMBEDDED)).values())):
         _lead_to_gateway(document, origin)
 
 

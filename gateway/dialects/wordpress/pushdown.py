@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from gateway.dialects.wordpress.conventions import STATUS
+from gateway.dialects.wordpress.conventions import FILE_FIELD, STATUS
 from gateway.dialects.wordpress.query import ANY_OF, excluding, id_params
 from gateway.dialects.wordpress.site import Params, Resource
 from gateway.policy.model.conditions import (
@@ -59,8 +59,8 @@ def by_status(
 
     def given(status: str | None) -> Condition:
         def settled(leaf: Leaf) -> Condition:
-            if isinstance(leaf, NativeFilter) and leaf.operator == "status":  # It says what was asked.
-                return ALL_ROWS
+            if isinstance(leaf, NativeFilter) and (leaf.path, leaf.operator) == (STATUS, ANY_OF):
+                return ALL_ROWS  # It says what was asked.
             if leaf.path != STATUS or not isinstance(leaf, Predicate):
                 return leaf
             return Constant(bool(compile_condition(leaf, collection, True)({"status": status})))
@@ -108,7 +108,7 @@ def _say_ids(resource: Resource, part: Condition, params: Params, by_field: dict
 def _say_term(term: NativeFilter, params: Params, by_field: dict[Path, str]) -> bool:
     """A caller's own. A list of ids cancels the list of those to leave out, and `sticky=false`."""
     name = term.operator
-    if name in params or name in (ANY_OF, "status", "source_url"):
+    if name in params or name in (ANY_OF, FILE_FIELD):
         return False
     listing = by_field.get(term.path, "")
     if name == excluding(listing) and listing in ("include", "author", "parent") and listing in params:
@@ -130,7 +130,7 @@ def native_params(term: NativeFilter) -> Params:
 
 def as_test(term: NativeFilter) -> Condition | None:
     """The same as a test on a row, where its meaning is that plain."""
-    if term.operator in (ANY_OF, "status"):
+    if term.operator == ANY_OF:
         return one_of(term.path, term.value)
     if term.operator == "sticky":
         return one_of(term.path, [term.value])

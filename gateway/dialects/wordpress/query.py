@@ -14,7 +14,7 @@ from gateway.policy.model.values import Path, parse_path
 from gateway.policy.plan import UnsupportedPath
 from gateway.policy.query.operation import Query
 
-ANY_OF = "in"  # The operator of a term whose value lists ids, of which a row must have one.
+ANY_OF = "in"  # The operator of a term whose value lists values, of which a row must have one.
 PAGING = ("page", "per_page", "offset", "order", "orderby", "search")
 SEARCHED = {
     "post": ("title", "content", "excerpt"),
@@ -76,9 +76,9 @@ def ids(name: str, value: Any) -> tuple[int, ...]:
 
 def id_params(resource: Resource) -> dict[Path, str]:
     """By field, the parameter that takes a list of its ids."""
-    found = {(name,): name for name in resource.params if resource.is_taxonomy(name)}
+    found: dict[Path, str] = {(name,): name for name in resource.params if resource.is_taxonomy(name)}
     for name, field in _ID_LISTS.items():
-        if resource.params.get(name, {}).get("type") == "array":
+        if resource.params.get(name, {}).get("type") == ["array"]:
             found[("post",) if (resource.kind, name) == ("media", "parent") else (field,)] = name
     return found
 
@@ -104,7 +104,7 @@ def take_query(
             del params["sticky"]
     terms = [*_id_terms(params, resource), *_plain_terms(params, resource, own)]
     if statuses != resource.statuses[:1]:
-        terms.append(NativeFilter(STATUS, "status", statuses))
+        terms.append(NativeFilter(STATUS, ANY_OF, statuses))
     searched = tuple((name,) for name in SEARCHED[resource.kind]) if params.get("search") else ()
     return Query(
         all_of(terms), _sort(params.get("orderby"), resource, own), bool(searched), searched=searched

@@ -9,7 +9,7 @@ from gateway.dialects.routes import Routes
 from gateway.dialects.wordpress import bodies, query, router, search
 from gateway.dialects.wordpress.conventions import EMBEDDED, FILE_FIELD, ID, LINKS, SEARCH
 from gateway.dialects.wordpress.filters import WordPressFilters
-from gateway.dialects.wordpress.site import DEFAULT_PAGE_SIZE, ROOT, V2, Params, Site
+from gateway.dialects.wordpress.site import DEFAULT_PAGE_SIZE, ROOT, V2, Params, Site, as_row
 from gateway.dialects.wordpress.state import State
 from gateway.dialects.wordpress.writes import WordPressWrites
 from gateway.dialects.writes import with_native
@@ -75,7 +75,7 @@ class WordPressRoutes(Routes):
             operation = self._with_query(operation, params)
             kept += ("include", "exclude") if state.tail else ()
         elif kind is Kind.OPEN:
-            kept = ("context", "type", "_locale")
+            kept = ("context", "type", "_locale") if state.route[2:] else ()  # `help` would add every schema.
         options = {name: params.pop(name) for name in kept if params.get(name) is not None}
         if kind in (Kind.LIST, Kind.GET):
             operation.ignored_params.update(params)
@@ -87,7 +87,7 @@ class WordPressRoutes(Routes):
         name, state = operation.collection.name, operation.native
         resource, own = self._site.resources[name], self._setup.collection_options[name]
         if state.tail:  # A list of revisions takes no filter on fields.
-            ordering = {key: params[key] for key in ("search", "orderby") if key in params}
+            ordering: Params = {key: params[key] for key in ("search", "orderby") if key in params}
             return replace(operation, query=query.take_query(ordering, resource, own, resource.statuses[:1]))
         if resource.kind == "term" and (posts := query.ids("post", params.pop("post", ""))):
             state = replace(state, terms_of=posts[0])
@@ -99,7 +99,8 @@ class WordPressRoutes(Routes):
         collection, state = operation.collection, operation.native
         assert collection
         resource = self._site.resources[collection.name]
-        in_query = {name: value for name, value in params.items() if name in resource.fields}
+        names = resource.fields or params.keys() - _EVERYWHERE
+        in_query = {name: value for name, value in params.items() if name in names}
         pool = sent | {name: value for name, value in in_query.items() if sent.get(name) is None}
         pool = {name: value for name, value in pool.items() if name not in ("id", LINKS, EMBEDDED)}
         written = bodies.read_body(pool, resource, collection)
@@ -208,7 +209,7 @@ class WordPressRoutes(Routes):
         if plan.files:
             return await self._writes.finish_upload(plan, reply, self._options(plan), channel)
         if kind is Kind.OPEN and len(state.route) < 3 and type(reply.data) is dict and "routes" in reply.data:
-            routes = reply.data["routes"].items()
+            routes = as_row(reply.data["routes"]).items()
             reply.data["routes"] = {
                 key: each for key, each in routes if router.is_served(key, self._setup.collections)
             }

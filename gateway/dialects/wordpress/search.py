@@ -12,7 +12,7 @@ from gateway.dialects.wordpress.state import State
 from gateway.messages import Channel, Reply
 from gateway.policy.model.conditions import ALL_ROWS, all_of, one_of
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import as_integer
+from gateway.policy.model.values import as_integer, id_of
 from gateway.policy.plan import Plan
 
 PARAMS = ("page", "per_page", "search", "type", "subtype", "include", "exclude")
@@ -26,10 +26,10 @@ async def search(plan: Plan[State], options: Params, site: Site, finder: Finder,
     reply = await channel.send(site.request("GET", (*V2, "search"), params | {"include": keys or [NO_ID]}))
     if reply.ok:
         hits, total = ROWS.rows_in(reply.data), as_integer(reply.headers.get("X-WP-Total", ""))
-        if total is None or total > len(keys) or any(hit.get("id") not in found for hit in hits):
+        if total is None or total > len(keys) or any(id_of(hit) not in found for hit in hits):
             raise unverified("search", "does not obey `include`")
         for hit in hits:
-            if not shows_link(plan, found[hit["id"]]):
+            if not shows_link(plan, found[int(hit["id"])]):
                 hit.pop("url", None)
     return reply
 

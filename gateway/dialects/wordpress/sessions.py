@@ -2,7 +2,7 @@
 
 from gateway.dialects.pages import DENIED
 from gateway.dialects.sessions import Sessions
-from gateway.dialects.wordpress.site import Site
+from gateway.dialects.wordpress.site import Site, as_row
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.messages import Channel
 from gateway.policy.model.schema import Collection
@@ -39,5 +39,5 @@ class WordPressSessions(Sessions):
         if not reply.ok or type(value_at(reply.data, ("id",))) is not int:
             raise upstream_broken(f"The upstream failed to check a credential (status {reply.status}).")
         # A key that was never set reads as 0, which would put all such users in one tenant.
-        meta = (reply.data.get("meta") or {}).items()
+        meta = as_row(reply.data.get("meta")).items()
         return {**reply.data, "meta": {key: v for key, v in meta if not (type(v) is int and v == 0)}}

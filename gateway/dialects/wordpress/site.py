@@ -12,7 +12,7 @@ from gateway.dialects.wordpress.conventions import BUILT_IN
 from gateway.errors import upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply, UpstreamRequest
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Path, Row, value_at
+from gateway.policy.model.values import Path, Row, as_list, value_at
 
 ROOT, V2 = "wp-json", ("wp", "v2")
 OVERRIDE = "X-HTTP-Method-Override"
@@ -49,7 +49,11 @@ class Resource:
     def statuses(self) -> tuple[str, ...]:
         """The one that a list has by default comes first, and the trash last."""
         listed = self.fields.get("status", {}).get("enum") if self.kind == "post" else None
-        return tuple(dict.fromkeys(["publish", *listed, "trash"])) if listed else _STATUSES.get(self.kind, ())
+        return (
+            tuple(dict.fromkeys(["publish", *map(str, listed), "trash"]))
+            if listed
+            else _STATUSES.get(self.kind, ())
+        )
 
     def is_taxonomy(self, name: str) -> bool:
         return "oneOf" in self.params.get(name, ()) and f"{name}_exclude" in self.params
@@ -69,7 +73,7 @@ class Resource:
 
 
 def properties(spec: Row) -> Mapping[str, Row]:
-    return spec.get("properties") or {}  # PHP prints an empty object as `[]`.
+    return as_row(spec.get("properties"))
 
 
 def is_edit_only(spec: Row) -> bool:
@@ -82,15 +86,33 @@ def is_rendered(spec: Row) -> bool:
 
 def described(reply: Reply) -> Resource | None:
     """From the answer to OPTIONS on a list route."""
-    fields, endpoints = value_at(reply.data, ("schema", "properties")), value_at(reply.data, ("endpoints",))
-    if type(fields) is not dict or type(endpoints) is not list or not endpoints:
+    schema, endpoints = _schema(value_at(reply.data, ("schema",))), value_at(reply.data, ("endpoints",))
+    if not schema["properties"] or type(endpoints) is not list or not endpoints:
         return None
-    slug, params = str(reply.data["schema"].get("title")), endpoints[0].get("args") or {}
-    if "hide_empty" in params:
-        return Resource("term", value_at(fields, ("taxonomy", "enum"))[0], fields, params)
-    return Resource(
-        {"attachment": "media", "comment": slug, "user": slug}.get(slug, "post"), slug, fields, params
+    fields, params = (
+        schema["properties"],
+        _schema({"properties": value_at(endpoints[0], ("args",))})["properties"],
     )
+    slug = str(schema.get("title"))
+    if "hide_empty" in params:  # A taxonomy's title may be another word, as `tag` is for `post_tag`.
+        return Resource(
+            "term", str(next(iter(fields.get("taxonomy", {}).get("enum", ())), slug)), fields, params
+        )
+    kind = {"attachment": "media", "comment": "comment", "user": "user"}.get(slug, "post")
+    return Resource(kind, slug, fields, params)
+
+
+def _schema(written: Any) -> Row:
+    """A plugin may write any shape. Here `type`, `context` and `enum` are lists, and `properties` a dict."""
+    spec = dict(as_row(written))
+    spec["properties"] = {name: _schema(inner) for name, inner in as_row(spec.get("properties")).items()}
+    for key in spec.keys() & {"type", "context", "enum"}:
+        spec[key] = as_list(spec[key])
+    return spec | ({"items": _schema(spec["items"])} if "items" in spec else {})
+
+
+def as_row(value: Any) -> Row:
+    return value if type(value) is dict else {}  # PHP prints an empty object as `[]`.
 
 
 class Site:
@@ -119,7 +141,7 @@ class Site:
         is_term = collection.is_tenant_itself or any((name,) in each.relations for each in schema.values())
         kind = BUILT_IN.get(name, "term" if is_term else "post")
         params: dict[str, Row] = {
-            each: {"type": "array"} for each in ("include", "exclude", *_USUAL_PARAMS[kind].split())
+            each: {"type": ["array"]} for each in ("include", "exclude", *_USUAL_PARAMS[kind].split())
         }
         for path, targets in collection.relations.items():
             if path == targets and kind in ("post", "media"):

@@ -10,7 +10,7 @@ from gateway.dialects.wordpress import bodies
 from gateway.dialects.wordpress.conventions import ID
 from gateway.dialects.wordpress.filters import WordPressFilters
 from gateway.dialects.wordpress.router import unsupported
-from gateway.dialects.wordpress.site import V2, Resource, Site, properties
+from gateway.dialects.wordpress.site import V2, Resource, Site, as_row, properties
 from gateway.dialects.wordpress.state import State
 from gateway.dialects.writes import Writes, with_native
 from gateway.errors import Reason, Refusal, malformed
@@ -19,7 +19,7 @@ from gateway.policy.facts import Stored
 from gateway.policy.findings import SideEffect
 from gateway.policy.model.conditions import one_of
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import UNKNOWN, Id, Row, as_instant, value_at
+from gateway.policy.model.values import UNKNOWN, Id, Row, as_instant, members, value_at
 from gateway.policy.plan import AnyPlan, MissingFields, Plan
 
 _DEFAULTS: dict[str, Row] = {
@@ -87,12 +87,9 @@ class WordPressWrites(Writes):
         self, plan: Plan[State], resource: Resource, changed: Row, channel: Channel
     ) -> None:
         """WordPress drops an unknown term without a word, which would leave a row in no tenant."""
-        for name in {path[0] for path in plan.write_tested_paths} & changed.keys():
-            new = (
-                set(changed[name]) - set(plan.operation.native.stored.get(name, ()))
-                if resource.is_taxonomy(name)
-                else ()
-            )
+        tested, old = {path[0] for path in plan.write_tested_paths}, plan.operation.native.stored
+        for name in filter(resource.is_taxonomy, tested & changed.keys()):
+            new = {str(key) for key in members(changed, (name,)) if key not in members(old, (name,))}
             terms = self._site.setup.collections.get(name) or Collection(name)
             if new and len(await self._filters.finder(channel).rows(terms, one_of(ID, new))) < len(new):
                 raise malformed(f"{name} names a term that does not exist.")
@@ -107,7 +104,7 @@ class WordPressWrites(Writes):
         ):
             raise MissingFields("status")  # A published post has no draft beside it.
         if type(body.get("meta")) is dict:
-            old, known = state.stored.get("meta") or {}, properties(resource.fields.get("meta", {}))
+            old, known = as_row(state.stored.get("meta")), properties(resource.fields.get("meta", {}))
             body["meta"] = {
                 key: None if key in state.cleared and value == bodies.unset(known.get(key, {})) else value
                 for key, value in body["meta"].items()

@@ -60,7 +60,10 @@ class HeaderRules:
         self._not_forwarded_in_shadow = _HOP_BY_HOP | {"host", "expect", "content-length"} | ours
         self._not_returned = {
             (pruned, private): _HOP_BY_HOP.union(
-                _OURS, _ABOUT_BYTES if pruned else (), _FOR_SHARED_CACHES if private else ()
+                {"host"},  # PHP's own server repeats it, and with it the upstream's address.
+                _OURS,
+                _ABOUT_BYTES if pruned else (),
+                _FOR_SHARED_CACHES if private else (),
             )
             for pruned in (False, True)
             for private in (False, True)

@@ -159,7 +159,7 @@ class Permissions:
         current: Condition = ALL_ROWS
         if view.is_history:
             current = NO_ROWS
-        elif collection.drafts or conventions.drafts_in_place:
+        elif collection.has_drafts:
             current = any_of([conventions.published, self.rows(collection, Action.UPDATE)])
         if view.trash and conventions.trash_field:
             current = all_of([current, exists((conventions.trash_field,), False)])

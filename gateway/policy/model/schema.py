@@ -147,6 +147,10 @@ class Collection:
         hidden = (*names.password_fields, *names.write_only, *names.secret_fields)
         return (*self.write_only, *((name,) for name in hidden))
 
+    @property
+    def has_drafts(self) -> bool:
+        return self.drafts or self.conventions.drafts_in_place
+
     @cached_property
     def is_tenant_itself(self) -> bool:
         return self.tenant == (self.conventions.id_field,)

@@ -187,7 +187,7 @@ class WordPressDriver(Driver):
     def _required(self, collection):
         login = f"user{next(self.numbers)}"
         user = {"username": login, "email": f"{login}@example.test", "password": login, "roles": ["author"]}
-        return {"articles": {"status": "publish"}, "authors": user}.get(collection, {})
+        return user if collection == "authors" else {}
 
     def _sort(self, sort, search):
         if search or any("." in name for name in sort):

@@ -9,6 +9,10 @@ PUBLISHED = list(range(123, 100, -2))  # In sales, the newest first.
 WRITES = {"create": True, "update": True, "delete": True}
 POSTS = {"read": {"fields": {"exclude": ["meta.budget"]}}, **WRITES}
 
+PLAIN_PERMALINKS = (
+    "UPDATE wp_options SET option_value = '' WHERE option_name IN ('permalink_structure', 'rewrite_rules')"
+)
+
 
 def routes(collections=None, top=None, upstream=None, roles=None, **permissions):
     """Keywords replace the editors' permissions on a collection."""

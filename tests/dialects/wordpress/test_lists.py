@@ -7,10 +7,10 @@ from .site import ANN, API, LEA, LEGAL, POSTS, PUBLISHED, SALES, SAM, hiding, id
 OWN = {"filter": {"author": "$CURRENT_USER"}}
 
 
-async def cost(site, target):
-    (await site.sam.get(target)).expect(200)
+async def cost(site, target, user="sam"):
+    (await getattr(site, user).get(target)).expect(200)
     with site.gateway.recording() as sent:
-        (await site.sam.get(target)).expect(200)
+        (await getattr(site, user).get(target)).expect(200)
     return len(sent)
 
 
@@ -192,7 +192,7 @@ async def test_a_page_that_wordpress_can_filter_costs_one_request(start, site):
 async def test_embedding_costs_one_look_up_for_each_collection_that_needs_one(start):
     site = await start(users={"read": True})
     assert await cost(site, "/posts?per_page=50&_embed=wp:term") == 1
-    assert await cost(site, "/posts?per_page=50&_embed=author,wp:term") == 2
-    assert await cost(site, "/comments?post=101&_embed=up") <= 4
-    # A comment's rule crosses to its post, which WordPress cannot filter by.
-    assert await cost(site, "/posts?per_page=50&_embed") <= 4
+    assert await cost(site, "/posts?per_page=50&_embed=author,wp:term") == 1  # His own document.
+    assert await cost(site, "/posts?per_page=50&_embed=author,wp:term", "ann") == 2
+    # A comment's rule crosses to its post, so both are looked up.
+    assert await cost(site, "/posts?per_page=50&_embed") == 3

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.client import Client
 
-from .site import API, LEGAL, PUBLISHED, SALES, ids, total
+from .site import API, LEGAL, PLAIN_PERMALINKS, PUBLISHED, SALES, ids, total
 
 FORM = {"Content-Type": "application/x-www-form-urlencoded"}
 
@@ -34,7 +34,7 @@ async def test_a_route_that_is_passed_on_opens_no_other(start, stored):
     listed = [{"match": f"* {path}", "allow": "authenticated"} for path in ("/legal-102", f"{API}/settings")]
     sam = (await start(top={"routes": listed})).root("sam")
     (await sam.get(f"{API}/settings")).expect(403)
-    assert "legal 102" in (await sam.get("/legal-102/")).expect(200).text
+    assert "legal 102" in (await sam.post("/legal-102/", data="x=1", headers=FORM)).expect(200).text
     for path in ("/legal-102/", f"{API}/settings"):
         (await sam.get(f"{path}?rest.route=/wp/v2/posts/126")).expect(404, "not_found")
         for name in ("rest_route", "rest.route"):
@@ -44,7 +44,7 @@ async def test_a_route_that_is_passed_on_opens_no_other(start, stored):
 
 
 async def test_a_site_with_plain_permalinks_is_asked_by_rest_route(start, wordpress):
-    wordpress.sql("UPDATE wp_options SET option_value = '' WHERE option_name = 'permalink_structure'")
+    wordpress.sql(PLAIN_PERMALINKS)
     site = await start(upstream={"permalinks": "plain"})
     reply = await site.root("sam").get("/?rest_route=/wp/v2/posts&_embed&per_page=1")
     assert (ids(reply), total(reply)) == ([123], 12)

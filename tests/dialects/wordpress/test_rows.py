@@ -1,6 +1,10 @@
 """What shows of a row: in each context, under each spelling, in links and in embedded documents."""
 
+import json
+
 import pytest
+
+from tests.support.client import Client
 
 from .site import API, LEA, POSTS, PUBLISHED, SALES, hiding, ids
 
@@ -23,7 +27,7 @@ async def test_with_every_right_a_reply_is_wordpresss_own(start, wordpress):
     everything = {name: {"read": True, "update": True, "read_versions": True} for name in names}
     roles = {"administrator": {"all_tenants": True, "permissions": everything}}
     site = await start(collections={"categories": {}, "tags": {}}, roles=roles)
-    direct = type(site.admin)(wordpress.url + API, site.admin.headers)
+    direct = Client(wordpress.url + API, site.admin.headers)
     for target in (
         "/posts?_embed&per_page=30&context=edit",
         "/posts/101?_embed&context=embed",
@@ -37,7 +41,7 @@ async def test_with_every_right_a_reply_is_wordpresss_own(start, wordpress):
         theirs = (
             (await direct.get(target)).text.replace("\\/", "/").replace(wordpress.url + API, site.admin.url)
         )
-        assert (await site.admin.get(target)).json == type(await direct.get(target))("", 200, {}, theirs).json
+        assert (await site.admin.get(target)).json == json.loads(theirs), target
 
 
 async def test_a_selection_may_leave_out_the_id_and_the_tenant(site):
@@ -80,7 +84,8 @@ async def test_a_derived_field_follows_a_when_and_a_mask(start):
     site = await start(posts={"read": {"fields": {"when": {"title": {"meta.subtitle": "sub 101"}}}}})
     rows = (await site.sam.get("/posts?include=101,103")).json
     assert [("title" in row, "slug" in row, "link" in row) for row in rows] == [(False,) * 3, (True,) * 3]
-    site = await start(posts={"read": {"fields": {"mask": {"title": {"first": 2}, "author": {"text": "?"}}}}})
+    mask = {"title": {"first": 2}, "author": {"text": "?"}}
+    site = await start(collections={"posts": {}}, posts={"read": {"fields": {"mask": mask}}})
     row = (await site.sam.get("/posts/101?_embed")).json
     assert (row["title"], "slug" in row) == ({"rendered": "sa*******"}, False)
     assert "author" not in {**row["_links"], **row["_embedded"]}
@@ -119,7 +124,7 @@ async def test_links_follow_their_fields_and_lead_to_the_gateway(start, site):
 async def test_embedded_documents_are_judged_by_a_look_up(start, direct):
     (await direct.post("/posts/103", {"author": LEA, "department": [2, 3]})).expect(200)
     site = await start(users={"read": {"fields": ["name"]}})
-    other, own = ((await site.sam.get(f"/posts/{id}?_embed")).json["_embedded"] for id in (103, 101))
+    other, own = [(await site.sam.get(f"/posts/{id}?_embed")).json["_embedded"] for id in (103, 101)]
     assert (own["author"][0]["name"], own["replies"][0][0]["id"]) == ("sam", 2)
     assert other["author"] == [{"code": "rest_forbidden", "message": "Not Found", "data": {"status": 404}}]
     # `categories` is not in the routes file.

@@ -152,7 +152,9 @@ async def test_an_upload_gets_its_terms_in_either_form(start, stored, direct):
         assert (await site.root("sam").get(path)).expect(200).body == content
         (await site.root("lea").get(path)).expect(404)
         (await site.root("guest").get(path)).expect(401)
-    (await site.sam.post(f"/media?department={LEGAL}", data=b"x", headers=BYTES)).expect(403, "check_failed")
+    (await site.sam.post(f"/media?department={LEGAL}", data=b"some text", headers=BYTES)).expect(
+        403, "check_failed"
+    )
     (await site.sam.post("/media", data=b"x", headers={"Content-Type": "text/plain"})).expect(
         400, "malformed"
     )
@@ -161,7 +163,7 @@ async def test_an_upload_gets_its_terms_in_either_form(start, stored, direct):
 
 async def test_hiding_a_files_address_hides_its_name_everywhere(start):
     site = await start(**MEDIA | {"media": hiding("source_url")})
-    assert "plan" not in (await site.sam.post("/media", data=b"x", headers=BYTES)).expect(201).text
+    assert "plan" not in (await site.sam.post("/media", data=b"some text", headers=BYTES)).expect(201).text
     assert "plan" not in (await site.sam.get("/media?context=edit")).expect(200).text
 
 
