@@ -108,8 +108,9 @@ async def test_a_filter_that_follows_one_link_costs_one_request(start, driver):
     await client.ask(ANN, Count("comments"))
     client.tap.requests.clear()
     assert (await client.ask(ANN, Count("comments"))).total == 2
-    is_described = driver.upstream_settings()["dialect"] == "rest"  # Its filters cross no link.
-    assert len(client.tap.requests) == 1 + is_described or driver.scans
+    # These two have no filter across a link, so they ask for the articles, and WordPress for ids too.
+    expected = {"rest": 2, "wordpress": 3}.get(driver.upstream_settings()["dialect"], 1)
+    assert len(client.tap.requests) == expected or driver.scans
 
 
 @pytest.mark.parametrize(
