@@ -99,9 +99,27 @@ async def heard_so_far(stream, client, topics):
     return events
 
 
+class AfterDelete(Reference):
+    """The deleted row keeps its last state, but is no longer among its article's comments."""
+
+    def __init__(self, before, deleted):
+        super().__init__(before.data, before.policy, before.caller)
+        self.deleted = deleted
+
+    def row(self, collection, key):
+        row = super().row(collection, key)
+        if collection == "articles":
+            row["comments"] = [each for each in row["comments"] if each != self.deleted]
+        return row
+
+
 def assert_same(driver, reference, query, change, records):
     action, key = change
     expected = [row for row in reference.read(query, query.embed).rows if row["id"] == key]
+    if action == "delete" and expected:
+        expected = [
+            row for row in AfterDelete(reference, key).read(query, query.embed).rows if row["id"] == key
+        ]
     heard = [driver.row(query.collection, record) for record in records]
     if action == "delete" and query.filter and not heard:
         return  # Whether it passed the caller's own filter may no longer be known.
