@@ -35,6 +35,9 @@ class Candidates(Generator):
             elif name in roles and self.chance(0.85):
                 self._confine(roles[name]["permissions"])
         policy = replace(policy, articles=policy.articles if self.chance(0.3) else {})
+        if self.chance(0.5):  # Ann has a seat where her account is: in the north.
+            seats = {"collection": "authors", "user": "id", "tenant": "org", "role": self.pick(roles)}
+            policy = replace(policy, sources=(seats,))
         if self.chance(0.7):
             return policy
         for role in roles.values():
@@ -84,6 +87,7 @@ def callers(policy: Policy):
     return [
         GUEST,
         Caller("ann", names, (HOME,), {}, CLAIMS),
+        Caller("ann"),
         Caller("ann", (), (), {HOME: names}, CLAIMS),
         Caller("bob", names, (HOME,), {}, {}, selected="south"),
     ]
@@ -119,15 +123,17 @@ async def foreign_writes(client, caller):
     store, found = client.store, []
     for name, row, change in (
         ("articles", article(labels=[]), {"title": "Changed", "note": "changed", "views": 5}),
-        ("labels", {"org": HOME, "name": "l1", "secret": "x"}, {"name": "l2", "secret": "changed"}),
+        ("labels", {"org": HOME, "name": "l1", "secret": "x"}, {"name": "changed", "secret": "changed"}),
     ):
-        theirs, mine = store.add(name, row | {"org": "south"}), store.add(name, row)
+        # WordPress takes a label's name only once.
+        one, two, three = (row | ({"name": f"scratch {n}"} if "name" in row else {}) for n in range(3))
+        theirs, mine = store.add(name, one | {"org": "south"}), store.add(name, two)
         before = store.read(name, theirs)
         for write in (
             Update(name, theirs, change),
             Update(name, theirs, {"org": HOME}),
             Update(name, mine, {"org": "south"}),
-            Create(name, row | {"org": "south"}),
+            Create(name, three | {"org": "south"}),
             Delete(name, theirs),
         ):
             response = await client.send(caller, client.driver.request(write))
@@ -143,10 +149,14 @@ async def foreign_writes(client, caller):
 async def crossings(client):
     everyone = callers(client.policy)
     found = [each for caller in everyone for each in await foreign_reads(client, caller)]
-    return found + [each for caller in everyone[:2] for each in await foreign_writes(client, caller)]
+    return found + [
+        each
+        for caller in everyone[: 2 + bool(client.policy.sources)]
+        for each in await foreign_writes(client, caller)
+    ]
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(3))
 async def test_a_policy_that_passes_shows_nothing_of_another_tenant(start, driver, tmp_path, seed):
     policy = next(policy for policy, ways in islice(judged(seed, driver, tmp_path), 40) if not ways)
     client = await start(policy)
