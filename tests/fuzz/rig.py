@@ -57,9 +57,10 @@ class Rig:
     def send(self, raw: bytes, role: str | None = None, damages: dict[int, Damage] | None = None) -> Answer:
         """Fails if the gateway logs an error or gives no answer."""
         self._stub.expect(role or self.site.roles[0], damages or {})
-        dialect = self._gateway.settings.dialect
-        dialect.__init__(dialect.setup)  # Forgets the schema that an earlier, damaged reply taught it.
-        dialect.filters.probe.confirm = AsyncMock(return_value=True)  # The stub obeys no filter.
+        settings = self._gateway.settings
+        for dialect in (settings.dialect, *(each.table.dialect for each in settings.roles.memberships)):
+            dialect.__init__(dialect.setup)  # Forgets the schema that an earlier, damaged reply taught it.
+            dialect.filters.probe.confirm = AsyncMock(return_value=True)  # The stub obeys no filter.
         self.errors.lines.clear()
         head = self._loop.run_until_complete(self._exchange(raw)).partition(b"\r\n\r\n")[0].decode("latin-1")
         assert not self.errors.lines, "\n".join(self.errors.lines)

@@ -12,7 +12,7 @@ from tests.support.gateways import ROOT
 
 CONFIG = ROOT / "config"
 SECRET = "fuzz-secret-" * 4
-ENV = {"PAYLOAD_SECRET": SECRET, "JWT_SECRET": SECRET, "STRAPI_TOKEN": "service"}
+ENV = {"PAYLOAD_SECRET": SECRET, "JWT_SECRET": SECRET, "STRAPI_TOKEN": "service", "CMS_KEY": "service"}
 _DAY = "2020-01-01T00:00:00.000Z"
 
 
@@ -121,6 +121,25 @@ POCKETBASE = Site(
         *(f"POST /api/collections/users/auth-{way}" for way in ("with-password", "with-oauth2", "refresh")),
         "POST /api/collections/users/request-email-change",
     ),
+)
+
+WORKSPACES = Site(
+    "workspaces",
+    ("member", "admin", "guest"),
+    {
+        "spaces": _and_a_stranger({"id": "s301", "name": "A", "owner": "u202"}, id="s302"),
+        "users": _and_a_stranger({"id": "u201", "name": "A", "phone": "5550100", "plan": "pro"}, id="u202"),
+        "members": [{"id": "m401", "space": "s301", "user": "u201", "role": "member", "state": "active"}],
+        "projects": _and_a_stranger(
+            {"id": "p101", "space": "s301", "lead": "u201", "private": False, "budget": 2, "spent": 1},
+            id="p102",
+            lead="u202",
+        ),
+        "shares": [{"id": "h501", "project": "p102", "user": "u201", "access": "edit"}],
+        "tasks": [{"id": "t601", "project": "p101", "title": "A", "due": "2999-01-01 00:00:00.000Z"}],
+        "comments": [{"id": "c701", "task": "t601", "author": "u201", "created": "2999-01-01 00:00:00.000Z"}],
+    },
+    _crud(_RECORDS),
 )
 
 _ORG = {"id": 31, "documentId": "o301"}
@@ -237,4 +256,6 @@ WORDPRESS = Site(
     ),
 )
 
-SITES = {site.name: site for site in (PAYLOAD, POCKETBASE, STRAPI, WORDPRESS, JSON_SERVER, DJANGO_REST)}
+SITES = {
+    site.name: site for site in (PAYLOAD, POCKETBASE, WORKSPACES, STRAPI, WORDPRESS, JSON_SERVER, DJANGO_REST)
+}

@@ -107,6 +107,8 @@ class Stub:
             return {"items": rows, "page": 1, "perPage": 30, "totalItems": len(rows), "totalPages": 1}
         return rows[0]
 
+    _workspaces = _pocketbase
+
     def _strapi(self, request, segments, rows, is_list):
         if "content-type-builder" in segments:
             return {"data": _COMPONENTS if segments[-1] == "components" else _CONTENT_TYPES}
