@@ -32,6 +32,7 @@ class Driver(ABC):
     hides_unreadable_links: ClassVar[bool] = False
     omits_empty_back_references: ClassVar[bool] = False  # even when they are asked for
     omits_unwritten_fields: ClassVar[bool] = False  # where others show null
+    keeps_chosen_ids: ClassVar[bool] = False  # otherwise it ignores the id in a create
     id_field: ClassVar[str] = "id"
     # Keys of a document that every caller may see. Any other key outside the model fails a comparison.
     bookkeeping: ClassVar[frozenset[str]] = frozenset()

@@ -244,11 +244,6 @@ async def test_a_masked_field_is_not_written_and_a_right_guess_looks_like_a_wron
 # Chosen ids
 
 
-def keeps_chosen_ids(driver):
-    """The other upstreams ignore the id in a create."""
-    return getattr(driver, "keeps_chosen_ids", False)
-
-
 def chosen(driver):
     return 4242 if isinstance(driver.missing_id, int) else driver.missing_id
 
@@ -282,7 +277,7 @@ async def test_a_create_gets_the_id_that_it_chooses_or_is_told_otherwise(choosin
         assert response.status < 300, response
         (key,) = store.added("articles")
         is_kept = driver.id("articles", key) == chosen(driver)
-        assert is_kept is keeps_chosen_ids(driver)
+        assert is_kept is driver.keeps_chosen_ids
         assert response.headers.get("X-Gateway-Stripped") == (None if is_kept else driver.id_field)
 
 
@@ -297,7 +292,7 @@ async def test_a_chosen_id_never_overwrites_a_row(choosing, driver, store):
 
 
 async def test_of_two_creates_with_one_id_only_one_gets_it(choosing, driver, store):
-    if choosing and keeps_chosen_ids(driver):
+    if choosing and driver.keeps_chosen_ids:
         responses = await asyncio.gather(*(create_with_id(choosing, chosen(driver)) for _ in range(4)))
         assert sorted(response.status for response in responses)[1:] == [409] * 3
         assert len(store.added("articles")) == len(choosing.tap.writes) == 1

@@ -53,14 +53,17 @@ def read_body(params: Params, resource: Resource, collection: Collection) -> Row
             for key, value in body["meta"].items()
             if key in known or not resource.fields
         }
-    body = typed(body, resource)
+    body = typed(body, resource, is_final=False)
     if body.get("author") == 0 and resource.kind != "comment":
         del body["author"]
     return body
 
 
-def typed(body: Row, resource: Resource) -> Row:
-    typed = {name: _typed(value, resource.fields.get(name, {}), (name,)) for name, value in body.items()}
+def typed(body: Row, resource: Resource, is_final: bool = True) -> Row:
+    """While the body is parsed, a text that does not fit may stay: it could be a masked value, sent back."""
+    typed = {
+        name: _typed(value, resource.fields.get(name, {}), (name,), is_final) for name, value in body.items()
+    }
     for name in _LINKS:
         if type(typed.get(name)) is int and typed[name] < 0:  # WordPress may drop the sign.
             raise malformed(f"{name} must not be negative.")
@@ -80,27 +83,32 @@ def _types(spec: Row) -> list[str]:
     return list(map(str, spec.get("type") or ["null"]))
 
 
-def _typed(value: Any, spec: Row, path: Path) -> Any:
+def _typed(value: Any, spec: Row, path: Path, is_final: bool) -> Any:
+    may_stay = type(value) is str and not is_final
     if "type" not in spec or (value is None and "null" in _types(spec)):
         return value
     for kind in ["string"] if is_rendered(spec) else _types(spec):
-        if (found := _as_type(value, kind, spec, path)) is not _UNFIT:
+        if (found := _as_type(value, kind, spec, path, is_final)) is not _UNFIT:
             # A status that a post has already, such as `trash`, may be sent back.
-            if "enum" in spec and found not in spec["enum"] and len(path) > 1:
+            if "enum" in spec and found not in spec["enum"] and len(path) > 1 and not may_stay:
                 raise malformed(f"{dotted(path)} is not one of its allowed values.")
             return found
+    if may_stay:
+        return value
     raise malformed(f"{dotted(path)} is not of type {' or '.join(_types(spec))}.")
 
 
-def _as_type(value: Any, kind: str, spec: Row, path: Path) -> Any:
+def _as_type(value: Any, kind: str, spec: Row, path: Path, is_final: bool) -> Any:
     if kind == "array" and type(value) in (list, str, int):
         members = value if type(value) is list else words(dotted(path), value)
-        return [_typed(member, spec.get("items") or {}, path) for member in members]
+        return [_typed(member, spec.get("items") or {}, path, is_final) for member in members]
     if kind == "object" and (type(value) is dict or value == []):
         known = properties(spec)
         if spec.get("additionalProperties") is False and not all(key in known for key in value):
             raise malformed(f"{dotted(path)} holds a key that its schema does not list.")
-        return value and {key: _typed(held, known.get(key, {}), (*path, key)) for key, held in value.items()}
+        return value and {
+            key: _typed(held, known.get(key, {}), (*path, key), is_final) for key, held in value.items()
+        }
     if kind == "boolean" and type(value) in (bool, str, int):
         return _FLAGS.get(str(value).lower(), _UNFIT)
     if kind in ("integer", "number"):

@@ -54,6 +54,7 @@ class WordPressWrites(Writes):
 
     async def normalize_body(self, plan: AnyPlan, stored: Stored | None, channel: Channel) -> AnyPlan:
         resource = await self._site.resource(plan.collection, channel)
+        bodies.typed(plan.body or {}, resource)  # Refuses what does not fit, now that masks are out.
         if stored is not None:
             if UNKNOWN in stored.live.values():  # A hidden value could not be carried over.
                 raise Refusal(Reason.UPSTREAM_DENIED, "WordPress does not let you edit this row.")

@@ -10,12 +10,12 @@ from gateway.policy.bind.scopes import Part, tested_paths
 from gateway.policy.facts import WITH_TRASH, Facts, Stored
 from gateway.policy.model.conditions import ALL_ROWS, Time, one_of, plain_tests
 from gateway.policy.model.fields import ALL_FIELDS, FieldSet
-from gateway.policy.model.masks import is_masked_copy
 from gateway.policy.model.rules import Action
 from gateway.policy.model.times import written_time
 from gateway.policy.model.values import Id, Path, Row, dotted, members
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
+from gateway.policy.write.compare import without_masked_copies
 from gateway.policy.write.links import FindReferences, check_links, with_ids
 from gateway.policy.write.own_links import check_own_links
 from gateway.policy.write.seats import as_founder, check_seats
@@ -114,9 +114,7 @@ class WriteAuthorizer:
         body, row = self.plan.body, stored.newest
         if not body or not self.permissions.written_scope(self.collection).has_masks:
             return body
-        readable = self.readable(stored)
-        masks = {key: mask for key, mask in readable.masks.items() if key not in readable.conditional}
-        return {k: sent for k, sent in body.items() if not is_masked_copy(sent, row.get(k), masks.get(k))}
+        return without_masked_copies(body, row, self.readable(stored))
 
     def normalised(self, body: Row, rules: Sequence[BoundRule]) -> Row:
         collection = self.collection

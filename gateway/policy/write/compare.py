@@ -5,6 +5,7 @@ from typing import Any
 
 from gateway.policy.model.blocks import block_ids
 from gateway.policy.model.fields import ALL_FIELDS, NO_FIELDS, FieldSet
+from gateway.policy.model.masks import is_masked_copy
 from gateway.policy.model.schema import Conventions
 from gateway.policy.model.values import Path, Row, as_integer, copy_json, id_key, is_empty, same, slots
 from gateway.policy.read.pruning import opened, prune
@@ -15,6 +16,20 @@ def unchanged(sent: Any, stored: Any, readable: FieldSet, conventions: Conventio
     if readable is NO_FIELDS:
         return False
     return same(sent, visible(stored, readable, conventions))
+
+
+def without_masked_copies(sent: Row, stored: Row, readable: FieldSet) -> Row:
+    """The object without the masked values that it sends back. Those in lists are left to the merge."""
+    kept = {}
+    for key, value in sent.items():
+        old = stored.get(key)
+        if key in readable.conditional:
+            kept[key] = value
+        elif type(value) is dict and type(old) is dict and readable.child(key).has_masks:
+            kept[key] = without_masked_copies(value, old, readable.child(key))
+        elif not is_masked_copy(value, old, readable.masks.get(key)):
+            kept[key] = value
+    return kept
 
 
 def visible(stored: Any, readable: FieldSet, conventions: Conventions) -> Any:

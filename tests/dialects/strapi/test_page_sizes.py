@@ -15,4 +15,4 @@ async def test_no_spelling_gets_a_larger_page(extend):
         assert (len(posts.expect(200).json["data"]), len(users.expect(200).json)) == (1, 1), query
     pages = [(await site.vera.get(f"/api/users?sort=id&page={n}&pageSize=50")).json for n in (1, 2)]
     assert [len(page) for page in pages] == [1, 1] and pages[0] != pages[1]
-    assert len((await site.erin.get("/api/users")).json) > 1
+    assert len((await site.root.get("/api/users")).json) > 1
