@@ -25,9 +25,11 @@ class Reason(Enum):
     CLIENT_TIMEOUT = "client_timeout", 408
     ID_TAKEN = "id_taken", 409
     TENANT_HAS_ROW = "tenant_has_row", 409
+    PRECONDITION_FAILED = "precondition_failed", 412
     LIMIT_EXCEEDED = "limit_exceeded", 413
     INTERNAL_ERROR = "internal_error", 500
     UPSTREAM_BROKEN = "upstream_broken", 502
+    UPSTREAM_ERROR = "upstream_error", 502  # It goes with the upstream's own status.
     FILTER_UNVERIFIED = "filter_unverified", 502
     UNAVAILABLE = "unavailable", 503
     OVERLOADED = "overloaded", 503
@@ -45,17 +47,33 @@ class Refusal(Exception):
     collection: str | None = None  # That of the request, for an upstream whose errors differ by collection.
 
     def __init__(
-        self, reason: Reason, message: str, *, fields: tuple[str, ...] = (), status: int | None = None
+        self,
+        reason: Reason,
+        message: str,
+        *,
+        fields: tuple[str, ...] = (),
+        status: int | None = None,
+        retry_after: str | None = None,
     ) -> None:
         super().__init__(message)
         self.reason = reason
         self.message = message
         self.fields = fields
         self.status = status or reason.status
+        self.retry_after = retry_after
+
+    @property
+    def is_fault(self) -> bool:
+        """Whether something has failed, so that this is no verdict on the request."""
+        return self.status >= 500 or self.reason is Reason.UPSTREAM_ERROR
 
 
 def malformed(message: str) -> Refusal:
     return Refusal(Reason.MALFORMED, message)
+
+
+def encoded_slash() -> Refusal:
+    return malformed("An encoded slash can only be part of a row's id.")
 
 
 def unknown_route(message: str = "Route not found.") -> Refusal:
@@ -69,6 +87,10 @@ def not_found() -> Refusal:
 
 def upstream_broken(message: str) -> Refusal:
     return Refusal(Reason.UPSTREAM_BROKEN, message)
+
+
+def not_json(status: int) -> Refusal:
+    return upstream_broken(f"The upstream's reply (status {status}) is not JSON.")
 
 
 def unexpected_reply() -> Refusal:

@@ -1,5 +1,6 @@
 """HTTP messages as plain values: what the proxy hands a dialect, and what it gets back."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -8,13 +9,15 @@ from urllib.parse import quote
 
 from multidict import CIMultiDict, MultiMapping
 
-from gateway.errors import malformed
+from gateway.errors import Reason, Refusal, malformed, not_found
 
 Pairs: TypeAlias = list[tuple[str, str]]
 Headers: TypeAlias = MultiMapping[str]  # Case-insensitive, with repeats.
 
 NO_BODY: Final = object()
+BUSY = (429, 503)
 _MAX_CACHED_LENGTH = 1000
+_RETRY_AFTER = re.compile(r"[0-9]{1,10}|[A-Z][a-z]{2}, [0-9]{2} [A-Z][a-z]{2} [0-9]{4} [0-9:]{8} GMT")
 
 
 @dataclass(slots=True)
@@ -71,10 +74,24 @@ class Reply:
     data: Any = NO_BODY
     raw: bytes = b""  # The body as it came, decompressed. For quick scans; it is never sent on.
     extras: Any = None  # Those of its request.
+    is_text: bool = False  # Its body was no JSON, and has been dropped.
+    page_headers: tuple[str, ...] = ()  # They count readable rows here, whatever else their names can mean.
 
     @property
     def ok(self) -> bool:
         return 200 <= self.status < 300
+
+    def as_refusal(self) -> Refusal:
+        """For an error whose body cannot be passed on. Its status and `Retry-After` can."""
+        if self.status == 404:
+            return not_found()
+        wait = self.headers.get("Retry-After", "")
+        return Refusal(
+            Reason.UPSTREAM_ERROR,
+            f"The upstream answered with status {self.status}.",
+            status=self.status,
+            retry_after=wait if _RETRY_AFTER.fullmatch(wait) else None,
+        )
 
 
 class Channel(Protocol):

@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, With
 from gateway.config.scalars import Duration, Flag, HeaderName, HeaderValue, Text, Texts, Timeout, Values
 from gateway.config.shapes import Section
 from gateway.identity.api_keys import DEFAULT_HEADER
+from gateway.identity.claims import IdCase, RolesAs
 from gateway.identity.jwt import DEFAULT_LEEWAY
 from gateway.identity.key_set import DEFAULT_MAX_AGE, DEFAULT_REFRESH
 from gateway.identity.upstream import DEFAULT_TTL, DOTTED
@@ -50,6 +51,8 @@ class JwtSection(Section):
     """Allowance for clocks that differ."""
     id_tokens: Flag = False
     """Accept tokens that are marked as ID tokens."""
+    bound_tokens: Flag = False
+    """Accept tokens that are bound to their sender's key (cnf). A proxy in front must check the proof."""
     keys_refresh: Timeout = DEFAULT_REFRESH
     """How often published keys are fetched."""
     keys_max_age: Timeout = DEFAULT_MAX_AGE
@@ -103,6 +106,8 @@ class ProviderSection(Section):
     """Keys for machines, stored as hashes."""
     name: Text | None = None
     """Tells this provider's callers from another's."""
+    token_header: HeaderName | None = None
+    """A header that may carry the token in place of Authorization."""
     require: dict[str, Values] = {}
     """Claims that the token must carry."""
     collection: Text | None = None
@@ -111,6 +116,10 @@ class ProviderSection(Section):
     """The claim with the caller's id. Text is one key; a list is a nested path."""
     roles: Texts | None = None
     """The claim with roles held in each of the caller's tenants."""
+    roles_as: RolesAs = "names"
+    """keys: that claim's keys are the roles. keys_with_tenants: each key also holds its tenants."""
+    id_case: IdCase | None = None
+    """The case in which the upstream holds ids, where the claims may have another."""
     tenant: Texts | None = None
     """The claim with the caller's tenant or tenants."""
     memberships: MembershipsSection | None = None

@@ -21,7 +21,7 @@ MAX_LEEWAY = 300
 
 KINDS = ("jwt", "upstream", "api_key")
 _KEYS = {"payload_secret": payload_key, "secret": shared_key, "public_key": public_key}
-_CLAIM_KEYS = ("require", "collection", "user", "roles", "tenant", "memberships")
+_CLAIM_KEYS = ("require", "collection", "user", "roles", "roles_as", "id_case", "tenant", "memberships")
 _TAKEN_HEADERS = ("authorization", "cookie", "host", "origin", "content-type", "content-length")
 
 
@@ -36,7 +36,9 @@ def _jwt(written: JwtSection, mapping: ClaimMapping, at: Location, report: Repor
     source = given[0] if given else "issuer"
     # A CMS signs whatever fields its users have, and one may bear the name of an ID token's claim.
     id_tokens = written.id_tokens or source in ("payload_secret", "secret")
-    expected = Expectations(written.issuer, written.audience or (), written.leeway, id_tokens)
+    expected = Expectations(
+        written.issuer, written.audience or (), written.leeway, id_tokens, written.bound_tokens
+    )
     if source not in _KEYS:
         key_set = _key_set(written, source, mapping.provider, at, report)
         return JwksProvider(key_set, mapping, expected, written.algorithms or ())
@@ -95,6 +97,9 @@ def compile_providers(
             providers.append(UpstreamProvider(mapping, written.upstream.ttl, written.upstream.headers))
         elif written.jwt and (provider := _jwt(written.jwt, mapping, (*at, "jwt"), report)):
             providers.append(provider)
+        _check_forms(written, file, at, report)
+        if providers and written.token_header:
+            providers[-1].token_header = written.token_header
         for home in homes(mapping, schema):
             guarded[home] = _with_identity(guarded[home], mapping, at, report)
     return tuple(providers), guarded
@@ -108,6 +113,25 @@ def _check_references(written: ProviderSection, file: RoutesFile, at: Location, 
         elif file.collections[name].excluded:
             report.add((*at, "collection"), f"{name!r} is excluded, so its users could edit their own roles")
     report.unknown_roles((*at, "grant"), written.grant, file.roles)
+
+
+def _check_forms(written: ProviderSection, file: RoutesFile, at: Location, report: Report) -> None:
+    if header := written.token_header:
+        others = (file.tenancy.select.header, *(each.api_key.header for each in file.auth if each.api_key))
+        if written.api_key:
+            report.add((*at, "token_header"), "an API key comes in `api_key.header`")
+        elif header.lower() in (*_TAKEN_HEADERS, *(name.lower() for name in others if name)):
+            report.add(
+                (*at, "token_header"), "this header has another use; choose one such as X-Access-Token"
+            )
+    if written.roles_as == "names":
+        return
+    jwt = written.jwt
+    if not written.roles:
+        report.add((*at, "roles_as"), "name the claim under `roles`")
+    elif written.upstream or (jwt and (jwt.payload_secret or (jwt.secret and written.collection))):
+        # No filter on such a field finds the full admins, whom a tenant's admin must not edit.
+        report.add((*at, "roles_as"), "a field of the CMS's users must hold role names; use `memberships`")
 
 
 def _check_keys(written: ApiKeySection, file: RoutesFile, at: Location, report: Report) -> None:
@@ -136,6 +160,8 @@ def _mapping(name: str, written: ProviderSection, schema: Schema) -> ClaimMappin
         collection=written.collection,
         require=written.require,
         roles=written.roles,
+        roles_as=written.roles_as,
+        id_case=written.id_case,
         tenant=written.tenant,
         memberships=MembershipClaims(rows.rows, rows.tenant, rows.roles) if rows else None,
         grant=tuple(written.grant),

@@ -76,6 +76,8 @@ def _header_name(name: str) -> str:
 
 
 def _header_value(value: str) -> str:
+    if value.endswith(("\n", "\r")):
+        raise ValueError("this ends in a line break, which a header's value cannot hold")
     if not value.isprintable():
         raise ValueError("a header's value cannot hold a line break or control character")
     return value

@@ -74,8 +74,10 @@ class Dialect(ABC):
     steering_headers: ClassVar[frozenset[str]] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()
+    delete_keys: ClassVar[frozenset[str]] = frozenset()  # Those that it reads in the body of a delete.
     names_ignored_params: ClassVar[bool] = False  # It may drop a filter, and fills in `ignored_params`.
     media_type = "application/json"  # Of refusals, and a further one that a JSON body may have.
+    slashes_in_ids = False  # It takes `%2F` in a row's URL for a part of the id.
     reads_ids_loosely: ClassVar[bool] = True  # It may take `01` or `1.0` in a URL for 1.
     health_path: tuple[str, ...] = ("",)  # Any answer under 500 means that the upstream is up.
 

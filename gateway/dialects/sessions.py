@@ -20,6 +20,10 @@ class Sessions:
         """The Authorization header that carries a token from a login reply."""
         return f"Bearer {token}" if "bearer" in self.token_schemes else token
 
+    def is_own_scheme(self, authorization: str) -> bool:
+        """Whether the upstream takes such a header for a credential, beside its `token_schemes`."""
+        return False
+
     def issued_token(self, reply: Reply) -> str | None:
         """The token that a login, refresh or ticket reply hands out."""
         return None

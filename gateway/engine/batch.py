@@ -67,7 +67,7 @@ def blaming(batch: Batch | None, position: int) -> Iterator[None]:
     try:
         yield
     except Refusal as refusal:
-        if batch is None or refusal.status >= 500 or refusal.reason is Reason.CREDENTIAL_INVALID:
+        if batch is None or refusal.is_fault or refusal.reason is Reason.CREDENTIAL_INVALID:
             raise
         raise ItemRefusal(position, refusal, batch.format.refusal_status, batch.count) from None
 

@@ -86,7 +86,8 @@ class Enforcer:
         for plan in plans:
             request = await self.request(plan)
             replies.append(await self.dialect.routes.send(plan, request, self.channel))
-        reply = self.dialect.writes.merge_replies(plans, replies) if self.checked.row_by_row else replies[0]
+        merges = self.checked.row_by_row and not (replies and all(r.is_text and not r.ok for r in replies))
+        reply = self.dialect.writes.merge_replies(plans, replies) if merges else replies[0]
         reply.extras = request.extras
         return reply
 
@@ -120,7 +121,7 @@ class Enforcer:
             await self.locks.lock_tenants(allowed.entered)
             checked = allowed
         except Refusal as refusal:
-            if refusal.status >= 500:
+            if refusal.is_fault:
                 raise
             self.plan = replace(plan, body=None, no_sign_up=refusal)
         else:

@@ -16,13 +16,17 @@ from gateway.engine.locks.keys import tenant_keys
 from gateway.engine.locks.table import Hold, Key
 from gateway.engine.locks.write_locks import WriteLocks, names_its_row
 from gateway.engine.routing import Routed
+from gateway.errors import Reason, Refusal, not_json, upstream_broken
 from gateway.messages import NO_BODY, Channel, Reply
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.rules import Action
 from gateway.policy.model.times import stopped_clock
 from gateway.policy.model.values import copy_json
-from gateway.policy.query.operation import LOGINS, PLAIN_READS, Kind
+from gateway.policy.query.operation import LOGINS, PLAIN_READS, READS, SESSION, Kind
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.settings import Settings
+
+_READING = (Action.READ, Action.READ_VERSIONS)
 
 
 class Call(ABC):
@@ -55,6 +59,10 @@ class Call(ABC):
 
     async def check(self) -> None:
         """A hook that may refuse what the policy has allowed."""
+        return None
+
+    async def check_preconditions(self) -> None:
+        """A hook for a conditional request on its own, checked or not. Its row is locked by then."""
         return None
 
     def effects(self) -> AbstractAsyncContextManager[None]:
@@ -91,6 +99,7 @@ async def run(
             await _judge_in_order(calls, hold, batch)
         else:
             await _judge(calls[0], hold)
+            await calls[0].check_preconditions()
         with stopped_clock() if calls and calls[0].enforcer.plan.kind in PLAIN_READS else nullcontext():
             replies = await _send_batch(calls, batch) if batch else [await _send(call) for call in calls]
             return [reply and await _filter(call, reply) for call, reply in zip(calls, replies, strict=True)]
@@ -244,9 +253,20 @@ async def _send(call: Call) -> Reply | None:
 
 
 async def _filter(call: Call, reply: Reply) -> Reply:
-    kind = call.enforcer.plan.kind
+    plan = call.enforcer.plan
+    kind, is_read = plan.kind, plan.kind in READS or plan.action in _READING
+    if reply.is_text and not reply.ok:
+        raise reply.as_refusal()
+    if reply.is_text and (is_read or kind in LOGINS or kind is Kind.TICKET):  # The body was their point.
+        raise not_json(reply.status)
     if kind is Kind.TICKET:  # It holds a token and no document.
         return reply
     if kind in LOGINS and reply.ok:
         await call.log_in(reply)
-    return await call.filter(reply)
+    try:
+        return await call.filter(reply)
+    except Refusal as refusal:
+        if refusal.reason is not Reason.UPSTREAM_ERROR or is_read or kind in SESSION:
+            raise
+        # A 429 or 503 would invite the client to write again.
+        raise upstream_broken("The write was sent, but a look-up for its reply was turned away.") from None

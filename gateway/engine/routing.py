@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from gateway.dialects import brackets
 from gateway.engine.own_writes import own_write
-from gateway.errors import Reason, Refusal, malformed, unknown_route
-from gateway.messages import NO_BODY, Pairs, Request
+from gateway.errors import Reason, Refusal, encoded_slash, malformed, unknown_route
+from gateway.messages import NO_BODY, Form, Pairs, Request
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action
 from gateway.policy.query.operation import READS, Kind, Operation
@@ -15,6 +15,7 @@ from gateway.routes import Route
 from gateway.settings import Settings
 
 _SAFE_METHODS = ("GET", "OPTIONS")
+_DELETES = (Kind.DELETE, Kind.BULK_DELETE)
 
 
 class Routed(NamedTuple):
@@ -70,6 +71,8 @@ class Routed(NamedTuple):
             if self.covering and (passed := self.passed(settings)):
                 request = replace(request, query=[pair for pair in request.query if pair not in passed])
             parsed = settings.dialect.routes.parse(self.operation, request, body)
+            if parsed.kind in _DELETES:
+                parsed.left_out.update((key,) for key in _keys_of(body) - settings.dialect.delete_keys)
             if parsed.ignored_params and settings.upstream.rejects_unknown_params:
                 name = min(parsed.ignored_params)
                 raise malformed(f"The parameter {name} is refused: the routes file does not describe it.")
@@ -102,6 +105,10 @@ def route_request(request: Request, settings: Settings) -> Routed:
             continue
         values = route.match(request.method, request.segments)
         if values is not None:
+            if any(
+                "/" in part and not (route.action and part == values.get("id")) for part in request.segments
+            ):
+                raise encoded_slash()
             if route.action and (write := own_write(route, values.get("id"), request, settings)):
                 operation = replace(settings.dialect.routes.route(write), takes_forms=True)
                 return Routed(write, operation, None, route)
@@ -119,6 +126,14 @@ def route_request(request: Request, settings: Settings) -> Routed:
             Reason.UNSUPPORTED, "A protocol upgrade is refused: the gateway cannot judge what follows."
         )
     return Routed(request, settings.dialect.routes.route(request), None)
+
+
+def _keys_of(body: Any) -> set[str]:
+    if isinstance(body, Form):
+        return {*dict(body.fields), *(upload.name for upload in body.files)}
+    if body is NO_BODY or not body:
+        return set()
+    return set(body) if type(body) is dict else {"body"}
 
 
 def _allows(route: Route, permissions: Permissions) -> bool:

@@ -30,6 +30,7 @@ class JwksProvider(TokenProvider):
         self._verified_with = key_set.keys
 
     def start(self, link: Link) -> None:
+        super().start(link)
         for earlier in link.predecessors:
             if isinstance(earlier, JwksProvider):
                 self.key_set.inherit(earlier.key_set)

@@ -3,14 +3,15 @@
 import time
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jwt
 from cachetools import LRUCache
 
-from gateway.identity.claims import ClaimMapping
+from gateway.identity.claims import ClaimMapping, with_scope_lists
 from gateway.identity.keys import Key
-from gateway.identity.provider import Credential, Provider, Rejected
+from gateway.identity.provider import Credential, Link, Provider, Rejected
 from gateway.policy.model.caller import Caller
 
 DEFAULT_LEEWAY = 10.0
@@ -40,6 +41,7 @@ class Expectations(NamedTuple):
     audience: Sequence[str] = ()
     leeway: float = DEFAULT_LEEWAY
     id_tokens: bool = True
+    bound_tokens: bool = False
 
 
 class _Verified(NamedTuple):
@@ -52,8 +54,12 @@ class TokenProvider(Provider):
 
     def __init__(self, mapping: ClaimMapping, expected: Expectations) -> None:
         self.mapping = mapping
+        self.name, self.leeway = mapping.provider, expected.leeway
         self._expected = expected
         self._verified: LRUCache[str, _Verified] = LRUCache(CACHED_TOKENS)
+
+    def start(self, link: Link) -> None:
+        self.mapping = replace(self.mapping, native_id=link.dialect.native_id)
 
     async def identify(self, credential: Credential) -> Caller:
         token = credential.token
@@ -65,7 +71,10 @@ class TokenProvider(Provider):
         claims = await self._verify(token)
         if not self._expected.id_tokens and _is_id_token(claims):
             raise Rejected("This is an ID token; send the access token.")
-        caller = self.mapping.caller(claims)
+        if not self._expected.bound_tokens and _is_bound(claims):
+            raise Rejected("The token is bound to its sender's key, and the gateway checks no proof of that.")
+        # Where the claim picks a collection, the claims are the fields of a CMS's user.
+        caller = self.mapping.caller(claims if self.mapping.collection_claim else with_scope_lists(claims))
         self._verified[token] = _Verified(caller, int(claims["exp"]))
         return caller
 
@@ -106,6 +115,11 @@ class JwtProvider(TokenProvider):
 
     async def _verify(self, token: str) -> dict[str, Any]:
         return self._decode(token, self._key, self._algorithms)
+
+
+def _is_bound(claims: Mapping[str, Any]) -> bool:
+    """By DPoP or a client certificate. Taken as a bearer token, a stolen one would work."""
+    return isinstance(confirmation := claims.get("cnf"), dict) and bool(confirmation)
 
 
 def _is_id_token(claims: Mapping[str, Any]) -> bool:

@@ -113,7 +113,7 @@ class KeySet:
         async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as session:
             document = await _get(session, url or await _discover(session, issuer or ""), "the key set")
         if not isinstance(keys := document.get("keys"), list):
-            raise _Unusable("the key set has no `keys` list")
+            raise _Unusable("the key set has no `keys` list; give the URL of a JWK set, not of certificates")
         return keys
 
 

@@ -19,7 +19,7 @@ class Credential:
     token: str | None = field(repr=False)  # None for an Authorization scheme that carries no plain token.
     nonce: tuple[tuple[str, str], ...] = field(
         default=(), repr=False
-    )  # The header that a cookie needs beside it.
+    )  # Headers that go with it: the one that a cookie needs, or the one that a token came in.
 
     @property
     def by_cookie(self) -> bool:
@@ -48,6 +48,9 @@ class Link(NamedTuple):
 
 class Provider(ABC):
     headers: tuple[str, ...] = ()  # Request headers of its own. They never go upstream.
+    token_header: str | None = None  # A token in this header counts as one in `Authorization`.
+    name = ""  # As in `Caller.provider`.
+    leeway = 0.0  # For how many seconds past its `exp` it accepts a token.
 
     def start(self, link: Link) -> None:
         """Called in the event loop before the first request. The offline tools never call it."""

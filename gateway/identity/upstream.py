@@ -1,10 +1,10 @@
 """The `upstream` provider: the CMS checks the credential, and its user record is the claims."""
 
 import asyncio
-import math
 import re
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -13,8 +13,8 @@ from cachetools import LRUCache, TTLCache
 from gateway.errors import Reason, Refusal, upstream_broken
 from gateway.identity.claims import ClaimMapping
 from gateway.identity.provider import Credential, Link, Provider, Rejected
-from gateway.identity.tokens import unverified_parts
-from gateway.messages import Channel, Reply, UpstreamRequest
+from gateway.identity.tokens import expiry_of
+from gateway.messages import BUSY, Channel, Reply, UpstreamRequest
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Row, id_of, nest, parse_path
@@ -48,7 +48,9 @@ class _Answering:
 
     async def send(self, request: UpstreamRequest) -> Reply:
         reply = await self._channel.send(request)
-        if reply.status >= 500 or reply.status in (408, 429):
+        if reply.status in BUSY:
+            raise reply.as_refusal()
+        if reply.status >= 500 or reply.status == 408:
             raise upstream_broken(f"The upstream failed to check a credential (status {reply.status}).")
         return reply
 
@@ -62,6 +64,7 @@ class UpstreamProvider(Provider):
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.mapping = mapping
+        self.name = mapping.provider
         self._ttl = ttl
         self._service_headers = service_headers
         self._clock = clock
@@ -75,6 +78,7 @@ class UpstreamProvider(Provider):
 
     def start(self, link: Link) -> None:
         self._link = link
+        self.mapping = replace(self.mapping, native_id=link.dialect.native_id)
 
     async def stop(self) -> None:
         await self._tasks.close()
@@ -108,7 +112,7 @@ class UpstreamProvider(Provider):
         return task
 
     async def _look_up(self, credential: Credential, link: Link) -> Caller:
-        asked_at, life = self._clock(), min(self._ttl, _time_left(credential))
+        asked_at, life = self._clock(), min(self._ttl, expiry_of(credential) - time.time())
         try:
             home, claims = await self._ask(credential, link)
             caller = self.mapping.caller(claims)
@@ -118,7 +122,9 @@ class UpstreamProvider(Provider):
                 self._declined[credential] = str(rejection)
             raise
         else:
-            if (earlier := self._accepted.get(credential)) and repr(earlier.caller.claims) == repr(claims):
+            if (earlier := self._accepted.get(credential)) and repr(earlier.caller.claims) == repr(
+                caller.claims
+            ):
                 caller = earlier.caller  # Keeps its cached permissions. `repr` tells 1 from true.
             if self._is_current(credential):
                 user = home.name, str(id_of(claims.get(home.conventions.id_field)) or caller.id)
@@ -146,11 +152,3 @@ class UpstreamProvider(Provider):
                 # Where the claim picks the caller's collection, no field of the record may stand in for it.
                 return home, {"collection": named, **user} if named else {**user, "collection": home.name}
         raise Rejected("The upstream does not accept the credential.")
-
-
-def _time_left(credential: Credential) -> float:
-    parts = unverified_parts(credential.token or credential.value.rpartition(" ")[2])
-    try:
-        return float(parts[1]["exp"]) - time.time() if parts else math.inf
-    except (KeyError, TypeError, ValueError, OverflowError):
-        return math.inf

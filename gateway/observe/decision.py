@@ -49,7 +49,7 @@ class Decision:
 
     @property
     def verdict(self) -> str:
-        return "allow" if self.refusal is None else "error" if self.refusal.status >= 500 else "deny"
+        return "allow" if self.refusal is None else "error" if self.refusal.is_fault else "deny"
 
     def as_record(self, now: str) -> dict[str, Any]:
         permissions, refusal = self.permissions, self.refusal

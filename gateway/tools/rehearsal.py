@@ -51,13 +51,14 @@ class Attempt:
     headers: Pairs = field(default_factory=list)
     body: Any = NO_BODY
 
-    def request(self) -> Request:
+    def request(self, settings: Settings) -> Request:
         method = "GET" if self.method == "HEAD" else self.method
-        return Request(method, *parse_target(self.target), CIMultiDict(self.headers))
+        segments, query = parse_target(self.target, settings.dialect.slashes_in_ids)
+        return Request(method, segments, query, CIMultiDict(self.headers))
 
     def routed(self, settings: Settings) -> Routed:
         if self.method != SUBSCRIBE:
-            return route_request(self.request(), settings)
+            return route_request(self.request(settings), settings)
         topic = events_of(settings).topic(self.target[1:])
         routed = route_topic(topic, CIMultiDict(self.headers), settings)
         return routed._replace(operation=replace(routed.operation, id=topic.id))
@@ -139,7 +140,7 @@ async def _run(settings: Settings, outcome: Outcome) -> None:
         raise over_limit("The length of the URL", "url", settings.limits.url, status=414)
     if attempt.method == SUBSCRIBE:
         await rehearse_topic(settings, outcome, _run_call)
-    elif endpoint := endpoint_of(request := attempt.request(), settings):
+    elif endpoint := endpoint_of(request := attempt.request(settings), settings):
         body = _as_read(attempt.body, settings.limits)
         await rehearse_endpoint(settings, outcome, endpoint, request, body, _run_call)
     elif (routed := attempt.routed(settings)).operation.kind is Kind.BATCH:

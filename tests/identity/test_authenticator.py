@@ -46,7 +46,7 @@ async def test_the_header_wins_over_the_cookie(identify, scheme):
 
 
 @pytest.mark.parametrize(
-    "value", ["Bearer junk", "Bearer", "Bearer é\udcff", "Basic {}", "{}", "Bearer {} x"]
+    "value", ["Bearer junk", "Bearer", "Bearer é\udcff", "users API-Key {}", "{}", "Bearer {} x"]
 )
 async def test_a_bad_header_does_not_fall_back_to_the_cookie(identify, value):
     identity = await identify(("Authorization", value.format(ANN)), ("Cookie", f"payload-token={BOB}"))

@@ -90,14 +90,14 @@ async def test_both_caches_are_bounded_and_bad_credentials_push_out_no_good_one(
     assert max(len(provider._accepted), len(provider._declined)) <= 4
 
 
-@pytest.mark.parametrize("status", [429, 500, 503])
-async def test_a_fault_is_neither_a_rejection_nor_remembered_nor_bridged(cms, status):
+@pytest.mark.parametrize(("status", "answer"), [(429, 429), (500, 502), (503, 503)])
+async def test_a_fault_is_neither_a_rejection_nor_remembered_nor_bridged(cms, status, answer):
     provider = cms.provider()
     await provider.identify(ANN)
     cms.status, cms.clock.now = status, 30
     with pytest.raises(Refusal) as refused:
         await provider.identify(ANN)
-    assert refused.value.status == 502
+    assert refused.value.status == answer
     cms.status = 200
     assert (await provider.identify(ANN)).id == 7
 

@@ -10,6 +10,7 @@ from gateway.config.warnings import (
     memberships,
     rendering,
     routes,
+    secrets,
     unused_keys,
     unused_rules,
     variables,
@@ -20,7 +21,17 @@ from gateway.settings import Settings
 def find_warnings(file: RoutesFile, settings: Settings, source: Report) -> tuple[str, ...]:
     """For a file that has no errors. One line for each warning, in the file's order."""
     report = Report(source.file, source.lines, source.expansions)
-    for check in (lists, variables, routes, joins, memberships, rendering, unused_rules, unused_keys):
+    for check in (
+        lists,
+        variables,
+        routes,
+        joins,
+        memberships,
+        rendering,
+        secrets,
+        unused_rules,
+        unused_keys,
+    ):
         for at, cause in check.warnings(file, settings, source):
             report.add(at, cause)
     return tuple(str(replace(each, cause=f"warning: {each.cause}")) for each in report.error().problems)

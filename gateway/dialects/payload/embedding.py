@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 from cachetools import LRUCache
 
+from gateway.dialects.links import inner_path
 from gateway.dialects.payload.bodies import is_typed_link
 from gateway.dialects.payload.conventions import PREFERENCES
 from gateway.dialects.payload.field_types import is_join_page
@@ -87,8 +88,8 @@ def _relink_files(upload: Row, url: str) -> None:
     sizes = upload["sizes"] if type(upload.get("sizes")) is dict else {}
     links = [(upload, "url"), (upload, "thumbnailURL")]
     for holder, key in (*links, *slots(list(sizes.values()), ("url",))):
-        if type(link := holder.get(key)) is str and link.startswith(f"{url}/"):
-            holder[key] = link.removeprefix(url)
+        if type(link := holder.get(key)) is str and (path := inner_path(link, url)):
+            holder[key] = path
 
 
 class _Walk:

@@ -16,6 +16,9 @@ class PayloadSessions(Sessions):
         self._schema = schema
         self.token_cookie = f"{cookie_prefix}-token"
 
+    def is_own_scheme(self, authorization: str) -> bool:
+        return authorization.lower().split()[1:2] == ["api-key"]
+
     async def whoami(
         self, collection: Collection | None, own: Channel, service: Channel | None
     ) -> Row | None:

@@ -8,7 +8,7 @@ from gateway.dialects.rest.resource import Parents, Resource, is_segment, key_pa
 from gateway.dialects.rest.routes import unsupported
 from gateway.dialects.rest.state import State
 from gateway.errors import malformed
-from gateway.messages import NO_BODY, Form
+from gateway.messages import NO_BODY, Form, Headers
 from gateway.policy.model.values import (
     Path,
     Row,
@@ -37,16 +37,30 @@ def read_body(
         if operation.kind is Kind.CREATE:
             _place_under_parents(operation.native, resource, row)
         return row, unwritten
-    if operation.kind is Kind.DELETE and isinstance(body, Form):
-        operation.left_out.update((name,) for name in (*dict(body.fields), *(f.name for f in body.files)))
-    elif operation.kind is Kind.DELETE and body is not NO_BODY and body:
-        operation.left_out.update((name,) for name in (body if type(body) is dict else ["body"]))
-    elif operation.kind in (Kind.LOGIN, Kind.LOGOUT) and body is not NO_BODY:
+    if operation.kind in (Kind.LOGIN, Kind.LOGOUT) and body is not NO_BODY:
         if type(body) is dict:
             return body, {}
         if not isinstance(body, Form) or body.files:
             raise malformed("The body must be a JSON object, or a form with no files.")
     return None, {}
+
+
+def own_type(operation: Operation, resource: Resource, headers: Headers, body: Any) -> str:
+    """The client's `+json` type, where the body goes upstream under it.
+
+    An API that does not parse a type takes the body for empty. That does no harm to a merge, but it would
+    erase a replaced row and store a new one without its tenant, so those go as `media_type`.
+    """
+    sent = headers.get("Content-Type", "").partition(";")[0].strip().lower()
+    is_merge = operation.kind is Kind.UPDATE and not operation.replaces
+    if not (is_merge and sent.endswith("+json")) or sent == resource.api.media_type or resource.is_jsonapi:
+        return ""
+    # Under these types an API would find other fields in the body than the ones that were judged.
+    if sent == "application/vnd.api+json" and "data" in body:
+        raise malformed("A JSON:API document needs `preset: jsonapi` in the routes file.")
+    if sent == "application/ld+json" and ("@graph" in body or type(body.get("@context", "")) is not str):
+        raise malformed("A JSON-LD body cannot define its own @context or hold a @graph.")
+    return sent
 
 
 def _from_form(operation: Operation, resource: Resource, form: Form) -> Row:

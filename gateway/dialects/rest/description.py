@@ -92,7 +92,7 @@ class PagingInBody(Keys):
 
 class PagingInHeaders(Keys):
     total: Header = ""
-    """The header with the number of rows on all pages."""
+    """The header with the number of rows on all pages, alone or as in `Content-Range: notes 0-1/7`."""
     pages: Header = ""
     """The header with the number of pages."""
     links: StrictBool = False
@@ -205,6 +205,8 @@ class RestOptions(Style):
     """What comes before /<name> for a collection with no `path`."""
     nested_routes: StrictBool = False
     """/posts/1/comments lists and creates the comments that point at post 1."""
+    slashes_in_ids: StrictBool = False
+    """The API takes %2F in a row's URL for a part of its id, never for a step in the path."""
     errors: Errors = Errors()
     """The shape of a refusal."""
     auth_schemes: Annotated[list[Annotated[str, Field(pattern=r"^[\w-]*$")]], Field(min_length=1)] = [

@@ -40,6 +40,7 @@ class Rest(Dialect):
         self._resources = resources_of(setup, probe)
         contradictions.refuse_contradictions(self._resources)
         self.media_type = api.media_type
+        self.slashes_in_ids = api.slashes_in_ids
         self.filters = RestFilters(self._resources, probe)
         self.routes = RestRoutes(self._resources, api.nested_routes, setup.limits)
         self.writes = RestWrites(self._resources)

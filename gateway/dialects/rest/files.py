@@ -3,6 +3,7 @@
 from typing import Any
 from urllib.parse import quote
 
+from gateway.dialects.links import inner_addresses
 from gateway.dialects.rest.resource import Resource
 from gateway.dialects.rest.urls import address, segments_of
 from gateway.policy.model.conditions import Condition, any_of, one_of
@@ -15,15 +16,16 @@ def rows_naming(resource: Resource, segments: tuple[str, ...]) -> Condition:
     # Unencoded, a name with % in it would spell the URL of another file.
     paths = [address("", segments), quote(raw, safe="/~!*()'"), *([] if "%" in raw else [raw])]
     name = "/".join(segments[len(resource.file_path) :])
-    spellings = dict.fromkeys([*(resource.origin + path for path in paths), *paths, name])
+    urls = [origin + path for origin in inner_addresses(resource.origin) for path in paths]
+    spellings = dict.fromkeys([*urls, *paths, name])
     return any_of(one_of((field,), spellings) for field in resource.style.file_fields)
 
 
-def as_stored(sent: Any, stored: Any) -> Any:
-    """A client sends back the URL that it has read, which leads to the gateway."""
+def as_stored(sent: Any, stored: Any, origin: str) -> Any:
+    """A client sends back the URL that it has read, which leads to the gateway at `origin`."""
     if type(sent) is list and type(stored) is list and len(sent) == len(stored):
-        return list(map(as_stored, sent, stored))
-    if type(sent) is str and type(stored) is str and (named := segments_of(sent)):
+        return [as_stored(one, other, origin) for one, other in zip(sent, stored, strict=True)]
+    if type(sent) is str and type(stored) is str and (named := segments_of(sent.removeprefix(origin))):
         return stored if segments_of(stored)[-len(named) :] == named else sent
     return sent
 

@@ -130,7 +130,7 @@ class Finder:
 
     async def _by_id(self, resource: Resource, parents: Parents, key: Id | None) -> list[Row]:
         is_global = resource.collection.is_global
-        if not is_global and not is_segment(str(key)):
+        if not is_global and not resource.is_id(str(key)):
             return []
         reply = await ask(resource, resource.url(parents, None if is_global else key), self._channel)
         if reply.status == 404 or (reply.status in _NO_SUCH_ID and not is_global):

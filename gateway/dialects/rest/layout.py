@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from gateway.dialects.layout import NO_DOCUMENTS, Envelope, Layout
 from gateway.dialects.rest import bodies, errors, links, shapes
 from gateway.dialects.rest.embedding import RestEmbedding
-from gateway.dialects.rest.paging import forget_page_headers, restate_counts, total_of
+from gateway.dialects.rest.paging import forget_page_headers, range_header, restate_counts, total_of
 from gateway.dialects.rest.resource import Resource, Resources, key_path
 from gateway.dialects.rest.state import State
 from gateway.errors import not_found, upstream_broken
@@ -23,7 +23,7 @@ class RestLayout(Layout):
     def __init__(self, resources: Resources, url: str) -> None:
         self._resources = resources
         self._url = url
-        self._host = urlsplit(url).netloc.encode()
+        self._host = urlsplit(url).netloc.removesuffix(":80").removesuffix(":443").encode()
         self._pages = {name: _of_list(each, _about_page(each)) for name, each in resources.items()}
 
     def envelope(self, plan: Plan, reply: Reply) -> Envelope:
@@ -102,6 +102,8 @@ class RestLayout(Layout):
                     del row[name]
         if path is not None:
             shapes.encode(resource, reply, path, state)
+        if plan.kind is Kind.LIST and reply.ok and (name := range_header(resource.style.paging, reply)):
+            reply.page_headers = (name,)
         if self._host in reply.raw:
             reply.data = links.without_address(reply.data, self._url, state.origin)
 

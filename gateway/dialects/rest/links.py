@@ -1,28 +1,20 @@
 """Links in replies. They lead to the gateway, and repeat nothing but the caller's own query."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import unquote_plus
 
+from gateway.dialects.links import inner_path
 from gateway.dialects.rest import cursors
 from gateway.dialects.rest.description import Paging
 from gateway.dialects.rest.paging import Window, header_links, page_count, replace_at, stuck
 from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
 from gateway.dialects.rest.urls import address
-from gateway.messages import Headers, Pairs, Reply, encode_pairs
+from gateway.messages import Pairs, Reply, encode_pairs
 from gateway.policy.model.values import nest, overlay, value_at
 
-_HOST = re.compile(r"[\w.-]+(:\d+)?|\[[0-9A-Fa-f:.]+\](:\d+)?", re.ASCII)
 _EXPOSE = "Access-Control-Expose-Headers"
-
-
-def public_origin(headers: Headers) -> str:
-    """Empty, which makes links relative, if the request names no usable host."""
-    host = (headers.get("X-Forwarded-Host") or headers.get("Host") or "").partition(",")[0].strip()
-    scheme = "https" if (headers.get("X-Forwarded-Proto") or "").startswith("https") else "http"
-    return f"{scheme}://{host}" if _HOST.fullmatch(host) else ""
 
 
 def clean_links(resource: Resource, state: State, reply: Reply) -> None:
@@ -110,7 +102,7 @@ def _put_next(reply: Reply, key: str, value: str | None) -> None:
 def without_address(value: Any, upstream: str, origin: str) -> Any:
     """For an API whose rows link to themselves or to their files."""
     if type(value) is str:
-        return origin + value[len(upstream) :] if value.startswith(f"{upstream}/") else value
+        return origin + path if value.startswith("http") and (path := inner_path(value, upstream)) else value
     for key in value if type(value) is dict else range(len(value)) if type(value) is list else ():
         value[key] = without_address(value[key], upstream, origin)
     return value

@@ -10,7 +10,7 @@ from gateway.dialects.rest.paging import forget_page_headers, restate_counts, to
 from gateway.dialects.rest.pushdown import RowFilter, is_sent, select
 from gateway.dialects.rest.scan import REJECTED, Failed, Pages
 from gateway.dialects.rest.state import State
-from gateway.errors import not_found, upstream_broken
+from gateway.errors import not_found
 from gateway.messages import Pairs, Reply
 from gateway.policy.model.conditions import NO_ROWS, one_of
 from gateway.policy.model.evaluate import compile_condition
@@ -37,7 +37,7 @@ class Listing(NamedTuple):
         except Failed as failure:
             reply = failure.reply
             if reply.status >= 500 and self.selection.pushed:  # Its text may quote the query.
-                raise upstream_broken(f"The upstream failed with status {reply.status}.") from None
+                raise reply.as_refusal() from None
             forget_page_headers(reply)
             links.clean_redirect(self.state, reply)
             return reply

@@ -11,6 +11,7 @@ from gateway.policy.model.values import as_integer, value_at
 
 _NUMBER = re.compile(r"[0-9]{1,15}")
 _LINK = re.compile(r'<([^>]*)>\s*;\s*rel="?(first|prev|previous|next|last)\b')
+_RANGE = re.compile(r"(?P<unit>[\w.-]+[ =])?([0-9]+--?[0-9]+|\*)/(?P<total>[0-9]+|\*)", re.ASCII)
 _ABOUT_PAGES = re.compile(r"(^|-)(total\w*|count|pagination|pages?)($|-)|^link$", re.IGNORECASE)
 
 
@@ -106,8 +107,22 @@ def replace_at(data: Any, key: str, value: Any) -> None:
 def total_of(paging: Paging, reply: Reply) -> int | None:
     total = value_at(reply.data, key_path(paging.in_body.total)) if paging.in_body.total else None
     if total is None and paging.in_headers.total:
-        total = reply.headers.get(paging.in_headers.total)
+        total = reply.headers.get(paging.in_headers.total, "")
+        if as_range := _RANGE.fullmatch(total):
+            total = as_range["total"]
     return total if type(total) is int else as_integer(total) if type(total) is str else None
+
+
+def range_header(paging: Paging, reply: Reply) -> str | None:
+    """The name of the header with the total, if it has the form `notes 0-1/7`."""
+    name = paging.in_headers.total
+    return name if name and _RANGE.fullmatch(reply.headers.get(name, "")) else None
+
+
+def _as_range(sent: str, window: Window, total: int) -> str:
+    unit = (match["unit"] or "") if (match := _RANGE.fullmatch(sent)) else "items "
+    end = total if window.size is None else min(total, window.start + window.size)
+    return f"{unit}{window.start}-{end - 1}/{total}" if window.start < end else f"{unit}*/{total}"
 
 
 def header_links(reply: Reply) -> dict[str, str]:
@@ -155,7 +170,9 @@ def restate_counts(resource: Resource, reply: Reply, window: Window, total: int)
     replace_at(reply.data, in_body.size, total if window.size is None else window.size)
     replace_at(reply.data, in_body.offset, window.start)
     for name, value in ((in_headers.total, total), (in_headers.pages, pages)):
-        if name and window.size is None and paging.optional:
+        if name == in_headers.total and name.lower().endswith("range"):
+            reply.headers[name] = _as_range(reply.headers.get(name, ""), window, total)
+        elif name and window.size is None and paging.optional:
             reply.headers.popall(name, None)
         elif name:
             reply.headers[name] = str(value)

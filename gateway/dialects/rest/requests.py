@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.rest import bodies, forms, jsonapi_writes, links, routes, shapes, urls
+from gateway.dialects.links import public_origin
+from gateway.dialects.rest import bodies, forms, jsonapi_writes, routes, shapes, urls
 from gateway.dialects.rest.finder import Finder
 from gateway.dialects.rest.listing import Listing
 from gateway.dialects.rest.paging import limited
@@ -37,7 +38,7 @@ class RestRoutes(Routes):
     def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
         assert operation.collection is not None
         resource = self._resources[operation.collection.name]
-        kind, origin = operation.kind, links.public_origin(request.headers)
+        kind, origin = operation.kind, public_origin(request.headers)
         if kind in (Kind.CUSTOM, Kind.FILE):
             return replace(operation, native=State(origin=origin, segments=request.segments))
         row, unwritten = bodies.read_body(operation, resource, body)
@@ -54,6 +55,9 @@ class RestRoutes(Routes):
             segments=request.segments,
             params=params,
             form=form,
+            body_type=bodies.own_type(operation, resource, request.headers, body)
+            if type(body) is dict
+            else "",
             linked=linked,
             unwritten=unwritten,
         )
@@ -88,7 +92,10 @@ class RestRoutes(Routes):
             return request
         body = await self._body(plan, resource, channel)
         url = resource.url(bodies.parents_of(plan, resource), None if plan.collection.is_global else plan.id)
-        return make_request(resource, state.method, url, list(state.params.embeds), body)
+        request = make_request(resource, state.method, url, list(state.params.embeds), body)
+        if state.body_type:
+            request.headers = {**request.headers, "Content-Type": state.body_type}
+        return request
 
     async def _body(self, plan: Plan[State], resource: Resource, channel: Channel) -> Any:
         state, row = plan.operation.native, plan.body

@@ -138,6 +138,12 @@ class Resource:
             segments = tuple(parents[name] if (name := placeholder(part)) else part for part in segments)
         return (*segments, *(() if key is None else (str(key),)), *self.slash)
 
+    def is_id(self, text: str) -> bool:
+        """Whether a URL can name a row by this text."""
+        if "/" in text and self.api.slashes_in_ids:
+            return all(is_segment(piece) for piece in text.split("/") if piece)
+        return is_segment(text)
+
     def auth_url(self, path: str) -> tuple[str, ...]:
         return (*split_path(path), *(("",) if self.style.trailing_slash or path.endswith("/") else ()))
 

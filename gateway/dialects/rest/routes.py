@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from gateway.dialects.rest.files import rows_naming
 from gateway.dialects.rest.resource import Resource, Resources, child_id, is_segment, placeholder, split_path
 from gateway.dialects.rest.state import Relationship, State
-from gateway.errors import Reason, Refusal, unknown_route
+from gateway.errors import Reason, Refusal, encoded_slash, unknown_route
 from gateway.messages import Request
 from gateway.policy.query.operation import Kind, Operation
 
@@ -85,6 +85,8 @@ def _operation(route: _Route, values: dict[str, str], request: Request) -> Opera
             raise unsupported("Bulk writes")
         raise unknown_route()
     key = values.pop(_ID[1:-1], None)
+    if any("/" in parent for parent in values.values()):
+        raise encoded_slash()
     under = None
     if key is not None and route.under:
         under, key = (route.under, key), None

@@ -39,5 +39,6 @@ class State(NamedTuple):
     segments: tuple[str, ...] = ()  # The path that was asked for.
     params: Params = Params()
     form: Form | None = None  # The body, where it is a form.
+    body_type: str = ""  # The client's, where it goes upstream in place of `media_type`.
     linked: tuple[str, ...] = ()  # What a JSON:API body holds under `relationships`.
     unwritten: Mapping[Path, Any] = MappingProxyType({})  # Embedded rows that were taken out of the body.

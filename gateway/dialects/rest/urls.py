@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from gateway.dialects.rest.resource import Resource, is_segment, native_id, split_path
+from gateway.dialects.links import inner_path
+from gateway.dialects.rest.resource import Resource, native_id, split_path
 from gateway.errors import Refusal, upstream_broken
 from gateway.messages import encode
 from gateway.policy.model.values import Path, Row, dotted, id_key, members, slots, values_under
@@ -30,14 +31,14 @@ def address(origin: str, segments: Iterable[str]) -> str:
 def key_in(url: str, target: Resource) -> str | None:
     """The last segment, under the collection's path. The host differs between upstream and gateway."""
     *path, key = segments_of(url) or ("",)
-    return key if tuple(path[-len(target.pattern) :]) == target.pattern and is_segment(key) else None
+    return key if tuple(path[-len(target.pattern) :]) == target.pattern and target.is_id(key) else None
 
 
 def leads_into_api(url: str, resource: Resource) -> bool:
     """Also true for a row of a collection that the routes file does not list."""
     base, segments = resource.pattern[:-1], segments_of(url)
     is_beside = len(segments) > len(base) + 1 and segments[-2 - len(base) : -2] == base
-    return is_url(url) and (is_beside or url.startswith(f"{resource.origin}/") or _names_row(url, resource))
+    return is_url(url) and (is_beside or bool(inner_path(url, resource.origin)) or _names_row(url, resource))
 
 
 def _names_row(url: str, resource: Resource) -> bool:

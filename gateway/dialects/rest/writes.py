@@ -40,7 +40,7 @@ class RestWrites(Writes):
             plan = replace(plan, operation=replace(plan.operation, native=state))
         found: list[Finding] = [PossibleLink(name, held) for name in _like_foreign_keys(resource, body)]
         for name in files.named_in(resource, body, plan.files):
-            body[name] = files.as_stored(body[name], held.get(name))
+            body[name] = files.as_stored(body[name], held.get(name), state.origin)
             found.append(NamedFile(name, held))
         for name in (
             jsonapi_writes.undeclared_links(resource, body, held, state.linked) if resource.is_jsonapi else ()

@@ -27,6 +27,9 @@ class WordPressSessions(Sessions):
     def __init__(self, site: Site) -> None:
         self._site = site
 
+    def is_own_scheme(self, authorization: str) -> bool:
+        return authorization.lower().startswith("basic ")  # An application password.
+
     async def whoami(
         self, collection: Collection | None, own: Channel, service: Channel | None
     ) -> Row | None:

@@ -1,20 +1,27 @@
 """Requests to the upstream: encodes their bodies, and reads and decodes whole replies."""
 
 import zlib
+from collections.abc import Callable
 from contextlib import closing
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from multidict import CIMultiDict
 
 from gateway import jsonio
-from gateway.errors import Reason, Refusal, upstream_broken
+from gateway.errors import Reason, Refusal, not_json, upstream_broken
 from gateway.http.client.capacity import Quota
 from gateway.http.client.connection import Body
 from gateway.http.client.multipart import encode_multipart
 from gateway.http.client.pool import Pool, UpstreamResponse
-from gateway.messages import NO_BODY, Form, Reply, UpstreamRequest, encode_pairs
+from gateway.messages import BUSY, NO_BODY, Form, Reply, UpstreamRequest, encode_pairs
 
 _NO_BODY_EXPECTED = frozenset({204, 205, 301, 302, 303, 304, 307, 308})
+_PLAIN_WITHOUT_BODY = frozenset({401, 403, 404})  # The status alone answers a look-up.
+
+# Gives the `X-Forwarded-*` headers of the request that is being served. Look-ups start in many places,
+# providers and role sources among them, and each must say whom it is for.
+FORWARDING: ContextVar[Callable[[], CIMultiDict[str]] | None] = ContextVar("forwarding", default=None)
 
 
 class Upstream(Pool):
@@ -22,11 +29,19 @@ class Upstream(Pool):
         self, request: UpstreamRequest, headers: CIMultiDict[str], quota: Quota | None = None
     ) -> Reply:
         """For a reply that is to be read or pruned: whole, within the limit, and JSON."""
+        if "x-forwarded-for" not in headers and (forwarding := FORWARDING.get()):
+            headers, own = forwarding().copy(), headers
+            headers.update(own)
         if request.headers or request.body is not NO_BODY:
             headers = headers.copy()
             headers.update(request.headers)
         body = _encode(request.body, request.headers.get("Content-Type", "application/json"), headers)
-        return await self.read(await self.open(request.method, request.target, headers, body), quota)
+        reply = await self.read(await self.open(request.method, request.target, headers, body), quota)
+        if request.look_up and reply.status in BUSY:
+            raise reply.as_refusal()
+        if request.look_up and reply.is_text and reply.status not in _PLAIN_WITHOUT_BODY:
+            raise not_json(reply.status)
+        return reply
 
     async def read(self, response: UpstreamResponse, quota: Quota | None = None) -> Reply:
         buffer = ReplyBuffer(response, self.limits.response, quota)
@@ -63,9 +78,11 @@ class ReplyBuffer:
             try:
                 reply.data = jsonio.loads(raw)
             except ValueError:
-                raise upstream_broken(
-                    f"The upstream's reply (status {response.status}) is not JSON."
-                ) from None
+                is_plain_success = reply.ok and "json" not in reply.headers.get("content-type", "")
+                if reply.status < 400 and not is_plain_success:
+                    raise not_json(reply.status) from None
+                reply.is_text, reply.raw = True, b""
+                reply.headers.popall("Content-Type", None)
         return reply
 
     def _inflate(self, raw: bytes, encoding: str) -> bytes:

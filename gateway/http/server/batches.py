@@ -54,7 +54,7 @@ class ItemCall(HttpCall):
         try:
             return await super().filter(reply)
         except Refusal as refusal:  # It is too late to say that the batch has failed.
-            if refusal.status >= 500:
+            if refusal.is_fault:
                 raise
             return Reply(refusal.status, CIMultiDict(), self.settings.dialect.error_body(refusal))
 
@@ -131,6 +131,8 @@ class LiveBatch(HttpBatch):
         context = self.context
         replies = await self.run(Hold(context.services.locks, self.settings.limits.lock_wait))
         headers = context.services.header_rules.returned(self.reply.headers, pruned=True, private=True)
+        if self.reply.is_text:
+            raise self.reply.as_refusal()
         if not self._has_results:
             return pruned_response(context.http, self.reply, headers)
         stripped = {
@@ -156,7 +158,8 @@ class LiveBatch(HttpBatch):
     async def send(self) -> Sequence[Reply | None]:
         self.was_sent = True
         self.reply = await self.calls[0].channel.send(self._request)
-        replies = self.format.replies(self.reply, len(self.calls))
+        has_failed = self.reply.is_text and not self.reply.ok
+        replies = None if has_failed else self.format.replies(self.reply, len(self.calls))
         self._has_results = replies is not None
         return replies or [Reply(self.reply.status, CIMultiDict()) for _ in self.calls]
 

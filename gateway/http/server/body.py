@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import time
 import warnings
 from collections.abc import AsyncIterator, Awaitable
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 IN_MEMORY = 256 * KB
 _MAX_PARTS = 1000
+_JSON_SUFFIX = re.compile(r"application/[a-z0-9._-]+\+json")
 _SLOWEST_RATE = 1 * KB  # Bytes a second, on average, once idle_timeout has passed.
 
 # Its warnings quote a part's headers, which are the client's to choose.
@@ -44,7 +46,7 @@ class BodyReader:
     async def parse(
         self, spool: ExitStack, media_type: str = "application/json", takes_bare_file: bool = False
     ) -> Any:
-        """JSON (also under `media_type`), a Form or NO_BODY. Closing `spool` removes the form's files."""
+        """JSON (also under a `+json` type), a Form or NO_BODY. Closing `spool` removes the form's files."""
         request = self._request
         if request.headers.get("Content-Encoding", "identity").lower() != "identity":
             raise malformed("A compressed request body is not accepted.")
@@ -59,9 +61,14 @@ class BodyReader:
             return NO_BODY
         if request.content_type == "application/x-www-form-urlencoded":
             return Form(parse_pairs(_decoded(text)), multipart=False)
-        if request.content_type not in ("application/json", media_type):
+        if request.content_type in ("application/json", media_type):
+            return jsonio.parse_input(text, self._limits, "The body")
+        if not _JSON_SUFFIX.fullmatch(request.content_type):
             raise malformed(f"A body must be {media_type}, multipart/form-data or a URL-encoded form.")
-        return jsonio.parse_input(text, self._limits, "The body")
+        body = jsonio.parse_input(text, self._limits, "The body")
+        if type(body) is not dict or "json-patch" in request.content_type:
+            raise malformed("A body must be an object of fields. Patch operations cannot be judged.")
+        return body
 
     async def read(self) -> bytes:
         chunks = []

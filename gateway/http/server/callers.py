@@ -8,8 +8,10 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.http.server import file_tokens
 from gateway.identity.authenticator import Authenticator, Identity
 from gateway.identity.cookies import cookie_value
+from gateway.identity.jwt import TokenProvider
 from gateway.identity.origins import origin_allowed
 from gateway.identity.provider import Credential
+from gateway.identity.upstream import UpstreamProvider
 from gateway.messages import Headers
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import ANONYMOUS, Caller
@@ -30,6 +32,10 @@ class Callers:
         self._settings = settings
         self._may_select = settings.tenant_selection != TenantSelection()
         self.authenticator = Authenticator(settings.providers, settings.dialect)
+        with_claims = (
+            each for each in settings.providers if isinstance(each, TokenProvider | UpstreamProvider)
+        )
+        self._mappings = {each.name: each.mapping for each in with_claims}
         self._permissions: LRUCache[tuple[Caller, str | None, bool], Permissions] = LRUCache(
             _CACHED_PERMISSIONS,
             lambda held: cache_weight(len(held.caller.tenants) + len(held.caller.memberships)),
@@ -47,7 +53,8 @@ class Callers:
             identity = await self._resolved(identity, kind not in _NEED_NO_ROLES, shadow)
         if shadow:
             return identity
-        if identity.rejection and kind not in FORGIVING:
+        # A browser keeps sending a stale cookie, and its user cannot tell. They are a guest.
+        if identity.rejection and kind not in FORGIVING and not self.authenticator.is_by_cookie(headers):
             raise Refusal(Reason.CREDENTIAL_INVALID, identity.rejection)
         credential = identity.credential  # A nonce already shows that no other site has forged the request.
         by_cookie = credential is not None and credential.by_cookie and not credential.nonce
@@ -99,6 +106,8 @@ class Callers:
         permissions = self._permissions.get((caller, selected, shadow))
         if permissions is None:
             tenant = None if selected is None else self._settings.dialect.native_id(selected)
+            if tenant is not None and (mapping := self._mappings.get(caller.provider or "")):
+                tenant = mapping.in_case(tenant)
             permissions = self._permissions[caller, selected, shadow] = Permissions(
                 self._settings.policy, caller, tenant, shadow
             )

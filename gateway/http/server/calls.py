@@ -1,5 +1,6 @@
 """The pipeline's ports for a request that came over HTTP."""
 
+import re
 import time
 from collections.abc import Iterable
 from contextlib import AbstractAsyncContextManager
@@ -9,24 +10,27 @@ from typing import IO, Any, NamedTuple
 from aiohttp import web
 from multidict import CIMultiDict
 
+from gateway import jsonio
 from gateway.engine import pipeline
 from gateway.engine.enforcer import Enforcer
 from gateway.engine.locks.table import Hold
-from gateway.engine.routing import Routed
+from gateway.engine.routing import Routed, route_request
+from gateway.errors import Reason, Refusal
 from gateway.http.server import file_tokens, passthrough
 from gateway.http.server.context import RequestContext
-from gateway.http.server.responses import pruned_response
+from gateway.http.server.responses import entity_tag, pruned_response
 from gateway.identity.authenticator import Identity
-from gateway.identity.provider import Credential
 from gateway.messages import NO_BODY, Reply, UpstreamRequest, encode
 from gateway.observe.decision import Decision
 from gateway.observe.recorder import Recorder
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.values import dotted
-from gateway.policy.query.operation import READS, SESSION, Kind
+from gateway.policy.query.operation import PLAIN_READS, READS, SESSION, Kind
 
 _MAX_HEADER_LENGTH = 2000
+_OUR_TAG = re.compile(r'"[0-9a-f]{32}"')
+_OF_ONE_ROW = frozenset({Kind.GET, Kind.CREATE, Kind.UPDATE})
 
 
 class HttpCall(pipeline.Call):
@@ -53,8 +57,10 @@ class HttpCall(pipeline.Call):
 
     def act_as(self, identity: Identity) -> None:
         context, own = self.context, self.own_credential or self.routed.operation.kind in SESSION
+        context.identity = identity
         self.identity, self.credentials = identity, context.credentials(identity.credential, own)
         headers = context.services.header_rules.forwarded(context.http, self.credentials, pruned=True)
+        self.headers = headers
         self.channel = _RequestChannel(context, headers, self.credentials)
 
     async def read_body(self) -> Any:
@@ -81,9 +87,7 @@ class HttpCall(pipeline.Call):
             caller = Caller(users[0].key if users else None, home.name if home else None, provider="login")
         permissions = callers.permissions(caller, context.http.headers, plan.kind, self.shadow)
         context.decision.permissions = permissions
-        credential = (
-            Credential("Authorization", dialect.sessions.authorization(token), token) if token else None
-        )
+        credential = callers.authenticator.credential_for(token) if token else None
         credentials, stripped = context.credentials(credential, own=True), self.enforcer.checked.stripped
         channel = _RequestChannel(context, credentials, credentials)
         self.enforcer = Enforcer(replace(plan, permissions=permissions), dialect, channel, [])
@@ -109,6 +113,32 @@ def note_outcome(decision: Decision, call: pipeline.Call, recorder: Recorder) ->
         recorder.alarm(text)
 
 
+class _CurrentRow(HttpCall):
+    """Reads the row that a conditional write is about, as its caller would."""
+
+    is_logged = False
+
+    def __init__(self, write: HttpCall) -> None:
+        read = route_request(replace(write.routed.request, method="GET"), write.settings)
+        super().__init__(write.context.for_item(0, "GET"), read)
+        self.shadow, self.own_credential = write.shadow, write.own_credential
+
+    def act_as(self, identity: Identity) -> None:
+        super().act_as(identity)
+        for name in ("If-Match", "If-Unmodified-Since", "Accept-Encoding"):  # Compression may change a tag.
+            self.headers.popall(name, None)
+
+    async def upstream_tag(self, known: list[str]) -> str | None:
+        """Raises 412 unless the caller sees the row as one of the known tags describes it."""
+        is_row = self.routed.operation.kind is Kind.GET
+        (reply,) = await pipeline.run([self]) if is_row else (None,)
+        if reply and reply.status >= 400:
+            raise reply.as_refusal()
+        if not reply or reply.data is NO_BODY or entity_tag(jsonio.dumps(reply.data)) not in known:
+            raise Refusal(Reason.PRECONDITION_FAILED, "The row has changed since it was read.")
+        return reply.headers.get("ETag")
+
+
 class LiveCall(HttpCall):
     """Sends the operation upstream, and answers the client."""
 
@@ -127,6 +157,21 @@ class LiveCall(HttpCall):
                 await file_tokens.remember(services.resolver, file_token, self.identity.credential)
         return pruned_response(self.context.http, reply, self._headers(reply))
 
+    async def check_preconditions(self) -> None:
+        """A client knows only the gateway's tags, and the upstream only its own."""
+        if self.routed.custom or self.routed.operation.kind not in (Kind.UPDATE, Kind.DELETE):
+            return
+        if known := _OUR_TAG.findall(",".join(self.headers.getall("If-Match", ()))):
+            row = _CurrentRow(self)
+            try:
+                tag = await row.upstream_tag(known)
+            finally:
+                self.context.decision.upstream_requests += row.context.decision.upstream_requests
+                self.context.decision.upstream_seconds += row.context.decision.upstream_seconds
+            del self.headers["If-Match"]
+            if tag:
+                self.headers["If-Match"] = tag
+
     async def buffer_body(self) -> None:
         if self.context.http.body_exists:
             self._buffered = await self.context.spool_body()
@@ -144,8 +189,14 @@ class LiveCall(HttpCall):
         return None
 
     def _headers(self, reply: Reply) -> CIMultiDict[str]:
-        headers = self.context.services.header_rules.returned(reply.headers, pruned=True, private=True)
         operation, checked = self.enforcer.plan.operation, self.enforcer.checked
+        is_shared = (operation.kind in PLAIN_READS or self.routed.custom) and self.context.is_guests_read
+        headers = self.context.returned(reply.headers, pruned=True, private=not is_shared, varies=True)
+        for name in reply.page_headers:
+            headers[name] = reply.headers[name]
+        # On a list it could tell when a hidden row was changed.
+        if operation.kind in _OF_ONE_ROW and reply.ok and "last-modified" in reply.headers:
+            headers["Last-Modified"] = reply.headers["last-modified"]
         if operation.kind not in READS and checked.is_demoted and reply.ok:
             headers["X-Gateway-Saved-As"] = "draft"
         if checked.skipped_rows:

@@ -5,12 +5,14 @@ import re
 import time
 from contextlib import ExitStack
 from copy import copy
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 from aiohttp import web
 from multidict import CIMultiDict
 
+from gateway.dialects.links import public_prefix
 from gateway.errors import Refusal
 from gateway.http.client.capacity import Quota
 from gateway.http.client.connection import Body
@@ -18,7 +20,9 @@ from gateway.http.client.pool import UpstreamResponse
 from gateway.http.server.body import IN_MEMORY, BodyReader
 from gateway.http.server.headers import REQUEST_ID
 from gateway.http.server.services import Services
+from gateway.identity.authenticator import NO_CREDENTIAL
 from gateway.identity.provider import Credential
+from gateway.messages import Headers
 from gateway.observe.decision import Decision
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
@@ -35,6 +39,9 @@ class RequestContext:
         self.decision = Decision(self.id, http.method)
         self.quota = Quota(services.capacity, self.settings.limits)
         self.begun = False  # Whether the response's headers have been written.
+        self.segments: tuple[str, ...] | None = None  # Its path on the upstream, where it has one.
+        self.identity = NO_CREDENTIAL
+        self.forwarding = partial(services.header_rules.forwarding, http)
         self._spool: ExitStack | None = None
 
     def for_item(self, position: int, method: str) -> "RequestContext":
@@ -51,6 +58,8 @@ class RequestContext:
     async def begin(self, response: web.StreamResponse) -> None:
         """Every response starts here, be it whole, streamed or a WebSocket."""
         response.headers[REQUEST_ID] = self.id
+        if origin := self.http.headers.get("origin"):
+            self.services.cors.note(origin, response.headers)
         if self.services.capacity.draining.is_set():
             response.force_close()
         await response.prepare(self.http)
@@ -60,6 +69,23 @@ class RequestContext:
     def client_has_left(self) -> bool:
         transport = self.http.transport
         return transport is None or transport.is_closing()
+
+    @property
+    def is_guests_read(self) -> bool:
+        """Whether every caller without a credential would get the same answer."""
+        http = self.http
+        is_guest = self.identity == NO_CREDENTIAL and "authorization" not in http.headers
+        return is_guest and http.method in ("GET", "HEAD")
+
+    def returned(
+        self, received: Headers, pruned: bool, private: bool, varies: bool = False
+    ) -> CIMultiDict[str]:
+        """The upstream's headers for the client. `varies`: the answer is a guest's, and no member's."""
+        rules = self.services.header_rules
+        headers = rules.returned(received, pruned, private, public_prefix(self.http.headers))
+        if varies and not private:
+            rules.vary_by_caller(headers)
+        return headers
 
     @property
     def spool(self) -> ExitStack:
@@ -98,5 +124,6 @@ class RequestContext:
 
     async def own_headers(self, may_ask: bool) -> CIMultiDict[str]:
         """For an answer that the gateway makes itself."""
-        headers = await self.services.cors.headers_for(self.http.headers.get("Origin"), may_ask)
+        origin = self.http.headers.get("Origin")
+        headers = await self.services.cors.headers_for(origin, self.segments, self.forwarding, may_ask)
         return self.services.header_rules.returned(headers, pruned=True, private=False)

@@ -9,6 +9,7 @@ from aiohttp import web
 from gateway.engine.events import endpoint_of
 from gateway.engine.routing import route_request
 from gateway.errors import Reason, Refusal, over_limit
+from gateway.http.client.client import FORWARDING
 from gateway.http.server import own_routes, passthrough
 from gateway.http.server.batches import read_batch
 from gateway.http.server.calls import LiveCall
@@ -35,6 +36,7 @@ class Dispatcher:
 
     async def handle(self, http: web.BaseRequest) -> web.StreamResponse:
         context = RequestContext(self.services, http)
+        FORWARDING.set(context.forwarding)
         self.in_flight += 1
         try:
             try:
@@ -60,6 +62,8 @@ class Dispatcher:
 async def _refuse(context: RequestContext, error: Exception) -> web.Response:
     if isinstance(error, Refusal):
         refusal = error.with_traceback(None)
+        if refusal.reason is Reason.CREDENTIAL_REQUIRED and context.identity.rejection:
+            refusal = Refusal(Reason.CREDENTIAL_INVALID, context.identity.rejection)
         if refusal.status >= 500 and refusal.reason is not Reason.OVERLOADED:
             log.warning("request %s: %s", context.id, refusal.message)
     elif isinstance(error, ConnectionError) and context.client_has_left:
@@ -76,7 +80,7 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
         context.decision.status = refusal.status
         reset(http.transport)
         raise ConnectionResetError
-    headers = await context.own_headers(may_ask=refusal.status < 500)
+    headers = await context.own_headers(may_ask=not refusal.is_fault)
     response = refusal_response(refusal, context.settings.dialect, headers)
     if not http.content.is_eof():  # The client's next request would be read as the rest of this one.
         response.force_close()
@@ -86,7 +90,7 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
 async def _dispatch(context: RequestContext, streams: Streams) -> web.StreamResponse:
     http, settings = context.http, context.settings
     try:
-        segments, query = parse_target(http.raw_path)
+        segments, query = parse_target(http.raw_path, settings.dialect.slashes_in_ids)
     except Refusal as refusal:
         if not settings.enforces_nothing or not http.raw_path.startswith("/"):
             raise
@@ -94,6 +98,7 @@ async def _dispatch(context: RequestContext, streams: Streams) -> web.StreamResp
         return await forward_untouched(context, refusal)
     request = Request("GET" if http.method == "HEAD" else http.method, segments, query, http.headers)
     is_own = bool(segments) and segments[0] == own_routes.PREFIX
+    context.segments = None if is_own else segments + passthrough.trailing_slash(context)
     if is_own and http.method != "OPTIONS":
         return await own_routes.answer(context, request)
     if endpoint := endpoint_of(request, settings):

@@ -4,9 +4,12 @@ Names that every request looks up are in lower case, and those it sets are `istr
 other spelling each time, which triples the cost.
 """
 
+import re
+
 from aiohttp import hdrs, web
 from multidict import CIMultiDict, MultiMapping, istr
 
+from gateway.dialects.links import inner_addresses
 from gateway.identity.cookies import split_cookies, without_cookie
 from gateway.identity.provider import Credential
 from gateway.messages import Headers
@@ -39,6 +42,8 @@ _FOR_SHARED_CACHES = frozenset(
 _OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped", "x-gateway-ignored"})
 _LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
 _ABOUT_ORIGIN = ("xforwarded", "forwarded", "xrealip")
+_FORWARDING = ("x-forwarded-", "forwarded", "x-real-ip")
+_ROOT_RELATIVE = re.compile(r"(?:^|(?<=<))/(?!/)[^>]*")
 _TRACE = ("traceparent", "tracestate")
 _EXPOSED = (
     "X-Gateway-Ignored, X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, "
@@ -51,12 +56,13 @@ class HeaderRules:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._own_headers = [name for provider in settings.providers for name in provider.headers]
+        ours = {name.lower() for name in self._own_headers}
+        self._own_headers += [each.token_header for each in settings.providers if each.token_header]
         replaced = {name.lower() for name in (*settings.upstream.headers, *self._own_headers)}
         self._not_forwarded = (
             _HOP_BY_HOP | _STEERING | _REBUILT | settings.dialect.steering_headers | replaced
         )
         self._not_forwarded_if_pruned = self._not_forwarded | _ABOUT_BYTES
-        ours = {name.lower() for name in self._own_headers}
         self._not_forwarded_in_shadow = _HOP_BY_HOP | {"host", "expect", "content-length"} | ours
         self._not_returned = {
             (pruned, private): _HOP_BY_HOP.union(
@@ -108,6 +114,11 @@ class HeaderRules:
             headers["Accept-Encoding"] = "gzip"
         return _with_origin(headers, request)
 
+    def forwarding(self, request: web.BaseRequest) -> CIMultiDict[str]:
+        """Those of the forwarded headers that say who has asked, and under which address."""
+        headers = self.forwarded(request, CIMultiDict(), pruned=True)
+        return CIMultiDict(pair for pair in headers.items() if pair[0].lower().startswith(_FORWARDING))
+
     def of_item(self, written: Headers, sent: Headers) -> dict[str, str]:
         """Those of a batch item's own headers that go upstream.
 
@@ -129,12 +140,15 @@ class HeaderRules:
             headers["Accept-Encoding"] = "gzip" if accepts_gzip(request.headers) else "identity"
         return _with_origin(headers, request)
 
-    def returned(self, received: MultiMapping[str], pruned: bool, private: bool) -> CIMultiDict[str]:
+    def returned(
+        self, received: MultiMapping[str], pruned: bool, private: bool, prefix: str = ""
+    ) -> CIMultiDict[str]:
+        """Links go under `prefix`."""
         headers = _without(received, self._not_returned[pruned, private])
         for name in _LINKS:
             if name in headers:
                 for value in headers.popall(name):
-                    headers.add(name, self._without_address(value))
+                    headers.add(name, self._without_address(value, prefix))
         if private:
             self._make_private(headers)
         if "access-control-allow-origin" in headers:
@@ -151,12 +165,23 @@ class HeaderRules:
                 if part and not part.lower().startswith(_SHARED_DIRECTIVES):
                     directives += f", {part}"
         headers[hdrs.CACHE_CONTROL] = directives
+        self.vary_by_caller(headers)
+
+    def vary_by_caller(self, headers: CIMultiDict[str]) -> None:
         headers[hdrs.VARY] = _appended(headers, "vary", self._vary)
 
-    def _without_address(self, value: str) -> str:
+    def _without_address(self, value: str, prefix: str) -> str:
         """A link to the upstream becomes relative, so it leads to the gateway under whatever name it has."""
-        url = self._settings.upstream.url
-        return "/" if value == url else value.replace(f"{url}/", "/").replace(f"{url}?", "/?")
+        if prefix:  # An upstream that knows of the prefix has added it.
+            value = _ROOT_RELATIVE.sub(lambda path: prefix + _without_prefix(path[0], prefix), value)
+        for url in inner_addresses(self._settings.upstream.url):
+            value = f"{url}/" if value == url else value
+            value = value.replace(f"{url}/", f"{prefix}/").replace(f"{url}?", f"{prefix}/?")
+        return value
+
+
+def _without_prefix(path: str, prefix: str) -> str:
+    return path.removeprefix(prefix) if path.startswith(f"{prefix}/") else path
 
 
 def _with_origin(headers: CIMultiDict[str], request: web.BaseRequest) -> CIMultiDict[str]:

@@ -4,7 +4,6 @@ from contextlib import closing, suppress
 from typing import Any
 
 from aiohttp import web
-from multidict import CIMultiDict
 
 from gateway import jsonio
 from gateway.engine import lookup
@@ -49,7 +48,7 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
 
 async def _require_upstream(context: RequestContext) -> None:
     target = UpstreamRequest("GET", context.settings.dialect.health_path).target
-    with suppress(Refusal), closing(await context.open("GET", target, CIMultiDict())) as reply:
+    with suppress(Refusal), closing(await context.open("GET", target, context.forwarding())) as reply:
         if reply.status < 500:
             return
     raise Refusal(Reason.UNAVAILABLE, "The upstream is not answering.")

@@ -23,20 +23,22 @@ async def download(
     headers = context.services.header_rules.forwarded(context.http, credentials, pruned=False)
     headers.update(request.headers)
     reply = await context.open(request.method, request.target, headers)
-    return await streamed_response(context, reply, private=not enforcer.plan.collection.public_files)
+    varies = not enforcer.plan.collection.public_files
+    return await streamed_response(context, reply, varies and not context.is_guests_read, varies=varies)
 
 
 async def pass_unpruned(
     context: RequestContext, routed: Routed, credentials: CIMultiDict[str]
 ) -> web.StreamResponse:
     headers = context.services.header_rules.forwarded(context.http, credentials, pruned=False)
+    until = context.services.callers.authenticator.valid_until(context.identity)
     if is_websocket(context.http):
-        return await tunnel(context, _target(context, routed), headers, private=True)
+        return await tunnel(context, _target(context, routed), headers, private=True, until=until)
     reply = await _send(context, routed, headers)
     is_public = routed.custom is not None and routed.custom.allow == "public"
     permissions = context.decision.permissions
     has_caller = permissions is not None and permissions.caller.authenticated
-    return await streamed_response(context, reply, private=has_caller or not is_public)
+    return await streamed_response(context, reply, private=has_caller or not is_public, until=until)
 
 
 async def fetch_for_pruning(
@@ -50,7 +52,11 @@ async def preflight(context: RequestContext, segments: tuple[str, ...]) -> web.R
     """The upstream decides on CORS. Its body is dropped: some APIs describe their data in it."""
     context.decision.route = "preflight"
     rules = context.services.header_rules
-    path = context.settings.dialect.health_path if segments[:1] == (PREFIX,) else segments + _slash(context)
+    path = (
+        context.settings.dialect.health_path
+        if segments[:1] == (PREFIX,)
+        else segments + trailing_slash(context)
+    )
     headers = rules.forwarded(context.http, CIMultiDict({REQUEST_ID: context.id}), pruned=True)
     reply = await context.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers)
     returned = rules.returned(reply.headers, pruned=True, private=False)
@@ -58,7 +64,7 @@ async def preflight(context: RequestContext, segments: tuple[str, ...]) -> web.R
     return web.Response(status=reply.status, headers=returned, body=b"{}" if is_json else None)
 
 
-def _slash(context: RequestContext) -> tuple[str, ...]:
+def trailing_slash(context: RequestContext) -> tuple[str, ...]:
     path = context.http.raw_path.partition("?")[0]
     return ("",) if path.endswith("/") and path != "/" else ()
 
@@ -66,7 +72,7 @@ def _slash(context: RequestContext) -> tuple[str, ...]:
 def _target(context: RequestContext, routed: Routed) -> str:
     request, settings = routed.request, context.settings
     query = [*settings.dialect.routes.pinned_params(request), *routed.passed(settings)]
-    return UpstreamRequest(request.method, request.segments + _slash(context), query).target
+    return UpstreamRequest(request.method, request.segments + trailing_slash(context), query).target
 
 
 async def _send(

@@ -104,6 +104,8 @@ async def _copy_of_reply(real: _RealRequest, serve: _Once[web.StreamResponse]) -
     real.keeps_reply = True
     await serve()
     reply = real.kept_reply()
+    if reply and reply.is_text:
+        return reply
     return replace(reply, data=jsonio.loads(reply.raw)) if reply and reply.raw else None
 
 
@@ -243,7 +245,7 @@ class _Untouched:
             elif context.services.resolver.concerns(routed.operation):
                 await pipeline.run([_Followed(context, routed, self.body, send)])
         except Exception as error:
-            if error is not send.error and (not isinstance(error, Refusal) or error.status >= 500):
+            if error is not send.error and (not isinstance(error, Refusal) or error.is_fault):
                 log.warning("request %s may end tokens, but could not be followed", context.id)
 
 

@@ -10,7 +10,7 @@ _BAD_ESCAPE = re.compile(r"%(?![0-9A-Fa-f]{2})")
 _UNSAFE_IN_SEGMENT = re.compile(r"[/\\\x00-\x1f\x7f]")
 
 
-def parse_target(target: str) -> tuple[tuple[str, ...], Pairs]:
+def parse_target(target: str, slashes_in_ids: bool = False) -> tuple[tuple[str, ...], Pairs]:
     """A path is refused where servers disagree on what it means. One trailing slash is ignored."""
     path, _, query = target.partition("?")
     if not path.startswith("/") or "#" in target:
@@ -18,12 +18,17 @@ def parse_target(target: str) -> tuple[tuple[str, ...], Pairs]:
     segments = path[1:].removesuffix("/").split("/") if path != "/" else []
     if "%" in path:
         segments = [_decode(segment, plus=False) for segment in segments]
-    for segment in segments:
+    for segment in _pieces(segments) if slashes_in_ids else segments:
         if segment in ("", ".", "..") or _UNSAFE_IN_SEGMENT.search(segment) or not _is_text(segment):
             raise malformed(
                 "The path holds an empty or dot segment, an encoded slash or a control character."
             )
     return tuple(segments), parse_pairs(query) if query else []
+
+
+def _pieces(segments: list[str]) -> list[str]:
+    """What lies between encoded slashes must be as harmless as a segment."""
+    return [piece for segment in segments for piece in segment.split("/") if piece or not segment]
 
 
 def parse_pairs(text: str) -> Pairs:

@@ -1,6 +1,7 @@
 """Passes a WebSocket on, for a route that the routes file lets through unjudged."""
 
 import asyncio
+import math
 import time
 from contextlib import AsyncExitStack, suppress
 from typing import TypeAlias
@@ -22,8 +23,9 @@ def is_websocket(http: web.BaseRequest) -> bool:
 
 
 async def tunnel(
-    context: RequestContext, target: str, headers: CIMultiDict[str], private: bool
+    context: RequestContext, target: str, headers: CIMultiDict[str], private: bool, until: float = math.inf
 ) -> web.StreamResponse:
+    """`until` is when the caller's token ends."""
     http, services, limits = context.http, context.services, context.settings.limits
     names = ",".join(http.headers.getall("Sec-WebSocket-Protocol", ())).split(",")
     offered = [name.strip() for name in names if name.strip()]
@@ -45,16 +47,20 @@ async def tunnel(
         )
         await context.begin(client)
         async with asyncio.TaskGroup() as group:
-            farewell = group.create_task(_close_on(services.capacity.draining, client))
+            farewell = group.create_task(_close_on(services.capacity.draining, until, client))
             group.create_task(_copy(client, upstream))
             await _copy(upstream, client)
             farewell.cancel()
     return client
 
 
-async def _close_on(draining: asyncio.Event, client: Socket) -> None:
-    await draining.wait()
-    await client.close(code=WSCloseCode.GOING_AWAY)
+async def _close_on(draining: asyncio.Event, until: float, client: Socket) -> None:
+    try:
+        await asyncio.wait_for(draining.wait(), None if until == math.inf else until - time.time())
+    except TimeoutError:
+        await client.close(code=WSCloseCode.POLICY_VIOLATION, message=b"The token has expired.")
+    else:
+        await client.close(code=WSCloseCode.GOING_AWAY)
 
 
 async def _copy(source: Socket, destination: Socket) -> None:

@@ -30,7 +30,7 @@ from gateway.policy.model.fields import FieldSet
 from gateway.policy.model.rules import Rule
 from gateway.policy.model.schema import Collection, Schema, resolve
 from gateway.policy.model.times import with_zone
-from gateway.policy.model.values import NUMBERS, Id, Path, as_list, id_of
+from gateway.policy.model.values import NUMBERS, Id, Path, as_list, dotted, id_of
 
 NO_VALUE: Final = object()
 
@@ -173,15 +173,24 @@ class Binder:
 
 def _claim(claims: Mapping[str, Any], path: Path) -> Any:
     """A scalar, a non-empty list of scalars, or None."""
-    value: Any = claims
-    for key in path:
-        if type(value) is list:
-            value = [member.get(key) for member in value if type(member) is dict]
-        else:
-            value = value.get(key) if isinstance(value, Mapping) else None
+    value = _value_at(claims, path)
     if type(value) is list:
         return [scalar for member in value if (scalar := _scalar(member)) is not None] or None
     return _scalar(value)
+
+
+def _value_at(value: Any, path: Path) -> Any:
+    """A name may hold dots, as a web address does. It counts where no nested path has a value."""
+    if not path:
+        return value
+    if type(value) is list:
+        return [_value_at(member, path) for member in value if type(member) is dict]
+    for end in range(1, len(path) + 1) if isinstance(value, Mapping) else ():
+        if (name := dotted(path[:end])) in value and (
+            found := _value_at(value[name], path[end:])
+        ) is not None:
+            return found
+    return None
 
 
 def _scalar(value: Any) -> Any:

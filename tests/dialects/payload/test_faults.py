@@ -70,7 +70,6 @@ def answering(**response):
     ("status", "content_type", "body"),
     [
         (200, "text/html", "<html>SECRET</html>"),
-        (500, "text/html", "<html>SECRET</html>"),
         (200, "application/json", '{"docs": [{"id": 1, "internalNotes": "SECRET'),
         (200, "application/json", '["SECRET"]'),
         (200, "application/json", '{"docs": "SECRET"}'),

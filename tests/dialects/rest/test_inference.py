@@ -21,7 +21,7 @@ async def test_a_failed_expansion_does_not_tell_that_a_hidden_row_exists(editor,
     (await json_server.get("/posts/50?_expand=user")).expect(500)
     hidden, missing = [await client.get(f"/posts/{key}?_expand=user") for key in (50, 99)]
     assert hidden.expect(404).body == missing.expect(404).body
-    (await client.get("/posts/51?_expand=user")).expect(502)
+    (await client.get("/posts/51?_expand=user")).expect(500, "upstream_error")
 
 
 async def test_a_filter_does_not_tell_of_the_keys_in_hidden_rows(editor, json_server):

@@ -67,7 +67,7 @@ async def test_an_ambiguous_path_is_refused(gateway, editor, target):
 
 async def test_a_stack_trace_never_reaches_the_caller(editor, json_server):
     assert "node_modules" in (await json_server.get("/posts?title_like=(")).text
-    assert "node_modules" not in (await editor.get("/posts?title_like=(")).expect(502).text
+    assert "node_modules" not in (await editor.get("/posts?title_like=(")).expect(500).text
     (await editor.get("/posts?_sort=id&_sort=views")).expect(400, "malformed")
 
 

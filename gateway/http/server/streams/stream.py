@@ -314,7 +314,7 @@ def _owner(identity: Identity) -> object:
 def _is_passing_fault(refusal: Refusal) -> bool:
     """A look-up that the upstream rejects, as for a field that it hides, would fail after a reconnect too."""
     is_rejected = isinstance(refusal, LookUpFailed) and refusal.upstream_status == 400
-    return refusal.status >= 500 and not is_rejected
+    return refusal.is_fault and not is_rejected
 
 
 def _size_of(frame: Frame) -> int:
