@@ -204,8 +204,10 @@ async def test_a_user_with_a_thousand_memberships(start, driver, store):
         for n in range(1000):
             orgs.append(store.add("orgs", {"name": f"{n:04}", "secret": ann}))
             if n % 3 == 0:  # So that her ids form no long runs.
-                store.add("orgs", {"name": f"{n:04}", "secret": "other"})
-        labels = [store.add("labels", {"org": orgs[n], "name": "a", "secret": "s"}) for n in (0, 500, 999)]
+                store.add("orgs", {"name": f"other {n}", "secret": "other"})
+        labels = [
+            store.add("labels", {"org": orgs[n], "name": f"a{n}", "secret": "s"}) for n in (0, 500, 999)
+        ]
         zoe = store.add("authors", {"org": orgs[998], "name": "zoe", "salary": 1})
         client = await start(Policy(roles, sources=(OWNERS,)))
 

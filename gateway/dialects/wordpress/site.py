@@ -19,6 +19,7 @@ OVERRIDE = "X-HTTP-Method-Override"
 DEFAULT_PAGE_SIZE = 10
 SCHEMA_SECONDS = 300
 _MAX_URL_LENGTH = 7000  # Apache and nginx refuse a request line over 8 KB.
+_MAX_LISTED = 50  # The reply's Link header repeats a URL's lists twice, at some 25 bytes for each member.
 
 _STATUSES = {
     "post": ("publish", "future", "draft", "pending", "private", "trash"),
@@ -168,7 +169,8 @@ class Site:
         else:
             request = UpstreamRequest(method, (ROOT, *route), query, body)
         lists = {name: value for name, value in params.items() if type(value) is list and name[0] != "_"}
-        if method == "GET" and lists and len(request.target) > _MAX_URL_LENGTH:
+        is_long = len(request.target) > _MAX_URL_LENGTH or sum(map(len, lists.values())) > _MAX_LISTED
+        if method == "GET" and lists and is_long:
             others = {name: value for name, value in params.items() if name not in lists}
             request = self.request("POST", route, {"_method": "GET", **others}, lists)
             request.headers = {OVERRIDE: "GET"}

@@ -192,8 +192,8 @@ class WordPressDriver(Driver):
     def _sort(self, sort, search):
         if search or any("." in name for name in sort):
             raise NoSpelling
-        if sort in (("title",), ("-title",)):
-            return [("orderby", "title"), ("order", "asc" if sort == ("title",) else "desc")]
+        if len(sort) == 1 and sort[0].lstrip("-") in ("title", "name"):
+            return [("orderby", sort[0].lstrip("-")), ("order", "desc" if sort[0][0] == "-" else "asc")]
         return [("orderby", ",".join(sort))] if sort else []
 
     def _filter(self, collection, filter):
