@@ -32,7 +32,7 @@ $(DEMO)/.installed: pyproject.toml
 
 servers:
 	@.ci/packages node:nodejs npm:npm curl:curl g++:g++ redis-server:redis-server pg_lsclusters:postgresql chromium:chromium \
-		/usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
+		nginx:nginx-light /usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
 		mariadbd:mariadb-server php:php-cli $(foreach name,mysql gd xml mbstring,/usr/share/doc/php-$(name):php-$(name))
 
 # The tests install and start the upstreams they need. ARGS goes to pytest: make test ARGS='-k drafts'
@@ -64,7 +64,7 @@ test-matrix: conda $(INSTALLED) servers
 
 # make bench ARGS=--help
 bench: $(INSTALLED) servers
-	@.ci/packages valgrind:valgrind nginx:nginx-light /usr/share/doc/lua-cjson:lua-cjson \
+	@.ci/packages valgrind:valgrind /usr/share/doc/lua-cjson:lua-cjson \
 		/usr/lib/nginx/modules/ngx_http_lua_module.so:libnginx-mod-http-lua
 	$(BIN)/python -m bench $(ARGS)
 

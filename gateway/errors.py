@@ -27,6 +27,7 @@ class Reason(Enum):
     TENANT_HAS_ROW = "tenant_has_row", 409
     PRECONDITION_FAILED = "precondition_failed", 412
     LIMIT_EXCEEDED = "limit_exceeded", 413
+    RATE_LIMITED = "rate_limited", 429
     INTERNAL_ERROR = "internal_error", 500
     UPSTREAM_BROKEN = "upstream_broken", 502
     UPSTREAM_ERROR = "upstream_error", 502  # It goes with the upstream's own status.

@@ -33,7 +33,8 @@ _KEPT_HEADERS = ("X-Forwarded-For", "X-Forwarded-Proto", "User-Agent")
 @contextmanager
 def context_for(request: web.Request) -> Iterator[RequestContext]:
     """The context for the editor's own calls, without its cookies and host. Call before reading the body."""
-    headers = {name: request.headers[name] for name in _KEPT_HEADERS if name in request.headers}
+    sent = services_of(request).arrivals.believed(request).headers
+    headers = {name: sent[name] for name in _KEPT_HEADERS if name in sent}
     context = RequestContext(services_of(request), request.clone(headers=headers))
     try:
         context.quota.admit()
@@ -57,7 +58,7 @@ class EditorCall(HttpCall):
         request = Request(sent.method, tuple(filter(None, sent.segments)), sent.query, context.http.headers)
         super().__init__(context, Routed(request, context.settings.dialect.routes.route(request), None))
         self._body, self._permissions, self._where = sent.body, permissions, where
-        self.act_as(identity)
+        self.act_as(identity, permissions)
 
     async def identify(self) -> Permissions:
         return self._permissions

@@ -16,6 +16,7 @@ from gateway.cli._shared import (
 )
 from gateway.config import ConfigError, load_settings
 from gateway.errors import Refusal
+from gateway.http.client.tls import TlsError, tls_context
 from gateway.settings import Settings
 from gateway.tools.layout import count
 from gateway.tools.loading import load_policy
@@ -50,6 +51,8 @@ def command(
     with exit_on_problems(1):
         # The proof of isolation needs no secrets, so that a pull request's checks can run it.
         settings = load_policy(config).settings if isolation and not upstream else load_settings(config)
+    if upstream or not isolation:
+        _check_certificates(config, settings)
     for warning in settings.warnings:
         click.echo(warning)
     results, warnings = [], len(settings.warnings)
@@ -63,6 +66,14 @@ def command(
     click.echo(f"{click.format_filename(config)}: {'failed' if failed else 'ok'} ({summary})")
     if failed:
         raise click.exceptions.Exit(1)
+
+
+def _check_certificates(config: Path, settings: Settings) -> None:
+    try:
+        tls_context(settings.upstream.tls)
+    except TlsError as error:
+        click.echo(f"{click.format_filename(config)}: {error}", err=True)
+        raise click.exceptions.Exit(1) from None
 
 
 def _contents(settings: Settings) -> _Result:

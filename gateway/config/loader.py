@@ -14,6 +14,12 @@ from gateway.config.collections import (
     with_shared_rows,
 )
 from gateway.config.declared import check_declared
+from gateway.config.edge import (
+    compile_caller_headers,
+    compile_rate_limits,
+    compile_stripped_headers,
+    compile_tls,
+)
 from gateway.config.environment import expand
 from gateway.config.forms import check_cycles
 from gateway.config.membership_sources import compile_membership_sources
@@ -80,6 +86,9 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
         file.upstream.headers,
         frozenset(file.upstream.params),
         file.upstream.unknown_params == "reject",
+        caller_headers=compile_caller_headers(file.upstream, report),
+        strip_headers=compile_stripped_headers(file.upstream, report),
+        tls=compile_tls(file.upstream, report),
     )
     providers, schema = compile_providers(file, compile_collections(file, kind, report), report)
     own_options = {name: written.options for name, written in file.collections.items()}
@@ -119,6 +128,10 @@ def compile_file(file: RoutesFile, report: Report) -> Settings:
         decision_log=file.decision_log or None,
         roles=compile_role_settings(file, providers, memberships, dialect, report),
         admin_listen=file.admin.listen if file.admin else None,
+        trusted_proxies=tuple(network for entry in file.trusted_proxies for network in entry),
+        mount=file.mount,
+        drain=file.drain,
+        rate_limits=compile_rate_limits(file, report),
     )
     check_cycles(settings.policy, report)
     check_declared(file, settings.policy, dialect, report)

@@ -7,11 +7,13 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema
 
+from gateway.config.edge_models import HeaderPattern, Mount, Networks, RateLimitsSection, TlsSection
 from gateway.config.provider_models import ProviderSection
 from gateway.config.role_source_models import RoleSourceSection
 from gateway.config.scalars import (
     Admin,
     Count,
+    Duration,
     Flag,
     HeaderName,
     HeaderValue,
@@ -26,7 +28,7 @@ from gateway.config.scalars import (
 )
 from gateway.config.shapes import Section, SectionWithOptions, branch, by_type
 from gateway.limits import Limits
-from gateway.settings import Address
+from gateway.settings import PRIVATE_NETWORKS, Address
 
 FILTER_MARK = "x-filter"  # Stands for the recursive definition, which `json_schema` writes out.
 
@@ -228,7 +230,11 @@ class UpstreamSection(SectionWithOptions):
     dialect: Text
     """Which CMS it is."""
     headers: dict[HeaderName, HeaderValue] = Field({}, repr=False)
-    """Sent in place of the caller's credentials."""
+    """Sent in place of the caller's credentials. A value may be a variable, such as $CURRENT_USER."""
+    strip_headers: list[HeaderPattern] = []
+    """Headers that no client may send to the CMS, such as Remote-User or X-Auth-*."""
+    tls: TlsSection = TlsSection()
+    """A client certificate to show to an https upstream, and whom to trust there."""
     params: list[Text] = []
     """Query parameters to pass although the dialect does not know them."""
     unknown_params: Literal["ignore", "reject"] = "ignore"
@@ -304,6 +310,12 @@ class RoutesFile(Section):
     """The format of this file."""
     listen: Listen = Address("127.0.0.1", 8080)
     """HOST:PORT. Default: 127.0.0.1:8080."""
+    mount: Mount = ""
+    """The path under which the gateway serves, such as /cms. The upstream's paths do not have it."""
+    trusted_proxies: list[Networks] = Field(default_factory=lambda: [PRIVATE_NETWORKS])
+    """Addresses and ranges whose forwarding headers are believed. Default: [private], with loopback."""
+    drain: Duration = 0
+    """After SIGTERM, how long readiness fails while requests are still served."""
     mode: Mode = "enforce"
     """shadow: forward everything unchanged, and log what enforce would have done."""
     decision_log: DecisionLog = "stdout"
@@ -325,6 +337,8 @@ class RoutesFile(Section):
     redis: Text | None = Field(None, repr=False)
     """Shares cached roles, invalidations and revocations between replicas."""
     limits: LimitsSection = LimitsSection()
+    rate_limits: RateLimitsSection | None = None
+    """How many requests a guest, a user and a tenant may make. Past that, 429."""
     collections: dict[str, CollectionSection] = {}
     blocks: dict[str, BlockSection] = {}
     """By block type, the relations inside blocks at any depth of every collection."""

@@ -11,7 +11,7 @@ from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action, Origin
 from gateway.policy.model.values import Path, dotted
 
-_METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
+METHODS = frozenset({"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 _MAX_NAMES = 100
 _MAX_NAME_LENGTH = 120
 
@@ -59,7 +59,7 @@ class Decision:
             "request_id": self.id,
             **({} if self.item is None else {"item": self.item}),
             "mode": self.mode,
-            "method": self.method if self.method in _METHODS else "OTHER",
+            "method": self.method if self.method in METHODS else "OTHER",
             "route": self.route,
             "collection": self.collection,
             "action": self.action,

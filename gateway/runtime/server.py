@@ -14,6 +14,8 @@ from gateway.engine.locks.file_locks import FileLocks
 from gateway.engine.locks.table import Backend, Locks
 from gateway.http.client.capacity import Capacity
 from gateway.http.client.client import Upstream, UpstreamChannel
+from gateway.http.client.tls import TlsError, tls_context
+from gateway.http.server.counters import Counters, LocalCounters
 from gateway.http.server.dispatcher import Dispatcher
 from gateway.http.server.listener import listening
 from gateway.http.server.services import Services
@@ -25,6 +27,7 @@ from gateway.roles.backend import RoleBackend, open_backend
 from gateway.roles.records import StoreError
 from gateway.roles.resolver import RoleResolver
 from gateway.runtime.sockets import StartError, bind, url_of
+from gateway.runtime.tracing import traced_classes
 from gateway.settings import Settings
 
 log = logging.getLogger("gateway")
@@ -53,6 +56,8 @@ class Gateway:
         self._recorder = Recorder(self.metrics)
         self._capacity = Capacity()
         self._locks = Locks()
+        self._counters: Counters = LocalCounters()
+        self._dispatcher_class, self._upstream_class = Dispatcher, Upstream
         self._streams = Streams(lambda: self.dispatcher.services, folder, redis)
         self._resources: AsyncExitStack | None = None
         self._retiring: set[asyncio.Task[None]] = set()
@@ -73,13 +78,31 @@ class Gateway:
             backends.append(await stack.enter_async_context(RedisLocks(redis, self._recorder.alarm)))
         self._locks = Locks(backends)
 
+    def share_counters(self, redis: str, stack: AsyncExitStack) -> None:
+        """Before the first `adopt`. It connects only once a request is counted."""
+        from gateway.http.server.redis_counters import RedisCounters
+
+        self._counters = counters = RedisCounters(redis, self._recorder.alarm)
+        stack.push_async_callback(counters.close)
+
+    def trace(self, stack: AsyncExitStack) -> None:
+        """Before the first `adopt`."""
+        self._dispatcher_class, self._upstream_class = traced_classes(stack)
+
+    async def drain(self) -> None:
+        """Gives a balancer the time to notice that readiness fails."""
+        self._capacity.is_leaving = True
+        if seconds := self.settings.drain:
+            log.info("no longer ready; serving for another %g s", seconds)
+            await asyncio.sleep(seconds)
+
     async def adopt(self, settings: Settings) -> None:
         """Puts the settings in force at one stroke. Requests under way finish under the old ones.
 
         Raises StartError, and then nothing has changed.
         """
         async with AsyncExitStack() as resources:
-            dispatcher = Dispatcher(await self._services(settings, resources), self._streams)
+            dispatcher = self._dispatcher_class(await self._services(settings, resources), self._streams)
             try:
                 await asyncio.to_thread(self._recorder.log_to, settings.decision_log)
             except OSError as error:
@@ -94,7 +117,11 @@ class Gateway:
         )
 
     async def _services(self, settings: Settings, resources: AsyncExitStack) -> Services:
-        upstream = Upstream(settings.upstream.url, settings.limits)
+        try:
+            tls = tls_context(settings.upstream.tls)
+        except TlsError as error:
+            raise StartError(str(error)) from None
+        upstream = self._upstream_class(settings.upstream.url, settings.limits, tls)
         resources.callback(upstream.close)
         link = Link(
             settings.dialect,
@@ -106,7 +133,9 @@ class Gateway:
             resources.push_async_callback(provider.stop)
         resolver = RoleResolver(settings, upstream, self._backend)
         resources.push_async_callback(resolver.close)
-        return Services(settings, upstream, resolver, self._recorder, self._capacity, self._locks)
+        return Services(
+            settings, upstream, resolver, self._recorder, self._capacity, self._locks, self._counters
+        )
 
     async def close(self) -> None:
         await self._streams.close()
@@ -141,6 +170,9 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
         except StoreError as error:
             raise StartError(str(error)) from None
         await gateway.share_locks(inherited.lock_file if inherited else None, settings.roles.redis, stack)
+        if settings.roles.redis:
+            gateway.share_counters(settings.roles.redis, stack)
+        gateway.trace(stack)
         stack.push_async_callback(gateway.close)
         await gateway.adopt(settings)
         if admin:
@@ -159,6 +191,7 @@ async def running(settings: Settings, inherited: Inherited | None = None) -> Asy
             gateway.metrics.loaded(good=True, is_reload=False)
             log_warnings(settings)
         yield gateway
+        await gateway.drain()
 
 
 def log_warnings(settings: Settings) -> None:

@@ -27,6 +27,7 @@ log = logging.getLogger("gateway")
 _PAUSE_BEFORE_RESTART = 0.2
 _PAUSE_AFTER_FAILED_START = 2.0
 _ANSWER_SECONDS = 60.0
+_STOP_SECONDS = DRAIN_SECONDS + 5
 
 
 class Worker:
@@ -70,7 +71,7 @@ class Worker:
     def alive(self) -> bool:
         return self.child is not None and self.child.returncode is None
 
-    async def stop(self, patience: float = DRAIN_SECONDS + 5) -> None:
+    async def stop(self, patience: float = _STOP_SECONDS) -> None:
         if self.child is None:
             return
         self._orders.close()
@@ -146,4 +147,5 @@ async def supervise(
         finally:
             for listening in sockets:
                 listening.close()
-            await asyncio.gather(*(worker.stop() for worker in workers))
+            patience = loaded.settings.drain + _STOP_SECONDS
+            await asyncio.gather(*(worker.stop(patience) for worker in workers))

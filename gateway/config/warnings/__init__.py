@@ -5,6 +5,7 @@ from dataclasses import replace
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Report
 from gateway.config.warnings import (
+    certificates,
     joins,
     lists,
     memberships,
@@ -22,6 +23,7 @@ def find_warnings(file: RoutesFile, settings: Settings, source: Report) -> tuple
     """For a file that has no errors. One line for each warning, in the file's order."""
     report = Report(source.file, source.lines, source.expansions)
     for check in (
+        certificates,
         lists,
         variables,
         routes,

@@ -11,6 +11,7 @@ from gateway.limits import Limits
 class Capacity:
     requests: int = 0
     bytes: int = 0
+    is_leaving: bool = False  # It has been told to stop: readiness fails, and no connection is kept.
     draining: asyncio.Event = field(default_factory=asyncio.Event)  # The process is about to end.
 
 

@@ -28,6 +28,10 @@ def broke_off() -> Refusal:
     return upstream_broken("The upstream broke off its answer.")
 
 
+def tls_refused() -> Refusal:
+    return upstream_broken("TLS with the upstream failed. It may want a client certificate, or another one.")
+
+
 def require_sendable(headers: CIMultiDict[str]) -> None:
     if CONTROL_CHARACTER.search("".join([*headers, *headers.values()])):
         raise upstream_broken("A header of the upstream's reply holds a control character.")
@@ -55,6 +59,7 @@ class Connection(asyncio.Protocol):
         self.status = 0  # Until the headers of the final reply have come.
         self.headers: CIMultiDict[str] = CIMultiDict()
         self.closed_unanswered = False
+        self._is_new_tls = False  # It is encrypted, and has not yet brought a byte.
 
     async def send(self, head: bytes, body: Body, is_chunked: bool) -> None:
         """Returns once `status` and `headers` have come, which may be before the whole body has gone."""
@@ -135,6 +140,7 @@ class Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
+        self._is_new_tls = transport.get_extra_info("ssl_object") is not None
 
     def pause_writing(self) -> None:
         self._writable.clear()
@@ -144,6 +150,7 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._changed.set()
+        self._is_new_tls = False
         self._bytes_since_body += len(data)
         try:
             self._parser.feed_data(data)
@@ -159,7 +166,8 @@ class Connection(asyncio.Protocol):
         is_chunked = self.headers.get("Transfer-Encoding", "").lower().endswith("chunked")
         if self.status and not (exc or self._error or is_chunked or "Content-Length" in self.headers):
             self._is_awaiting_reply = False  # A body of no stated length ends here.
-        self.abort(broke_off())
+        # In TLS 1.3 a client learns that its certificate is refused only after the handshake.
+        self.abort(tls_refused() if self._is_new_tls else broke_off())
 
     # httptools calls these.
 

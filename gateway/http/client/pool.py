@@ -14,7 +14,14 @@ from multidict import CIMultiDict
 from yarl import URL
 
 from gateway.errors import Refusal, upstream_broken
-from gateway.http.client.connection import CONTROL_CHARACTER, Body, Connection, broke_off, timed_out
+from gateway.http.client.connection import (
+    CONTROL_CHARACTER,
+    Body,
+    Connection,
+    broke_off,
+    timed_out,
+    tls_refused,
+)
 from gateway.limits import Limits
 
 # Below Node's 5 s, so that a write is not sent down a connection that the upstream is closing.
@@ -45,11 +52,11 @@ class UpstreamResponse:
 
 
 class Pool:
-    def __init__(self, url: str, limits: Limits) -> None:
+    def __init__(self, url: str, limits: Limits, tls: ssl.SSLContext | None = None) -> None:
         self.url = url
         self._url = URL(url)
         self._prefix = self._url.raw_path.rstrip("/")
-        self._tls = ssl.create_default_context() if self._url.scheme == "https" else None
+        self.tls = (tls or ssl.create_default_context()) if self._url.scheme == "https" else None
         self.limits = limits
         self._loop = asyncio.get_running_loop()
         self._idle: dict[Connection, asyncio.TimerHandle] = {}  # Oldest first.
@@ -111,7 +118,7 @@ class Pool:
         connection, host, port = Connection(self.limits), self._url.raw_host, self._url.port
         try:
             async with asyncio.timeout(self.limits.connect_timeout):
-                await self._loop.create_connection(lambda: connection, host or "", port or 0, ssl=self._tls)
+                await self._loop.create_connection(lambda: connection, host or "", port or 0, ssl=self.tls)
         except OSError as error:
             raise cannot_connect(error, self.limits) from None
         return connection
@@ -123,6 +130,8 @@ def cannot_connect(error: OSError, limits: Limits) -> Refusal:
         return timed_out("connect_timeout", limits.connect_timeout)
     if isinstance(error, ssl.SSLCertVerificationError):
         return upstream_broken("The upstream's certificate is not trusted, or is for another host.")
+    if isinstance(error, ssl.SSLError):
+        return tls_refused()
     return upstream_broken("The upstream cannot be reached.")
 
 

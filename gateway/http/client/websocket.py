@@ -9,7 +9,7 @@ from multidict import CIMultiDict
 from yarl import URL
 
 from gateway.http.client.connection import broke_off, require_sendable, timed_out
-from gateway.http.client.pool import UpstreamResponse, cannot_connect
+from gateway.http.client.pool import Pool, UpstreamResponse, cannot_connect
 from gateway.limits import Limits
 
 
@@ -19,10 +19,12 @@ class _Declined(Exception):
 
 
 async def open_websocket(
-    url: str, headers: CIMultiDict[str], protocols: list[str], limits: Limits, stack: AsyncExitStack
+    pool: Pool, target: str, headers: CIMultiDict[str], protocols: list[str], stack: AsyncExitStack
 ) -> aiohttp.ClientWebSocketResponse | UpstreamResponse:
     """The socket, or the plain reply of an upstream that declines. `stack` closes either."""
+    url, limits = pool.url + target, pool.limits
     session = aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(ssl=pool.tls or True),
         middlewares=(_only_upgrade,),
         auto_decompress=False,
         skip_auto_headers=("Accept", "Accept-Encoding", "User-Agent"),

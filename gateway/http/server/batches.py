@@ -39,7 +39,7 @@ class ItemCall(HttpCall):
         identity = await self._batch.identify(self.shadow)
         permissions = context.services.callers.permissions(identity.caller, headers, None, self.shadow)
         context.decision.permissions = permissions
-        self.act_as(identity)
+        self.act_as(identity, permissions)
         return permissions
 
     async def read_body(self) -> Any:
@@ -168,7 +168,9 @@ async def read_batch(context: RequestContext, routed: Routed) -> LiveBatch:
     """A bad credential is refused before the body is read, unless shadow mode may let it through."""
     outer = HttpCall(context, routed)
     outer.shadow = any(collection.shadow for collection in context.settings.policy.collections.values())
-    await outer.identify()
+    permissions = await outer.identify()
+    await context.count(permissions)
     batch = LiveBatch(context, routed, await outer.read_body())
+    await context.count(permissions, extra=max(0, len(batch.calls) - 1))
     batch.identities[outer.shadow] = outer.identity
     return batch

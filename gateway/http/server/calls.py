@@ -16,7 +16,7 @@ from gateway.engine.enforcer import Enforcer
 from gateway.engine.locks.table import Hold
 from gateway.engine.routing import Routed, route_request
 from gateway.errors import Reason, Refusal
-from gateway.http.server import file_tokens, passthrough
+from gateway.http.server import caller_headers, file_tokens, passthrough
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import entity_tag, pruned_response
 from gateway.identity.authenticator import Identity
@@ -52,13 +52,17 @@ class HttpCall(pipeline.Call):
         permissions = callers.permissions(identity.caller, headers, self.routed.operation.kind, self.shadow)
         if self.is_logged or self.context.decision.permissions is None:
             self.context.decision.permissions = permissions
-        self.act_as(identity)
+        if not self.shadow:  # A login tries a password, so holding a credential earns it no more tries.
+            await self.context.count(None if self.routed.operation.kind is Kind.LOGIN else permissions)
+        self.act_as(identity, permissions)
         return permissions
 
-    def act_as(self, identity: Identity) -> None:
+    def act_as(self, identity: Identity, permissions: Permissions) -> None:
         context, own = self.context, self.own_credential or self.routed.operation.kind in SESSION
         context.identity = identity
         self.identity, self.credentials = identity, context.credentials(identity.credential, own)
+        if (variables := self.settings.upstream.caller_headers) and not own:
+            self.credentials.update(caller_headers.filled(variables, permissions))
         headers = context.services.header_rules.forwarded(context.http, self.credentials, pruned=True)
         self.headers = headers
         self.channel = _RequestChannel(context, headers, self.credentials)
@@ -123,8 +127,8 @@ class _CurrentRow(HttpCall):
         super().__init__(write.context.for_item(0, "GET"), read)
         self.shadow, self.own_credential = write.shadow, write.own_credential
 
-    def act_as(self, identity: Identity) -> None:
-        super().act_as(identity)
+    def act_as(self, identity: Identity, permissions: Permissions) -> None:
+        super().act_as(identity, permissions)
         for name in ("If-Match", "If-Unmodified-Since", "Accept-Encoding"):  # Compression may change a tag.
             self.headers.popall(name, None)
 

@@ -17,6 +17,7 @@ from gateway.errors import Refusal
 from gateway.http.client.capacity import Quota
 from gateway.http.client.connection import Body
 from gateway.http.client.pool import UpstreamResponse
+from gateway.http.server import rates
 from gateway.http.server.body import IN_MEMORY, BodyReader
 from gateway.http.server.headers import REQUEST_ID
 from gateway.http.server.services import Services
@@ -24,6 +25,7 @@ from gateway.identity.authenticator import NO_CREDENTIAL
 from gateway.identity.provider import Credential
 from gateway.messages import Headers
 from gateway.observe.decision import Decision
+from gateway.policy.bind.permissions import Permissions
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
@@ -42,6 +44,7 @@ class RequestContext:
         self.segments: tuple[str, ...] | None = None  # Its path on the upstream, where it has one.
         self.identity = NO_CREDENTIAL
         self.forwarding = partial(services.header_rules.forwarding, http)
+        self._is_counted = False
         self._spool: ExitStack | None = None
 
     def for_item(self, position: int, method: str) -> "RequestContext":
@@ -55,12 +58,33 @@ class RequestContext:
         if self._spool:
             self._spool.close()
 
+    @property
+    def address(self) -> str:
+        """The client's, behind the trusted proxies."""
+        return self.services.arrivals.client_address(self.http)
+
+    async def count(self, permissions: Permissions | None = None, extra: int = 0) -> None:
+        """Counts the request towards `rate_limits`, once; with no permissions, as a guest's. Raises 429.
+
+        `extra` adds to an admitted request's cost, and refuses nothing.
+        """
+        limits = self.settings.rate_limits
+        if limits is None or (self._is_counted and not extra):
+            return
+        self._is_counted = True
+        if permissions and permissions.caller.authenticated:
+            counters = rates.member_counters(limits, permissions)
+        else:
+            counters = rates.guest_counters(limits, self.address)
+        if counters and (full := await self.services.counters.add(counters, extra or 1, force=extra > 0)):
+            raise rates.too_many_requests(full)
+
     async def begin(self, response: web.StreamResponse) -> None:
         """Every response starts here, be it whole, streamed or a WebSocket."""
         response.headers[REQUEST_ID] = self.id
         if origin := self.http.headers.get("origin"):
             self.services.cors.note(origin, response.headers)
-        if self.services.capacity.draining.is_set():
+        if self.services.capacity.is_leaving:
             response.force_close()
         await response.prepare(self.http)
         self.begun = True

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import traceback
+from collections.abc import Awaitable
 
 from aiohttp import web
 
@@ -34,8 +35,10 @@ class Dispatcher:
         self._streams = streams
         self.in_flight = 0
 
-    async def handle(self, http: web.BaseRequest) -> web.StreamResponse:
-        context = RequestContext(self.services, http)
+    def handle(self, http: web.BaseRequest) -> Awaitable[web.StreamResponse]:
+        return self.answer(RequestContext(self.services, self.services.arrivals.believed(http)))
+
+    async def answer(self, context: RequestContext) -> web.StreamResponse:
         FORWARDING.set(context.forwarding)
         self.in_flight += 1
         try:
@@ -49,7 +52,7 @@ class Dispatcher:
                 await asyncio.sleep(0)
                 await context.begin(answer)
                 await answer.write_eof()  # Here, so that the body counts as held until it has gone out.
-            elif self.services.capacity.draining.is_set():
+            elif self.services.capacity.is_leaving:
                 answer.force_close()
             context.decision.status = answer.status
             return answer
@@ -64,6 +67,11 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
         refusal = error.with_traceback(None)
         if refusal.reason is Reason.CREDENTIAL_REQUIRED and context.identity.rejection:
             refusal = Refusal(Reason.CREDENTIAL_INVALID, context.identity.rejection)
+        if refusal.reason is Reason.CREDENTIAL_INVALID:
+            try:
+                await context.count()
+            except Refusal as too_many:
+                refusal = too_many
         if refusal.status >= 500 and refusal.reason is not Reason.OVERLOADED:
             log.warning("request %s: %s", context.id, refusal.message)
     elif isinstance(error, ConnectionError) and context.client_has_left:
@@ -89,10 +97,11 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
 
 async def _dispatch(context: RequestContext, streams: Streams) -> web.StreamResponse:
     http, settings = context.http, context.settings
+    target = context.services.arrivals.target(http)
     try:
-        segments, query = parse_target(http.raw_path, settings.dialect.slashes_in_ids)
+        segments, query = parse_target(target, settings.dialect.slashes_in_ids)
     except Refusal as refusal:
-        if not settings.enforces_nothing or not http.raw_path.startswith("/"):
+        if not settings.enforces_nothing or not target.startswith("/"):
             raise
         context.quota.admit()
         return await forward_untouched(context, refusal)

@@ -10,6 +10,8 @@ from aiohttp import hdrs, web
 from multidict import CIMultiDict, MultiMapping, istr
 
 from gateway.dialects.links import inner_addresses
+from gateway.http.server.arrival import FORWARDING_HEADER
+from gateway.http.server.caller_headers import ReservedHeaders
 from gateway.identity.cookies import split_cookies, without_cookie
 from gateway.identity.provider import Credential
 from gateway.messages import Headers
@@ -55,6 +57,7 @@ _SHARED_DIRECTIVES = ("public", "private", "s-maxage", "proxy-revalidate")
 class HeaderRules:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._fixed, self._reserved = settings.upstream.fixed_headers, ReservedHeaders(settings.upstream)
         self._own_headers = [name for provider in settings.providers for name in provider.headers]
         ours = {name.lower() for name in self._own_headers}
         self._own_headers += [each.token_header for each in settings.providers if each.token_header]
@@ -85,7 +88,7 @@ class HeaderRules:
         headers: CIMultiDict[str] = CIMultiDict()
         headers[REQUEST_ID] = request_id
         if self._settings.upstream.headers and not own:
-            headers.update(self._settings.upstream.headers)
+            headers.update(self._fixed)
         elif credential and credential.header not in self._own_headers:
             headers[credential.header] = credential.value
             headers.update(credential.nonce)
@@ -101,6 +104,7 @@ class HeaderRules:
     ) -> CIMultiDict[str]:
         sent = request.headers
         headers = _without(sent, self._not_forwarded_if_pruned if pruned else self._not_forwarded)
+        self._reserved.remove_from(headers)
         headers.update(credentials)
         if "cookie" in sent:
             others, sessions = "; ".join(sent.getall("Cookie")), self._settings.dialect.sessions
@@ -129,12 +133,16 @@ class HeaderRules:
         return {
             name: value
             for name, value in written.items()
-            if _letters(name) not in taken and not _letters(name).startswith(_ABOUT_ORIGIN)
+            if _letters(name) not in taken
+            and not _letters(name).startswith(_ABOUT_ORIGIN)
+            and name not in self._reserved
+            and not FORWARDING_HEADER.fullmatch(name)
         }
 
     def untouched(self, request: web.BaseRequest, request_id: str) -> CIMultiDict[str]:
         """For shadow mode. Replies must stay in an encoding that the rehearsal can read."""
         headers = _without(request.headers, self._not_forwarded_in_shadow)
+        self._reserved.remove_from(headers)
         headers.setdefault(REQUEST_ID, request_id)
         if "Accept-Encoding" in headers:
             headers["Accept-Encoding"] = "gzip" if accepts_gzip(request.headers) else "identity"

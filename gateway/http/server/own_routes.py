@@ -34,8 +34,11 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
         context.decision.permissions = permissions = callers.permissions(
             identity.caller, request.headers, None
         )
+        await context.count(permissions)
         body = _describe_caller(permissions)
     elif name == "ready":
+        if context.services.capacity.is_leaving:
+            raise Refusal(Reason.UNAVAILABLE, "The gateway is shutting down.")
         context.services.resolver.require_ready()
         await _require_upstream(context)
         await _require_filters(context)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from gateway.engine.locks.table import Locks
 from gateway.http.client.capacity import Capacity
 from gateway.http.client.client import Upstream
+from gateway.http.server.arrival import Arrivals
 from gateway.http.server.callers import Callers
 from gateway.http.server.cors import CorsMirror
+from gateway.http.server.counters import Counters
 from gateway.http.server.headers import HeaderRules
 from gateway.observe.recorder import Recorder
 from gateway.roles.resolver import RoleResolver
@@ -22,8 +24,10 @@ class Services:
     recorder: Recorder
     capacity: Capacity
     locks: Locks
+    counters: Counters
 
     def __post_init__(self) -> None:
+        self.arrivals = Arrivals(self.settings)
         self.callers = Callers(self.settings, self.resolver)
         self.header_rules = HeaderRules(self.settings)
         self.cors = CorsMirror(self.upstream, self.settings)

@@ -207,14 +207,14 @@ class _Untouched:
 
     async def serve(self) -> web.StreamResponse:
         context, content = self._context, self._content
-        http = context.http
+        http, target = context.http, context.services.arrivals.target(context.http)
         headers = context.services.header_rules.untouched(http, context.id)
         if is_websocket(http):
-            return await tunnel(context, http.raw_path, headers, private=False)
+            return await tunnel(context, target, headers, private=False)
         if content:
             headers["Content-Length"] = str(content.seek(0, 2))
         chunks = _chunks(content) if content else None
-        send = _Once(partial(context.open, http.method, http.raw_path, headers, chunks))
+        send = _Once(partial(context.open, http.method, target, headers, chunks))
         if isinstance(self._request, Request) and self._request.method not in ("GET", "OPTIONS"):
             await self._follow(self._request, send)
         reply = await send()

@@ -35,7 +35,7 @@ async def tunnel(
     async with AsyncExitStack() as stack:
         started = time.perf_counter()
         try:
-            upstream = await open_websocket(services.upstream.url + target, headers, offered, limits, stack)
+            upstream = await open_websocket(services.upstream, target, headers, offered, stack)
         finally:
             context.decision.count_upstream_request(started)
         if isinstance(upstream, UpstreamResponse):

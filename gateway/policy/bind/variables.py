@@ -112,7 +112,7 @@ class Binder:
 
     def _caller_passes(self, test: Predicate) -> bool:
         """A claim with no value passes only `$exists: false`."""
-        value = _claim(self.caller.claims, test.path[1:])
+        value = claim_value(self.caller.claims, test.path[1:])
         if value is None:
             return test.op is Op.EXISTS and test.negated
         passes = compile_field_condition(replace(test, path=("claim",)), self.collection.conventions, True)
@@ -154,7 +154,7 @@ class Binder:
         elif variable == CURRENT_TENANT:
             found = self.tenant
         else:
-            found = _claim(self.caller.claims, variable.claim)
+            found = claim_value(self.caller.claims, variable.claim)
         return NO_VALUE if found is None else found
 
     def _user(self, path: Path) -> Id | Reference | None:
@@ -171,7 +171,7 @@ class Binder:
         return caller.id if len(targets) == 1 else Reference(caller.collection, caller.id)
 
 
-def _claim(claims: Mapping[str, Any], path: Path) -> Any:
+def claim_value(claims: Mapping[str, Any], path: Path) -> Any:
     """A scalar, a non-empty list of scalars, or None."""
     value = _value_at(claims, path)
     if type(value) is list:

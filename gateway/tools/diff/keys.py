@@ -13,7 +13,16 @@ from gateway.tools.diff.changes import EVERYONE, Change, Effect
 from gateway.tools.diff.proof import within
 from gateway.tools.loading import PolicyFile, variables_in
 
-_HARMLESS = {"version", "listen", "limits", "decision_log", "on_forbidden_field", "isolation"}
+_HARMLESS = {
+    "version",
+    "listen",
+    "limits",
+    "decision_log",
+    "on_forbidden_field",
+    "isolation",
+    "drain",
+    "rate_limits",
+}
 _TOP_KEYS = {*_HARMLESS, "mode", "auth", "origins", "collections", "blocks", "routes", "roles"}
 _ROLE_KEYS = {"inherits", "admin", "public", "authenticated", "all_tenants", "max_page_size", "permissions"}
 _ROUTE_KEYS = {"match", "allow", "collection", "action", "params"}

@@ -12,7 +12,9 @@ from yarl import URL
 from gateway import jsonio
 from gateway.dialects.discovery import DiscoveryError
 from gateway.errors import Reason, Refusal
+from gateway.http.client.tls import TlsError, tls_context
 from gateway.messages import NO_BODY, Pairs, Reply, UpstreamRequest
+from gateway.settings import Tls
 
 MAX_REQUESTS = 5000
 MAX_SECONDS = 600
@@ -84,9 +86,17 @@ async def _body(response: aiohttp.ClientResponse) -> bytes:
 
 
 @asynccontextmanager
-async def reading(url: str, within: tuple[str, ...], headers: Mapping[str, str]) -> AsyncIterator[HttpReader]:
+async def reading(
+    url: str, within: tuple[str, ...], headers: Mapping[str, str], tls: Tls | None = None
+) -> AsyncIterator[HttpReader]:
     timeout = aiohttp.ClientTimeout(total=REQUEST_SECONDS)
-    async with aiohttp.ClientSession(timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()) as session:
+    try:
+        connector = aiohttp.TCPConnector(ssl=tls_context(tls or Tls()) or True)
+    except TlsError as error:
+        raise DiscoveryError(str(error)) from None
+    async with aiohttp.ClientSession(
+        connector=connector, timeout=timeout, cookie_jar=aiohttp.DummyCookieJar()
+    ) as session:
         yield HttpReader(session, url, within, headers)
 
 

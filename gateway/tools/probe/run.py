@@ -28,7 +28,8 @@ async def check_upstream(loaded: PolicyFile, headers: Mapping[str, str], openapi
     schema, findings = settings.policy.collections, Findings(loaded.report)
     if dialect not in discoveries():
         raise DiscoveryError(f"The dialect {dialect} cannot read an API's schema.")
-    async with reading(settings.upstream.url, (), headers or settings.upstream.headers) as reader:
+    upstream = settings.upstream
+    async with reading(upstream.url, (), headers or upstream.fixed_headers, upstream.tls) as reader:
         discovery = discoveries()[dialect](reader, Wishes(openapi=openapi), settings.dialect.setup)
         if not await discovery.recognise():
             raise DiscoveryError(

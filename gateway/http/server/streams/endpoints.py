@@ -17,6 +17,8 @@ async def answer(
     context: RequestContext, request: Request, endpoint: Endpoint, streams: Streams
 ) -> web.StreamResponse:
     context.decision.route, context.decision.shadow = endpoint.value, context.settings.enforces_nothing
+    if endpoint is not Endpoint.SUBSCRIBE and not context.decision.shadow:
+        await context.count()  # These come with no credential.
     if endpoint is Endpoint.STREAM:
         context.quota.release()  # Streams have a limit of their own.
         return await streams.serve(context)
@@ -34,6 +36,8 @@ async def _subscribe(context: RequestContext, streams: Streams) -> web.Response:
     callers, headers, shadow = context.services.callers, context.http.headers, context.decision.shadow
     identity = await callers.identify(headers, None, shadow)
     context.decision.permissions = callers.permissions(identity.caller, headers, None, shadow)
+    if not shadow:
+        await context.count(context.decision.permissions)
     stream_id, topics = events_of(context.settings).read_subscription(await _body(context))
     await streams.order(stream_id, topics=topics, request_id=context.id, headers=list(headers.items()))
     return web.Response(status=204, headers=await context.own_headers(may_ask=True))
