@@ -1,4 +1,6 @@
+import math
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -16,7 +18,7 @@ from gateway.settings import Address
     type=click.IntRange(min=0),
     default=1,
     metavar="N",
-    help="Processes to run; 0 is one per core.",
+    help="Processes to run; 0 is one per core, within a CPU quota.",
 )
 def command(config: Path, listen: Address | None, workers: int) -> None:
     """Run the gateway."""
@@ -26,10 +28,17 @@ def command(config: Path, listen: Address | None, workers: int) -> None:
 
     try:
         with exit_on_problems(1):
-            serve(config, listen, workers or _cores())
+            serve(config, listen, workers or cores())
     except StartError as error:
         raise click.ClickException(str(error)) from None
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    """A container sees all of the host's cores, whatever its quota."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):  # No such file, or `max`.
+            quota, period = map(int, " ".join((cgroup / name).read_text() for name in files).split())
+            if quota > 0:
+                return min(seen, math.ceil(quota / period))
+    return seen
