@@ -32,6 +32,7 @@ $(DEMO)/.installed: pyproject.toml
 
 servers:
 	@.ci/packages node:nodejs npm:npm curl:curl g++:g++ redis-server:redis-server pg_lsclusters:postgresql chromium:chromium \
+		pgbouncer:pgbouncer redis-sentinel:redis-sentinel openssl:openssl \
 		nginx:nginx-light /usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
 		mariadbd:mariadb-server php:php-cli $(foreach name,mysql gd xml mbstring,/usr/share/doc/php-$(name):php-$(name))
 

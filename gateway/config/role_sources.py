@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location, Report
 from gateway.config.role_source_models import CmsRolesSection
+from gateway.connections.postgres_url import parse_postgres_url
 from gateway.dialects.base import Dialect, Traits
 from gateway.dialects.writes import Writes
 from gateway.identity.provider import Provider
@@ -52,8 +52,8 @@ def compile_role_settings(
         elif source.upstream:
             headers = source.upstream.headers or file.upstream.headers
             cms = _cms(source.upstream, headers, realms, dialect, (*at, "upstream"), report)
-    if file.redis is not None and not _is_redis_url(file.redis):
-        report.add(("redis",), "expected a URL such as redis://127.0.0.1:6379/0, or rediss:// or unix://")
+    if file.redis is not None:
+        _check_redis_url(file.redis, report)
     if file.tenancy.cleanup:
         if not any(collection.is_tenant_itself for collection in schema.values()):
             report.add(("tenancy", "cleanup"), "`cleanup` needs a collection of tenants, with `tenant: id`")
@@ -81,29 +81,24 @@ def user_realms(providers: Sequence[Provider], schema: Schema) -> tuple[str, ...
 
 def _store_url(text: str, at: Location, report: Report) -> str | None:
     """A file's path is relative to the routes file, so that every command finds the same store."""
-    if text.startswith(SQLITE) and (name := text.removeprefix(SQLITE)) not in ("", ":memory:"):
-        if name.isprintable():
-            return SQLITE + str((Path(report.file or ".").parent / name).absolute())
-    elif _scheme(text) in ("postgresql", "postgres"):
-        return text
-    report.add(at, "expected sqlite:///FILE or postgresql://USER:PASSWORD@HOST/DATABASE")
-    return None
-
-
-def _is_redis_url(text: str) -> bool:
-    scheme = _scheme(text)
-    if scheme not in ("redis", "rediss"):
-        return scheme == "unix"
-    url = urlsplit(text)
-    return bool(url.hostname) and (url.path.strip("/") or "0").isdecimal()
-
-
-def _scheme(text: str) -> str | None:
+    name = text.removeprefix(SQLITE)
+    if text.startswith(SQLITE) and name not in ("", ":memory:") and name.isprintable():
+        return SQLITE + str((Path(report.file or ".").parent / name).absolute())
     try:
-        url = urlsplit(text)
-        return url.scheme if "://" in text and url.port != 0 else None
-    except ValueError:
+        parse_postgres_url(text)
+    except ValueError as error:
+        report.add(at, str(error))
         return None
+    return text
+
+
+def _check_redis_url(text: str, report: Report) -> None:
+    from gateway.connections.redis_client import connect  # Late, as redis-py takes memory.
+
+    try:
+        connect(text, timeout=1)  # It opens no connection yet.
+    except ValueError as error:
+        report.add(("redis",), str(error))
 
 
 def source_collection(name: str, dialect: Dialect, at: Location, report: Report) -> Collection | None:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from cachetools import TLRUCache
 
+from gateway.connections.faults import Fault
 from gateway.errors import Refusal
 from gateway.role_settings import RoleSettings
-from gateway.roles.records import StoreError
 from gateway.roles.revocation.invalidation_log import InvalidationLog
 
 if TYPE_CHECKING:
@@ -28,6 +28,13 @@ class RoleBackend:
         self._values: TLRUCache[str, tuple[str, float]] = TLRUCache(
             _SHARED_VALUES, ttu=lambda _key, entry, _now: entry[1], timer=time.time
         )
+
+    def faults(self) -> dict[str, Fault | None]:
+        """Of each server that the routes file names."""
+        found = {"store": self.store.database.fault} if self.store else {}
+        if redis := self.invalidations.redis:
+            found["redis"] = None if redis.is_up else redis.fault or Fault("connecting")
+        return found
 
     async def share(self, key: str, value: str, ttl: float) -> None:
         """Best effort, for values that are written once: to Redis, else the store, else this process."""
@@ -68,10 +75,7 @@ async def open_backend(settings: RoleSettings, shared: str | None = None) -> Asy
         if settings.redis:
             from gateway.roles.cache.redis_link import RedisLink
 
-            try:
-                invalidations.redis = RedisLink(settings.redis, invalidations.events, invalidations.learn)
-            except ValueError:
-                raise StoreError("the `redis` URL has an option that cannot be read") from None
+            invalidations.redis = RedisLink(settings.redis, invalidations.events, invalidations.learn)
             stack.push_async_callback(invalidations.redis.close)
             await invalidations.redis.start()
         stack.push_async_callback(invalidations.close)

@@ -6,12 +6,10 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
-from redis.asyncio import Redis
 from redis.asyncio.lock import Lock
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
+from gateway.connections.redis_client import connect
 from gateway.engine.locks.table import Key
 
 T = TypeVar("T")
@@ -31,12 +29,7 @@ _FAULTS = (RedisError, OSError)
 
 class RedisLocks:
     def __init__(self, url: str, alarm: Callable[[str], None]) -> None:
-        self._redis = Redis.from_url(
-            url,
-            socket_timeout=TIMEOUT_SECONDS,
-            socket_connect_timeout=TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        self._redis = connect(url, TIMEOUT_SECONDS)
         self._alarm = alarm
         self._calls = asyncio.Semaphore(MAX_CALLS)  # A full connection pool would look like an outage.
         self._tokens: dict[str, str] = {}  # Of the locks that are held, by name.

@@ -9,11 +9,11 @@ from contextlib import suppress
 from typing import Any
 
 import orjson
-from redis.asyncio import Redis
 from redis.asyncio.client import PubSub
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.exceptions import ResponseError
 
+from gateway.connections.faults import Fault
+from gateway.connections.redis_client import connect, fault_of
 from gateway.roles.records import Event
 from gateway.tasks import Tasks
 
@@ -30,18 +30,18 @@ _CONFIRM_SECONDS = 0.5
 _ASK = b"confirm "  # Then the asker's private channel, a space and a token to send back there.
 _BATCH = 1000
 _MAX_CALLS = 64
+_PROBES = 32
 
 
 class RedisLink:
     def __init__(
         self, url: str, known: Callable[[], list[Event]], learn: Callable[[list[Event]], None]
     ) -> None:
-        self._redis = Redis.from_url(
-            url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, retry=Retry(NoBackoff(), 0)
-        )
+        self._redis = connect(url, _TIMEOUT)
         # Channels, unlike keys, are common to all of a server's databases.
         self._channel = f"{_EVENTS}:{self._redis.connection_pool.connection_kwargs.get('db', 0)}"
-        self._marker = f"{PREFIX}synced:{secrets.token_hex(8)}"  # A key whose loss shows a flush.
+        # It lies among the events, so its loss shows theirs, by a flush or by eviction.
+        self._marker = f"{PREFIX}synced:{secrets.token_hex(8)}"
         self._known = known
         self._learn = learn
         self._tasks = Tasks()
@@ -50,7 +50,8 @@ class RedisLink:
         self._answers: dict[bytes, asyncio.Queue[None]] = {}  # By the token of each open `confirm`.
         self._behind = False  # Redis lacks an event of ours.
         self._tried = asyncio.Event()
-        self._reported = False
+        self._is_inspected = False
+        self.fault: Fault | None = None
         self.is_up = False
         self.heard_at = 0.0  # By the monotonic clock.
 
@@ -159,9 +160,10 @@ class RedisLink:
             try:
                 await self._listen(subscription)
             except Exception as error:
-                if not self._reported:
-                    log.warning("Redis is not answering (%s); going on without it", type(error).__name__)
-                self._reported = True
+                fault = fault_of(error)
+                if self.fault is None or (fault.is_lasting and fault != self.fault):
+                    fault.report("Redis")
+                self.fault = fault
             finally:
                 self.is_up = False
                 self._tried.set()
@@ -174,10 +176,11 @@ class RedisLink:
         await subscription.subscribe(self._channel, self._marker)
         if await subscription.get_message(timeout=_TIMEOUT) is None:
             raise TimeoutError
+        await self._inspect()
         await self._synchronise()
-        if self._reported:
+        if self.fault:
             log.info("Redis answers again")
-        self.is_up, self._reported = True, False
+        self.is_up, self.fault = True, None
         self._tried.set()
         self.heard_at = beaten = time.monotonic()
         while True:
@@ -190,13 +193,38 @@ class RedisLink:
             if time.monotonic() - beaten >= _HEARTBEAT:
                 beaten = time.monotonic()
                 await self._redis.publish(self._marker, b"")
-                if self._behind or not await self._redis.expire(self._marker, _MARKER_SECONDS):
+                if self._behind or not await self._renew_marker():
                     await self._synchronise()
+
+    async def _inspect(self) -> None:
+        """Raises on a Cluster, where some of these keys are another node's. Warns once of lesser faults."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for number in range(_PROBES):
+            pipeline.get(f"{PREFIX}probe:{number}")
+        await pipeline.execute()
+        if self._is_inspected:
+            return
+        with suppress(ResponseError):  # INFO may be forbidden.
+            memory = await self._redis.info("memory")
+            if memory.get("maxmemory") and str(memory.get("maxmemory_policy")).startswith("allkeys"):
+                log.warning("Redis may evict revocations: set its maxmemory-policy to volatile-lru")
+        try:
+            await self._redis.eval("return 1", 0)
+        except ResponseError:
+            log.error("Redis cannot hold locks: the user may not run EVAL")
+        self._is_inspected = True
+
+    async def _renew_marker(self) -> bool:
+        """False if it has gone."""
+        renewed = {self._marker: time.time() + _MARKER_SECONDS}
+        return bool(await self._redis.zadd(_EVENTS, renewed, xx=True, ch=True))
 
     async def _synchronise(self) -> None:
         """Reads the events that this replica missed, and sends those that Redis lacks."""
         self._behind = False
-        await self._redis.set(self._marker, b"", ex=_MARKER_SECONDS)
+        await self._redis.zremrangebyscore(_EVENTS, "-inf", time.time())
+        await self._redis.zadd(_EVENTS, {self._marker: time.time() + _MARKER_SECONDS})
+        await self._redis.publish(self._marker, b"")  # A user who may not publish is then never up.
         held: set[Event] = set()
         async for member, _ in self._redis.zscan_iter(_EVENTS, count=_BATCH):
             held.update(_decode(b"[%b]" % member))

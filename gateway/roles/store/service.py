@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Awaitable, Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
 
 from gateway import jsonio
 from gateway.config import ConfigError, Problem, compile_permissions
@@ -37,6 +37,12 @@ _MAX_PAGE_SIZE = 10**9
 _MAX_ROLE_DEPTH = 64
 _NO_STORE = "The routes file has no `store` under `role_sources`."
 _NO_MEMBER = "This user holds no stored role here."
+
+
+class StoredRoles(Protocol):
+    def role(self, tenant: str | None, name: str) -> StoredRole | None: ...
+
+    def role_name(self, tenant: str | None, name: str) -> str: ...
 
 
 class RoleService:
@@ -221,7 +227,7 @@ class RoleService:
         await self.change(delete)
 
     def locate(
-        self, store: "Transaction", tenant: str | None, role: Any, defined: Defined | None = None
+        self, store: StoredRoles, tenant: str | None, role: Any, defined: Defined | None = None
     ) -> tuple[str, Defined]:
         """The role that an assignment names: its own spelling, and where it is defined."""
         in_file = self.settings.policy.roles

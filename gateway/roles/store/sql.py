@@ -57,11 +57,15 @@ class Transaction:
     def put_role(
         self, tenant: str | None, name: str, permissions: dict[str, Any], max_page_size: int | None = None
     ) -> StoredRole:
-        text = jsonio.dumps(permissions | ({PAGE_SIZE_KEY: max_page_size} if max_page_size else {})).decode()
-        self.concerned = None
-        self._db.execute(roles.delete().where(_is_role(tenant, name)))
-        self._db.execute(roles.insert().values((tenant or "", name, text, self._revision)))
-        return StoredRole(tenant, name, permissions, self._revision, max_page_size)
+        role = StoredRole(tenant, name, permissions, self._revision, max_page_size)
+        self.put_roles([role])
+        return role
+
+    def put_roles(self, changed: Sequence[StoredRole]) -> None:
+        rows = [(role.tenant or "", role.name, _role_text(role)) for role in changed]
+        self._put(roles, ("tenant", "name"), rows)
+        if changed:
+            self.concerned = None
 
     def delete_role(self, tenant: str | None, name: str) -> None:
         """Its members go with it, or a later role of that name would inherit them."""
@@ -71,10 +75,21 @@ class Transaction:
         self._db.execute(roles.delete().where(_is_role(tenant, name)))
 
     def put_member(self, member: Member) -> Member:
-        self.delete_member(member.tenant, member.user)
-        row = (member.tenant or "", *member.user, member.role, member.defined, self._revision)
-        self._db.execute(members.insert().values(row))
+        self.put_members([member])
         return member._replace(revision=self._revision)
+
+    def put_members(self, changed: Sequence[Member]) -> None:
+        rows = [(member.tenant or "", *member.user, member.role, member.defined) for member in changed]
+        self._put(members, ("tenant", "realm", "user_id"), rows)
+        self._concern(member.user for member in changed)
+
+    def _put(self, table: Table, key: Sequence[str], rows: Sequence[tuple[str, ...]]) -> None:
+        """Adds or replaces rows in one statement. Each has all of the table's columns but the revision."""
+        if rows:
+            insert, names = _insert(self._db, table), table.c.keys()
+            changes = {name: insert.excluded[name] for name in names if name not in key}
+            values = [dict(zip(names, (*row, self._revision), strict=True)) for row in rows]
+            self._db.execute(insert.on_conflict_do_update(index_elements=key, set_=changes), values)
 
     def delete_member(self, tenant: str | None, user: User) -> None:
         self._db.execute(members.delete().where(_is_member(tenant, user)))
@@ -122,6 +137,7 @@ class RoleStore:
         return await self.database.run(
             lambda db: work(Transaction(db, db.execute(advance).scalar_one())),
             _BULK_DEADLINE if bulk else DEADLINE,
+            writes=True,
         )
 
     async def read(self, work: Callable[[Transaction], T]) -> T:
@@ -191,7 +207,7 @@ class RoleStore:
             changes = {"value": value, "expires": expires}
             db.execute(insert.on_conflict_do_update(index_elements=["key"], set_=changes))
 
-        await self.database.run(write)
+        await self.database.run(write, writes=True)
 
     async def shared(self, key: str) -> str | None:
         query = select(shared.c.value).where(shared.c.key == key, shared.c.expires > time.time())
@@ -203,7 +219,7 @@ class RoleStore:
             for table in (events, shared):
                 db.execute(table.delete().where(table.c.expires < time.time()))
 
-        await self.database.run(delete_expired)
+        await self.database.run(delete_expired, writes=True)
 
 
 def _insert(db: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
@@ -220,6 +236,11 @@ def _is_user(user: User) -> ColumnElement[bool]:
 
 def _is_member(tenant: str | None, user: User) -> ColumnElement[bool]:
     return and_(members.c.tenant == (tenant or ""), _is_user(user))
+
+
+def _role_text(role: StoredRole) -> str:
+    limit = {PAGE_SIZE_KEY: role.max_page_size} if role.max_page_size else {}
+    return jsonio.dumps(role.permissions | limit).decode()
 
 
 def _stored_role(tenant: str, name: str, text: str, revision: int) -> StoredRole:

@@ -61,12 +61,13 @@ _MIGRATION_LOCK = 0x72626163
 
 def migrate(connection: Connection) -> None:
     """All steps or none, and under a lock, since replicas start side by side."""
+    if _version(connection) == len(MIGRATIONS):  # Without the lock, which an import may be holding.
+        return
     is_sqlite = connection.dialect.name == "sqlite"
     connection.execute(
         text("BEGIN IMMEDIATE" if is_sqlite else f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
     )
-    exists = inspect(connection).has_table(state.name)
-    version = connection.execute(select(state.c.version)).scalar_one() if exists else 0
+    version = _version(connection)
     if version > len(MIGRATIONS):
         raise StoreError(
             f"the role store has schema version {version}, and this gateway knows only up to "
@@ -76,3 +77,8 @@ def migrate(connection: Connection) -> None:
         for statement in statements:
             connection.execute(text(statement))
         connection.execute(state.update().values(version=reached))
+
+
+def _version(connection: Connection) -> int:
+    exists = inspect(connection).has_table(state.name)
+    return int(connection.execute(select(state.c.version)).scalar_one()) if exists else 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, PlainValidator
@@ -9,8 +10,8 @@ from pydantic import BaseModel, PlainValidator
 from gateway.config.problems import ConfigError, Location, Report
 from gateway.config.shapes import validate
 from gateway.policy.model.values import id_key
-from gateway.roles.records import Member, Shadowing, limit_of
-from gateway.roles.store.names import is_displayable
+from gateway.roles.records import Member, Shadowing, StoredRole, limit_of
+from gateway.roles.store.names import is_displayable, spelling_among
 from gateway.roles.store.service import RoleService, checked_name, checked_tenant, invalid, page_size
 from gateway.roles.store.validation import validated
 from gateway.roles.users import User
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from gateway.roles.store.sql import Transaction
 
 VERSION = 1
+_BATCH = 2000
 
 
 def _id(value: Any) -> str:
@@ -49,6 +51,22 @@ class _Document(BaseModel, extra="forbid"):
     version: Literal[1]
     roles: list[_Role] = []
     members: list[_Member] = []
+
+
+class _RolesInMemory:
+    """Answers as a transaction does, without a query for each member."""
+
+    def __init__(self, roles: list[StoredRole]) -> None:
+        self._by_tenant: dict[str | None, dict[str, StoredRole]] = {}
+        for role in roles:
+            self._by_tenant.setdefault(role.tenant, {})[role.name] = role
+
+    def role(self, tenant: str | None, name: str) -> StoredRole | None:
+        return self._by_tenant.get(tenant, {}).get(name)
+
+    def role_name(self, tenant: str | None, name: str) -> str:
+        names = self._by_tenant.get(tenant, {})
+        return name if name in names else spelling_among(name, names)
 
 
 async def export_store(service: RoleService) -> dict[str, Any]:
@@ -86,18 +104,22 @@ async def import_store(service: RoleService, data: Any, replace: bool, report: R
     def write(store: "Transaction") -> None:
         if replace:
             store.drop_everything()
-        for role in document.roles:
-            if (role.tenant or "").isprintable() and is_displayable(role.name):
-                store.put_role(
-                    role.tenant, role.name, role.permissions, None if report.problems else role.max_page_size
-                )
-        for index, entry in enumerate(document.members):
-            with _reporting(("members", index), report):
-                tenant, user = checked_tenant(entry.tenant), _user(entry, service)
-                once((tenant, user))
-                store.put_member(
-                    Member(tenant, user, *service.locate(store, tenant, entry.role, entry.defined))
-                )
+        store.put_roles(
+            [
+                StoredRole(r.tenant, r.name, r.permissions, 0, None if report.problems else r.max_page_size)
+                for r in document.roles
+                if (r.tenant or "").isprintable() and is_displayable(r.name)
+            ]
+        )
+        locate = cache(partial(service.locate, _RolesInMemory(store.roles())))
+        for start in range(0, len(document.members), _BATCH):
+            batch = []
+            for index, entry in enumerate(document.members[start : start + _BATCH], start):
+                with _reporting(("members", index), report):
+                    tenant, user = checked_tenant(entry.tenant), _user(entry, service)
+                    once((tenant, user))
+                    batch.append(Member(tenant, user, *locate(tenant, entry.role, entry.defined)))
+            store.put_members(batch)
         report.raise_problems()
 
     await service.change(write, bulk=True)

@@ -139,7 +139,7 @@ async def test_redis_gets_back_what_it_lost(node, redis, loss):
         redis.stop()
         await first.invalidations.post([notice("during")])
         redis.start()
-    await until(lambda: redis.call("ZCARD", "gateway:notices") == (1 if loss == "flush" else 2))
+    await until(lambda: len(redis.events()) == (1 if loss == "flush" else 2))
 
     assert (await node()).invalidations.value("before") == 1.0
 

@@ -6,10 +6,9 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Self
 
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
+
+from gateway.connections.redis_client import connect
 
 PREFIX = "gateway:streams:"
 TIMEOUT_SECONDS = 2.0
@@ -23,12 +22,7 @@ class RedisMailbox:
     """A message is `ID SENDER TEXT`. An answer has its question's id, and no sender."""
 
     def __init__(self, url: str, address: str, answer: Callable[[bytes], Awaitable[bytes]]) -> None:
-        self._redis = Redis.from_url(
-            url,
-            socket_timeout=TIMEOUT_SECONDS,
-            socket_connect_timeout=TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        self._redis = connect(url, TIMEOUT_SECONDS)
         self._address, self._answer = address, answer
         self._calls = asyncio.Semaphore(MAX_CALLS)  # A full connection pool would look like an outage.
         self._awaited: dict[bytes, asyncio.Future[bytes]] = {}

@@ -1,0 +1,1 @@
+"""The URLs of PostgreSQL and Redis, the clients for them, and the names of their faults."""
