@@ -74,7 +74,6 @@ class Dialect(ABC):
     steering_headers: ClassVar[frozenset[str]] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()
-    delete_keys: ClassVar[frozenset[str]] = frozenset()  # Those that it reads in the body of a delete.
     names_ignored_params: ClassVar[bool] = False  # It may drop a filter, and fills in `ignored_params`.
     media_type = "application/json"  # Of refusals, and a further one that a JSON body may have.
     slashes_in_ids = False  # It takes `%2F` in a row's URL for a part of the id.

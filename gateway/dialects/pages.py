@@ -20,6 +20,7 @@ class LookUpFailed(Refusal):
 
     def __init__(self, collection: str, reply: Reply, upstream: str = "CMS") -> None:
         self.upstream_status = status = reply.status
+        self.is_text = reply.is_text  # Then it may be the word of a proxy or a firewall.
         if status in DENIED:
             super().__init__(Reason.UPSTREAM_DENIED, f"The {upstream} does not let you read {collection}.")
         else:

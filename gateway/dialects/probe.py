@@ -125,7 +125,7 @@ class FilterRoute(ABC):
         try:
             return await (self.counts_any if self.counts else self._lists_any)(filter)
         except LookUpFailed as failure:
-            if failure.upstream_status not in self.rejections:
+            if failure.is_text or failure.upstream_status not in self.rejections:
                 raise
             return None
 

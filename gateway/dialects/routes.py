@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from gateway.errors import Reason, Refusal
-from gateway.messages import Channel, Pairs, Reply, Request, UpstreamRequest
+from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id
 from gateway.policy.plan import AnyPlan, Plan
@@ -42,6 +42,14 @@ class Routes(ABC):
 
         Also called for a custom route that has an action, whose operation the pipeline made.
         """
+
+    def unread_in_delete(self, body: Any) -> set[str]:
+        """The keys of a delete's body that do not go upstream. The caller is told of them."""
+        if isinstance(body, Form):
+            return {*dict(body.fields), *(upload.name for upload in body.files)}
+        if body is NO_BODY or not body:
+            return set()
+        return set(body) if type(body) is dict else {"body"}
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         """The id by which look-ups know the row that a URL names, where a row has two."""

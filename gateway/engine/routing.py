@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from gateway.dialects import brackets
 from gateway.engine.own_writes import own_write
 from gateway.errors import Reason, Refusal, encoded_slash, malformed, unknown_route
-from gateway.messages import NO_BODY, Form, Pairs, Request
+from gateway.messages import NO_BODY, Pairs, Request
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.rules import Action
 from gateway.policy.query.operation import READS, Kind, Operation
@@ -72,7 +72,7 @@ class Routed(NamedTuple):
                 request = replace(request, query=[pair for pair in request.query if pair not in passed])
             parsed = settings.dialect.routes.parse(self.operation, request, body)
             if parsed.kind in _DELETES:
-                parsed.left_out.update((key,) for key in _keys_of(body) - settings.dialect.delete_keys)
+                parsed.left_out.update((key,) for key in settings.dialect.routes.unread_in_delete(body))
             if parsed.ignored_params and settings.upstream.rejects_unknown_params:
                 name = min(parsed.ignored_params)
                 raise malformed(f"The parameter {name} is refused: the routes file does not describe it.")
@@ -126,14 +126,6 @@ def route_request(request: Request, settings: Settings) -> Routed:
             Reason.UNSUPPORTED, "A protocol upgrade is refused: the gateway cannot judge what follows."
         )
     return Routed(request, settings.dialect.routes.route(request), None)
-
-
-def _keys_of(body: Any) -> set[str]:
-    if isinstance(body, Form):
-        return {*dict(body.fields), *(upload.name for upload in body.files)}
-    if body is NO_BODY or not body:
-        return set()
-    return set(body) if type(body) is dict else {"body"}
 
 
 def _allows(route: Route, permissions: Permissions) -> bool:

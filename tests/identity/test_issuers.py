@@ -61,6 +61,25 @@ async def test_only_the_access_token_for_this_api_is_taken(authenticator, key_se
         assert not (await caller(claims)).authenticated
 
 
+async def test_firebase_has_one_token_for_everything(authenticator, key_server):
+    (provider,) = YAML(typ="safe").load(re.search(r"### Firebase\n.*?```yaml\n(.*?)```", DOCS, re.S)[1])
+    assert authenticator(provider)  # Its own address is accepted.
+    provider["jwt"]["jwks_url"] = f"{key_server.url}/keys"
+    auth, sign = authenticator(provider), key_server.key.sign
+    claims = {"iss": provider["jwt"]["issuer"], "user_id": "ann", "auth_time": 1, "firebase": {}}
+
+    ann = (await present(auth, sign(**claims, aud="PROJECT_ID", roles=["member"], org_id="acme"))).caller
+    assert (ann.id, ann.roles, ann.tenants) == ("ann", ("member",), ("acme",))
+    assert (await present(auth, sign(**claims, aud="ANOTHER_PROJECT"))).rejection
+
+
+async def test_a_token_for_a_resource_needs_its_audience(authenticator, key_server):
+    plain = {"jwks_url": f"{key_server.url}/keys"}
+    token = key_server.key.sign(aud="https://cms.example.com")
+    for written, user in [(plain, None), (plain | {"audience": "https://cms.example.com"}, "ann")]:
+        assert (await present(authenticator({"jwt": written}), token)).caller.id == user
+
+
 @pytest.mark.parametrize(
     "mark", [{"typ": "ID"}, {"token_use": "id"}, {"at_hash": "h"}, {"c_hash": "h"}, {"nonce": "n"}]
 )

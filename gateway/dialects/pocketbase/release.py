@@ -22,6 +22,6 @@ class Release:
         reply = await channel.send(UpstreamRequest("GET", PROBE_PATH, look_up=True))
         if is_too_old(reply):
             raise upstream_broken(TOO_OLD)
-        if reply.status >= 500:
+        if reply.status >= 500 or reply.is_text:
             raise upstream_broken(f"PocketBase failed to tell its release (status {reply.status}).")
         self.is_supported = True

@@ -53,6 +53,11 @@ class PocketBaseRoutes(Routes):
         operation = bodies.read_body(operation, request.query, body, self._setup.limits)
         return read_query(operation, request.query, self._setup.limits)
 
+    def unread_in_delete(self, body: Any) -> set[str]:
+        if isinstance(body, Form):  # An item of a batch comes as one.
+            return {*bodies.from_form(body.fields, self._setup.limits), *(file.name for file in body.files)}
+        return super().unread_in_delete(body)
+
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         await self._release.require_supported(channel)
         if plan.max_page_size and plan.operation.native.per_page > plan.max_page_size:

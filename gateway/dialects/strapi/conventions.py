@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from gateway.dialects.base import Options, Traits
 from gateway.errors import Reason, Refusal
@@ -41,6 +41,12 @@ def unsupported(feature: str) -> Refusal:
     return Refusal(Reason.UNSUPPORTED, f"{feature} is refused: {UNSUPPORTED[feature]}.")
 
 
+def _without_line_break(token: object) -> object:
+    if isinstance(token, str) and token.endswith(("\n", "\r")):
+        raise ValueError("this secret ends in a line break; take that out")
+    return token
+
+
 class StrapiOptions(Options):
     api_path: Annotated[str, Field(pattern=r"^(/[\w.~-]+)+$", description="Strapi's `rest.prefix`.")] = "/api"
     schema_token: Annotated[
@@ -50,6 +56,7 @@ class StrapiOptions(Options):
             repr=False,
             description="An API token that may read Strapi's content types and components.",
         ),
+        BeforeValidator(_without_line_break),
     ] = None
 
 

@@ -43,7 +43,6 @@ class WordPress(Dialect):
     steering_headers = frozenset().union(*map(_as_php_reads, (OVERRIDE, NONCE, "Content-Disposition")))
     names_ignored_params = True
     reserved_params = query.RESERVED
-    delete_keys = frozenset({"force", "reassign", "password"})
     health_path = (ROOT, *V2, "types")
 
     def __init__(self, setup: Setup) -> None:

@@ -82,6 +82,9 @@ class WordPressRoutes(Routes):
         operation = replace(operation, native=replace(operation.native, options=options))
         return replace(operation, for_editing=self._is_for_editing(operation))
 
+    def unread_in_delete(self, body: Any) -> set[str]:
+        return super().unread_in_delete(body) - {"id", *_EVERYWHERE, *_OPTIONS[Kind.DELETE]}
+
     def _with_query(self, operation: Operation[State], params: Params) -> Operation:
         assert operation.collection
         name, state = operation.collection.name, operation.native
