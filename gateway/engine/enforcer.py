@@ -21,6 +21,7 @@ from gateway.policy.query.findings import check_findings, refusal_for
 from gateway.policy.query.operation import BULK, READS, SESSION, Kind, Stage
 from gateway.policy.query.planner import AuthorizedPlan, make_plan
 from gateway.policy.write.authorizer import WriteAuthorizer
+from gateway.policy.write.client_ids import require_no_row, sent_id
 
 
 class Enforcer:
@@ -60,6 +61,8 @@ class Enforcer:
             # It goes with its filter, so the proof is fresh.
             self.dialect.filters.probe.void(plan.collection.name)
             await lookup.require_proof(self.dialect, LookUp(plan.collection, plan.view), self.channel)
+        if plan.permissions.unrestricted and kind is Kind.CREATE:
+            await self._check_admins_id()
         if plan.permissions.unrestricted or kind in SESSION:
             return
         if kind is Kind.FILE:
@@ -111,6 +114,11 @@ class Enforcer:
 
     async def _check_write(self, plan: AuthorizedPlan) -> Checked:
         return await WriteCheck(plan, self.dialect, self.channel, self.loader, self.locks).run()
+
+    async def _check_admins_id(self) -> None:
+        collection = self.plan.collection
+        if (key := sent_id(collection, self.plan.body)) is not None:
+            await self.loader.resolve(lambda: require_no_row(collection, key, self.loader.facts))
 
     async def _check_sign_up(self) -> None:
         """Only the upstream knows whether the user is new, so a refused create still lets others log in."""

@@ -5,7 +5,7 @@ Live requests, shadow mode, the editor and the offline tools all call `run`. The
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -125,7 +125,7 @@ async def _judge(call: Call, hold: Hold | None) -> None:
             await call.buffer_body()  # A slow client must not keep a row locked.
         before_waiting = enforcer.locks.require_right_to_row if enforcer.plan.restricted else None
         await enforcer.hold.take(await enforcer.locks.named_rows(), before_waiting)
-    elif enforcer.hold and enforcer.plan.kind is Kind.CREATE and enforcer.plan.collection.client_ids:
+    elif enforcer.hold and _may_choose_id(call):
         await enforcer.hold.take(await enforcer.locks.named_rows())
     await enforcer.check()
     if enforcer.checked.entered:
@@ -146,8 +146,8 @@ async def _judge_in_order(calls: Sequence[Call], hold: Hold | None, batch: Batch
     check = partial(_check_in_order, calls, held, bodies, batch)
     if hold:
         keys: list[Key] = []
-        for call, permissions in zip(calls, held, strict=True):
-            keys += await _named_rows(call, permissions) if _is_locked(call) else []
+        for call, permissions, body in zip(calls, held, bodies, strict=True):
+            keys += await _named_rows(call, permissions, body) if _is_locked(call) else []
         # A trial first, so that a request that would be refused joins no queue.
         await hold.take(keys, _once(partial(check, None)))
     await check(hold)
@@ -166,9 +166,11 @@ async def _check_in_order(
     calls: Sequence[Call], held: list[Permissions], bodies: list[Any], batch: Batch | None, hold: Hold | None
 ) -> None:
     earlier = EarlierItems(calls[0].settings, calls[0].channel, bool(batch and batch.format.is_atomic))
-    # Only an operation that is restricted, or an upsert, asks about rows.
+    # Only an operation that is restricted, an upsert, or one that chooses its id asks about rows.
     asking = [
-        at for at, call in enumerate(calls) if call.upsert or not (call.shadow or held[at].unrestricted)
+        at
+        for at, call in enumerate(calls)
+        if call.upsert or _may_choose_id(call) or not (call.shadow or held[at].unrestricted)
     ]
     for position, (call, body) in enumerate(zip(calls, bodies, strict=True)):
         with blaming(batch, position):
@@ -213,15 +215,24 @@ def _is_locked(call: Call) -> bool:
     return _is_checked(call) and collection is not None and not collection.excluded
 
 
-async def _named_rows(call: Call, permissions: Permissions) -> list[Key]:
-    """Before the operation is planned: its URL is enough to name its row."""
+def _may_choose_id(call: Call) -> bool:
     operation = call.routed.operation
+    return operation.kind is Kind.CREATE and bool(operation.collection and operation.collection.client_ids)
+
+
+async def _named_rows(call: Call, permissions: Permissions, body: Any) -> list[Key]:
+    """Before the operation is planned: its URL, or the id in its body, is enough to name its row."""
+    operation = call.routed.operation
+    if _may_choose_id(call):
+        with suppress(Refusal):  # Planning will refuse it, and name the item.
+            operation = call.settings.dialect.routes.parse(operation, call.routed.request, copy_json(body))
     plan = AuthorizedPlan(
         operation=operation,
         permissions=permissions,
         kind=operation.kind,
         view=operation.view,
         id=operation.id,
+        body=operation.body,
     )
     return await WriteLocks(plan, call.settings.dialect, call.channel, None).named_rows()
 

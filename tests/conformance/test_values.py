@@ -12,7 +12,8 @@ from gateway.config import ConfigError
 
 from . import test_properties
 from .compare import read_like_the_reference
-from .generate import STATES, Generator, seeds
+from .generate import STATES, seeds
+from .generate_values import WithValues
 from .model import SECRET, article
 from .operations import Count, Create, Feature, Get, List, Replace, Update, Where
 from .policy import ANN, Caller, Policy, member
@@ -27,40 +28,6 @@ MASKED = member(
     articles={"read": {"fields": {"mask": MASKS}}, "update": True, "create": True},
     comments={"read": True},
 )
-
-
-class WithValues(Generator):
-    """Adds these forms to the generated policies."""
-
-    def rule_filter(self, collection, depth=2):
-        if self.chance(0.2):
-            stage = self.pick(STATES)
-            tests = [stage, {"$ne": stage}, {"$in": self.some(STATES, 1, 2)}, {"$exists": self.chance(0.5)}]
-            return self.pick([{"$CLAIM.stage": self.pick(tests)}, {"$CLAIM.level": {"$gte": 50}}])
-        if collection == "articles" and self.chance(0.2):
-            times = ["$TODAY", "$NOW(-24h)", "$NOW(-300w)", "$TODAY(-5000d)", "$TODAY(+31000d)"]
-            return {"due": {self.pick(["$gt", "$gte", "$lt", "$lte"]): self.pick(times)}}
-        return super().rule_filter(collection, depth)
-
-    def read_rule(self, collection, narrow=0.7):
-        rule = super().read_rule(collection, narrow)
-        fields = rule.get("fields", {})
-        fields = {"include": fields} if isinstance(fields, list) else fields
-        names = {"articles": ["secret", "title", "views", "meta.secret"], "authors": ["name", "salary"]}
-        hidden = {*fields.get("exclude", ())}
-        free = [path for path in names.get(collection, ["secret"]) if not {path, path.split(".")[0]} & hidden]
-        masks = [{"last": 1}, {"last": 4}, {"first": 2}, {"text": "masked"}]
-        if chosen := {path: self.pick(masks) for path in self.some(free, 0, 2)}:
-            rule["fields"] = fields | {"mask": chosen}
-        return rule
-
-    def role(self, *, writes):
-        is_limited = Feature.PAGE_LIMIT not in self.lacks and self.chance(0.5)
-        return super().role(writes=writes) | ({"max_page_size": self.pick([2, 4])} if is_limited else {})
-
-    def policy(self, *, writes=False):
-        zone = self.pick(["UTC", "Pacific/Kiritimati", "America/Los_Angeles"])
-        return replace(super().policy(writes=writes), top={"timezone": zone})
 
 
 @pytest.mark.parametrize("seed", seeds(6))
@@ -248,14 +215,14 @@ def chosen(driver):
     return 4242 if isinstance(driver.missing_id, int) else driver.missing_id
 
 
-async def create_with_id(client, id, **values):
+async def create_with_id(client, id, caller=ANN, **values):
     """The driver has no key for a row that is not stored yet."""
     client.driver.ids["articles"]["chosen"] = id
     try:
         request = client.driver.request(Create("articles", article(**values) | {"id": "chosen"}))
     finally:
         del client.driver.ids["articles"]["chosen"]
-    return await client.send(ANN, request)
+    return await client.send(caller, request)
 
 
 @pytest.fixture
@@ -263,7 +230,7 @@ async def choosing(start, driver):
     roles = member(
         articles={"read": True, "create": True}, authors={"read": True}, labels={"read": True}
     ).roles
-    policy = Policy(roles, {"client_ids": True})
+    policy = Policy(roles | {"root": {"admin": True}}, {"client_ids": True})
     if Feature.CLIENT_IDS not in driver.lacks:
         return await start(policy)
     with pytest.raises(ConfigError, match="makes every id itself"):
@@ -289,6 +256,15 @@ async def test_a_chosen_id_never_overwrites_a_row(choosing, driver, store):
             assert (response.status, response.headers["X-Gateway-Reason"]) == (409, "id_taken")
         assert (await create_with_id(choosing, "a/b")).status == 400
         assert not choosing.tap.writes
+
+
+async def test_a_full_admins_chosen_id_overwrites_no_row_either(choosing, driver):
+    if choosing:
+        root = Caller("eve", ("root",))
+        response = await create_with_id(choosing, driver.id("articles", "a1"), root)
+        assert (response.status, response.headers["X-Gateway-Reason"]) == (409, "id_taken")
+        assert not choosing.tap.writes
+        assert (await create_with_id(choosing, chosen(driver), root)).status < 300
 
 
 async def test_of_two_creates_with_one_id_only_one_gets_it(choosing, driver, store):

@@ -23,7 +23,7 @@ from gateway.policy.model.values import Id, Row, id_of, members
 from gateway.policy.query.operation import BULK, Kind
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.authorizer import WriteAuthorizer
-from gateway.policy.write.client_ids import chosen_id
+from gateway.policy.write.client_ids import sent_id
 
 T = TypeVar("T")
 
@@ -87,8 +87,8 @@ class WriteLocks:
     async def named_rows(self) -> list[Key]:
         """The keys of the row in the URL, if the operation writes or copies it, or of a chosen id."""
         plan = self.plan
-        if plan.kind is Kind.CREATE and plan.restricted:
-            key = chosen_id(plan.collection, plan.body)
+        if plan.kind is Kind.CREATE:
+            key = sent_id(plan.collection, plan.body)
             return [] if key is None else [row_key(plan.collection, key)]
         if not names_its_row(plan):
             return []

@@ -7,12 +7,17 @@ from gateway.errors import Reason, Refusal, malformed
 from gateway.policy.facts import WITH_TRASH, Facts
 from gateway.policy.model.conditions import one_of
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Id, Row
+from gateway.policy.model.values import Id, Row, id_of
 from gateway.policy.query.operation import Stage, View
 from gateway.policy.write.referrers import points_at
 
 # One segment of a URL, with nothing that an upstream would trim or take for a file's extension.
 _ID = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_:@~-]{0,127}")
+
+
+def sent_id(collection: Collection, body: Row | None) -> Id | None:
+    """The id in the body of a create, in whatever form the upstream may take."""
+    return id_of(body, collection.conventions.id_field) if collection.client_ids else None
 
 
 def chosen_id(collection: Collection, body: Row | None) -> Id | None:
@@ -28,8 +33,7 @@ def chosen_id(collection: Collection, body: Row | None) -> Id | None:
 
 def require_unused(collection: Collection, key: Id, schema: Schema, facts: Facts) -> None:
     """No row may have the id. None may point at it either, or the new row would adopt a deleted one's."""
-    keys = _readings(key)
-    found = [facts.row(collection, view, each) is not None for view in _views(collection) for each in keys]
+    keys, found = _readings(key), [_has_row(collection, key, facts)]
     for source in schema.values():
         paths = [path for path, targets in source.relations.items() if collection.name in targets]
         found += [
@@ -42,8 +46,23 @@ def require_unused(collection: Collection, key: Id, schema: Schema, facts: Facts
         ):
             found.append(facts.any_row(source, WITH_TRASH, one_of(source.tenant, keys)) is True)
     if any(found):
-        name = collection.conventions.id_field
-        raise Refusal(Reason.ID_TAKEN, f"This {name} is in use in {collection.name}.", fields=(name,))
+        raise _taken(collection)
+
+
+def require_no_row(collection: Collection, key: Id, facts: Facts) -> None:
+    """For a full admin, who may bring a deleted row back to its children."""
+    if _has_row(collection, key, facts):
+        raise _taken(collection)
+
+
+def _has_row(collection: Collection, key: Id, facts: Facts) -> bool:
+    rows = [facts.row(collection, view, each) for view in _views(collection) for each in _readings(key)]
+    return any(row is not None for row in rows)
+
+
+def _taken(collection: Collection) -> Refusal:
+    name = collection.conventions.id_field
+    return Refusal(Reason.ID_TAKEN, f"This {name} is in use in {collection.name}.", fields=(name,))
 
 
 def _readings(key: Id) -> list[Id]:

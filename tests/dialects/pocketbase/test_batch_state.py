@@ -1,5 +1,6 @@
 """An item of a batch is judged on the state that the earlier items leave."""
 
+import asyncio
 import json
 
 import pytest
@@ -44,6 +45,13 @@ def routes(posts=(), comments=()):
 def assert_unknown(reply, position, *words):
     assert failure(reply) == (position, 403, "unsupported")
     assert all(word in why(reply) for word in ("cannot be known", *words)), why(reply)
+
+
+async def test_of_several_batches_that_choose_one_id_only_one_is_sent(start, pocketbase):
+    site = await start(routes())
+    replies = await asyncio.gather(*(send(site.alice, create(id=NEW, title=f"No. {n}")) for n in range(4)))
+    assert [failure(reply) for reply in replies if reply.status != 200] == [(0, 409, "id_taken")] * 3
+    assert pocketbase.stored("posts", NEW)["title"].startswith("No.")
 
 
 async def test_two_steps_cannot_do_what_one_may_not(start, pocketbase):
