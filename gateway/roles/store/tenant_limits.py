@@ -161,7 +161,8 @@ def _leaking_filters(
             elif home.reads_other_rows(test.path[len(inside) :]) and not is_harmless:
                 yield (
                     f"{dotted(test.path)!r} leads to rows that may lie outside the tenant; there a tenant's "
-                    "role can only compare with $CURRENT_USER or $CURRENT_TENANT"
+                    "role can only compare with $CURRENT_USER or $CURRENT_TENANT, or test them under a $some "
+                    "or $none that requires their tenant to be $CURRENT_TENANT"
                 )
 
 
@@ -177,9 +178,10 @@ def _stays_in_tenant(form: Some, collection: Collection, schema: Schema) -> bool
         return False
     if implies(form.condition, one_of(target.tenant, [CURRENT_TENANT])):
         return True
-    # A shared row is read in other tenants than its own, and a row with several is in others too.
+    # A shared row is read in other tenants than its own, and an undeclared field may hold several.
     tenant, declared = collection.tenant or (), collection.fields.get(collection.tenant or ())
-    if collection.shared is not NO_ROWS or len(tenant) > 1 or (declared and declared.many):
+    has_one = collection.is_tenant_itself or (len(tenant) == 1 and declared and not declared.many)
+    if collection.shared is not NO_ROWS or not has_one:
         return False
     owner, join = resolve(schema, collection, form.path)
     starts_at_tenant = form.path == (join if collection.is_tenant_itself else tenant + join)

@@ -33,7 +33,7 @@ def reading(filter):
         "links: { $none: { label: $FIELD.url } }",
         "views: { $lt: $FIELD.meta.cap }",
         "cover: { $some: { tenant: $CURRENT_TENANT, alt: { $gt: m } } }",
-        "tenant.media: { $some: { alt: { $gt: m } } }",
+        "tenant.media: { $some: { tenant: $CURRENT_TENANT, alt: { $gt: m } } }",
     ],
 )
 def test_a_form_that_stays_in_the_tenant(service, filter):
@@ -58,6 +58,21 @@ def test_a_form_that_would_reveal_what_its_author_cannot_read(service, filter, c
     with pytest.raises(ConfigError, match=cause):
         service.validate("1", "custom", reading(filter))
     service.validate(None, "custom", reading(filter))
+
+
+@pytest.mark.parametrize("declared", ["{ tenant: relation }", "{ tenant: { many: true } }", None])
+def test_the_rows_of_a_rows_tenant_are_inside_only_if_it_surely_has_one(tmp_path, declared):
+    fields = f", fields: {declared}" if declared else ""
+    more = MORE.replace(
+        "roles:", f"  notes: {{ tenant: tenant, relations: {{ tenant: tenants }}{fields} }}\nroles:"
+    )
+    service = RoleService(settings_for(tmp_path, more), None, None)
+    permissions = parse("notes: { read: { filter: { tenant.media: { $some: { alt: { $gt: m } } } } } }")
+    if declared and "many" not in declared:
+        assert service.validate("1", "custom", permissions)["notes"]
+    else:
+        with pytest.raises(ConfigError, match="requires their tenant to be"):
+            service.validate("1", "custom", permissions)
 
 
 @pytest.mark.parametrize("tenant", ["1", None])
