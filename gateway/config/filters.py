@@ -127,6 +127,8 @@ class FilterCompiler:
             return self._refuse(at, f"{key} belongs under a field, as in {{ field: {{ {key}: ... }} }}")
         if key.upper().startswith(CLAIM):
             return self._claim(key, value, at)
+        if key in _VARIABLES or key.startswith(("$NOW", "$TODAY", _FIELD)):
+            return self._refuse(at, f"{key} is a value, not a key; write it as in {{ field: {key} }}")
         if key.startswith("$") or (f"${key.lower()}" in GROUPS and isinstance(value, list)):
             self.report.unknown(at, "operator", key, GROUPS)
             return NO_ROWS

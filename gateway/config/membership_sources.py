@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from gateway.config.models import RoutesFile
 from gateway.config.paths import field_path
-from gateway.config.problems import Location, Mention, Report
+from gateway.config.problems import Location, Mention, Report, did_you_mean
 from gateway.config.role_source_models import MembershipsSection
 from gateway.config.role_sources import source_collection, user_realms
 from gateway.config.rules import RuleCompiler
@@ -40,7 +40,8 @@ def _check_roles(written: MembershipsSection, file: RoutesFile, at: Location, re
     if (written.role is None) == (written.roles is None):
         report.add(at, "give exactly one of: roles (a field that names them), role (one for every row)")
     elif written.role and written.role not in file.roles:
-        report.unknown((*at, "role"), "role", written.role, file.roles)
+        hint = did_you_mean(written.role, file.roles) or f"; for a field, write roles: {written.role}"
+        report.add((*at, "role"), f"unknown role {written.role!r}{hint}")
 
 
 def _source(

@@ -11,7 +11,7 @@ from gateway.policy.model.conditions import NOW, Time
 MAX_OFFSET = timedelta(days=36_500)
 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
-_TIME = re.compile(r"\$(NOW|TODAY)(?:\(([+-][0-9]{1,9})([smhdw])\))?")
+_TIME = re.compile(r"\$(NOW|TODAY)(?:\(([+-][0-9]{1,99})([smhdw])\))?")
 _ATTEMPT = re.compile(r"\$(now|today)(?![a-z_])[\s(]*([+-]?)\s*([0-9]*)\s*([a-z]*)[\s)]*(.*)", re.IGNORECASE)
 
 
