@@ -10,7 +10,8 @@ from gateway.tools.isolation.proof import prove
 from gateway.tools.isolation.stored import StoredRoles
 from gateway.tools.loading import load_policy
 
-from .generate import Generator, seeds
+from .generate import seeds
+from .generate_values import WithValues
 from .model import TARGETS, article
 from .operations import Count, Create, Delete, Feature, Get, List, Update, Where, needs
 from .policy import GUEST, Caller, Policy, routes_file
@@ -21,12 +22,14 @@ CLAIMS = {"stage": "live", "stages": ["draft", "live"], "level": 60, "colour": "
 EMBEDS = {"articles": ("author", "org", "labels", "comments"), "comments": ("article",)}
 
 
-class Candidates(Generator):
+class Candidates(WithValues):
     """The usual policies, with writes of every kind. Each way across is left open, or closed, or nearly."""
 
     def candidate(self, driver):
         policy = self.policy(writes=True)
         roles = policy.roles
+        for role in roles.values():
+            role.pop("max_page_size", None)  # A foreign row might lie on a later page.
         for name in ("first", "second", "third"):
             self._add_writes(roles[name]["permissions"])
         for name in ("roaming", "anyone"):
@@ -45,7 +48,7 @@ class Candidates(Generator):
                 self._confine({"labels": role["permissions"]["labels"]}, writes=True)
         collections = routes_file(driver, policy)["collections"]
         del collections[driver.collection("labels")]["tenant"]
-        return replace(policy, top={"collections": collections})
+        return replace(policy, top=policy.top | {"collections": collections})
 
     def _add_writes(self, permissions):
         for name in ("articles", "labels"):
