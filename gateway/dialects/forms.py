@@ -15,12 +15,13 @@ from gateway.policy.model.conditions import (
     NO_ROWS,
     And,
     Condition,
-    FieldComparison,
     Not,
     Op,
     Or,
+    OtherTenant,
     Predicate,
     Reference,
+    RowForm,
     Some,
     all_of,
     any_of,
@@ -51,6 +52,9 @@ class FormPlanner:
 
     async def without_links(self, place: Place, condition: Condition, holder: Path = ()) -> Condition:
         """The same rows, with no `Some` over a link left. `holder` is the array that it is about."""
+        tenant = _tenant_confined_by(condition)
+        if tenant and await self._lowering.holds_one(place.collection, tenant):
+            return ALL_ROWS  # The tenant test beside it says as much.
         match condition:
             case And(parts):
                 place = place if holder else place._replace(rules=(*place.rules, *filter(is_rule, parts)))
@@ -106,7 +110,7 @@ class FormPlanner:
             self._found[key] = [each for each in dict.fromkeys(ids) if each is not None]
         return self._found[key]
 
-    async def by_testing(self, place: Place, form: Some | FieldComparison, negate: bool) -> Condition:
+    async def by_testing(self, place: Place, form: RowForm, negate: bool) -> Condition:
         """Lowers a form that reads only the row itself."""
         lowering, conventions = self._lowering, place.collection.conventions
         # A `$none` holds for most rows, so it is printed as all rows but some, where that can be said.
@@ -135,6 +139,16 @@ class FormPlanner:
             if key is not None and is_wanted != names_failing:
                 ids.append(key)
         return lowering.print_ids(place, ids, names_failing)
+
+
+def _tenant_confined_by(condition: Condition) -> Path | None:
+    """The path to the tenant, if the condition is that the row has no other."""
+    if not (isinstance(condition, Some | OtherTenant) and condition.negated):
+        return None
+    path: Path = ()
+    while isinstance(condition, Some):
+        path, condition = path + condition.path, condition.condition
+    return path + condition.path if isinstance(condition, OtherTenant) else None
 
 
 def _is_typed(collection: Collection, relation: Path) -> bool:

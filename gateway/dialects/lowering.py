@@ -30,6 +30,7 @@ from gateway.policy.model.conditions import (
     NativeFilter,
     Not,
     Or,
+    OtherTenant,
     Predicate,
     RelationMatch,
     Some,
@@ -85,6 +86,10 @@ class Lowering(ABC):
         """Whether that filter would hold as soon as one member of a list passes it, negated or not."""
         return False
 
+    async def holds_one(self, collection: Collection, path: Path) -> bool:
+        """Whether no row can have several values there. It saves a `$can` a query."""
+        return False
+
     async def searches_all_rows(self, collection: Collection, array: Path) -> bool:
         """Whether a filter on a field inside the array is sure to look at each of its rows."""
         return True
@@ -120,7 +125,7 @@ class Lowering(ABC):
     # The plan
 
     async def lower(self, place: Place, condition: Condition, negate: bool = False) -> Condition:
-        if any(isinstance(leaf, Some) for leaf in leaves(condition)):
+        if any(isinstance(leaf, Some | OtherTenant) for leaf in leaves(condition)):
             condition = await self.forms.without_links(place, condition)
         return await self._lower(place, condition, negate)
 
@@ -144,7 +149,7 @@ class Lowering(ABC):
                 printed := await self.print_comparison(place, condition)
             ):
                 return printed
-            case Some() | FieldComparison():
+            case Some() | FieldComparison() | OtherTenant():
                 return await self.forms.by_testing(place, condition, negate)
         assert isinstance(condition, NativeFilter), "a `$can` is bound before it is lowered"
         return await self.print_term(place, condition, negate)

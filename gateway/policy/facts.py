@@ -13,7 +13,6 @@ from gateway.policy.model.conditions import (
     ALL_ROWS,
     NO_ROWS,
     Condition,
-    FieldComparison,
     Op,
     Predicate,
     RowForm,
@@ -175,7 +174,7 @@ class Facts:
                 row
             )
             return verdict if self.pending else bool(verdict)
-        if not hop or not hop.rest or isinstance(test, FieldComparison):
+        if not hop or not hop.rest or not isinstance(test, Predicate):
             return False  # The value has a shape that the rule cannot judge.
         target = self._schema[hop.targets[0]]
         beyond = replace(test, path=hop.rest)

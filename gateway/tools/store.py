@@ -14,6 +14,7 @@ from gateway.policy.model.conditions import (
     NativeFilter,
     Not,
     Or,
+    OtherTenant,
     Predicate,
     RelationMatch,
     Some,
@@ -112,7 +113,7 @@ class Store:
                 return self._beyond(inner, collection, row, Hop(path, (name,), ()), every=False)
             case NativeFilter():
                 return self._term(condition, collection, row, doubt)
-            case Some() | FieldComparison():
+            case Some() | FieldComparison() | OtherTenant():
                 names, over_link = collection.conventions, self._over_link
                 return bool(
                     compile_leaf(condition, names, True, lambda form: partial(over_link, form, collection))(

@@ -173,6 +173,9 @@ class PayloadLowering(Lowering):
     async def joins_list(self, collection: Collection, test: Predicate) -> bool:
         return test != _NOT_IN_TRASH and await self._types.is_many(collection, test.path, self._channel)
 
+    async def holds_one(self, collection: Collection, path: Path) -> bool:
+        return not await self._types.is_many(collection, path, self._channel)
+
     async def searches_all_rows(self, collection: Collection, array: Path) -> bool:
         """Among blocks, Payload may look only at the first type that has the field."""
         ends = range(1, len(array) + 1)

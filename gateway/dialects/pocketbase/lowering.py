@@ -224,6 +224,10 @@ class PocketBaseLowering(Lowering):
         end = await self._end(collection, test.path)
         return end.is_many and _on_whole_list(test, end) is None
 
+    async def holds_one(self, collection: Collection, path: Path) -> bool:
+        end = await self._end(collection, path)
+        return not end.is_many and end.kind is not FieldType.JSON
+
     async def print_test(self, place: Place, test: Predicate) -> Condition:
         end = await self._end(place.collection, test.path)
         if (whole := _on_whole_list(test, end)) is not None:

@@ -4,7 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from gateway.policy.model.conditions import Can, Condition, Leaf, Predicate, Some, any_of, rewrite, some
+from gateway.policy.model.conditions import (
+    Can,
+    Condition,
+    Leaf,
+    OtherTenant,
+    Predicate,
+    Some,
+    any_of,
+    rewrite,
+    some,
+)
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Path
@@ -48,3 +58,13 @@ class FormBinder:
 
     def _within(self, condition: Condition, collection: Collection, holder: Path) -> Condition:
         return rewrite(condition, lambda leaf: self.bind(leaf, collection, holder))
+
+
+def over_links(test: OtherTenant, collection: Collection, schema: Schema) -> Condition:
+    """For a tenant such as `project.space`: some project, or none, is in another space."""
+    hop = collection.crossing(test.path)
+    if hop is None:
+        return test
+    target = schema[hop.targets[0]]
+    beyond = OtherTenant(hop.rest or (target.conventions.id_field,), test.tenants)
+    return some(hop.relation, over_links(beyond, target, schema), test.negated, target.name)

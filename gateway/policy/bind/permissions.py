@@ -6,6 +6,7 @@ from itertools import islice
 
 from gateway.errors import Reason, Refusal, over_limit
 from gateway.policy.bind.bound_rule import BoundRule, RuleBinder
+from gateway.policy.bind.forms import over_links
 from gateway.policy.bind.role_bindings import bindings_of, largest_page, tenants_of
 from gateway.policy.bind.scopes import Part, ReadScope, read_scope
 from gateway.policy.model.caller import Caller
@@ -14,6 +15,7 @@ from gateway.policy.model.conditions import (
     NO_ROWS,
     Condition,
     Leaf,
+    OtherTenant,
     Some,
     all_of,
     any_of,
@@ -97,12 +99,29 @@ class Permissions:
             if self._dependencies.cycle(asking, consulted(target, action)):
                 return NO_ROWS
         rows = self.scope(target).rows
-        rows = rows if action is Action.READ else all_of([self.rows(target, action), rows])
+        rows = rows if action is Action.READ else all_of([self._actionable_rows(target, action), rows])
         if next(islice(_all_leaves(rows), MAX_FOLLOWED_TESTS, None), None):
             raise over_limit(
                 "The number of tests that a $can stands for", "of the gateway", MAX_FOLLOWED_TESTS
             )
         return rows
+
+    def _actionable_rows(self, collection: Collection, action: Action) -> Condition:
+        """A write needs the right in each of a row's tenants. Rules with one filter pool their tenants."""
+        if action in READ_ACTIONS or collection.tenant is None or collection.is_tenant_itself:
+            return self.rows(collection, action)
+        by_filter: dict[Condition, list[BoundRule]] = {}
+        for rule in self.rules(collection, action):
+            by_filter.setdefault(rule.filter, []).append(rule)
+        parts = []
+        for rules in by_filter.values():
+            rows = any_of(rule.rows for rule in rules)
+            if all(rule.tenants is not None for rule in rules):
+                tenants = tuple(dict.fromkeys(tenant for rule in rules for tenant in rule.tenants or ()))
+                test = OtherTenant(collection.tenant, tenants, negated=True)
+                rows = all_of([rows, over_links(test, collection, self.policy.collections)])
+            parts.append(rows)
+        return any_of(parts)
 
     def require(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
         if found := self.rules(collection, action):

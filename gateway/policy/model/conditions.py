@@ -137,6 +137,18 @@ class FieldComparison:
 
 
 @dataclass(frozen=True, slots=True)
+class OtherTenant:
+    """The row's own field at `path` holds a tenant besides these; negated, it holds no other.
+
+    Only binding a `$can` makes one, and always beside a test that the row is in one of them.
+    """
+
+    path: Path
+    tenants: tuple[Id, ...]
+    negated: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Not:
     """A caller's own negation. Rules never hold one."""
 
@@ -161,7 +173,7 @@ class Constant(Enum):
 ALL_ROWS = Constant.ALL_ROWS
 NO_ROWS = Constant.NO_ROWS
 
-RowForm: TypeAlias = Some | FieldComparison
+RowForm: TypeAlias = Some | FieldComparison | OtherTenant
 CallersTerm: TypeAlias = NativeFilter | RelationMatch
 Leaf: TypeAlias = Predicate | CallersTerm | RowForm | Can
 Condition: TypeAlias = Constant | Leaf | Not | And | Or
@@ -260,7 +272,7 @@ def plain_tests(condition: Condition) -> Iterator[Predicate]:
         match leaf:
             case Predicate():
                 yield leaf
-            case Can(path):
+            case Can(path) | OtherTenant(path):
                 yield exists(path)
             case FieldComparison(path, _, other, negated):
                 yield from (exists(path, not negated), exists(other))

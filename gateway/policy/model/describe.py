@@ -16,6 +16,7 @@ from gateway.policy.model.conditions import (
     Not,
     Op,
     Or,
+    OtherTenant,
     Predicate,
     Reference,
     RelationMatch,
@@ -90,6 +91,8 @@ def describe_condition(condition: Condition) -> str:
         case FieldComparison(path, op, other, negated):
             how = "not " if negated else "" if op is Op.IN else f"{_AMOUNTS[op]} "
             return f"{describe_path(path)} is {how}the field {describe_path(other)}"
+        case OtherTenant(path, _, negated):
+            return f"{describe_path(path)} holds {'no other' if negated else 'another'} tenant"
     return _test(condition)
 
 

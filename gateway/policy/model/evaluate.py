@@ -13,6 +13,7 @@ from gateway.policy.model.conditions import (
     FieldComparison,
     Op,
     Or,
+    OtherTenant,
     Predicate,
     RowForm,
     Some,
@@ -74,7 +75,7 @@ def compile_groups(condition: Condition, compile_test: Callable[[Predicate | Row
         case And(parts) | Or(parts):
             tests = [compile_groups(part, compile_test) for part in parts]
             return _group(tests, decisive=isinstance(condition, Or))
-        case Predicate() | Some() | FieldComparison():
+        case Predicate() | Some() | FieldComparison() | OtherTenant():
             return compile_test(condition)
     return _unknown
 
@@ -90,6 +91,8 @@ def compile_leaf(
         return _field_test(test, conventions, complete)
     if isinstance(test, FieldComparison):
         return _comparison_test(test, conventions, complete)
+    if isinstance(test, OtherTenant):
+        return _other_tenant_test(test, conventions, complete)
     if test.target is not None:
         return over_link(test)
     passes = compile_groups(test.condition, lambda leaf: compile_leaf(leaf, conventions, complete, over_link))
@@ -138,14 +141,26 @@ def _values_at(value: Any, path: Path, conventions: Conventions, complete: bool)
     return _values_at(value.get(path[0]), path[1:], conventions, complete)
 
 
-def _comparison_test(test: FieldComparison, conventions: Conventions, complete: bool) -> RowTest:
-    def scalars(row: Row, path: Path) -> list[Any]:
-        held = _values_at(row, path, conventions, complete)
-        values = [each for value in held for each in as_list(value) if each is not None]
-        return [id_of(v, conventions.id_field) or _ABSENT if type(v) in CONTAINERS else v for v in values]
+def _scalars(row: Row, path: Path, conventions: Conventions, complete: bool) -> list[Any]:
+    held = _values_at(row, path, conventions, complete)
+    values = [each for value in held for each in as_list(value) if each is not None]
+    return [id_of(v, conventions.id_field) or _ABSENT if type(v) in CONTAINERS else v for v in values]
 
+
+def _other_tenant_test(test: OtherTenant, conventions: Conventions, complete: bool) -> RowTest:
+    known = frozenset(map(str, test.tenants))
+
+    def other_tenant_test(row: Row) -> Verdict:
+        values = _scalars(row, test.path, conventions, complete)
+        found = any_true(None if value is _ABSENT else str(value) not in known for value in values)
+        return None if found is None else found != test.negated
+
+    return other_tenant_test
+
+
+def _comparison_test(test: FieldComparison, conventions: Conventions, complete: bool) -> RowTest:
     def comparison_test(row: Row) -> Verdict:
-        values, others = scalars(row, test.path), scalars(row, test.other)
+        values, others = (_scalars(row, path, conventions, complete) for path in (test.path, test.other))
         if _ABSENT in values or _ABSENT in others:
             return None
         if test.op is Op.IN:

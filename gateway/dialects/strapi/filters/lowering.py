@@ -110,6 +110,10 @@ class StrapiLowering(Lowering):
         joins, _ = self._comparison(collection, test)
         return self._is_many(joins) and not (test.op is Op.EXISTS and len(test.path) == 1)
 
+    async def holds_one(self, collection: Collection, path: Path) -> bool:
+        joins, found = self._comparison(collection, exists(path))
+        return found is not None and not self._is_many(joins)
+
     async def print_test(self, place: Place, test: Predicate) -> Condition:
         joins, found = self._comparison(place.collection, test)
         assert found is not None
