@@ -45,6 +45,7 @@ _POSTS = (
     ("globex", "carol", "Hello, Globex", "published", "Keep it short", 300),
     ("globex", "carol", "Buying Acme", "draft", "Tell nobody", 950_000),
 )
+_META = {"topic": "News", "source": "An insider"}
 
 
 def record_id(name: str) -> str:
@@ -86,7 +87,7 @@ async def fill(superuser: Api) -> None:
     for number, values in enumerate(_POSTS, 1):
         post = dict(zip(_POST_FIELDS, values, strict=True))
         links = {name: record_id(str(post[name])) for name in ("tenant", "author")}
-        await superuser.create("posts", {**post, **links, "id": post_id(number)})
+        await superuser.create("posts", {**post, **links, "meta": _META, "id": post_id(number)})
 
 
 async def add_reviewer(roles: RoleService) -> None:
@@ -125,5 +126,5 @@ async def _define(superuser: Api) -> None:
         {"fields": [*users["fields"], text("role"), tenant], "authAlert": {"enabled": False}, **_OPEN},
     )
     fields = [tenant, relation("author", _USERS_ID), *map(text, ("title", "status", "notes"))]
-    fields.append({"name": "budget", "type": "number"})
+    fields += [{"name": "budget", "type": "number"}, {"name": "meta", "type": "json"}]
     await superuser.call("POST", "/api/collections", {"name": "posts", "fields": fields, **_OPEN})

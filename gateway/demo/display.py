@@ -129,3 +129,9 @@ def show(
         click.style("Ctrl-C stops everything and deletes the data.", bold=True),
     ]
     click.echo("\n".join(lines))
+
+
+def show_variables(variables: Mapping[str, str]) -> None:
+    for name, value in variables.items():
+        click.echo(f"export {name}={shlex.quote(value)}")
+    click.echo("# Ctrl-C stops PocketBase and deletes the data.")

@@ -4,9 +4,7 @@ import os
 import re
 import signal
 import socket
-import subprocess
 import time
-from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -15,39 +13,8 @@ from click.testing import CliRunner
 
 from gateway.cli import main
 from tests.admin.browser import Editor, chromium
-from tests.support.gateways import COMMAND
+from tests.demo.support import demo, run
 from tests.upstreams.process import HOST
-
-
-@contextmanager
-def demo(directory, port=0):
-    """Yields the process, and what it printed, once it is ready."""
-    process = subprocess.Popen(
-        [COMMAND, "demo", "--port", str(port), "--pocketbase-port", str(port), "--editor-port", str(port)],
-        env={**os.environ, "TMPDIR": str(directory)},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        start_new_session=True,
-    )
-    with process:
-        try:
-            output = ""
-            while "Ctrl-C" not in output:
-                line = process.stdout.readline()
-                assert line, output
-                output += line
-            yield process, output
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-
-
-def run(command):
-    environment = {**os.environ, "no_proxy": HOST}
-    return subprocess.run(
-        command, shell=True, env=environment, capture_output=True, text=True, check=True
-    ).stdout
 
 
 def test_it_shows_three_callers_and_its_curl_lines_do_what_they_say(tmp_path):
