@@ -59,6 +59,7 @@ def _is_exact(value: Any, text: bytes) -> bool:
 
 def parse_input(text: bytes, limits: Limits, what: str) -> Any:
     """For a client's JSON. Raises a Refusal that starts with `what`."""
+    require_few_values(text, limits, what)
     try:
         value = loads(text)
         if not depth_exceeds(value, limits.json_depth):
@@ -68,6 +69,22 @@ def parse_input(text: bytes, limits: Limits, what: str) -> Any:
     except ValueError:
         raise malformed(f"{what} is not valid JSON.") from None
     raise over_limit(f"{what}'s nesting", "json_depth", limits.json_depth)
+
+
+def require_few_values(text: bytes, limits: Limits, what: str) -> None:
+    limit = limits.json_values
+    if len(text) > limit and count_values(text, limit) > limit:
+        raise over_limit(f"{what}'s number of values", "json_values", limit)
+
+
+def count_values(text: bytes, limit: int) -> int:
+    """Without parsing, which is what takes the memory. Past `limit`, any number above that."""
+    unescaped = text.replace(b"\\\\", b"").replace(b'\\"', b"")
+    if unescaped.count(b'"') > 4 * limit:  # A value and its key have four at most.
+        return limit + 1
+    bare = b"0".join(unescaped.split(b'"')[::2]).translate(None, b" \t\r\n")
+    filled = bare.count(b"[") + bare.count(b"{") - bare.count(b"[]") - bare.count(b"{}")
+    return 1 + filled + bare.count(b",")
 
 
 def dumps(value: Any) -> bytes:

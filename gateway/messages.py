@@ -20,6 +20,10 @@ _MAX_CACHED_LENGTH = 1000
 _RETRY_AFTER = re.compile(r"[0-9]{1,10}|[A-Z][a-z]{2}, [0-9]{2} [A-Z][a-z]{2} [0-9]{4} [0-9:]{8} GMT")
 
 
+class ServiceHeader(str):
+    """A header's value from the routes file. The same text from a caller is not the gateway's credential."""
+
+
 @dataclass(slots=True)
 class Request:
     """A client's request with path and query decoded. HEAD arrives as GET."""

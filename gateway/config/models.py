@@ -19,6 +19,7 @@ from gateway.config.scalars import (
     HeaderValue,
     Hosts,
     Listen,
+    Percent,
     Size,
     Text,
     Texts,
@@ -281,6 +282,10 @@ class LimitsSection(Section):
     """A request's headers."""
     json_depth: Count = _LIMITS.json_depth
     """Nesting in a JSON body."""
+    json_values: Count = _LIMITS.json_values
+    """Values in a body: each object, list, text, number and form field."""
+    login_values: Count = _LIMITS.login_values
+    """The same for a login and the other auth routes."""
     filter_depth: Count = _LIMITS.filter_depth
     """Nesting in a caller's filter."""
     filter_size: Count = _LIMITS.filter_size
@@ -293,6 +298,10 @@ class LimitsSection(Section):
     """Requests in flight in one worker."""
     buffered: Size = _LIMITS.buffered
     """Bodies and replies that one worker holds in memory together."""
+    caller_share: Percent = _LIMITS.caller_share
+    """The percentage of `concurrency` and of `buffered` that one caller, or one guest address, may hold."""
+    guest_share: Percent = _LIMITS.guest_share
+    """The same for all guests together."""
     streams: Count = _LIMITS.streams
     """Open streams of events in one worker. They do not count towards `concurrency`."""
     stream_buffer: Size = _LIMITS.stream_buffer

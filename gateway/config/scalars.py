@@ -11,6 +11,7 @@ from gateway.config.times import parse_zone
 from gateway.identity.hosts import HostTenants, parse_hosts
 from gateway.identity.origins import normal_origin
 from gateway.limits import GB, KB, MB
+from gateway.messages import ServiceHeader
 from gateway.settings import Address
 
 _SIZES = {"": 1, "b": 1, "kb": KB, "mb": MB, "gb": GB, "kib": KB, "mib": MB, "gib": GB}
@@ -75,6 +76,17 @@ def _header_name(name: str) -> str:
     return name
 
 
+def _percent(value: Any) -> int:
+    text = str(value).removesuffix("%")
+    if not (text.isdecimal() and 0 < int(text) <= 100):
+        raise ValueError("expected a percentage from 1% to 100%")
+    return int(text)
+
+
+def _as_service_header(value: str) -> str:
+    return ServiceHeader(value)
+
+
 def _header_value(value: str) -> str:
     if value.endswith(("\n", "\r")):
         raise ValueError("this ends in a line break, which a header's value cannot hold")
@@ -121,11 +133,12 @@ Admin = Annotated[
 ]
 Size = Annotated[int, PlainValidator(_size), AfterValidator(_positive), _NUMBER_OR_TEXT]
 Count = Annotated[int, PlainValidator(_count), AfterValidator(_positive), _NUMBER_OR_TEXT]
+Percent = Annotated[int, PlainValidator(_percent), _NUMBER_OR_TEXT]
 Duration = Annotated[float, PlainValidator(_duration), _NUMBER_OR_TEXT]
 Timeout = Annotated[float, PlainValidator(_duration), AfterValidator(_positive), _NUMBER_OR_TEXT]
 Listen = Annotated[Address, PlainValidator(parse_address), _NUMBER_OR_TEXT]
 Hosts = Annotated[HostTenants, PlainValidator(parse_hosts), _item_or_list({"type": ["string", "object"]})]
 HeaderName = Annotated[str, AfterValidator(_header_name)]
-HeaderValue = Annotated[Text, AfterValidator(_header_value)]
+HeaderValue = Annotated[Text, AfterValidator(_header_value), AfterValidator(_as_service_header)]
 WebOrigin = Annotated[str, AfterValidator(_origin)]
 Zone = Annotated[tzinfo, PlainValidator(parse_zone), WithJsonSchema({"type": "string"})]

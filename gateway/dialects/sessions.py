@@ -37,6 +37,13 @@ class Sessions:
         """
         raise Refusal(Reason.UNSUPPORTED, "This upstream cannot check a credential.")
 
+    async def renew(self, authorization: str, channel: Channel) -> str | None:
+        """The Authorization header that `channel` carries, renewed; None if the upstream does not take it.
+
+        The same one where the upstream renews none, or cannot tell.
+        """
+        return authorization
+
     # What a client of this upstream would send. The role editor passes these through the gateway.
 
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:

@@ -66,7 +66,7 @@ class UpstreamProvider(Provider):
         self.mapping = mapping
         self.name = mapping.provider
         self._ttl = ttl
-        self._service_headers = service_headers
+        self.service_headers = service_headers
         self._clock = clock
         self._link: Link | None = None
         self._accepted: LRUCache[Credential, _Accepted] = LRUCache(CACHED_CALLERS)
@@ -143,7 +143,7 @@ class UpstreamProvider(Provider):
         if credential.by_cookie:  # Only whose it is matters here. Each request's origin is judged by itself.
             headers["Sec-Fetch-Site"] = "same-origin"
         own = _Answering(link.channel(headers))
-        service = _Answering(link.channel(self._service_headers)) if self._service_headers else None
+        service = _Answering(link.channel(self.service_headers)) if self.service_headers else None
         schema, named = link.dialect.setup.collections, self.mapping.collection
         for home in [schema[named]] if named else [c for c in schema.values() if c.auth]:
             if (user := await link.dialect.sessions.whoami(home, own, service)) is not None:

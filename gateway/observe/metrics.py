@@ -29,8 +29,8 @@ class Metrics:
         def counter(name: str, text: str, *labels: str) -> Counter:
             return Counter(f"gateway_{name}", text, labels, registry=registry)
 
-        def gauge(name: str, text: str) -> Gauge:
-            return Gauge(f"gateway_{name}", text, registry=registry, multiprocess_mode="mostrecent")
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(f"gateway_{name}", text, labels, registry=registry, multiprocess_mode="mostrecent")
 
         labels = ("mode", "collection", "route", "verdict", "reason", "status")
         self._requests = cache(counter("requests", "Requests, by what was decided.", *labels).labels)
@@ -50,6 +50,13 @@ class Metrics:
         self.dropped_lines = counter("dropped_log_lines", "Decisions lost to a slow or broken log.")
         self.worker_restarts = counter("worker_restarts", "Workers that died and were replaced.")
         self.shadowed = gauge("shadowed_collections", "Collections whose rules are not enforced.")
+        self.dependency_up = gauge("dependency_up", "0 while it cannot be used.", "dependency")
+        self.dependency_misconfigured = gauge(
+            "dependency_misconfigured", "1 while it has a fault that waiting will not cure.", "dependency"
+        )
+        self.credential_expiry = gauge(
+            "credential_expiry_timestamp_seconds", "When the gateway's own credential ends.", "dependency"
+        )
         for result in ("ok", "failed"):
             self._reloads.labels(result)
 

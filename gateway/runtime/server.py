@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import socket
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator, Awaitable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from gateway.engine.locks.file_locks import FileLocks
 from gateway.engine.locks.table import Backend, Locks
 from gateway.http.client.capacity import Capacity
 from gateway.http.client.client import Upstream, UpstreamChannel
+from gateway.http.client.service_credentials import ServiceCredentials
 from gateway.http.client.tls import TlsError, tls_context
 from gateway.http.server.counters import Counters, LocalCounters
 from gateway.http.server.dispatcher import Dispatcher
@@ -26,9 +27,11 @@ from gateway.observe.recorder import Recorder
 from gateway.roles.backend import RoleBackend, open_backend
 from gateway.roles.records import StoreError
 from gateway.roles.resolver import RoleResolver
+from gateway.runtime import dependencies
 from gateway.runtime.sockets import StartError, bind, url_of
 from gateway.runtime.tracing import traced_classes
 from gateway.settings import Settings
+from gateway.tasks import Tasks
 
 log = logging.getLogger("gateway")
 
@@ -123,6 +126,7 @@ class Gateway:
             raise StartError(str(error)) from None
         upstream = self._upstream_class(settings.upstream.url, settings.limits, tls)
         resources.callback(upstream.close)
+        await self._watch_dependencies(settings, upstream, resources)
         link = Link(
             settings.dialect,
             lambda headers: UpstreamChannel(upstream, CIMultiDict(headers)),
@@ -136,6 +140,21 @@ class Gateway:
         return Services(
             settings, upstream, resolver, self._recorder, self._capacity, self._locks, self._counters
         )
+
+    async def _watch_dependencies(
+        self, settings: Settings, upstream: Upstream, resources: AsyncExitStack
+    ) -> None:
+        def channel(headers: Mapping[str, str]) -> UpstreamChannel:
+            return UpstreamChannel(upstream, CIMultiDict(headers))
+
+        earlier = self.dispatcher.services.upstream.credentials if self._resources else None
+        credentials, tasks = ServiceCredentials(settings, self._recorder.alarm, earlier), Tasks()
+        resources.push_async_callback(tasks.close)
+        if credentials.by_value:
+            upstream.credentials = credentials
+            await credentials.check(channel)
+            tasks.start(credentials.keep_alive(channel))
+        tasks.start(dependencies.watch(self.metrics, self._backend, credentials))
 
     async def close(self) -> None:
         await self._streams.close()

@@ -86,6 +86,7 @@ def from_form(pairs: Pairs, limits: Limits) -> Row:
 
 def parsed_json(text: str, limits: Limits) -> Any:
     """Raises ValueError."""
+    jsonio.require_few_values(text.encode(), limits, "The body")
     value = jsonio.loads(text.encode())
     if jsonio.depth_exceeds(value, limits.json_depth):
         raise over_limit("The nesting of the body", "json_depth", limits.json_depth)

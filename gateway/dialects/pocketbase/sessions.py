@@ -1,5 +1,7 @@
 """Asks PocketBase whose a token is."""
 
+import jwt
+
 from gateway.dialects.base import Setup
 from gateway.dialects.pocketbase.finder import Finder
 from gateway.dialects.sessions import Sessions
@@ -38,6 +40,17 @@ class PocketBaseSessions(Sessions):
             return {**user, "collection": home.name}
         return None
 
+    async def renew(self, authorization: str, channel: Channel) -> str | None:
+        home = _collection_id(authorization)
+        if home is None:  # No token of PocketBase's, so it is for a proxy in between.
+            return authorization
+        path = ("api", "collections", home, "auth-refresh")
+        reply = await channel.send(UpstreamRequest("POST", path, look_up=True))
+        if reply.status == 401:
+            return None
+        token = self.issued_token(reply) if reply.ok else None
+        return token if token and not authorization.endswith(token) else authorization
+
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
         path = ("api", "collections", collection.name, "auth-with-password")
         return UpstreamRequest("POST", path, body={"identity": name, "password": password})
@@ -45,3 +58,12 @@ class PocketBaseSessions(Sessions):
     def issued_token(self, reply: Reply) -> str | None:
         token = reply.data.get("token") if type(reply.data) is dict else None
         return token if type(token) is str else None
+
+
+def _collection_id(authorization: str) -> str | None:
+    try:
+        claims = jwt.decode(authorization.rpartition(" ")[2], options={"verify_signature": False})
+    except jwt.InvalidTokenError:
+        return None
+    home = claims.get("collectionId")
+    return home if type(home) is str else None

@@ -10,10 +10,12 @@ from multidict import CIMultiDict
 
 from gateway import jsonio
 from gateway.errors import Reason, Refusal, not_json, upstream_broken
-from gateway.http.client.capacity import Quota
+from gateway.http.client.capacity import REPLY_VALUE_SIZE, Quota
 from gateway.http.client.connection import Body
 from gateway.http.client.multipart import encode_multipart
 from gateway.http.client.pool import Pool, UpstreamResponse
+from gateway.http.client.service_credentials import ServiceCredentials
+from gateway.limits import CHUNK
 from gateway.messages import BUSY, NO_BODY, Form, Reply, UpstreamRequest, encode_pairs
 
 _NO_BODY_EXPECTED = frozenset({204, 205, 301, 302, 303, 304, 307, 308})
@@ -25,6 +27,17 @@ FORWARDING: ContextVar[Callable[[], CIMultiDict[str]] | None] = ContextVar("forw
 
 
 class Upstream(Pool):
+    credentials: ServiceCredentials | None = None  # None where the routes file has none.
+
+    def current(self, headers: CIMultiDict[str]) -> CIMultiDict[str]:
+        """With the gateway's own credential as last renewed. Raises Refusal if that is dead."""
+        return self.credentials.current(headers) if self.credentials else headers
+
+    async def open(
+        self, method: str, target: str, headers: CIMultiDict[str], body: Body = None
+    ) -> UpstreamResponse:
+        return await super().open(method, target, self.current(headers), body)
+
     async def send(
         self, request: UpstreamRequest, headers: CIMultiDict[str], quota: Quota | None = None
     ) -> Reply:
@@ -36,7 +49,12 @@ class Upstream(Pool):
             headers = headers.copy()
             headers.update(request.headers)
         body = _encode(request.body, request.headers.get("Content-Type", "application/json"), headers)
-        reply = await self.read(await self.open(request.method, request.target, headers, body), quota)
+        response = await self.open(request.method, request.target, headers, body)
+        own = self.credentials
+        if response.status == 401 and own and (refusal := own.refusal_for_401(headers, request.look_up)):
+            response.close()
+            raise refusal
+        reply = await self.read(response, quota)
         if request.look_up and reply.status in BUSY:
             raise reply.as_refusal()
         if request.look_up and reply.is_text and reply.status not in _PLAIN_WITHOUT_BODY:
@@ -73,6 +91,8 @@ class ReplyBuffer:
             raw = self._inflate(raw, encoding)
             if quota:
                 quota.hold(len(raw))
+        if quota and len(raw) > CHUNK:  # Commas are a quick estimate of its values.
+            quota.hold_parsed(raw.count(b",") * REPLY_VALUE_SIZE)
         reply = Reply(response.status, response.headers.copy(), NO_BODY, raw)
         if raw and response.status not in _NO_BODY_EXPECTED:
             try:

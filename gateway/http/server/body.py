@@ -15,7 +15,7 @@ from aiohttp import BodyPartReader, MultipartReader, web
 
 from gateway import jsonio
 from gateway.errors import Reason, Refusal, malformed, over_limit
-from gateway.http.client.capacity import Quota
+from gateway.http.client.capacity import BODY_VALUE_SIZE, Quota
 from gateway.http.server.target import parse_pairs
 from gateway.limits import CHUNK, KB, Limits
 from gateway.messages import NO_BODY, Form, Upload
@@ -42,6 +42,8 @@ class BodyReader:
         self._content: Any = request.content if spooled is None else _Replay(spooled)
         self._started = time.monotonic()
         self._received = 0
+        self._values = 0
+        self.values_limit = "json_values"  # Its name under `limits`.
 
     async def parse(
         self, spool: ExitStack, media_type: str = "application/json", takes_bare_file: bool = False
@@ -60,7 +62,12 @@ class BodyReader:
         if not text:
             return NO_BODY
         if request.content_type == "application/x-www-form-urlencoded":
-            return Form(parse_pairs(_decoded(text)), multipart=False)
+            self._count(text.count(b"&") + 1)
+            fields = parse_pairs(_decoded(text))
+            for _, value in fields:
+                self._count_inside(value)
+            return Form(fields, multipart=False)
+        self._count(jsonio.count_values(text, self._limits.json_values))
         if request.content_type in ("application/json", media_type):
             return jsonio.parse_input(text, self._limits, "The body")
         if not _JSON_SUFFIX.fullmatch(request.content_type):
@@ -69,6 +76,19 @@ class BodyReader:
         if type(body) is not dict or "json-patch" in request.content_type:
             raise malformed("A body must be an object of fields. Patch operations cannot be judged.")
         return body
+
+    def _count(self, values: int) -> None:
+        """Before they are parsed."""
+        self._values += values
+        limit = getattr(self._limits, self.values_limit)
+        if self._values > limit:
+            raise over_limit("The body's number of values", self.values_limit, limit)
+        self._quota.hold_parsed(values * BODY_VALUE_SIZE)
+
+    def _count_inside(self, field: str) -> None:
+        """A form's field may hold JSON, which a dialect then parses."""
+        if field.lstrip("\ufeff \t\r\n").startswith(("[", "{")):
+            self._count(jsonio.count_values(field.encode(), self._limits.json_values))
 
     async def read(self) -> bytes:
         chunks = []
@@ -157,6 +177,8 @@ class BodyReader:
                 form.files.append(Upload(part.name, part.filename, content_type, content))
             elif not is_file:  # A browser sends a file part with no name where no file was chosen.
                 form.fields.append((part.name, _decoded(content.read())))
+                self._count(1)
+                self._count_inside(form.fields[-1][1])
                 content.close()
         return form
 

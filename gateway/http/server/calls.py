@@ -29,6 +29,7 @@ from gateway.policy.model.values import dotted
 from gateway.policy.query.operation import PLAIN_READS, READS, SESSION, Kind
 
 _MAX_HEADER_LENGTH = 2000
+_AUTH_ROUTES = SESSION - {Kind.PERSONAL}
 _OUR_TAG = re.compile(r'"[0-9a-f]{32}"')
 _OF_ONE_ROW = frozenset({Kind.GET, Kind.CREATE, Kind.UPDATE})
 
@@ -52,6 +53,7 @@ class HttpCall(pipeline.Call):
         permissions = callers.permissions(identity.caller, headers, self.routed.operation.kind, self.shadow)
         if self.is_logged or self.context.decision.permissions is None:
             self.context.decision.permissions = permissions
+        self.context.assign(identity.caller)
         if not self.shadow:  # A login tries a password, so holding a credential earns it no more tries.
             await self.context.count(None if self.routed.operation.kind is Kind.LOGIN else permissions)
         self.act_as(identity, permissions)
@@ -72,7 +74,10 @@ class HttpCall(pipeline.Call):
         if not context.http.body_exists:
             return NO_BODY
         media_type, takes_bare_file = self.settings.dialect.media_type, self.routed.operation.takes_bare_file
-        return await context.body_reader().parse(context.spool, media_type, takes_bare_file)
+        reader = context.body_reader()
+        if self.routed.operation.kind in _AUTH_ROUTES:
+            reader.values_limit = "login_values"
+        return await reader.parse(context.spool, media_type, takes_bare_file)
 
     async def check(self) -> None:
         await self.context.services.resolver.check(self.enforcer)

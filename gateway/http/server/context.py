@@ -26,6 +26,7 @@ from gateway.identity.provider import Credential
 from gateway.messages import Headers
 from gateway.observe.decision import Decision
 from gateway.policy.bind.permissions import Permissions
+from gateway.policy.model.caller import Caller
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
 
@@ -52,6 +53,11 @@ class RequestContext:
         item = copy(self)
         item.decision, item._spool = Decision(self.id, method, item=position), self.spool
         return item
+
+    def assign(self, caller: Caller) -> None:
+        """Raises Refusal if the caller's share is used up. Where nothing is enforced, nobody has one."""
+        if not self.settings.enforces_nothing:
+            self.quota.assign(caller, self.address)
 
     def close(self) -> None:
         self.quota.release()

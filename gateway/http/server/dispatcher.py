@@ -22,6 +22,7 @@ from gateway.http.server.streams import endpoints
 from gateway.http.server.streams.registry import Streams
 from gateway.http.server.target import parse_target
 from gateway.messages import Request
+from gateway.policy.model.caller import ANONYMOUS
 from gateway.policy.query.operation import Kind
 
 log = logging.getLogger("gateway")
@@ -47,6 +48,7 @@ class Dispatcher:
                 answer = await _dispatch(context, self._streams)
             except Exception as error:
                 answer = await _refuse(context, error)
+            context.quota.release_parsed()
             if not context.begun:
                 # Answers that are ready together then go out back to back, which costs less.
                 await asyncio.sleep(0)
@@ -114,6 +116,7 @@ async def _dispatch(context: RequestContext, streams: Streams) -> web.StreamResp
         return await endpoints.answer(context, request, endpoint, streams)
     context.quota.admit()
     if http.method == "OPTIONS" and (is_own or not settings.enforces_nothing):
+        context.assign(ANONYMOUS)
         return await passthrough.preflight(context, settings.dialect.routes.canonical(request).segments)
     if settings.enforces_nothing:
         return await forward_untouched(context, request)

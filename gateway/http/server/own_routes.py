@@ -4,6 +4,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 from aiohttp import web
+from multidict import CIMultiDict
 
 from gateway import jsonio
 from gateway.engine import lookup
@@ -40,6 +41,7 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
         if context.services.capacity.is_leaving:
             raise Refusal(Reason.UNAVAILABLE, "The gateway is shutting down.")
         context.services.resolver.require_ready()
+        _require_credential(context)
         await _require_upstream(context)
         await _require_filters(context)
         if failed := context.settings.dialect.filters.probe.failed():
@@ -47,6 +49,14 @@ async def answer(context: RequestContext, request: Request) -> web.Response:
     headers = await context.own_headers(may_ask=name == "me")
     headers.update({"Content-Type": JSON, "Cache-Control": "private, no-store"})
     return web.Response(headers=headers, body=jsonio.dumps(body))
+
+
+def _require_credential(context: RequestContext) -> None:
+    if not context.settings.enforces_nothing:
+        try:
+            context.services.upstream.current(CIMultiDict(context.settings.upstream.headers))
+        except Refusal as refusal:
+            raise Refusal(Reason.UNAVAILABLE, refusal.message) from None
 
 
 async def _require_upstream(context: RequestContext) -> None:

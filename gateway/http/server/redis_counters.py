@@ -6,11 +6,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
 from redis.exceptions import RedisError
 
+from gateway.connections.redis_client import connect
 from gateway.http.server.counters import Counter, Full, LocalCounters
 from gateway.tasks import Tasks
 
@@ -40,7 +38,7 @@ return {full, wait}
 
 class RedisCounters:
     def __init__(self, url: str, alarm: Callable[[str], None]) -> None:
-        self._redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+        self._redis = connect(url, TIMEOUT_SECONDS)
         self._script = self._redis.register_script(_ADD)
         self._alarm = alarm
         self._local = LocalCounters()

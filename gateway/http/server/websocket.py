@@ -32,6 +32,7 @@ async def tunnel(
     if not web.WebSocketResponse(protocols=offered).can_prepare(http):
         raise malformed("The WebSocket handshake is incomplete.")
     headers = CIMultiDict((k, v) for k, v in headers.items() if not k.lower().startswith("sec-websocket-"))
+    headers = services.upstream.current(headers)
     async with AsyncExitStack() as stack:
         started = time.perf_counter()
         try:

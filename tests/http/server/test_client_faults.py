@@ -190,7 +190,7 @@ async def test_a_bad_chunk_in_a_later_packet_is_400(gateway, upstream):
 
 
 async def test_requests_past_the_limit_are_503_and_the_rest_are_served(serve, upstream):
-    gateway = serve(upstream.url, "limits: { concurrency: 10 }")
+    gateway = serve(upstream.url, "limits: { concurrency: 10, caller_share: 100% }")
     viewer, before = gateway.client(token("viewer")), gateway.descriptors()
     release = upstream.hold(response(page(OWN)))
     admitted = asyncio.gather(*(viewer.get("/api/categories") for _ in range(10)))

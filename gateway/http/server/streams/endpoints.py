@@ -11,6 +11,7 @@ from gateway.errors import Reason, Refusal
 from gateway.http.server.context import RequestContext
 from gateway.http.server.streams.registry import Streams
 from gateway.messages import NO_BODY, Request
+from gateway.policy.model.caller import ANONYMOUS
 
 
 async def answer(
@@ -25,6 +26,7 @@ async def answer(
     context.quota.admit()
     if endpoint is Endpoint.SUBSCRIBE:
         return await _subscribe(context, streams)
+    context.assign(ANONYMOUS)
     return await _call_back(context, request, streams)
 
 
@@ -38,6 +40,7 @@ async def _subscribe(context: RequestContext, streams: Streams) -> web.Response:
     context.decision.permissions = callers.permissions(identity.caller, headers, None, shadow)
     if not shadow:
         await context.count(context.decision.permissions)
+    context.assign(identity.caller)
     stream_id, topics = events_of(context.settings).read_subscription(await _body(context))
     await streams.order(stream_id, topics=topics, request_id=context.id, headers=list(headers.items()))
     return web.Response(status=204, headers=await context.own_headers(may_ask=True))
