@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import uvloop
 from aiohttp import ClientSession, DummyCookieJar
 
-from bench import measure, servers, subscribers, transfers
+from bench import growth, measure, servers, subscribers, transfers
 from bench.cases import Case, Failure, Site
 from bench.profile import print_profile
 from bench.replay import Replay
@@ -24,6 +24,7 @@ ROOT = Path(__file__).parents[1]
 CACHE = ROOT / ".cache" / "bench"
 TRANSFERS = "transfers"
 SUBSCRIBERS = "subscribers"
+GROWTH = "growth"
 
 
 def main() -> None:
@@ -42,10 +43,24 @@ def main() -> None:
             for name, checkout in options.checkouts.items():
                 for what, figure in uvloop.run(subscribers.figures(checkout)).items():
                     report.add_limit(what, name, figure)
+        if GROWTH in options.cases:
+            _growth(options, report)
     except Failure as failure:
         raise SystemExit(str(failure)) from None
     finally:
         report.print()
+
+
+def _growth(options: argparse.Namespace, report: Report) -> None:
+    too_steep = []
+    for name, checkout in options.checkouts.items():
+        dimensions, seconds = uvloop.run(growth.figures(checkout, options.rounds))
+        for each in dimensions:
+            report.add_growth(name, each)
+        report.add_limit("The larger import, by the clock", name, f"{seconds:.1f} s")
+        too_steep += [each.dimension for each in dimensions if each.ratio > growth.MAX_RATIO]
+    if too_steep:
+        raise Failure(f"more than {growth.MAX_RATIO} times the CPU: {', '.join(too_steep)}")
 
 
 async def _run(
@@ -101,7 +116,7 @@ async def _before_real_server(
 
 def _options() -> argparse.Namespace:
     every = [case for site in SITES for case in site.cases]
-    names = [*(case.name for case in every), TRANSFERS, SUBSCRIBERS]
+    names = [*(case.name for case in every), TRANSFERS, SUBSCRIBERS, GROWTH]
     parser = argparse.ArgumentParser(
         "python -m bench", description=__doc__, epilog=f"Cases: {' '.join(names)}"
     )

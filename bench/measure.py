@@ -32,9 +32,9 @@ async def cpu(rigs: list[Rig], checkouts: list[str], rounds: int, requests: int)
     for first in range(URLS, URLS + rounds * requests, requests):
         for rig in rigs:
             for proxy in sample(list(rig.proxies), len(rig.proxies)):
-                before = _cpu_seconds(rig.proxies[proxy])
+                before = cpu_seconds(rig.proxies[proxy])
                 await rig.load(proxy, range(first, first + requests))
-                spent = _cpu_seconds(rig.proxies[proxy]) - before
+                spent = cpu_seconds(rig.proxies[proxy]) - before
                 asked = len(rig.replay.received)
                 results[rig.case.name, proxy].append(Round(spent / requests * 1e6, asked / requests))
     return results
@@ -94,7 +94,7 @@ async def latencies(rig: Rig, gateways: dict[str, Server], seconds: float) -> di
     return {way: times[1:] for way, times in taken.items()}  # The first opens connections and probes.
 
 
-def _cpu_seconds(server: Server) -> float:
+def cpu_seconds(server: Server) -> float:
     """User and system time of all the process's threads."""
     threads = Path(f"/proc/{server.process.pid}/task").iterdir()
     return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9

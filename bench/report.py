@@ -3,6 +3,7 @@
 from collections import defaultdict
 from statistics import median, quantiles
 
+from bench.growth import FACTOR, Growth
 from bench.measure import DIRECT, Round, Rounds, memory_mb
 from bench.rig import FLOOR, LUA, Rig
 from bench.spread import with_interval
@@ -44,6 +45,14 @@ class Report:
 
     def add_limit(self, what: str, checkout: str, figure: str) -> None:
         self._add("Limits", what, checkout, {"Measured": figure})
+
+    def add_growth(self, checkout: str, growth: Growth) -> None:
+        row = {
+            "Sizes": f"{growth.size:,}; {growth.size * FACTOR:,}",
+            "CPU": f"{growth.usual * 1000:,.1f} ms; {growth.larger * 1000:,.1f} ms",
+            "Ratio": f"{growth.ratio:.1f}\N{MULTIPLICATION SIGN}",
+        }
+        self._add("Growth", growth.dimension, checkout, row)
 
     def print(self) -> None:
         for title, rows in self._tables.items():
