@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from gateway.config.edge import fixed_headers
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location, Report
 from gateway.config.role_source_models import CmsRolesSection
@@ -42,7 +43,7 @@ def compile_role_settings(
         if sum(kind is not None for kind in (source.store, source.upstream, source.memberships)) != 1:
             report.add(at, "a role source needs exactly one of: store, upstream, memberships")
         elif source.memberships:
-            headers = source.memberships.headers or file.upstream.headers
+            headers = source.memberships.headers or fixed_headers(file.upstream.headers)
             if index in memberships:
                 tables.append(_memberships(memberships[index], headers, dialect, at, report))
         elif store if source.store else cms:
@@ -50,7 +51,7 @@ def compile_role_settings(
         elif source.store:
             store = _store_url(source.store, (*at, "store"), report)
         elif source.upstream:
-            headers = source.upstream.headers or file.upstream.headers
+            headers = source.upstream.headers or fixed_headers(file.upstream.headers)
             cms = _cms(source.upstream, headers, realms, dialect, (*at, "upstream"), report)
     if file.redis is not None:
         _check_redis_url(file.redis, report)

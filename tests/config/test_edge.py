@@ -1,10 +1,16 @@
 """Mistakes in the keys about proxies, headers, TLS and rates."""
 
+import json
+from pathlib import Path
+
 import pytest
 
 from gateway.config import ConfigError, load_settings
+from tests.roles.support import merged, parse
 from tests.support import notes
-from tests.support.gateways import write_routes
+from tests.support.gateways import ROOT, write_routes
+
+WORKSPACES = ROOT / "config" / "workspaces.yaml"
 
 
 def load(directory, *pieces):
@@ -37,6 +43,17 @@ def test_a_mistake_is_named(tmp_path, piece, cause):
         load(tmp_path, piece)
 
     assert cause in str(raised.value)
+
+
+def test_a_role_source_gets_only_the_fixed_headers():
+    headers = {"Authorization": "key", "X-User": "$CURRENT_USER"}
+    routes = merged(parse(WORKSPACES.read_text()), {"upstream": {"headers": headers}})
+    for source in routes["role_sources"]:
+        del source["memberships"]["headers"]
+
+    settings = load_settings(Path("routes.json"), {}, json.dumps(routes).encode())
+
+    assert [each.table.headers for each in settings.roles.memberships] == [{"Authorization": "key"}] * 2
 
 
 def test_a_new_drain_time_needs_a_restart(tmp_path):

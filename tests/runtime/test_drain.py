@@ -25,7 +25,7 @@ async def test_readiness_fails_while_requests_are_still_served(serve, workers):
         gateway.signal(signal.SIGTERM)
         await until(is_leaving)
 
-        (await client.get("/_gateway/health")).expect(200)
+        assert (await client.get("/_gateway/health")).expect(200).headers["Connection"] == "close"
         assert (await client.get("/api/categories")).expect(200).json["docs"] == [OWN]
         assert await gateway.exit_code() == 0
         assert time.monotonic() - signalled >= 4

@@ -90,7 +90,8 @@ async def _refuse(context: RequestContext, error: Exception) -> web.Response:
         context.decision.status = refusal.status
         reset(http.transport)
         raise ConnectionResetError
-    headers = await context.own_headers(may_ask=not refusal.is_fault)
+    spares_upstream = refusal.is_fault or refusal.reason is Reason.RATE_LIMITED
+    headers = await context.own_headers(may_ask=not spares_upstream)
     response = refusal_response(refusal, context.settings.dialect, headers)
     if not http.content.is_eof():  # The client's next request would be read as the rest of this one.
         response.force_close()

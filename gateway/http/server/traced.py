@@ -76,7 +76,7 @@ def _span(name: str, kind: SpanKind, parent: Context | None = None) -> Iterator[
 
 
 def _describe(span: Span, decision: Decision) -> None:
-    method, reason = _known(decision.method), decision.refusal and decision.refusal.reason.code
+    method, reason = _known(decision.method), decision.refusal.reason.code if decision.refusal else None
     route = decision.route.removeprefix(f"{method} ")
     span.update_name(" ".join(filter(None, (method, route, decision.collection))))
     attributes: dict[str, str | int | None] = {

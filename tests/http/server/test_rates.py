@@ -10,7 +10,7 @@ from tests.dialects.pocketbase.site import EXAMPLE
 from tests.roles.support import merged, parse
 from tests.runtime.support import until
 from tests.support.notes import token
-from tests.upstreams.redis import running_redis
+from tests.upstreams.redis import running_redis, running_sentinel
 
 
 @pytest.fixture
@@ -36,15 +36,20 @@ def guest(gateway, address, credential=None):
 
 async def test_a_user_past_the_rate_gets_429_and_starves_nobody(start, notes_url):
     gateway = await start("{ user: 3/h }")
-    ann = gateway.client(token("ann"))
+    origin = {"Origin": "https://app.example"}
+    ann = gateway.client(token("ann"), origin)
     assert await statuses(ann, 3) == [200] * 3
 
     with gateway.recording() as sent:
-        refused = await gateway.client(token("ann", jti="another")).patch("/notes/1", {"title": "changed"})
+        refused = await gateway.client(token("ann", jti="another"), origin).patch(
+            "/notes/1", {"title": "changed"}
+        )
 
     assert "each user (3 in 3600 s)" in refused.expect(429, "rate_limited").text
     assert 3000 < int(refused.headers["Retry-After"]) <= 3600
     assert not sent
+    assert refused.headers["Access-Control-Allow-Origin"] == origin["Origin"]
+    assert "Retry-After" in refused.headers["Access-Control-Expose-Headers"]
     (await ann.get("/_gateway/me")).expect(429)
     (await ann.get("/_gateway/ready")).expect(200)
     assert (await gateway.client(token("bob")).get("/notes/1")).expect(200).json["title"] == "a"
@@ -128,6 +133,14 @@ async def test_replicas_share_one_count(redis, start_notes):
     assert sorted(reply.status for reply in replies) == [200] * 10 + [429] * 30
     (key,) = redis.call("KEYS", "gateway:rate:*")
     assert b"ann" not in key and 0 < redis.call("TTL", key) <= 3600
+
+
+async def test_the_counts_are_shared_through_sentinel(redis, start_notes, tmp_path):
+    with running_sentinel(tmp_path, redis) as port:
+        shared = {"redis": f"redis+sentinel://127.0.0.1:{port}/main"}
+        first, second = [await start_notes("rate_limits: { guest: 1/h }", shared) for _ in range(2)]
+
+        assert await statuses(first.client(), 1) + await statuses(second.client(), 1) == [200, 429]
 
 
 @pytest.mark.parametrize(("fault", "repair"), [("stop", "start"), ("freeze", "thaw")])
