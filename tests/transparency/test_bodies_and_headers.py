@@ -96,6 +96,8 @@ async def test_only_a_guests_answer_may_be_shared(gateway_with, notes):
     ):
         headers = (await gateway.client().get("/notes", headers=sent)).expect(200).headers
         assert (headers["Cache-Control"], headers.get("Surrogate-Control")) == ("private", None)
+    notes.headers = SHARED | {"Set-Cookie": "visitor=1"}
+    assert (await gateway.client().get("/notes")).headers["Cache-Control"] == "private"
 
 
 @pytest.mark.parametrize("filterable", [{}, {"org": ["eq"]}], ids=["scanned", "filtered upstream"])

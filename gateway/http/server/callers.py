@@ -54,7 +54,8 @@ class Callers:
         if shadow:
             return identity
         # A browser keeps sending a stale cookie, and its user cannot tell. They are a guest.
-        if identity.rejection and kind not in FORGIVING and not self.authenticator.is_by_cookie(headers):
+        is_guest = identity.rejection and routed and self.authenticator.is_by_cookie(headers)
+        if identity.rejection and kind not in FORGIVING and not is_guest:
             raise Refusal(Reason.CREDENTIAL_INVALID, identity.rejection)
         credential = identity.credential  # A nonce already shows that no other site has forged the request.
         by_cookie = credential is not None and credential.by_cookie and not credential.nonce

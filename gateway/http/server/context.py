@@ -112,6 +112,7 @@ class RequestContext:
     ) -> CIMultiDict[str]:
         """The upstream's headers for the client. `varies`: the answer is a guest's, and no member's."""
         rules = self.services.header_rules
+        private = private or (varies and "set-cookie" in received)  # The cookie is one guest's own.
         headers = rules.returned(received, pruned, private, public_prefix(self.http.headers))
         if varies and not private:
             rules.vary_by_caller(headers)

@@ -26,7 +26,8 @@ async def test_a_download_with_no_credential_is_judged_as_public(site, pocketbas
     (await site.guest.get(unpublished)).expect(404, "not_found")
     reply = await site.guest.get(published, download=1)
     assert reply.body == b"picture" and "attachment" in reply.headers["Content-Disposition"]
-    assert "private" in reply.headers["Cache-Control"]
+    assert reply.headers["Cache-Control"].startswith("max-age=")
+    assert "Authorization" in reply.headers["Vary"]
 
 
 async def test_a_file_needs_its_own_field(site, pocketbase):
