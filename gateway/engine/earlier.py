@@ -14,6 +14,7 @@ from gateway.errors import Reason, Refusal
 from gateway.messages import Channel
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import tenants_of
+from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.caller import Caller
 from gateway.policy.model.conditions import ALL_ROWS, And, exists, plain_tests
 from gateway.policy.model.rules import Action
@@ -78,8 +79,8 @@ class EarlierItems:
     async def add(self, enforcer: Enforcer, is_needed: bool) -> None:
         """`is_needed`: a later item may ask about this one's row."""
         plan, rows = enforcer.plan, self._rows
-        enforcer.loader.find = rows.find_stored
         self._plans.append(plan)
+        enforcer.loader.find = partial(self._find_for_reply, len(self._plans))
         if plan.kind in READS:
             return
         collection, key = plan.collection, self._key_of(plan)
@@ -95,6 +96,19 @@ class EarlierItems:
             known = {name: value for name, value in after.row.items() if name not in after.unknown}
             self._founder = as_founder(plan.permissions, collection, known)[0].caller
         self._new_rights = self._why_rights_change(plan, before, after)
+
+    async def _find_for_reply(self, later: int, look_up: LookUp) -> list[Record]:
+        """A reply is pruned after the last item, so a stored row may not be the one that the reply holds.
+
+        It vouches for none if an item from `later` on has made it anew, or may have forced a value on it:
+        only those replace what the caller could not read.
+        """
+        replaced = {
+            self._key_of(plan)
+            for plan in self._plans[later:]
+            if plan.collection is look_up.collection and (plan.kind is Kind.CREATE or plan.forced_paths)
+        }
+        return [each for each in await self._rows.find_stored(look_up) if str(each.key) not in replaced]
 
     def _key_of(self, plan: AuthorizedPlan) -> str:
         if plan.kind is not Kind.CREATE:
