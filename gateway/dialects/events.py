@@ -5,12 +5,13 @@ of its own to the upstream for it, under another id.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import Any, NamedTuple
 
 from gateway.messages import Channel, Pairs, Request, UpstreamRequest
 from gateway.policy.model.conditions import Condition
-from gateway.policy.model.values import Row
+from gateway.policy.model.values import Path, Row
 from gateway.policy.plan import Plan
 
 
@@ -37,11 +38,22 @@ class Topic(NamedTuple):
     is_greeting: bool = False  # An SDK names it to hear of each reconnect.
 
 
+class Wanted(NamedTuple):
+    """What the gateway asks of the upstream for a topic."""
+
+    where: Condition
+    related: Sequence[
+        Path
+    ]  # Relations whose rows each event is to carry, beside those that the client embeds.
+    tag: str  # Each event carries it.
+
+
 class Change(NamedTuple):
-    action: str
+    action: str  # create, update or delete
     key: str | None
     row: Row  # Whole, in the shape of a read by id. For a delete, its last state.
     fingerprint: bytes  # The same for each subscriber who is told of this change.
+    related: Mapping[tuple[str, str], Row]  # Whole, by collection and key. For a delete, as just before it.
 
 
 class Events(ABC):
@@ -69,11 +81,11 @@ class Events(ABC):
 
     @abstractmethod
     async def upstream_topic(
-        self, topic: Topic, plan: Plan, where: Condition, tag: str, passed: Pairs, channel: Channel
+        self, topic: Topic, plan: Plan, wanted: Wanted, passed: Pairs, channel: Channel
     ) -> str | None:
-        """The upstream's topic for those of a list's rows that pass `where`. Its events carry the tag.
+        """The upstream's topic for those of a list's rows that are wanted.
 
-        None if no filter would mean `where` for as long as the stream lasts.
+        None if no filter would mean `wanted.where` for as long as the stream lasts.
         """
 
     @abstractmethod
@@ -85,6 +97,10 @@ class Events(ABC):
     @abstractmethod
     def read_change(self, frame: Frame) -> Change:
         """A shape that is not known is a 502."""
+
+    @abstractmethod
+    def drop_unasked(self, row: Row, plan: Plan) -> None:
+        """Takes the related rows that the client did not ask for out of an event's row."""
 
     @abstractmethod
     def print_change(self, change: Change, shown: Row) -> bytes: ...

@@ -7,7 +7,7 @@ from typing import Any
 
 from multidict import CIMultiDict
 
-from gateway.dialects.events import Change, Endpoint, Events, Topic
+from gateway.dialects.events import Change, Endpoint, Events, Topic, Wanted
 from gateway.engine import pipeline
 from gateway.engine.routing import Routed
 from gateway.errors import Reason, Refusal, not_found
@@ -15,9 +15,11 @@ from gateway.messages import NO_BODY, Headers, Reply, Request
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.facts import LookUp, Record
 from gateway.policy.model.conditions import ALL_ROWS, Condition
+from gateway.policy.model.values import Path
 from gateway.policy.query.operation import Kind, Operation
 from gateway.policy.query.planner import AuthorizedPlan
-from gateway.policy.read.changes import crosses_relation, own_filter, settle_rules
+from gateway.policy.read.changes import Evidence, crosses_relation, own_filter, settle_rules
+from gateway.policy.read.related import RelatedRows, followed_relations
 from gateway.routes import SUBSCRIBE
 from gateway.settings import Settings
 
@@ -55,9 +57,10 @@ def topic_key(name: str) -> str:
     return _digest(name)
 
 
-def _tag(topic: Topic, applied: Condition) -> str:
-    """It also tells which of the caller's conditions the upstream has applied, as rights may have changed."""
-    return f"{topic_key(topic.name)}.{_digest(ascii(applied))}"
+def _tag(topic: Topic, own: Condition, rules: Condition | None = None) -> str:
+    """It also tells which conditions the upstream has applied, as rights may have changed since."""
+    applied = [own] if rules is None else [own, rules]
+    return ".".join([topic_key(topic.name), *(_digest(ascii(each)) for each in applied)])
 
 
 def _digest(text: str) -> str:
@@ -65,25 +68,35 @@ def _digest(text: str) -> str:
 
 
 async def upstream_topic(topic: Topic, call: pipeline.Call) -> tuple[str, bool]:
-    """For a planned topic: its name upstream, and whether that holds a filter, which depends on rights.
+    """For a planned topic: its name upstream, and whether that depends on the caller's rights.
 
     Every event is judged here, whatever the filter. Rules that cross a relation go upstream as well,
-    since only the upstream can test a row just before it is deleted.
+    since only the upstream can test a row just before it is deleted. Where they cannot, or differ in
+    their fields, each event is to carry the related rows.
     """
     enforcer, events = call.enforcer, events_of(call.settings)
-    plan = enforcer.plan
-    if plan.scope is None:
+    plan, scope = enforcer.plan, enforcer.plan.scope
+    if scope is None:
         return topic.name, False
-    own = own_filter(plan)
-    wanted = [plan.where, own] if own is not ALL_ROWS or crosses_relation(plan.scope) else []
-    for where in dict.fromkeys([*wanted, ALL_ROWS]):
-        if (
-            where is ALL_ROWS and own is not ALL_ROWS
-        ):  # Each event will be looked up, so that must be possible.
-            await enforcer.request(plan)
-        tag = _tag(topic, ALL_ROWS if where is ALL_ROWS else own)
-        if name := await events.upstream_topic(topic, plan, where, tag, enforcer.passed, call.channel):
-            return name, where is not ALL_ROWS
+    own, schema = own_filter(plan), plan.permissions.policy.collections
+    related = [
+        path for part in scope.parts for path in followed_relations(part.rows, plan.collection, schema)
+    ]
+
+    async def named(where: Condition, tag: str, embedded: list[Path]) -> str | None:
+        wanted = Wanted(where, embedded, tag)
+        return await events.upstream_topic(topic, plan, wanted, enforcer.passed, call.channel)
+
+    if own is not ALL_ROWS or crosses_relation(scope):
+        tag = _tag(topic, own, scope.rows)
+        if name := await named(plan.where, tag, related if len(scope.tests) > 1 else []):
+            return name, True
+    if own is not ALL_ROWS:
+        if name := await named(own, _tag(topic, own), related):
+            return name, True
+        await enforcer.request(plan)  # Each event will be looked up, so that must be possible.
+    if name := await named(ALL_ROWS, _tag(topic, ALL_ROWS), related):
+        return name, bool(related)
     raise Refusal(Reason.LIMIT_EXCEEDED, "A topic's options are too long for the upstream.", status=400)
 
 
@@ -93,7 +106,8 @@ class EventCall(pipeline.Call):
     topic: Topic
     change: Change
     tag: str | None  # None for a topic that went upstream as the client spelt it.
-    _is_filtered = True  # The upstream has applied the subscriber's own filter, as it is to be now.
+    _own: Condition  # The subscriber's own filter.
+    _is_filtered = True  # The upstream has applied it, as it is to be now.
 
     @abstractmethod
     def share_look_ups(self) -> None:
@@ -101,8 +115,8 @@ class EventCall(pipeline.Call):
 
     def plan(self, permissions: Permissions, body: Any) -> AuthorizedPlan:
         listed, key = super().plan(permissions, NO_BODY), self.change.key
-        own = own_filter(listed)
-        self._is_filtered = own is ALL_ROWS or self.tag in (None, _tag(self.topic, own))
+        self._own = own = own_filter(listed)
+        self._is_filtered = own is ALL_ROWS or self.tag is None or self.tag.startswith(_tag(self.topic, own))
         operation = replace(listed.operation, kind=Kind.GET, id=key, selects=False)
         return replace(listed, kind=Kind.GET, id=key, operation=operation)
 
@@ -113,7 +127,11 @@ class EventCall(pipeline.Call):
         self.share_look_ups()
         if plan.restricted and (scope := plan.scope):
             record, schema = Record(change.row, change.key), plan.permissions.policy.collections
-            await loader.resolve(lambda: settle_rules(record, scope, schema, loader.facts))
+            is_delete = change.action == "delete"
+            passed = is_delete and self.tag in (None, _tag(self.topic, self._own, scope.rows))
+            evidence = Evidence(RelatedRows(schema, change.related), is_delete, passed)
+            await loader.resolve(lambda: settle_rules(record, scope, schema, loader.facts, evidence))
+        events_of(self.settings).drop_unasked(change.row, plan)
         return Reply(200, CIMultiDict(), change.row)
 
     async def filter(self, reply: Reply) -> Reply:

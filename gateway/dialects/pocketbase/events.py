@@ -7,9 +7,10 @@ from urllib.parse import parse_qsl
 
 from gateway import jsonio
 from gateway.dialects.base import Setup
-from gateway.dialects.events import Change, Endpoint, Events, Frame, Topic
+from gateway.dialects.events import Change, Endpoint, Events, Frame, Topic, Wanted
 from gateway.dialects.pocketbase.bodies import any_case, as_object, from_form
 from gateway.dialects.pocketbase.conventions import EXPAND
+from gateway.dialects.pocketbase.expansion import keep_expanded, with_expanded
 from gateway.dialects.pocketbase.field_types import FieldTypes
 from gateway.dialects.pocketbase.finder import Finder, records_path
 from gateway.dialects.pocketbase.lasting import LastingFilters
@@ -17,7 +18,6 @@ from gateway.dialects.pocketbase.routes import Router
 from gateway.dialects.pocketbase.state import State
 from gateway.errors import malformed, over_limit, unexpected_reply
 from gateway.messages import Channel, Form, Pairs, Request, UpstreamRequest, encode_pairs
-from gateway.policy.model.conditions import Condition
 from gateway.policy.model.values import Row, dotted
 from gateway.policy.plan import Plan
 
@@ -102,17 +102,17 @@ class PocketBaseEvents(Events):
         return as_object(options, "A topic's `options`")
 
     async def upstream_topic(
-        self, topic: Topic, plan: Plan[State], where: Condition, tag: str, passed: Pairs, channel: Channel
+        self, topic: Topic, plan: Plan[State], wanted: Wanted, passed: Pairs, channel: Channel
     ) -> str | None:
         """`fields` stays here, so that the rules see whole records."""
         finder = Finder(channel, self._setup.limits)
-        query = await LastingFilters(self._setup, self._types, finder).parameter(plan, where)
+        query = await LastingFilters(self._setup, self._types, finder).parameter(plan, wanted.where)
         if query is None:
             return None
-        if expand := plan.operation.native.expand:
+        if expand := dict.fromkeys([*plan.operation.native.expand, *wanted.related]):
             query.append(("expand", ",".join(map(dotted, expand))))
         options = {"query": dict([*passed, *query]), "headers": dict(topic.headers)}
-        suffix = encode_pairs([("gateway", tag), ("options", jsonio.dumps(options).decode())])
+        suffix = encode_pairs([("gateway", wanted.tag), ("options", jsonio.dumps(options).decode())])
         name = f"{plan.collection.name}/{topic.id or '*'}?{suffix}"
         return name if len(name) <= MAX_TOPIC_LENGTH else None
 
@@ -130,7 +130,15 @@ class PocketBaseEvents(Events):
             raise unexpected_reply()
         stored = {name: value for name, value in record.items() if name != EXPAND}
         key = record["id"] if type(record.get("id")) is str else None
-        return Change(action, key, record, sha256(jsonio.dumps([action, stored])).digest())
+        related = {
+            (collection.name, str(each.get("id"))): each
+            for each in with_expanded([record])[1:]
+            if (collection := self._router.collection(str(each.get("collectionName"))))
+        }
+        return Change(action, key, record, sha256(jsonio.dumps([action, stored])).digest(), related)
+
+    def drop_unasked(self, row: Row, plan: Plan[State]) -> None:
+        keep_expanded(row, plan.operation.native.expand)
 
     def print_change(self, change: Change, shown: Row) -> bytes:
         return jsonio.dumps({"record": shown, "action": change.action})

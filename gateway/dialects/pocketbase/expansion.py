@@ -4,12 +4,12 @@ They sit beside the field that they belong to, so field rules do not reach them.
 if its field is still there after pruning. A back-relation has no field, so it gets a stand-in for that time.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from gateway.dialects.pocketbase.conventions import EXPAND, back_relation
 from gateway.errors import upstream_broken
-from gateway.policy.model.values import Row, objects_under
+from gateway.policy.model.values import Path, Row, objects_under
 from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 
@@ -79,6 +79,19 @@ def with_expanded(rows: list[Row]) -> list[Row]:
             for value in record[EXPAND].values():
                 records += value if type(value) is list else [value]
     return records
+
+
+def keep_expanded(record: Row, paths: Sequence[Path]) -> None:
+    """Leaves the record as PocketBase would send it with only these paths in `expand`."""
+    if not paths:
+        record.pop(EXPAND, None)
+    expand = record.get(EXPAND, {})
+    for name in list(expand):
+        beyond = [path[1:] for path in paths if path[0] == name]
+        for each in _listed(expand[name]):
+            keep_expanded(each, list(filter(None, beyond)))
+        if not beyond:
+            del expand[name]
 
 
 def _is_stranger(record: Row, target: str | None) -> bool:

@@ -1,6 +1,7 @@
 """Judges the row that an event carries. The stored row may have changed again since, or be gone."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.facts import WITH_TRASH, Facts, LookUp, Record
@@ -13,7 +14,6 @@ from gateway.policy.model.conditions import (
     all_of,
     is_rule,
     leaves,
-    plain_tests,
     rewrite,
 )
 from gateway.policy.model.evaluate import Verdict, compile_condition
@@ -21,6 +21,7 @@ from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import Row, id_of, members
 from gateway.policy.query.operation import LIVE
 from gateway.policy.query.planner import AuthorizedPlan
+from gateway.policy.read.related import RelatedRows, shows_tested_fields
 
 
 def own_filter(plan: AuthorizedPlan) -> Condition:
@@ -40,18 +41,35 @@ def crosses_relation(scope: ReadScope) -> bool:
     )
 
 
-def settle_rules(record: Record, scope: ReadScope, schema: Schema, facts: Facts) -> None:
-    """Answers what the pruner would ask about the stored row, from the rows that the record points at."""
+class Evidence(NamedTuple):
+    """What is known of the time of a change."""
+
+    related: RelatedRows
+    is_delete: bool
+    passed_rules: bool  # The upstream has tested the scope's rows, for a delete just before it.
+
+
+def settle_rules(record: Record, scope: ReadScope, schema: Schema, facts: Facts, evidence: Evidence) -> None:
+    """Answers what the pruner would ask about the stored row, from the rows that the record points at.
+
+    Their stored state cannot grant a delete: they may have changed once the row was gone.
+    """
     collection, (row, key, _) = scope.collection, record
     assert key is not None
+    possible = [part for test, part in scope.tests if test(row) is not False]
     for test, part in scope.tests:
-        # A field that the upstream hides is missing, and must not pass for null.
-        names = {each.path[0] for each in plain_tests(part.rows) if each.path[:1] not in collection.joins}
-        if test(row) is None and names <= row.keys():
+        if test(row) is not None or not shows_tested_fields(row, part.rows, collection):
+            continue
+        verdict = evidence.related.test(part.rows, collection, row, LIVE)
+        if verdict is None and evidence.is_delete:
+            # The upstream does not say which part the row has passed, so each must grant these fields.
+            is_granted = all(part.fields & other.fields == part.fields for other in possible)
+            verdict = None if evidence.passed_rules and is_granted else False
+        if verdict is None:
             verdict = _passes(row, part.rows, collection, schema, facts)
-            if verdict is not None:
-                question = LookUp(collection, LIVE, part.rows, keys=(key,), whole_rows=False)
-                facts.answer(question, [record] if verdict else [])
+        if verdict is not None:
+            question = LookUp(collection, LIVE, part.rows, keys=(key,), whole_rows=False)
+            facts.answer(question, [record] if verdict else [])
 
 
 def _passes(row: Row, condition: Condition, collection: Collection, schema: Schema, facts: Facts) -> Verdict:

@@ -244,13 +244,20 @@ async def test_a_local_rule_costs_no_request_and_another_one_for_all(start, pock
 
 
 async def test_a_change_that_looks_like_the_last_one_is_looked_up_anew(start, pocketbase, listen):
-    site = await start(as_superuser(example(), pocketbase))  # So that PocketBase filters nothing.
+    routes = as_superuser(example(), pocketbase)  # So that PocketBase filters nothing.
+    rule = {"post": {"$some": {"comments_via_post": {"$some": {"text": "hush"}}}}}  # No event carries these.
+    routes["roles"]["viewer"]["permissions"]["comments"]["read"] = [
+        {"filter": rule},
+        {"filter": {"text": END}},
+    ]
+    site = await start(routes)
+    deciding = next(row["id"] for row in pocketbase.rows("comments") if row["post"] == BOBS)
     comment = pocketbase.create("comments", post=BOBS, approved=True)["id"]
     early = await listen(site.vera, "comments/*")
     pocketbase.update("comments", comment)
     assert (await early.next()).summary == ("update", comment)
 
-    pocketbase.update("posts", BOBS, tenant=BOLT)
+    pocketbase.update("comments", deciding, text="other")
     late = await listen(site.vera, "comments/*")
     pocketbase.update("comments", comment)
 
