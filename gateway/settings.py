@@ -1,6 +1,6 @@
 """A routes file, validated and compiled. `gateway.config.load_settings` makes one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from typing import NamedTuple, TypeAlias
@@ -12,7 +12,7 @@ from gateway.errors import Reason, Refusal
 from gateway.identity.hosts import HostTenants
 from gateway.identity.provider import Provider
 from gateway.limits import Limits
-from gateway.messages import Request
+from gateway.messages import Pairs, Request
 from gateway.policy.model.conditions import Variable
 from gateway.policy.model.rules import Policy
 from gateway.policy.query.operation import Operation
@@ -79,6 +79,10 @@ class TenantSelection:
     header: str | None = None
     cookie: str | None = None
     host: HostTenants | None = None
+
+    def headers_among(self, headers: Iterable[tuple[str, str]]) -> Pairs:
+        """Of the headers that a batch's item or a topic brings, those that select a tenant."""
+        return [pair for pair in headers if self.header and pair[0].lower() == self.header.lower()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -227,8 +227,7 @@ class _OfflineItem(_OfflineCall):
 
     def __init__(self, settings: Settings, item: RoutedItem, of_batch: Outcome) -> None:
         request, attempt = item.routed.request, of_batch.attempt
-        selector = settings.tenant_selection.header or ""
-        headers = [*attempt.headers, *((selector, value) for value in request.headers.getall(selector, ()))]
+        headers = [*attempt.headers, *settings.tenant_selection.headers_among(request.headers.items())]
         super().__init__(settings, item.routed, Outcome(replace(attempt, headers=headers), of_batch.upstream))
         self._headers = CIMultiDict(headers)
         self.upsert = (item.routed, item.if_missing) if item.if_missing else None

@@ -52,8 +52,7 @@ async def rehearse_topic(settings: Settings, outcome: "Outcome", run: "Run") -> 
     name = topic.name
     try:
         if not (topic.is_sign_in or topic.is_greeting):
-            selector = (settings.tenant_selection.header or "").lower()
-            selected = [pair for pair in topic.headers if pair[0].lower() == selector]
+            selected = settings.tenant_selection.headers_among(topic.headers)
             outcome.attempt = replace(outcome.attempt, headers=[*outcome.attempt.headers, *selected])
             name, _ = await upstream_topic(topic, await run(settings, outcome))
     finally:

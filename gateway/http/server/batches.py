@@ -34,8 +34,7 @@ class ItemCall(HttpCall):
 
     async def identify(self) -> Permissions:
         context, headers = self.context, CIMultiDict(self.context.http.headers)
-        if selector := self.settings.tenant_selection.header:
-            headers.extend((selector, value) for value in self.routed.request.headers.getall(selector, ()))
+        headers.extend(self.settings.tenant_selection.headers_among(self.routed.request.headers.items()))
         identity = await self._batch.identify(self.shadow)
         permissions = context.services.callers.permissions(identity.caller, headers, None, self.shadow)
         context.decision.permissions = permissions

@@ -2,7 +2,6 @@
 
 import asyncio
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,10 +13,11 @@ from gateway.dialects.events import Frame, Topic
 from gateway.dialects.pages import LookUpFailed
 from gateway.engine.events import events_of, topic_key
 from gateway.engine.shared_look_ups import SharedLookUps
-from gateway.errors import Reason, Refusal, over_limit
+from gateway.errors import Reason, Refusal
 from gateway.http.server.context import RequestContext
 from gateway.http.server.responses import reset
 from gateway.http.server.services import Services
+from gateway.http.server.streams.backlog import Backlog, Total
 from gateway.http.server.streams.feed import Feed, declined, open_feed, printed
 from gateway.http.server.streams.subscriber import Judge, Subscriber, Wish
 from gateway.identity.authenticator import Identity
@@ -35,7 +35,7 @@ class Common:
 
     services: Callable[[], Services]  # Those in force.
     look_ups: SharedLookUps = field(default_factory=SharedLookUps)
-    backlog: int = 0  # Bytes, in all of them.
+    backlogs: Total = field(default_factory=Total)
 
 
 class Subscription(NamedTuple):
@@ -60,8 +60,7 @@ class Stream:
         self._planned_for: tuple[Services, Caller] | None = None
         self.follows_rights = False  # What is subscribed to upstream must change when the rights do.
         self._changing = asyncio.Lock()
-        self._backlog: deque[Frame] = deque()
-        self._backlog_size = 0
+        self._backlog = Backlog(common.backlogs)
         self._woken = asyncio.Event()
         self._is_open = self._is_fed = True
 
@@ -85,7 +84,7 @@ class Stream:
             return response
         finally:
             self._is_open = False
-            self._common.backlog -= self._backlog_size
+            self._backlog.clear()
             for reader in self._readers:
                 reader.cancel()
             for feed in self._feeds.values():
@@ -114,10 +113,8 @@ class Stream:
                 if self._is_open and self._is_fed:
                     await self._woken.wait()
                 continue
-            frame = self._backlog.popleft()
-            self._count(-_size_of(frame))
             try:
-                heard = await self._heard(frame)
+                heard = await self._heard(self._backlog.take())
             except Refusal as refusal:
                 return self.end(refusal)
             if heard and self._is_open:
@@ -136,6 +133,8 @@ class Stream:
         if topic is None or topic.is_sign_in:
             return topic and Frame(topic.name, events.print_sign_in(frame, self.id))
         caller = (await self._identify(subscription.subscriber, services)).caller
+        if self._planned_for != (services, caller):
+            self.follows_rights = True  # New rules may cross a relation where the old ones did not.
         try:
             data = await Judge(services, subscription.subscriber, topic).filter(frame, self._common.look_ups)
         except Refusal as refusal:
@@ -172,10 +171,9 @@ class Stream:
     async def _read(self, feed: Feed) -> None:
         try:
             async for frame in feed.frames:
-                self._backlog.append(frame)
-                self._count(_size_of(frame))
+                self._backlog.add(frame)
                 self._woken.set()
-                while full := self._over_limit():
+                while full := self._backlog.over_limit(self._common.services().settings.limits):
                     if self._is_stalled:
                         return self.end(full)
                     await asyncio.sleep(_BACKLOG_POLL)  # The gateway is behind, and not the client.
@@ -184,20 +182,6 @@ class Stream:
         finally:
             self._is_fed = False
             self._woken.set()
-
-    def _count(self, size: int) -> None:
-        self._backlog_size += size
-        self._common.backlog += size
-
-    def _over_limit(self) -> Refusal | None:
-        limits = self._common.services().settings.limits
-        if len(self._backlog) < 2:
-            return None
-        if self._backlog_size > limits.stream_buffer:
-            return over_limit("What the client has not read", "stream_buffer", limits.stream_buffer)
-        if self._common.backlog > limits.buffered:
-            return over_limit("What all streams have not read", "buffered", limits.buffered)
-        return None
 
     # Requests about the stream
 
@@ -218,7 +202,7 @@ class Stream:
             except BaseException:
                 self._subscription = before
                 raise
-            self._owner, self.follows_rights = owner, any(wish.is_filtered for wish in wishes)
+            self._owner, self.follows_rights = owner, any(wish.follows_rights for wish in wishes)
 
     async def refresh(self) -> None:
         """Brings the upstream's topics in line with the rights of now. A topic that is refused rests."""
@@ -237,7 +221,9 @@ class Stream:
                     if _is_passing_fault(refusal):
                         raise
             await self._send(wishes, subscription.subscriber, identity, services)
-            self.follows_rights = len(wishes) < len(subscription.topics) or any(w.is_filtered for w in wishes)
+            self.follows_rights = len(wishes) < len(subscription.topics) or any(
+                w.follows_rights for w in wishes
+            )
 
     async def call_back(self, method: str, params: Pairs) -> Reply:
         services = self._common.services()
@@ -315,7 +301,3 @@ def _is_passing_fault(refusal: Refusal) -> bool:
     """A look-up that the upstream rejects, as for a field that it hides, would fail after a reconnect too."""
     is_rejected = isinstance(refusal, LookUpFailed) and refusal.upstream_status == 400
     return refusal.is_fault and not is_rejected
-
-
-def _size_of(frame: Frame) -> int:
-    return len(frame.name) + len(frame.data)

@@ -41,7 +41,7 @@ class Wish(NamedTuple):
 
     name: str
     own_credential: bool = False
-    is_filtered: bool = False
+    follows_rights: bool = False
 
 
 class _Channel(NamedTuple):
@@ -74,8 +74,7 @@ class _TopicCall(pipeline.Call):
         services, subscriber = self.judge.services, self.judge.subscriber
         identity, headers = await subscriber.identify(services, self.shadow), subscriber.headers.copy()
         # Of a topic's own headers, only the tenant's counts here. Beside the request's, it must agree.
-        selector = (self.settings.tenant_selection.header or "").lower()
-        headers.extend([pair for pair in self.topic.headers if pair[0].lower() == selector])
+        headers.extend(self.settings.tenant_selection.headers_among(self.topic.headers))
         self.decision.permissions = services.callers.permissions(identity.caller, headers, None, self.shadow)
         credentials = subscriber.credentials(services, identity, self.own_credential)
         self.channel = _Channel(services, credentials, self.decision)
@@ -88,8 +87,8 @@ class _TopicCall(pipeline.Call):
         rules, sent = self.judge.services.header_rules, self.judge.subscriber.headers
         headers = rules.of_item(CIMultiDict(self.topic.headers), sent)
         topic = self.topic._replace(headers=tuple(headers.items()))
-        name, is_filtered = await events.upstream_topic(topic, self)
-        self.wish = Wish(name, self.own_credential, is_filtered)
+        name, follows_rights = await events.upstream_topic(topic, self)
+        self.wish = Wish(name, self.own_credential, follows_rights)
         return None
 
     def record(self) -> None:
