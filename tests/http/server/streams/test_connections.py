@@ -144,3 +144,13 @@ async def test_a_shutdown_ends_the_streams(pocketbase, listen, tmp_path):
 
         assert await stream.next() is None
         assert await gateway.exit_code() == 0
+
+
+async def test_a_route_can_show_the_page_that_ends_a_sign_in(start):
+    site = await start(example() | {"routes": [{"match": "GET /_/{rest*}", "allow": "public"}]})
+
+    redirect = (await site.guest.get("/api/oauth2-redirect", state="0" * 40, code="c")).expect(307)
+
+    assert "/_/#" in redirect.headers["Location"]
+    assert "<html" in (await site.guest.get("/_/")).expect(200).text
+    (await site.guest.get("/api/settings")).expect(403, "unsupported")

@@ -1,11 +1,15 @@
 """A rule across a relation is judged on the related rows as they were, and not as they are by now."""
 
+import asyncio
+
 import pytest
 
+from gateway.http.server.streams import registry
 from tests.dialects.pocketbase.batches import allow_batches, delete, records, update
 from tests.dialects.pocketbase.site import example
+from tests.runtime.support import until
 from tests.support.streams import topic
-from tests.upstreams.pocketbase.blog import ACME, ALICE, BOBS, BOLT, DRAFT, FOREIGN, LIVE
+from tests.upstreams.pocketbase.blog import ACME, ALICE, BOBS, BOLT, DRAFT, FOREIGN, LIVE, VERA
 
 from .support import as_superuser, heard, summaries
 
@@ -90,3 +94,19 @@ async def test_what_pocketbase_hides_from_one_subscriber_costs_no_other_an_event
     made = [pocketbase.create("comments", post=LIVE)["id"] for _ in range(5)]
 
     assert {(await alice.next()).record["id"] for _ in made} == set(made)
+
+
+async def test_a_new_rule_across_a_relation_comes_to_cover_deletes(start, pocketbase, listen, monkeypatch):
+    monkeypatch.setattr(registry, "REFRESH_SECONDS", 0)
+    routes = example(read={"filter": {"author.name": "Alice"}})
+    routes["auth"][0]["upstream"]["ttl"] = "0s"
+    stream = await listen((await start(routes)).vera, "posts/*")
+    pocketbase.update("users", VERA, role="editor")
+    waiting = asyncio.create_task(stream.until(lambda event: event.data["action"] == "delete"))
+
+    def delete_one():
+        key = pocketbase.create("posts", tenant=ACME, author=ALICE, status="draft")["id"]
+        pocketbase.call("DELETE", f"collections/posts/records/{key}")
+
+    await until(lambda: waiting.done() or delete_one())
+    assert {event.data["action"] for event in waiting.result()} <= {"create"}
