@@ -14,7 +14,8 @@ def followed_relations(condition: Condition, collection: Collection, schema: Sch
     """The paths to the rows that a rule reads. A back-reference is left out, as it may be of any size."""
     for leaf in leaves(condition):
         path, inner = leaf.path, leaf.condition if isinstance(leaf, Some) and leaf.target else None
-        owner, followed = collection, ()
+        owner = collection
+        followed: Path = ()
         while (hop := owner.hop(path)) and hop.relation in owner.relations and (hop.rest or inner):
             owner, path, followed = schema[hop.targets[0]], hop.rest, (*followed, *hop.relation)
             yield followed
