@@ -36,6 +36,25 @@ def test_check_names_a_mistake_with_its_line(tmp_path, old, new, cause):
     assert any(f":{line}: " in text and cause in text for text in result.output.splitlines()), result.output
 
 
+@pytest.mark.parametrize(
+    ("routes", "warning"),
+    [
+        (ROUTES.replace("collection: members", "collection: member"), "did you mean 'members'?"),
+        (
+            ROUTES + "  a: { permissions: { members: { read: { filter: { b: NOW(-1h) } } } } }\n",
+            "a $ in front",
+        ),
+        (
+            ROUTES + "  a: { permissions: { members: { read: { filter: { b: FIELD.c } } } } }\n",
+            "a $ in front",
+        ),
+    ],
+    ids=["table", "time", "field"],
+)
+def test_check_warns_of_a_slip_that_is_valid_as_it_stands(tmp_path, routes, warning):
+    assert warning in run("check", "-c", write(tmp_path / "routes.yaml", routes), env={"CMS_KEY": "k"}).output
+
+
 def test_check_warns_of_a_create_that_could_seat_nobody(tmp_path, file):
     assert "warning" not in run("check", "-c", file, env={"CMS_KEY": "k"}).output
     write(file, ROUTES + "  lead: { permissions: { members: { read: true, create: true } } }\n")

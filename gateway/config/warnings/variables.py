@@ -23,6 +23,7 @@ _FOREIGN = [
         (r"x-hasura-(default-)?role|auth\.role\(\)|(?-i:CURRENT_ROLE)", "$CURRENT_ROLE"),
         (r"x-hasura-(org|organization|tenant)-id|(?-i:CURRENT_TENANT)", "$CURRENT_TENANT"),
         (r"(now|getdate|today|(date|datetime|timezone|time)\.(utc)?now|new date)\(\).*", "$NOW"),
+        (r"(?-i:NOW|TODAY)\([+-]\w+\)|(?-i:FIELD)\.[\w.]+", "it with a $ in front"),
         (r"@now|current_(timestamp|date)(\(\))?|request\.time", "$NOW"),
         (r"@(yesterday|tomorrow|(today|month|year)(start|end))", "$TODAY, $TODAY(-1d) or a date"),
         (rf"{_HOLDER}\.(?P<claim>[\w.]+)|(?-i:CLAIM)\.[\w.]+", "$CLAIM.{claim}"),
