@@ -8,6 +8,7 @@ from gateway.policy.facts import Facts
 from gateway.policy.model.conditions import NO_ROWS, Condition, any_of, leaves, plain_tests
 from gateway.policy.model.evaluate import compile_condition
 from gateway.policy.model.fields import FieldSet, union_of
+from gateway.policy.model.pooling import pooled
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.simplify import simplified
 from gateway.policy.model.values import Path, Row
@@ -64,7 +65,8 @@ def read_scope(collection: Collection, parts: Iterable[Part]) -> ReadScope:
     rows_by_fields: dict[FieldSet, list[Condition]] = {}
     for rows, fields in parts:
         rows_by_fields.setdefault(fields, []).append(rows)
-    return _shared(collection, tuple(Part(any_of(rows), fields) for fields, rows in rows_by_fields.items()))
+    merged = (Part(pooled(any_of(rows)), fields) for fields, rows in rows_by_fields.items())
+    return _shared(collection, tuple(merged))
 
 
 _shared = lru_cache(maxsize=4096)(ReadScope)

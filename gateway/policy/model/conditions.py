@@ -255,6 +255,10 @@ def leaves(condition: Condition) -> Iterator[Leaf]:
             yield from leaves(part)
 
 
+def conjuncts(condition: Condition) -> tuple[Condition, ...]:
+    return condition.parts if isinstance(condition, And) else (condition,)
+
+
 def is_rule(condition: Condition) -> bool:
     """Whether it is made of a rule's plain tests alone."""
     if isinstance(condition, And | Or):

@@ -9,6 +9,8 @@ from tests.tools.support import run
 from tests.upstreams.pocketbase.server import PASSWORD, running_pocketbase
 from tests.upstreams.pocketbase.teams import Records, add_user, backdate, define_workspaces
 
+from . import batches
+
 ROUTES = ROOT / "config" / "workspaces.yaml"
 LATER = "2999-01-01 00:00:00.000Z"
 NUMBERS = count()
@@ -171,3 +173,23 @@ async def test_a_list_costs_no_more_for_more_rows_and_asks_for_no_seats(team, ga
         costs.append(len(requests))
         assert not [each for each in requests if "/members/" in each.target or "/spaces/" in each.target]
     assert costs[0] == costs[1]
+
+
+async def test_a_member_of_a_thousand_workspaces_lists_colleagues_and_tasks(gateway, cms, team):
+    owner, lead, member, guest = team
+    task, stranger = await made(lead.tasks, project=lead.project, due=LATER), User(gateway, cms)
+    batches.allow_batches(cms)
+    busy = User(gateway, cms)
+    seat = {"user": busy.id, "role": "member", "state": "active"}
+    for start in range(0, 1000, 25):
+        spaces = [f"many{n:011}" for n in range(start, start + 25)]
+        items = [batches.create(batches.records("spaces"), id=space) for space in spaces]
+        items += [batches.create(batches.records("members"), space=space, **seat) for space in spaces]
+        cms.call("POST", "batch", {"requests": items})
+    cms.create("members", space=owner.space, **seat)
+
+    assert await busy.tasks.ids() == {task}
+    assert (await busy.users.get(stranger.id)).status == 404
+    before = len(gateway.upstream_requests)
+    assert await busy.users.ids() == {each.id for each in (busy, owner, lead, member, guest)}
+    assert len(gateway.upstream_requests) - before <= 100  # A filter holds some 60 ids.

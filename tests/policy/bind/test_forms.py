@@ -1,5 +1,7 @@
 """`$some`, `$none`, `$can` and `$FIELD`, bound to a caller and tested on rows."""
 
+from itertools import product
+
 import pytest
 
 from gateway.errors import Refusal
@@ -88,6 +90,18 @@ def test_roles_from_elsewhere_that_close_a_cycle_keep_their_other_rules(first):
     permissions = holding(up, down)
     for name in (first, "posts", "comments"):
         assert describe_condition(permissions.rows(POLICY.collections[name], Action.READ)) == "a is 1"
+
+
+@pytest.mark.parametrize("operator", ["$some", "$none"])
+def test_many_forms_on_one_list_are_pooled_and_match_the_same_rows(operator):
+    filters = [{"seats": {operator: {"team": n, "role": "editor"}}, "open": n % 2} for n in range(20)]
+    permissions = holding(role(notes={"read": [{"filter": each} for each in filters]}))
+    notes = POLICY.collections["notes"]
+    apart, together = permissions.rows(notes, Action.READ), permissions.scope(notes).rows
+    assert len(together.parts) == (2 if operator == "$some" else 20)
+    for teams, name, open in product(([], [2], [3], [2, 40], range(20)), ("editor", "viewer"), range(3)):
+        row = {"open": open, "seats": [{"team": team, "role": name} for team in teams]}
+        assert compile_condition(together, notes, True)(row) is compile_condition(apart, notes, True)(row)
 
 
 def test_a_chain_of_can_cannot_grow_without_bound():
