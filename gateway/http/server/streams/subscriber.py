@@ -13,6 +13,7 @@ from gateway.dialects.events import Frame, Topic
 from gateway.engine import events, pipeline
 from gateway.engine.shared_look_ups import SharedLookUps
 from gateway.errors import Refusal
+from gateway.http.server import caller_headers
 from gateway.http.server.calls import note_outcome
 from gateway.http.server.services import Services
 from gateway.identity.authenticator import Identity
@@ -33,7 +34,11 @@ class Subscriber:
         return await services.callers.identify(self.headers, None, shadow)
 
     def credentials(self, services: Services, identity: Identity, own: bool) -> CIMultiDict[str]:
-        return services.header_rules.credentials(self.headers, self.request_id, identity.credential, own)
+        headers = services.header_rules.credentials(self.headers, self.request_id, identity.credential, own)
+        if (variables := services.settings.upstream.caller_headers) and not own:
+            permissions = services.callers.permissions(identity.caller, self.headers, None)
+            headers.update(caller_headers.filled(variables, permissions))
+        return headers
 
 
 class Wish(NamedTuple):
