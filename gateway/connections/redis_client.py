@@ -66,7 +66,11 @@ def connect(url: str, timeout: float) -> Redis:
     flags = [options.pop(name, "").lower() for name in ("ssl", "tls")]
     is_tls = bool(secure) or any(flag not in ("", "false", "0") for flag in flags)
     _check_options(options, is_tls, bool(sentinel))
-    common = {"socket_timeout": timeout, "socket_connect_timeout": timeout, "retry": Retry(NoBackoff(), 0)}
+    common: dict[str, Any] = {
+        "socket_timeout": timeout,
+        "socket_connect_timeout": timeout,
+        "retry": Retry(NoBackoff(), 0),
+    }
     if url.lower().startswith("unix"):
         if is_tls:
             raise ValueError("unix:// cannot have TLS")

@@ -50,8 +50,8 @@ class Upstream(Pool):
             headers.update(request.headers)
         body = _encode(request.body, request.headers.get("Content-Type", "application/json"), headers)
         response = await self.open(request.method, request.target, headers, body)
-        own = self.credentials
-        if response.status == 401 and own and (refusal := own.refusal_for_401(headers, request.look_up)):
+        held = self.credentials
+        if response.status == 401 and held and (refusal := held.refusal_for_401(headers, request.look_up)):
             response.close()
             raise refusal
         reply = await self.read(response, quota)
