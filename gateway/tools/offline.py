@@ -144,6 +144,9 @@ class OfflineRoutes(Routes):
     def parse(self, operation: Operation, request: Request, body: Any) -> Operation:
         return self._real.parse(operation, request, body)
 
+    def unread_in_delete(self, body: Any) -> set[str]:
+        return self._real.unread_in_delete(body)
+
     async def resolve(self, plan: AnyPlan, channel: Channel) -> AnyPlan:
         return await self._real.resolve(plan, channel)
 
