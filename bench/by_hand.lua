@@ -121,6 +121,21 @@ sites.strapi = {
   prune = prune_article,
 }
 
+local function prune_wordpress_links(row)
+  row._links["version-history"], row._links["predecessor-version"] = nil, nil
+end
+
+sites.wordpress = {
+  tenant = "department",
+  scope = function(args, tenant) args.department = tenant end,
+  rows = function(reply) return reply.id and { reply } or reply end,
+  prune = function(post)
+    hide(post.meta, "budget")
+    hide(post.meta and post.meta.contact, "phone")
+    if post._links then prune_wordpress_links(post) end
+  end,
+}
+
 sites.drf = {
   tenant = "org",
   scope = function(args, tenant) args.org, args.state = tenant, "published" end,

@@ -18,8 +18,9 @@ from tests.upstreams.process import Server
 
 LUA, FLOOR = "nginx + Lua", "no policy"
 CONNECTIONS = 16
-_LINKS = {"next", "previous"}  # Each proxy has its own address and query in them.
+_LINKS = {"next", "previous", "href"}  # Each proxy has its own address and query in them.
 _NEW_AT_EACH_WRITE = {"id", "documentId", "createdAt", "updatedAt", "publishedAt", "created", "updated"}
+_NEW_AT_EACH_WRITE |= {"modified", "modified_gmt", "href", "count"}
 _ENVELOPES = ("docs", "items", "data", "results")
 
 Variant = tuple[int, int]  # The tenant's number, and the page's or row's.
@@ -134,6 +135,8 @@ async def running(
 
 def _rows(body: bytes) -> int:
     reply = orjson.loads(body)
+    if isinstance(reply, list):
+        return len(reply)
     return next((len(reply[key]) for key in _ENVELOPES if isinstance(reply.get(key), list)), 1)
 
 

@@ -3,6 +3,6 @@
 A new case on a site is one more `Case` in its module.
 """
 
-from bench.sites import drf, payload, pocketbase, rich_text, strapi
+from bench.sites import drf, payload, pocketbase, rich_text, strapi, wordpress
 
-SITES = [payload.SITE, rich_text.SITE, pocketbase.SITE, strapi.SITE, drf.SITE]
+SITES = [payload.SITE, rich_text.SITE, pocketbase.SITE, strapi.SITE, wordpress.SITE, drf.SITE]

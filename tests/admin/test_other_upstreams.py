@@ -14,6 +14,8 @@ from tests.dialects.rest import site as rest_site
 from tests.dialects.rest.conftest import django, django_server, json_server, json_server_url
 from tests.dialects.strapi.conftest import seeded, strapi
 from tests.dialects.strapi.site import routes_with
+from tests.dialects.wordpress import site as wordpress_site
+from tests.dialects.wordpress.conftest import seeded_wordpress, wordpress
 from tests.roles.support import stored_in
 from tests.support.client import Client
 from tests.support.gateways import write_routes
@@ -23,11 +25,11 @@ from tests.upstreams.strapi.cms import PASSWORD as STRAPI_PASSWORD
 
 
 @asynccontextmanager
-async def signed_in(routes, directory, env, credentials):
+async def signed_in(routes, directory, env, credentials, wrong=None):
     routes = routes | ADMIN | stored_in("sqlite:///roles.db") | {"decision_log": False}
     async with running(load_settings(write_routes(routes, directory), env)) as server:
         anonymous = Client(server.admin_url)
-        wrong = {key: value + "x" for key, value in credentials.items()}
+        wrong = wrong or {key: value + "x" for key, value in credentials.items()}
         (await anonymous.post("/api/editor/sign-in", wrong)).expect(401)
         reply = (await anonymous.post("/api/editor/sign-in", credentials)).expect(200)
         yield anonymous.with_headers(reply.json["headers"])
@@ -88,6 +90,16 @@ async def test_json_server_has_no_login_but_takes_a_token(json_server, tmp_path)
         assert (await admin.get("/api/editor/sign-in")).json == {"collections": []}
         told = await tour(admin, "posts", "notes")
     assert "Post 1" in told and '"Post 2"' not in told and "hush-pw" not in told
+
+
+async def test_wordpress_takes_an_application_password_as_a_token(wordpress, tmp_path):
+    routes = wordpress_site.routes(roles={"editor": {"admin": "tenant"}})
+    credentials = {"token": wordpress.basic("sam")["Authorization"]}
+    async with signed_in(
+        routes, tmp_path, {"CMS_URL": wordpress.url}, credentials, {"token": "Basic c2FtOng="}
+    ) as admin:
+        told = await tour(admin, "posts", "meta.budget")
+    assert "sales" in told and "legal" not in told
 
 
 @pytest.mark.slow

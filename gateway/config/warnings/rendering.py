@@ -1,7 +1,9 @@
 """A role that may write what the upstream renders, and so have it show rows that the role may not read."""
 
+from collections.abc import Iterator
+
 from gateway.config.models import RoutesFile
-from gateway.config.problems import Report, Warnings
+from gateway.config.problems import Location, Report, Warnings
 from gateway.policy.model.conditions import ALL_ROWS
 from gateway.policy.model.fields import ALL_FIELDS
 from gateway.policy.model.rules import Action, Role, Rule
@@ -10,11 +12,20 @@ from gateway.settings import Settings
 
 
 def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
+    for role, collection, at in writers(settings):
+        field = collection.conventions.renders_rows
+        cause = f"{role!r} may write the {field} of {collection.name} and read it as rendered"
+        advice = f"exclude `{field}` from its writes, or turn such blocks off in the CMS"
+        yield at, f"{cause}, where a block can show published rows that its rules hide; {advice}"
+
+
+def writers(settings: Settings) -> Iterator[tuple[str, Collection, Location]]:
+    """Each such role, with the collection and the key that lets it write."""
     schema = settings.policy.collections.values()
     # A taxonomy has no such field. It shows by being the tenant, or a relation of its own name.
     terms = {each.name for each in schema if each.is_tenant_itself}
     terms |= {path[0] for each in schema for path, targets in each.relations.items() if path == targets}
-    rendered = [each for each in schema if each.conventions.renders_rows and each.name not in terms]
+    rendered = [each for each in schema if _has_rendered_field(each) and each.name not in terms]
     for role in settings.policy.roles.values():
         if role.is_full_admin or all(
             _reads_everything(role, each) for each in rendered if _reads(role, each)
@@ -30,12 +41,14 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
             elif not _touches(_rules(role, collection), field):
                 continue
             if at:
-                yield (
-                    ("roles", role.name, *at),
-                    f"{role.name!r} may write the {field} of {collection.name} and read it as rendered, "
-                    "where a block can show published rows that its rules hide; "
-                    f"exclude `{field}` from its writes, or turn such blocks off in the CMS",
-                )
+                yield role.name, collection, ("roles", role.name, *at)
+
+
+def _has_rendered_field(collection: Collection) -> bool:
+    field = collection.conventions.renders_rows
+    if field is None or (field,) in collection.unreadable:
+        return False
+    return not collection.fields or (field,) in collection.fields
 
 
 def _rules(role: Role, collection: Collection) -> list[Rule]:

@@ -56,6 +56,8 @@ def read_body(params: Params, resource: Resource, collection: Collection) -> Row
     body = typed(body, resource, is_final=False)
     if body.get("author") == 0 and resource.kind != "comment":
         del body["author"]
+    if body.get("date") and body.get("date_gmt"):
+        del body["date_gmt"]
     return body
 
 

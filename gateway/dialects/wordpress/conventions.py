@@ -109,9 +109,9 @@ def conventions_for(traits: Traits) -> Conventions:
         published_value="publish",
         draft_value="draft",
         drafts_in_place=kind in _PUBLISHED,
-        password_fields=("password",) if is_user else (),
+        password_fields=("password",) if traits.auth else (),
         account_fields=("email", "username") if is_user else (),
-        privileged_fields=("roles",) if is_user else (),
+        privileged_fields=("roles",) + ("password",) * (not traits.auth) if is_user else (),
         file_fields=files,
         derived_fields=files,
     )

@@ -56,7 +56,7 @@ class ListRoute(FilterRoute):
         params, unsaid = say(resource, list(conjuncts(filter)), {"_fields": ["id"]})
         if _UNUSED_STATUS in unsaid:
             return [params | {"status": "auto-draft"}]
-        return [params | by_status(resource, self.collection, ALL_ROWS, resource.statuses)[0], params]
+        return [by_status(resource, self.collection, ALL_ROWS, resource.statuses)[0] | params, params]
 
     async def matches(self, filter: Condition) -> bool | None:
         """The only `or` is that of a list, so trials cannot share a request. But several come to the same."""

@@ -164,6 +164,8 @@ class Finder:
         passing = [record for record in found if test(record.row)]
         if is_exact and len(passing) < len(found):
             self._probe.void(collection.name)
+            if limit:  # Rows that pass may lie behind those that should not have come.
+                return await self._passing(collection, split._replace(is_exact=False), fields, limit)
         return passing[:limit]
 
     async def _one(self, collection: Collection, tries: list[Params]) -> list[Record]:

@@ -17,7 +17,7 @@ from gateway.errors import malformed, not_found
 from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
 from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, leaves, one_of
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, as_integer
+from gateway.policy.model.values import Id, as_integer, as_list
 from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import Kind, Operation
 
@@ -55,10 +55,8 @@ class WordPressRoutes(Routes):
             raise router.unsupported("_envelope and _jsonp")
         params.pop("_wpnonce", None)
         selection = tuple(query.words("_fields", params.pop("_fields", "")))
-        state = operation.native or State(request.segments[1:])
-        state = replace(
-            state, origin=public_origin(request.headers), asked=request.query, selection=selection
-        )
+        state, origin = operation.native or State(request.segments[1:]), public_origin(request.headers)
+        state = replace(state, origin=origin, asked=request.query, selection=selection)
         operation = replace(operation, native=state, selects=True)
         if kind in (Kind.FILE, Kind.CUSTOM, Kind.BATCH):
             return operation
@@ -109,15 +107,14 @@ class WordPressRoutes(Routes):
         written = bodies.read_body(pool, resource, collection)
         if state.tail:
             written = {name: value for name, value in written.items() if name in bodies.AUTOSAVED}
+        meta = as_row(pool.get("meta"))
         if resource.fields:
             operation.left_out.update((name,) for name in pool if name not in resource.fields)
-        meta = pool["meta"] if type(pool.get("meta")) is dict else {}
+            operation.left_out.update(("meta", key) for key in meta if key not in written.get("meta", meta))
         state = replace(state, cleared=frozenset(key for key, value in meta.items() if value is None))
         files = [each for each in body.files if each.name == "file"] if isinstance(body, Form) else []
         if files and operation.takes_bare_file:
-            return replace(
-                operation, body=written, files=(FILE_FIELD,), native=replace(state, upload=files[-1])
-            )
+            operation, state = replace(operation, files=(FILE_FIELD,)), replace(state, upload=files[-1])
         return replace(operation, body=written, native=state)
 
     def _is_for_editing(self, operation: Operation[State]) -> bool:
@@ -142,9 +139,8 @@ class WordPressRoutes(Routes):
             return with_native(plan, options=options | {"per_page": plan.max_page_size})
         if plan.id != router.ME:
             return plan
-        return replace(
-            plan, id=str(plan.caller_id if self._site.is_offline else await self._writes.own_id(channel))
-        )
+        key = plan.caller_id if self._site.is_offline else await self._writes.own_id(channel)
+        return replace(plan, id=str(key))
 
     async def build(self, plan: Plan[State], channel: Channel) -> UpstreamRequest:
         state, kind, name = plan.operation.native, plan.kind, plan.collection.name
@@ -159,24 +155,21 @@ class WordPressRoutes(Routes):
         if kind not in (Kind.CREATE, Kind.UPDATE):
             return self._site.request("DELETE" if kind is Kind.DELETE else "GET", route, options)
         body = self._writes.body(plan, self._site.resources[name])
-        return self._site.request(
-            "POST", route, options, self._writes.upload(plan, body) if plan.files else body
-        )
+        sent = self._writes.upload(plan, body) if plan.files else body
+        return self._site.request("POST", route, options, sent)
 
     def _options(self, plan: Plan[State]) -> Params:
         """A selection must leave what the rules test."""
         state = plan.operation.native
         if not state.selection:
             return state.options
-        needed = []
+        needed = list(state.selection)
         if plan.kind is not Kind.OPEN and (plan.restricted or plan.files):
-            needed = [
-                "id",
-                *(path[0] for path in plan.tested_paths(plan.collection)),
-                *(["parent"] * bool(state.tail)),
-            ]
-            needed += ["deleted", "previous"] * (plan.kind is Kind.DELETE)
-        return state.options | {"_fields": list(dict.fromkeys([*state.selection, *needed]))}
+            needed += ["id", *(path[0] for path in plan.tested_paths(plan.collection))]
+            needed += (
+                ["parent"] if state.tail else ["deleted", "previous"] if plan.kind is Kind.DELETE else []
+            )
+        return state.options | {"_fields": list(dict.fromkeys(needed))}
 
     async def _list(self, plan: Plan[State], channel: Channel, by_ids: bool = False) -> UpstreamRequest:
         state, where = plan.operation.native, plan.where
@@ -201,21 +194,18 @@ class WordPressRoutes(Routes):
         return bool(await self._filters.finder(channel).rows(collection, where))
 
     async def send(self, plan: Plan[State], request: UpstreamRequest, channel: Channel) -> Reply:
-        state, kind = plan.operation.native, plan.kind
+        kind = plan.kind
         if plan.collection is SEARCH and plan.restricted:
-            return await search.search(
-                plan, self._options(plan), self._site, self._filters.finder(channel), channel
-            )
+            finder = self._filters.finder(channel)
+            return await search.search(plan, self._options(plan), self._site, finder, channel)
         if plan.view.is_history and plan.restricted:
             return await self._history(plan, request, channel)
         reply = await channel.send(request)
         if plan.files:
             return await self._writes.finish_upload(plan, reply, self._options(plan), channel)
-        if kind is Kind.OPEN and len(state.route) < 3 and type(reply.data) is dict and "routes" in reply.data:
-            routes = as_row(reply.data["routes"]).items()
-            reply.data["routes"] = {
-                key: each for key, each in routes if router.is_served(key, self._setup.collections)
-            }
+        routes = as_row(as_row(reply.data).get("routes")) if kind is Kind.OPEN else {}
+        for pattern in [each for each in routes if not router.is_served(each, self._setup.collections)]:
+            del routes[pattern]
         if reply.status not in DENIED or not plan.restricted:
             return reply
         if kind is Kind.LIST and plan.collection.name == "comments":
@@ -229,11 +219,8 @@ class WordPressRoutes(Routes):
         if not await self._exists(plan.collection, self._own_row(plan), channel):
             raise not_found()
         reply = await channel.send(request)
-        versions = reply.data if type(reply.data) is list else [reply.data]
         # WordPress serves any revision under any post.
-        if reply.ok and any(
-            type(each) is not dict or str(each.get("parent")) != plan.id for each in versions
-        ):
+        if reply.ok and any(str(as_row(each).get("parent")) != plan.id for each in as_list(reply.data)):
             raise not_found()
         return reply
 
@@ -256,13 +243,12 @@ def _fields_of(body: Any) -> Params:
 
 def _check_ids(operation: Operation[State], params: Params, sent: Params) -> None:
     """To WordPress a parameter beats the path, and names another row."""
-    tail = operation.native.tail
-    in_path = {"id": operation.id}
+    tail, in_path = operation.native.tail, {}
     if tail and operation.kind is not Kind.UPDATE:
         in_path = {"parent": operation.id, "id": tail[1] if tail[1:] else operation.id}
-    for name, own in (
-        in_path.items() if operation.kind is Kind.CREATE or operation.id not in (None, router.ME) else ()
-    ):
+    elif operation.kind is Kind.CREATE or operation.id not in (None, router.ME):
+        in_path = {"id": operation.id}
+    for name, own in in_path.items():
         for value in (params.pop(name, None), sent.get(name)):
             if value not in (None, "", 0) and str(value) != own:
                 raise malformed(f"The parameter {name} names another row than the path does.")

@@ -14,7 +14,7 @@ from gateway.dialects.wordpress.site import V2, Resource, Site, as_row, properti
 from gateway.dialects.wordpress.state import State
 from gateway.dialects.writes import Writes, with_native
 from gateway.errors import Reason, Refusal, malformed
-from gateway.messages import NO_BODY, Channel, Form, Reply, UpstreamRequest
+from gateway.messages import Channel, Form, Reply, UpstreamRequest
 from gateway.policy.facts import Stored
 from gateway.policy.findings import SideEffect
 from gateway.policy.model.conditions import one_of
@@ -22,20 +22,21 @@ from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import UNKNOWN, Id, Row, as_instant, members, value_at
 from gateway.policy.plan import AnyPlan, MissingFields, Plan
 
+# What a new row holds where the body says nothing.
 _DEFAULTS: dict[str, Row] = {
     "post": {"status": "draft", "sticky": False, "format": "standard", "parent": 0, "featured_media": 0},
     "media": {"status": "inherit", "title": UNKNOWN},
-    "comment": {
-        "parent": 0,
-        **dict.fromkeys(("status", "author_name", "author_email", "author_ip"), UNKNOWN),
-    },
+    "comment": dict.fromkeys(("status", "author_name", "author_email", "author_ip"), UNKNOWN) | {"parent": 0},
     "term": {"parent": 0},
     "user": dict.fromkeys(("roles", "name", "nickname"), UNKNOWN),
 }
 _BY_SETTINGS = dict.fromkeys(
     ("slug", "date", "date_gmt", "categories", "comment_status", "ping_status"), UNKNOWN
 )
+_DATES = {"date", "date_gmt"}
+_ZONE = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
 _WIDEST_ZONE = timedelta(hours=14)
+_SOON = timedelta(minutes=2)  # WordPress publishes at once what is due within one.
 _PLAIN_SLUG = re.compile(r"[a-z0-9_]+(-[a-z0-9_]+)*")
 
 
@@ -70,7 +71,7 @@ class WordPressWrites(Writes):
         """Refuses a write that WordPress would store otherwise than the rules have seen it."""
         resource, state = await self._site.resource(plan.collection, channel), plan.operation.native
         body = bodies.typed(plan.body or {}, resource)
-        changed = {name: value for name, value in body.items() if value != state.stored.get(name)}
+        changed = {name: value for name, value in body.items() if value != state.stored.get(name, UNKNOWN)}
         checked = {path[0] for path in (*plan.checked_paths, *plan.forced_paths)}
         if state.tail and (lost := changed.keys() - bodies.AUTOSAVED):
             raise Refusal(Reason.UNSUPPORTED, f"An autosave cannot hold {min(lost)}, which a rule sets.")
@@ -78,8 +79,7 @@ class WordPressWrites(Writes):
             raise unsupported("Own account with upstream.headers")
         if "slug" in checked and not _PLAIN_SLUG.fullmatch(changed.get("slug", "a")):
             raise malformed("WordPress would change this slug. Use lower-case letters, digits and hyphens.")
-        if "status" in checked and changed.keys() & {"status", "date", "date_gmt"}:
-            _check_schedule(body, state.stored)
+        _check_dates(changed, state.stored, checked)
         if not self._site.is_offline:
             await self._check_terms(plan, resource, changed, channel)
         return ()
@@ -98,12 +98,11 @@ class WordPressWrites(Writes):
     def body(self, plan: Plan[State], resource: Resource) -> Row:
         """Meta is merged by key, so the keys that stay as they are need not go."""
         state, body = plan.operation.native, bodies.typed(plan.body or {}, resource)
-        if (
-            not plan.may_publish
-            and state.stored.get("status") in ("publish", "future", "private")
-            and not state.tail
-        ):
+        is_live = state.stored.get("status") in ("publish", "future", "private") and not state.tail
+        if is_live and not plan.may_publish:
             raise MissingFields("status")  # A published post has no draft beside it.
+        if "date_gmt" in body and "date" in body and body["date"] == state.stored.get("date"):
+            del body["date"]  # It would beat a `date_gmt` that a rule sets.
         if type(body.get("meta")) is dict:
             old, known = as_row(state.stored.get("meta")), properties(resource.fields.get("meta", {}))
             body["meta"] = {
@@ -136,29 +135,21 @@ class WordPressWrites(Writes):
     def row_request(self, collection: Collection, key: Id, changes: Row | None) -> UpstreamRequest:
         route = (*V2, collection.name, str(key))
         if changes is None:
-            return self._site.request("DELETE", route, {"force": True}, NO_BODY)
+            return self._site.request("DELETE", route, {"force": True})
         return self._site.request("POST", route, {}, changes)
 
 
-def _check_schedule(body: Row, stored: Row) -> None:
-    """WordPress picks `publish` or `future` by the date, whichever was sent."""
-    status, now = body.get("status", stored.get("status")), datetime.now(UTC)
-    if status not in ("publish", "future"):
+def _check_dates(changed: Row, stored: Row, checked: set[str]) -> None:
+    """Each date also sets the other, and WordPress picks `publish` or `future` by it, whichever was sent."""
+    sent, now = [name for name in _DATES if name in changed], datetime.now(UTC)
+    if sent and checked & _DATES and (checked & _DATES != set(sent) or not changed[sent[0]]):
+        raise malformed(f"A rule tests {min(checked & _DATES)}, so send a value for that alone.")
+    status = changed.get("status", stored.get("status"))
+    if "status" not in checked or status not in ("publish", "future") or not (sent or "status" in changed):
         return
-    name = next(
-        (name for name in ("date", "date_gmt") if body.get(name, stored.get(name)) != stored.get(name)), None
-    )
-    text = body[name] if name else stored.get("date_gmt")
-    # `date` is in the site's own zone, unless it names one.
-    doubt = (
-        _WIDEST_ZONE if name == "date" and not re.search(r"(Z|[+-]\d\d:?\d\d)$", text or "Z") else timedelta()
-    )
+    text = changed[min(sent)] if sent else stored.get("date_gmt")
     when = as_instant(text) if text else now
-    if when is None or not (
-        when - doubt > now + timedelta(minutes=2)
-        if status == "future"
-        else when + doubt <= now + timedelta(seconds=30)
-    ):
-        raise malformed(
-            "WordPress picks publish or future by the date. Send a status and a date_gmt that agree."
-        )
+    # `date` is in the site's own zone, unless it names one.
+    doubt = _WIDEST_ZONE if "date" in sent and not _ZONE.search(text or "Z") else timedelta()
+    if when is None or (when - doubt < now + _SOON if status == "future" else when + doubt > now):
+        raise malformed("WordPress picks publish or future by the date. Send a date_gmt that agrees.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from gateway.config.problems import Location
+from gateway.config.warnings import rendering
 from gateway.config.warnings.routes import list_path
 from gateway.policy.model.conditions import NO_ROWS, exists, implies
 from gateway.policy.model.describe import describe_path, describe_rows, listed
@@ -77,6 +78,14 @@ def other_ways(file: PolicyFile, holders: Sequence[Holder], ownership: Ownership
             request = request_for(Action.CREATE, collection, settings)
             example = Example(MEMBER, request, "the id is one that tenant B's credentials name")
             yield Way(f"client-ids:{name}", line(file, ("collections", name, "client_ids")), words, example)
+    for role, collection, key in rendering.writers(settings):
+        if collection.tenant:
+            words = (
+                f"{role} may write a block into {collection.name} that renders every tenant's published rows"
+            )
+            request = request_for(Action.UPDATE, collection, settings)
+            example = Example(f"{role} in tenant A", request, "the body holds a Latest Posts block")
+            yield Way(f"rendering:{role}.{collection.name}", line(file, key), words, example)
     for index, name in enumerate(file.values["upstream"].get("params", ())):
         if name not in settings.dialect.reserved_params:
             words = f"the query parameter {name} goes upstream unjudged"

@@ -44,6 +44,7 @@ def request_for(action: Action, collection: Collection, settings: Settings) -> s
 def download_for(collection: Collection, settings: Settings) -> str:
     rows, name = list_path(collection, settings.dialect), "a.png"
     paths = [(*rows, "file", name), ("api", "files", collection.name, ROW, name), ("uploads", name)]
+    paths.append(("wp-content", "uploads", name))
     return _routed(Kind.FILE, paths, settings) or f"GET /{'/'.join((*rows, ROW))}"
 
 

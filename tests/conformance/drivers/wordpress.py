@@ -55,6 +55,7 @@ class WordPressDriver(Driver):
             *(Feature.ROW_IDS, Feature.FILE_RANGES, Feature.CLIENT_IDS),
         }
     )
+    scans = True  # For a rule on a plugin's field, such as a label's `org`.
     omits_empty_back_references = True
     bookkeeping = frozenset(
         """date date_gmt guid modified modified_gmt slug status type link password permalink_template
@@ -87,6 +88,7 @@ class WordPressDriver(Driver):
             for operator in OPERATORS
         }
         if collection == "articles":
+            settings["write_only"] = ["content"]  # The type has none, so nothing can render other rows.
             settings["sorts"] = {sort: sort.replace("-", "").split(",") for sort in SORTS}
         return settings
 

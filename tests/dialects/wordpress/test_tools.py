@@ -3,6 +3,7 @@
 import json
 
 from gateway.config import load_settings
+from tests.runtime.support import until
 from tests.support.client import Client
 from tests.support.gateways import ROOT, write_routes
 from tests.tools.discovery.support import check, command, init
@@ -74,6 +75,10 @@ async def test_check_warns_where_rendering_reads_other_rows(site, start, tmp_pat
 
     assert "legal 124" in (await site.sam.post("/posts/101", {"content": BLOCK})).json["content"]["rendered"]
     assert len(warnings()) == 1
+    proof = await command(
+        "check", "-c", write_routes(routes(), tmp_path), "--isolation", env={"CMS_URL": "http://cms"}
+    )
+    assert "OPEN  rendering:editor.posts" in proof.output
     without = {"fields": {"exclude": ["content.raw"]}}
     closed = POSTS | {"create": without, "update": without}
     assert (await (await start(posts=closed)).sam.post("/posts/103", {"content": BLOCK})).stripped == [
@@ -95,3 +100,13 @@ async def test_the_example_passes_its_tests_and_fits_the_site(wordpress, tmp_pat
     (await ann.post(f"/posts/{made['id']}", {"status": "pending"})).expect(200)
     (await ann.post("/posts", {"title": "New", "department": [LEGAL]})).expect(403)
     assert (await ann.get("/posts/101?_embed")).json["_embedded"]["replies"][0][0]["author_name"] == "Reader"
+
+
+async def test_shadow_mode_forwards_and_logs_what_it_would_deny(start, tmp_path):
+    log = tmp_path / "decisions.log"
+    site = await start(top={"mode": "shadow", "decision_log": str(log)})
+    assert (await site.root("sam").get("/?rest_route=/wp/v2/posts/102")).json["meta"][
+        "budget"
+    ] == "secret-102"
+    line = json.loads(await until(log.read_text))
+    assert (line["verdict"], line["reason"]) == ("deny", "not_found")

@@ -84,10 +84,28 @@ async def test_bad_meta_is_refused_before_the_row_is_saved(site, direct, stored)
 
 async def test_a_date_does_not_turn_future_into_publish(start, stored):
     site = await start(posts={"read": True, "update": {"check": {"status": {"$ne": "publish"}}}})
-    (await site.sam.post("/posts/125", {"status": "future"})).expect(400, "malformed")
+    # WordPress goes by `date` where both are sent.
+    for dates in ({}, {"date": "2024-01-25T12:00:00", "date_gmt": "2999-01-01T00:00:00"}):
+        (await site.sam.post("/posts/125", {"status": "future", **dates})).expect(400, "malformed")
     (await site.sam.post("/posts/125", {"status": "future", "date": "2999-01-01T00:00:00"})).expect(200)
     (await site.sam.post("/posts/125", {"date_gmt": "2020-01-01T00:00:00"})).expect(400, "malformed")
     assert (await stored(125))["status"] == "future"
+
+
+async def test_a_check_holds_for_the_other_date_and_for_a_slug_that_would_be_cleaned(start, stored):
+    check = {"date": {"$gte": "2024-01-01T00:00:00"}, "slug": {"$ne": "home"}}
+    site = await start(posts={"read": True, "update": {"check": check}})
+    (await site.sam.post("/posts/101", {"date": "2020-01-01T00:00:00"})).expect(403, "check_failed")
+    for body in ({"date_gmt": "2020-01-01T00:00:00"}, {"slug": "HOME"}):
+        (await site.sam.post("/posts/101", body)).expect(400, "malformed")
+    (await site.sam.post("/posts/101", {"date": "2025-01-01T00:00:00", "slug": "away"})).expect(200)
+    row = await stored(101)
+    assert (row["date_gmt"], row["slug"]) == ("2025-01-01T00:00:00", "away")
+
+
+async def test_a_key_that_wordpress_would_pass_over_is_named(site):
+    reply = await site.sam.post("/posts/101", {"titel": "New", "meta": {"subtitel": "New"}, "link": "x"})
+    assert reply.expect(200).stripped == ["meta.subtitel", "titel"]
 
 
 async def test_with_drafts_only_a_publisher_changes_a_published_post(start, stored):

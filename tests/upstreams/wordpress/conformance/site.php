@@ -57,6 +57,11 @@ add_action('rest_api_init', function () {
     }
 });
 
+// Two terms may have one name if their slugs differ.
+foreach (['org', 'label'] as $name) {
+    add_filter("rest_pre_insert_$name", fn($term, $request) => $request['id'] ? $term : (object) (['slug' => uniqid()] + (array) $term), 10, 2);
+}
+
 // The model has no drafts.
 add_filter('rest_pre_insert_article', fn($post) => (object) (['post_status' => 'publish'] + (array) $post));
 
