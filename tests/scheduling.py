@@ -6,10 +6,12 @@ from functools import cache
 import pytest
 
 from tests.conformance.installs import Run
+from tests.conformance.saboteur import Fault
 from tests.upstreams.strapi import install as strapi
 
 # The tests of each of these share servers that are slow to start.
 PACKAGES = ("tests/dialects/rest/", "tests/dialects/payload_site/", "tests/tools/discovery/")
+_LONGEST = ("test_a_user_with_a_thousand_memberships", "test_11_impossible_values")
 
 
 def pytest_addoption(parser):
@@ -56,6 +58,10 @@ def _only_in_full_matrix(item):
     """Besides the heaviest installs, two of every three generated examples on the extra ones."""
     if (install := _install(item)) is None:
         return False
+    given = _parameters(item)
+    is_rare = given.get("fault", Fault.FILTER) not in (Fault.FILTER, Fault.LIMIT) or given.get("seed", 0) != 0
+    if install.is_variant and (is_rare or any(name in item.nodeid for name in _LONGEST)):
+        return True
     return install.run is Run.MATRIX or (install.run is Run.CI and _parameters(item).get("seed", 0) % 3 != 0)
 
 

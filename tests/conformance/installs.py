@@ -42,6 +42,7 @@ class Install:
     run: Run
     note: str = ""
     lacks: frozenset[Feature] = frozenset()  # besides what its driver lacks
+    is_variant: bool = False  # another face of a listed server: only the full matrix tries every fault
     is_example: bool = False  # tested, but not listed as supported
 
     @property
@@ -80,8 +81,9 @@ INSTALLS = [
     Install(
         *("drf-stock", "drf_stock", "Django REST framework", "3.18", "SQLite", Run.CI),
         note="With cursors, hyperlinks and a file field.",
+        is_variant=True,
     ),
-    Install("jsonapi", "jsonapi", "djangorestframework-jsonapi", "8.1", "SQLite", Run.CI),
+    Install("jsonapi", "jsonapi", "djangorestframework-jsonapi", "8.1", "SQLite", Run.CI, is_variant=True),
     Install("tiny", "tiny", "json-server", "0.17.4", "JSON file", Run.TEST, is_example=True),
 ]
 

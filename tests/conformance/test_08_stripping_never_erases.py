@@ -41,7 +41,7 @@ async def test_a_replaced_object_keeps_its_protected_part(start, store):
     client = await start(POLICY)
     key = store.add("articles", article())
     answer = await client.ask(ANN, Update("articles", key, {"meta": {"summary": "new", "secret": "mine"}}))
-    assert answer.stripped == ["meta.secret"]
+    assert answer.stripped == [client.driver.path("articles", "meta.secret")]
     assert store.read("articles", key) == article(meta=article()["meta"] | {"summary": "new"})
 
 

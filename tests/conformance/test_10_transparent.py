@@ -62,6 +62,7 @@ async def test_pruning_keeps_key_order(start, driver, store):
     query = Get("articles", "a2")
     (pruned,), _ = driver.documents(query, (await client.ask(ANN, query)).response)
     (whole,), _ = driver.documents(query, store.ask(query).response)
+    pruned, whole = (each.get("attributes", each) for each in (pruned, whole))  # Where JSON:API has fields.
     assert len(pruned) < len(whole)
     assert list(pruned) == [name for name in whole if name in pruned]
 

@@ -280,7 +280,9 @@ def test_the_saboteur_changes_what_the_upstream_answers(store, driver, fault):
     if needs(query) & driver.lacks:
         return
     request = driver.request(query)
-    if fault is Fault.NEGATION and "state__in" in request.target:  # django-filter has no negation.
+    if fault is Fault.NEGATION and "state__in" in request.target.replace(
+        ".", "__"
+    ):  # django-filter has no negation.
         return
     harmed = store.send(saboteur_for(driver, fault)(request))
     assert harmed.status == 200

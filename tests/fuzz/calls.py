@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway import jsonio
 from gateway.messages import NO_BODY, Form, Pairs, Upload, UpstreamRequest, encode_pairs
 from tests.fuzz.queries import paths, queries
-from tests.fuzz.sites import Site
+from tests.fuzz.sites import Site, as_resource
 from tests.fuzz.values import (
     anything,
     edited,
@@ -80,6 +80,10 @@ def _body(draw, site, collection):
     shape = draw(st.sampled_from(["json"] * 5 + ["part", "fields", "bare", "none"]))
     if shape == "json" and site.name == "strapi" and collection != "users":
         return {"data": document}
+    if shape == "json" and site.name == "jsonapi" and type(document) is dict:
+        resource = as_resource(collection, document | {"id": site.rows[collection][0]["id"]})
+        members = [as_resource("labels", {"id": draw(st.sampled_from(site.ids))})]
+        return edited({"data": draw(st.sampled_from([resource, resource, members]))}, draw(_some_edits))
     if shape in ("json", "bare"):
         return document
     if shape == "none":

@@ -161,6 +161,16 @@ def _wordpress(site, collection):
     ]
 
 
+def _jsonapi(site, collection):
+    fields = paths(site, collection)
+    return [
+        *((name, operands(site)) for name in ("filter[org]", "filter[id.in]", "filter[secret]")),
+        *((name, _listed(fields)) for name in ("include", "include", "fields[Article]", "fields[Author]")),
+        ("sort", _listed(_signed(fields))),
+        *((name, _counts) for name in ("page[number]", "page[size]")),
+    ]
+
+
 def _rest(site, collection):
     if site.name == "json-server":
         suffixes, paging = ("", "_ne", "_gte", "_like", "[]"), ("_page", "_limit", "_start", "_end")
@@ -186,7 +196,7 @@ def _pairs(name, value):
 @cache
 def queries(site: Site, collection: str):
     languages = {"payload": _payload, "strapi": _strapi, "pocketbase": _pocketbase, "wordpress": _wordpress}
-    language = languages.get(site.name, _rest)
+    language = (languages | {"jsonapi": _jsonapi}).get(site.name, _rest)
     wild = trees(text, paths(site, collection), 2)
     parameters = [
         st.builds(_pairs, st.just(name) if type(name) is str else name, mostly(values, wild))

@@ -39,7 +39,7 @@ class Site:
             claims |= {"id": 201, "collection": "users", "tenants": [{"tenant": 301, "roles": [role]}]}
             claims["roles"] = [role] if role in ("admin", "auditor") else []
             return f"JWT {jwt.encode(claims, payload_key(SECRET).material)}"
-        if self.name == "json-server":
+        if self.name in ("json-server", "jsonapi"):
             return f"Bearer {jwt.encode(claims | {'sub': 201, 'tenant': 301}, SECRET)}"
         return f"{'Token' if self.name == 'django-rest' else 'Bearer'} {role}.{serial}"
 
@@ -214,6 +214,44 @@ DJANGO_REST = Site(
     (*_crud("/api/{c}"), "PUT /api/{c}/{id}", "GET /api/users/me", "POST /api/login", "POST /api/logout"),
 )
 
+JSONAPI = Site(
+    "jsonapi",
+    ("writer", "reader", "admin"),
+    {
+        "articles": _and_a_stranger(
+            {"id": 101, "org": 301, "author": 201, "labels": [401], "comments": [501]}
+            | {"title": "A", "state": "live", "secret": "S", "info": {"a": 1}},
+            id=102,
+            state="draft",
+        ),
+        "authors": [{"id": 201, "org": 301, "name": "A", "salary": 1}],
+        "orgs": _and_a_stranger({"id": 301, "name": "A"}, id=302),
+        "labels": [{"id": 401, "org": 301, "name": "L"}],
+        "comments": [{"id": 501, "org": 301, "article": 101}],
+    },
+    (
+        *_crud("/jsonapi/{c}"),
+        *("GET /jsonapi/articles?include=author.org,comments", "GET /jsonapi/articles/101/labels"),
+        *(f"{method} /jsonapi/articles/101/relationships/labels" for method in ("GET", "POST", "PATCH")),
+    ),
+)
+
+
+def as_resource(collection, row):
+    """A row of JSONAPI, or any edit of one, as a resource object."""
+
+    def linkage(name, value):
+        if type(value) is list:
+            return [linkage(name, member) for member in value]
+        return {"type": name.removesuffix("s").title(), "id": str(value) if type(value) is int else value}
+
+    links = [name for name in row if name in ("org", "author", "labels", "comments", "article")]
+    return linkage(collection, row.get("id")) | {
+        "attributes": {name: value for name, value in row.items() if name not in ("id", *links)},
+        "relationships": {name: {"data": linkage(name, row[name])} for name in links},
+    }
+
+
 _V2 = "/wp-json/wp/v2"
 
 
@@ -257,5 +295,6 @@ WORDPRESS = Site(
 )
 
 SITES = {
-    site.name: site for site in (PAYLOAD, POCKETBASE, WORKSPACES, STRAPI, WORDPRESS, JSON_SERVER, DJANGO_REST)
+    site.name: site
+    for site in (PAYLOAD, POCKETBASE, WORKSPACES, STRAPI, WORDPRESS, JSON_SERVER, DJANGO_REST, JSONAPI)
 }

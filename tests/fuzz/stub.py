@@ -7,7 +7,7 @@ from aiohttp import web
 from hypothesis import strategies as st
 
 from gateway import jsonio
-from tests.fuzz.sites import Site
+from tests.fuzz.sites import Site, as_resource
 from tests.fuzz.values import Edit, edited, edits, mostly, text
 
 _HEADERS = ("Content-Type", "Content-Encoding", "Link", "X-Total-Count", "Set-Cookie", "Location", "Vary")
@@ -133,6 +133,12 @@ class Stub:
 
     def _json_server(self, request, segments, rows, is_list):
         return rows if is_list and segments != ["profile"] else rows[0]
+
+    def _jsonapi(self, request, segments, rows, is_list):
+        data = [as_resource(segments[1], row) for row in rows]
+        included = [as_resource(name, row) for name, held in self.site.rows.items() for row in held[:1]]
+        page = {"links": {"next": None}, "meta": {"pagination": {"count": len(rows)}}} if is_list else {}
+        return {"data": data if is_list else data[0], "included": included, **page}
 
     def _django_rest(self, request, segments, rows, is_list):
         if segments[-1] == "login":

@@ -1,5 +1,7 @@
 """Generated requests and generated replies, through each example in config/. None may be a gateway fault."""
 
+import json
+
 import pytest
 from hypothesis import event, given, note
 from hypothesis import strategies as st
@@ -38,7 +40,8 @@ def test_every_example_is_fuzzed():
 def test_the_stub_is_good_enough_for_a_request_to_succeed(rig, method):
     site = rig.site
     path = site.routes[0].split()[1].format(c=next(iter(site.rows)))
-    body = '{"data": {"title": "A"}}' if method == "POST" else ""
+    row = {"type": "Article"} if site.name == "jsonapi" else {"title": "A"}
+    body = json.dumps({"data": row}) if method == "POST" else ""
     head = f"{method} {path} HTTP/1.1\r\nHost: a\r\nAuthorization: {rig.authorization(site.roles[0])}\r\n"
     raw = f"{head}Connection: close\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
     answer = rig.send((raw + body).encode())

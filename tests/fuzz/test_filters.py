@@ -89,7 +89,7 @@ def test_a_rest_query_parses_to_the_same_query_once_printed_in_a_link(site, data
     with refusals(*_BAD_QUERY):
         first = _rest_list(site, collection, written)
         with refusals():
-            again = _rest_list(site, collection, parse_pairs(urlencode(first.native.own_query)))
+            again = _rest_list(site, collection, parse_pairs(urlencode(first.native.params.own)))
         assert (again.query, again.native) == (first.query, first.native)
 
 

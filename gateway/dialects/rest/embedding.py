@@ -37,7 +37,7 @@ class RestEmbedding(Embedding):
             _undeclared_lists(rows, visit)
         links = visit.collection.links
         for path, (target,) in links.items():
-            if fields.touches(path):
+            if fields.touches(path) and not self._is_unselected(resource, path, rows):
                 _linked(
                     reduce(objects_under, path[:-1], rows), path, resource, self._resources[target], visit
                 )
@@ -46,6 +46,13 @@ class RestEmbedding(Embedding):
         for key in sorted(keys_of_containers(rows)):
             if (key,) not in links and fields.may_grant(key):
                 _undeclared(rows, (key,), resource, visit)
+
+    def _is_unselected(self, resource: Resource, path: Path, rows: list[Row]) -> bool:
+        """Whether a JSON:API fieldset will drop the link, and nothing is included through it."""
+        wanted = self._params.fieldsets.get(resource.type)
+        if wanted is None or path[0] in wanted or self._plan.operation.native.relationship:
+            return False
+        return not objects_under(rows, path[0])
 
     def restore(self) -> None:
         """A document beside a hidden foreign key, as `user` is beside `userId`, would give its value away."""

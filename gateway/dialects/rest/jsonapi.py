@@ -15,6 +15,7 @@ from gateway.policy.model.values import Row, copy_json, id_key, value_at
 
 META = "_meta"  # A resource's own `meta`, as a field. No member of JSON:API starts with an underscore.
 MAX_EMBEDDED = 20_000  # A resource counts once for each way that leads to it.
+_PLACE = "_place"  # In a frame: where the resource stood in the reply.
 
 Includes: TypeAlias = dict[str, "Includes"]
 
@@ -53,7 +54,8 @@ def flat_row(document: Row) -> Row:
             raise upstream_broken(f"The relationship {name} is not well formed.")
         # Without `data` it is not known to be empty, and no test passes an object without an id.
         row[name] = {} if "data" not in relationship else _mapped(data, id_key)
-    return {"id": None, **row} | {"id": id_key(document), FRAME: _without(document, "attributes", "meta")}
+    frame = {key: None if key in ("attributes", "meta") else part for key, part in document.items()}
+    return {"id": None, **row} | {"id": id_key(document), FRAME: frame}
 
 
 class Flattening:
@@ -61,6 +63,7 @@ class Flattening:
 
     def __init__(self, documents: Iterable[Any]) -> None:
         self._known = {(each["type"], id_key(each)): each for each in documents if is_resource(each)}
+        self._places = {key: place for place, key in enumerate(self._known)}
         self._embedded = 0
 
     def row(self, resource: Resource, document: Any, includes: Includes) -> Row:
@@ -68,6 +71,7 @@ class Flattening:
             raise upstream_broken(f"A row of {resource.name} is no JSON:API resource.")
         _require_type(document, resource)
         row = flat_row(document)
+        row[FRAME][_PLACE] = self._places[document["type"], row["id"]]
         for name, relationship in relationships_of(row).items():
             if (target := resource.targets.get((name,))) is None:
                 continue
@@ -96,13 +100,14 @@ class Framing:
 
     def __init__(self, fieldsets: Mapping[str, frozenset[str]]) -> None:
         self._fieldsets = fieldsets
-        self._met: dict[tuple[str, str], Row] = {}
+        self._met: dict[tuple[str, str], tuple[int, Row]] = {}
 
     def document(self, data: Any) -> tuple[Any, list[Row]]:
         """The primary data, and what is included beside it."""
         framed = _mapped(data, self._resource)
         primary = {(each["type"], id_key(each)) for each in listed(framed)}
-        return framed, [each for key, each in self._met.items() if key not in primary]
+        included = [each for key, each in self._met.items() if key not in primary]
+        return framed, [resource for _, resource in sorted(included, key=lambda each: each[0])]
 
     def _resource(self, row: Row) -> Row:
         frame, known = row[FRAME], relationships_of(row)
@@ -111,17 +116,14 @@ class Framing:
         for name, value in _without(row, "id", FRAME, META).items():
             for member in listed(value) if name in known else ():
                 if is_row(member):  # Included even if a fieldset leaves the relationship out.
-                    self._met.setdefault((member[FRAME]["type"], member["id"]), self._resource(member))
+                    key, place = (member[FRAME]["type"], member["id"]), member[FRAME][_PLACE]
+                    self._met.setdefault(key, (place, self._resource(member)))
             if wanted is None or name in wanted:
                 parts["relationships" if name in known else "attributes"][name] = (
                     relationship_of(row, name) if name in known else value
                 )
-        parts |= {"links": frame.get("links"), "meta": row.get(META)}
-        return {
-            "type": frame["type"],
-            "id": frame["id"],
-            **{key: part for key, part in parts.items() if part},
-        }
+        parts |= {"meta": row.get(META), **{key: frame.get(key) for key in ("type", "id", "links")}}
+        return {key: parts[key] for key in frame if parts.get(key) not in (None, {})}
 
 
 def is_row(value: Any) -> bool:
@@ -144,7 +146,7 @@ def relationship_of(row: Row, name: str) -> Row:
         shown["data"] = members if type(sent["data"]) is list else next(iter(members), None)
         if value_at(sent, ("meta", "count")) is not None:
             shown["meta"] = {"count": len(members)}
-    return shown
+    return {key: shown[key] for key in sent if key in shown}
 
 
 def _require_type(document: Row, resource: Resource) -> None:

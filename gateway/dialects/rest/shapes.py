@@ -46,7 +46,9 @@ def encode(resource: Resource, reply: Reply, path: Path, state: State) -> None:
         primary = _related(rows[0][named.name]) if named else holder[path[-1]]
         holder[path[-1]], included = jsonapi.Framing(state.params.fieldsets).document(primary)
         if included:
-            reply.data["included"] = included
+            keys = list(reply.data)
+            keys.insert(keys.index(path[0]) + 1, "included")
+            reply.data = {key: reply.data.get(key, included) for key in keys}
 
 
 def _related(value: Any) -> Any:

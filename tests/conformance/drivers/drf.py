@@ -71,6 +71,7 @@ class DrfDriver(Driver):
 
     def collection_settings(self, collection):
         sortable = ["title", "state", "secret", "views", "author.salary"] if collection == "articles" else []
+        sortable += ["name"] if collection == "orgs" else []
         return super().collection_settings(collection) | {
             "filterable": FILTERABLE[collection],
             "sortable": sortable,

@@ -10,6 +10,8 @@ from .drf import DrfDriver
 
 MEDIA_TYPE = "application/vnd.api+json"
 TYPES = {"orgs": "Org", "authors": "Author", "labels": "Label", "articles": "Article", "comments": "Comment"}
+_RENAMED = {"meta": "info", "links": "refs"}  # The server reserves these names.
+_MODEL_NAMES = {theirs: ours for ours, theirs in _RENAMED.items()}
 _NOT_FOUND = {"detail": "Not found.", "status": "404", "source": {"pointer": "/data"}, "code": "not_found"}
 
 
@@ -37,12 +39,12 @@ class JsonApiDriver(DrfDriver):
         return settings | {"type": TYPES[collection]}
 
     def path(self, collection, path):
-        return ".".join("info" if part == "meta" else part for part in path.split("."))
+        return ".".join(_RENAMED.get(part, part) for part in path.split("."))
 
     def flatten(self, collection, document):
         """`documents` has put the included resources in the place of their identifiers."""
         attributes = document.get("attributes", {})
-        row = {"id": document["id"], **{"meta" if k == "info" else k: v for k, v in attributes.items()}}
+        row = {"id": document["id"], **{_MODEL_NAMES.get(k, k): v for k, v in attributes.items()}}
         for name, relationship in document.get("relationships", {}).items():
             row[name] = relationship["data"]
             if "meta" in relationship:
@@ -71,7 +73,9 @@ class JsonApiDriver(DrfDriver):
                 query += [pair for pair in (("filter[search]", search), ("sort", ",".join(sort))) if pair[1]]
                 return Request("GET", _target(base, query))
             case Count():
-                return Request("GET", _target(base, [*query, ("page[size]", 1)]))
+                return Request(
+                    "GET", _target(base, [*query, ("page[size]", 1), (f"fields[{TYPES[collection]}]", "org")])
+                )
             case Get():
                 return Request("GET", _target(f"{base}/{key}", query))
             case Create(values=values):
@@ -85,8 +89,10 @@ class JsonApiDriver(DrfDriver):
 
     def _resource(self, collection, values):
         row = self.body(collection, values)
+        chosen = {"id": str(row.pop("id"))} if "id" in row else {}
         return {
             "type": TYPES[collection],
+            **chosen,
             "attributes": {name: value for name, value in row.items() if name not in TARGETS},
             "relationships": {name: {"data": _linkage(name, row[name])} for name in row if name in TARGETS},
         }

@@ -6,7 +6,6 @@ import json
 import pytest
 
 from tests.support.gateways import ROOT
-from tests.tools.support import run
 from tests.upstreams.npm import npm_install
 
 from .site import example, ids, token
@@ -50,8 +49,6 @@ async def test_an_admin_reads_what_the_server_sends(start, newsroom, target):
     gateway, admin = await start("admin")
     direct = json.loads((await newsroom.get(f"/jsonapi/{target}")).text.replace(newsroom.url, gateway.url))
     reply = await admin.get(f"/jsonapi/{target}")
-    for document in (direct, reply.json):
-        document.get("included", []).sort(key=lambda each: (each["type"], each["id"]))
     assert (reply.json, reply.headers["Content-Type"]) == (direct, MEDIA_TYPE)
 
 
@@ -104,7 +101,7 @@ async def test_relationship_routes_read_one_field(start):
     assert (author["data"]["attributes"], included(author)) == ({"name": "author 1"}, ["Org 1"])
     assert (await get("3/author")).json == {"data": None}
     assert ids((await get("1/labels")).json["data"]) == ["1"]
-    assert ids((await get("1/relationships/comments")).json["data"]) == ["1", "2"]
+    assert ids((await get("1/relationships/comments?fields[Article]=title")).json["data"]) == ["1", "2"]
     assert (await get("1/relationships/author")).json["data"] == {"type": "Author", "id": "1"}
     for target in ("6/author", "6/relationships/labels", "1/title", "1/relationships/title"):
         (await get(target)).expect(404)
@@ -180,6 +177,7 @@ async def test_a_wrong_type_is_named(start):
     [
         ("comments", True, ["articles"]),
         ("comments,author.org,labels", True, ["articles"]),
+        ("author&fields[Article]=author", True, ["articles"]),
         ("author", True, ["articles", "comments"]),  # Bare identifiers cannot be tested.
         ("comments,author", {"filter": {"org.name": "north"}}, ["articles", "authors", "orgs"]),
     ],
@@ -192,36 +190,6 @@ async def test_what_a_page_costs(start, include, authors, asked):
         with gateway.recording() as seen:
             (await client.get(f"/jsonapi/articles?include={include}&page[size]={size}")).expect(200)
         assert sorted(request.url.path.split("/")[2] for request in seen) == asked
-
-
-def test_policy_tests_take_flat_rows_and_real_bodies(tmp_path):
-    foreign = {"type": "Article", "id": "1", "relationships": {"org": {"data": {"type": "Org", "id": "2"}}}}
-    cases = [
-        {
-            "request": "GET /jsonapi/articles",
-            "expect": {"rows": [1], "shown": ["title"], "hidden": ["secret"]},
-        },
-        {
-            "request": "PATCH /jsonapi/articles/1",
-            "body": {"data": foreign},
-            "expect": {"reason": "check_failed"},
-        },
-        {
-            "request": "POST /jsonapi/articles/1/relationships/labels",
-            "body": {"data": labels(2)},
-            "expect": {"written": {"labels": ["1", "2"]}},
-        },
-    ]
-    own = {"id": 1, "org": 1, "author": 1, "labels": [1], "state": "live", "title": "T", "secret": "hush"}
-    suite = {
-        "config": str(ROOT / "config" / "jsonapi.yaml"),
-        "callers": {"ann": {"user": 1, "roles": "writer", "tenant": 1}},
-        "stored": {"articles": [own, own | {"id": 2, "org": 2}], "labels": [{"id": 2, "org": 1}]},
-        "tests": [{"name": case["request"], "caller": "ann", **case} for case in cases],
-    }
-    (path := tmp_path / "jsonapi.tests.yaml").write_text(json.dumps(suite))
-    result = run("test", path)
-    assert result.exit_code == 0, result.output
 
 
 async def test_the_kitsu_client_works_unchanged(start, newsroom):

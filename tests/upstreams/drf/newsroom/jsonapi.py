@@ -84,6 +84,7 @@ class ArticleSerializer(serializers.ModelSerializer):
     labels = linked(queryset=Label.objects, many=True, required=False)
     comments = linked(many=True, read_only=True)
     info = serializers.JSONField(source="meta", allow_null=True, required=False)  # `meta` is reserved.
+    refs = serializers.JSONField(source="links", allow_null=True, required=False)  # So is `links`.
     included_serializers = {
         "org": OrgSerializer,
         "author": AuthorSerializer,
@@ -93,7 +94,7 @@ class ArticleSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Article
-        exclude = ["meta"]
+        exclude = ["meta", "links"]
 
 
 class Linkage(Speaking, views.RelationshipView):
