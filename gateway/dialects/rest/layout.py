@@ -102,8 +102,8 @@ class RestLayout(Layout):
                     del row[name]
         if path is not None:
             shapes.encode(resource, reply, path, state)
-        if plan.kind is Kind.LIST and reply.ok and (name := range_header(resource.style.paging, reply)):
-            reply.page_headers = (name,)
+        if plan.kind is Kind.LIST and reply.ok and (header := range_header(resource.style.paging, reply)):
+            reply.page_headers = (header,)
         if self._host in reply.raw:
             reply.data = links.without_address(reply.data, self._url, state.origin)
 
