@@ -49,6 +49,8 @@ class Replica:
         command = [COMMAND, "serve", "-c", self._routes, "--listen", f"{HOST}:{self.port}"]
         starting = serving(command, port=self.port, log=self.logs[-1], env=self._env)
         self.server = await asyncio.to_thread(self._stack.enter_context, starting)
+        self._stack.callback(self.server.process.wait)
+        self._stack.callback(self.server.process.kill)  # The end of the test need not wait for a drain.
         await self.until_readiness_is(200)
 
     async def until_readiness_is(self, status):
