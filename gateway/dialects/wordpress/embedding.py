@@ -1,6 +1,7 @@
 """`_links` and `_embedded`: each link repeats a field of its row, and may come with its documents."""
 
 import re
+from functools import cache, partial
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -8,14 +9,15 @@ from gateway.dialects.wordpress.conventions import EMBEDDED, LINKS
 from gateway.dialects.wordpress.site import Site, as_row
 from gateway.dialects.wordpress.state import State
 from gateway.policy.model.conditions import implies
-from gateway.policy.model.schema import Collection
+from gateway.policy.model.schema import Collection, Schema
 from gateway.policy.model.values import UNKNOWN, Row, as_list
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import Stage, View
 from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
 
 _ABSENT = object()
-_ROUTE = re.compile(r"[^?]*?/wp-json(/.*)|[^?]*\?rest_route=([^&]*)&?(.*)")
+_BY_PARAMETER = re.compile(r"[^?]*\?rest_route=([^&]*)&?(.*)")
+_COLLECTION = re.compile(r"/wp/v2/([^/?]+)")
 _HARMLESS = re.compile(r"self|collection|about|curies|wp:(attachment|post_type|action-.*)")
 _ABOUT_HISTORY = ("version-history", "predecessor-version")
 _FIELDS = {
@@ -29,10 +31,11 @@ _OF_REVISION = ("id", "author", "parent", "slug", "guid", "date", "date_gmt", "m
 
 def api_route(url: str) -> str | None:
     """`/wp/v2/comments?post=7`, for a URL of the REST API in either spelling."""
-    match = _ROUTE.fullmatch(url)
-    if match is None:
-        return None
-    return match[1] or unquote(match[2]) + (match[3] and f"?{match[3]}")
+    site, root, route = url.partition("/wp-json/")
+    if root and "?" not in site:
+        return f"/{route}"
+    match = _BY_PARAMETER.fullmatch(url)
+    return match and unquote(match[1]) + (match[2] and f"?{match[2]}")
 
 
 def shows_link(plan: Plan, collection: Collection) -> bool:
@@ -60,6 +63,7 @@ class Links(Embedding):
         self._rows: list[tuple[Row, str | None]] = []
         self._lent: list[tuple[Row, str, Any]] = []
         self._masked: list[tuple[Row, str, Row]] = []  # A text keeps its shape, `{"rendered": ...}`.
+        self._may_stay = cache(partial(_may_stay, plan, self._schema))
         resource = site.resources.get(plan.collection.name)
         for row in rows:
             for name in _OF_REVISION if plan.operation.native.tail else ():
@@ -78,16 +82,20 @@ class Links(Embedding):
             self._lend(row, "status", None)
         self._rows.append((row, name))
         self._entries[id(row)] = []
+        embedded, entries = as_row(row.get(EMBEDDED)), self._entries[id(row)]
         for relation, links in as_row(row.get(LINKS)).items():
+            if relation not in embedded and self._may_stay(relation, name):  # Most links are of this kind.
+                entries += [_Entry(relation, link, None, None, None, {}) for link in as_list(links)]
+                continue
             # WordPress embeds one value for each link, in the same order.
-            held = as_list(as_row(row.get(EMBEDDED)).get(relation, []))
+            held = as_list(embedded.get(relation, []))
             for at, link in enumerate(links if _is_rows(links) else ()):
                 self._add(row, name, relation, link, {"held": _without_error(held[at])} if held[at:] else {})
 
     def _add(self, row: Row, name: str | None, relation: str, link: Row, holder: Row) -> None:
-        base = re.match(r"/wp/v2/([^/?]+)", api_route(str(link.get("href"))) or "")
+        base = _COLLECTION.match(api_route(str(link.get("href"))) or "")
         target, parent = base[1] if base else None, "post" if name == "comments" else "parent"
-        field = {**_FIELDS, "wp:term": target, "up": parent}.get(relation)
+        field = target if relation == "wp:term" else parent if relation == "up" else _FIELDS.get(relation)
         if field:
             self._lend(row, field, UNKNOWN)
         elif not self._may_stay(relation, name):
@@ -97,15 +105,6 @@ class Links(Embedding):
         for document in _documents(holder):
             self._ready(document, target, "taxonomy" in document and "type" not in document)
 
-    def _may_stay(self, relation: str, name: str | None) -> bool:
-        """For a link that repeats no field. One that a plugin adds could tell anything."""
-        if relation not in _ABOUT_HISTORY or name is None or name not in self._schema:
-            return _HARMLESS.fullmatch(relation) is not None
-        rows, with_history = (
-            self._plan.readable_rows(self._schema[name], view) for view in (View(), View(Stage.HISTORY))
-        )
-        return rows is not None and with_history is not None and implies(rows, with_history)
-
     def find(self, rows: list[Row], visit: Visit) -> None:
         for row in rows:
             for name, mask in visit.fields.masks.items():
@@ -113,7 +112,7 @@ class Links(Embedding):
                     texts = {part: row[name][part] for part in ("raw", "rendered") if part in row[name]}
                     self._masked.append((row, name, {part: mask.apply(text) for part, text in texts.items()}))
             for entry in self._entries[id(row)]:
-                documents, field = _documents(entry.holder), entry.field
+                documents, field = _documents(entry.holder) if entry.holder else [], entry.field
                 if documents and (field is None or visit.fields.may_grant(field)):
                     link = Link(entry.target, (field or entry.relation,), "held", Leaves.EMPTY)
                     visit.add(link, [entry.holder], documents)
@@ -148,6 +147,14 @@ class Links(Embedding):
             return True
         targets = self._schema[name].relations.get(("post",), ("posts",)) if name in self._schema else ("",)
         return all(each in self._schema and shows_link(self._plan, self._schema[each]) for each in targets)
+
+
+def _may_stay(plan: Plan, schema: Schema, relation: str, name: str | None) -> bool:
+    """For a link that repeats no field. One that a plugin adds could tell anything."""
+    if relation not in _ABOUT_HISTORY or name is None or name not in schema:
+        return _HARMLESS.fullmatch(relation) is not None
+    rows, with_history = (plan.readable_rows(schema[name], view) for view in (View(), View(Stage.HISTORY)))
+    return rows is not None and with_history is not None and implies(rows, with_history)
 
 
 def _without_error(held: Any) -> Any:

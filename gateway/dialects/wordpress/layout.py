@@ -94,9 +94,10 @@ def _relink(reply: Reply, state: State) -> None:
 
 def _lead_to_gateway(row: Row, origin: str) -> None:
     """A client that follows `_links` must not go round the gateway."""
-    for link in _objects(list(as_row(row.get(LINKS)).values())):
-        if route := api_route(str(link.get("href"))):
-            link["href"] = f"{origin}/{ROOT}{route}"
+    for links in as_row(row.get(LINKS)).values():
+        for link in links if type(links) is list else ():
+            if type(link) is dict and (route := api_route(str(link.get("href")))):
+                link["href"] = f"{origin}/{ROOT}{route}"
     for document in _objects(list(as_row(row.get(EMBEDDED)).values())):
         _lead_to_gateway(document, origin)
 
