@@ -75,7 +75,7 @@ INSTALLS = [
         note="It refuses a component's `id`, so a list of components with hidden values cannot be edited.",
         lacks=frozenset({Feature.ROW_IDS}),
     ),
-    Install("wordpress", "wordpress", "WordPress", WORDPRESS, "MariaDB", Run.TEST, "Debian 12's packages."),
+    Install("wordpress", "wordpress", "WordPress", WORDPRESS, "MariaDB", Run.CI, "Debian 12's packages."),
     Install("json_server", "json_server", "json-server", "0.17.4", "JSON file", Run.TEST),
     Install("drf", "drf", "Django REST framework", "3.18", "SQLite", Run.TEST),
     Install(
