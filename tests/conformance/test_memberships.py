@@ -197,7 +197,9 @@ async def test_no_update_gives_more_than_its_writer_holds(start, driver, store, 
 async def test_a_user_with_a_thousand_memberships(start, driver, store):
     own = {"read": True, "create": True, "update": True}
     local = {"read": {"filter": {"org": "$CURRENT_TENANT", "name": {"$ne": "x"}}}}
-    roles = {"owner": {"permissions": {"orgs": {"read": True}, "labels": own, "authors": local}}}
+    forms = [{"labels": {"$can": "update"}}, {"author": {"$some": {"name": "zoe"}}}]
+    permissions = {"orgs": {"read": True}, "labels": own, "authors": local}
+    roles = {"owner": {"permissions": permissions | {"articles": {"read": [{"filter": f} for f in forms]}}}}
     ann = str(driver.id("authors", "ann"))
     orgs = []
     try:
@@ -209,12 +211,17 @@ async def test_a_user_with_a_thousand_memberships(start, driver, store):
             store.add("labels", {"org": orgs[n], "name": f"a{n}", "secret": "s"}) for n in (0, 500, 999)
         ]
         zoe = store.add("authors", {"org": orgs[998], "name": "zoe", "salary": 1})
+        linked = [
+            store.add("articles", article(org=orgs[998], **values))
+            for values in ({"labels": labels[1:2]}, {"labels": [], "author": zoe}, {"labels": []})
+        ]
         client = await start(Policy(roles, sources=(OWNERS,)))
 
+        assert sorted((await client.ask(ANN, List("articles"))).keys) == sorted(linked[:2])
         assert sorted((await client.ask(ANN, List("labels"))).keys) == sorted(labels)
         assert (await client.ask(ANN, Count("orgs"))).total == 1000
         page = List("orgs", sort=("-name",), page=2, size=3)
-        if await client.supports(ANN, page):
+        if "name" in driver.collection_settings("orgs").get("sortable", ["name"]):
             assert (await client.ask(ANN, page)).keys == orgs[-4:-7:-1]
         assert sorted((await client.ask(ANN, List("authors"))).keys) == sorted(["ann", zoe])
         assert (await client.ask(ANN, Get("labels", "l1"))).status == 404

@@ -192,4 +192,4 @@ async def test_a_member_of_a_thousand_workspaces_lists_colleagues_and_tasks(gate
     assert (await busy.users.get(stranger.id)).status == 404
     before = len(gateway.upstream_requests)
     assert await busy.users.ids() == {each.id for each in (busy, owner, lead, member, guest)}
-    assert len(gateway.upstream_requests) - before <= 100  # A filter holds some 60 ids.
+    assert len(gateway.upstream_requests) - before <= 100  # A long list of ids takes several filters.
