@@ -6,12 +6,12 @@ from typing import NamedTuple
 from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.facts import WITH_TRASH, Facts, LookUp, Record
 from gateway.policy.model.conditions import (
-    And,
     Condition,
     Constant,
     Leaf,
     Some,
     all_of,
+    conjuncts,
     is_rule,
     leaves,
     rewrite,
@@ -26,12 +26,8 @@ from gateway.policy.read.related import RelatedRows, shows_tested_fields
 
 def own_filter(plan: AuthorizedPlan) -> Condition:
     """What a list's filter asks beyond the read rules: the caller's own conditions, made safe."""
-    rules = _conjuncts(plan.scope.rows) if plan.scope else ()
-    return all_of(part for part in _conjuncts(plan.where) if part not in rules)
-
-
-def _conjuncts(condition: Condition) -> tuple[Condition, ...]:
-    return condition.parts if isinstance(condition, And) else (condition,)
+    rules = conjuncts(plan.scope.rows) if plan.scope else ()
+    return all_of(part for part in conjuncts(plan.where) if part not in rules)
 
 
 def crosses_relation(scope: ReadScope) -> bool:

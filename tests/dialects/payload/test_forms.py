@@ -79,3 +79,21 @@ async def test_drafts_versions_and_selections_are_judged_by_their_own_values(ser
     assert (selected["id"], "subtitle" in selected) == (made["id"], False)
     assert docs(await reader.get("/api/posts", draft="true")) == []
     assert [each["version"]["subtitle"] for each in docs(await reader.get("/api/posts/versions"))] == ["same"]
+
+
+async def test_can_update_a_user_needs_the_right_in_each_of_their_tenants(serve, payload, ids):
+    site = await serve("""
+roles:
+  coach:
+    permissions:
+      users: { read: true, update: { fields: [name] } }
+      posts: { read: { filter: { author: { $can: update }, title: { $in: [ours, shared] } } } }
+""")
+    coach = site.holding("coach", tenant=ids.a)
+    for name, tenants, status in (("ours", [ids.a], 200), ("shared", [ids.a, ids.b], 403)):
+        seats = [{"tenant": tenant, "roles": ["viewer"]} for tenant in tenants]
+        account = {"email": f"{name}@example.com", "password": "a-long-password", "name": name}
+        user = await payload.create("users", account | {"tenants": seats})
+        await payload.create("posts", post(name, author=user["id"], tenant=ids.a))
+        (await coach.patch(f"/api/users/{user['id']}", {"name": "New"})).expect(status)
+    assert titles(await coach.get("/api/posts")) == {"ours"}
