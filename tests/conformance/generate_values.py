@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from .generate import STATES, Generator
-from .operations import Feature
 
 
 class WithValues(Generator):
@@ -30,7 +29,7 @@ class WithValues(Generator):
         return rule
 
     def role(self, *, writes):
-        is_limited = Feature.PAGE_LIMIT not in self.lacks and self.chance(0.5)
+        is_limited = self.chance(0.5)
         return super().role(writes=writes) | ({"max_page_size": self.pick([2, 4])} if is_limited else {})
 
     def policy(self, *, writes=False):

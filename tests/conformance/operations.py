@@ -34,7 +34,6 @@ class Feature(Enum):
     RULE_BACK = auto()  # it may cross a back-reference; without it the read fails
     EXACT_TOTALS = auto()  # without it, the bare upstream counts a row for each member of a tested list
     CLIENT_IDS = auto()  # without it, the routes file is refused
-    PAGE_LIMIT = auto()  # the dialect asks for no more than max_page_size; without it a longer page fails
     RULE_ROWS = auto()  # a rule's filter may reach into an array of rows
 
 

@@ -296,9 +296,6 @@ async def test_the_largest_page_of_the_roles_that_grant_the_read_counts(start, d
         "small free": 8,
     }.items():
         caller = Caller("ann", tuple(held.split()), ("north",))
-        if size < 8 and Feature.PAGE_LIMIT in driver.lacks:
-            assert (await client.ask(caller, List("articles"))).refusal == (502, "upstream_broken")
-            continue
         pages = [
             await read_like_the_reference(client, caller, List("articles", sort=("title",), page=page))
             for page in range(1, 3 if size < 8 else 2)

@@ -64,6 +64,9 @@ class TinyRoutes(Routes):
         name = plan.collection.name
         if plan.kind is Kind.LIST:
             options = plan.operation.native.options
+            if most := plan.max_page_size:
+                size = int(options.get("_limit", 0)) or (10 if "_page" in options else most)
+                options = options | {"_limit": str(min(size, most))}
             lowered = await self._filters.lowering(channel).lower(Place(plan.collection), plan.where)
             return UpstreamRequest("GET", [name], [*print_filter(lowered), *options.items()])
         if plan.kind in (Kind.GET, Kind.DELETE):

@@ -15,7 +15,7 @@ class TinyDriver(JsonServerDriver):
     scans = True
     lacks = JsonServerDriver.lacks | {
         *(Feature.FILTER_LIST, Feature.FILTER_OBJECT, Feature.SEARCH),
-        *(Feature.EMBED, Feature.EMBED_BACK, Feature.RULE_BACK, Feature.PAGE_LIMIT),
+        *(Feature.EMBED, Feature.EMBED_BACK, Feature.RULE_BACK),
     }
 
     @contextmanager
