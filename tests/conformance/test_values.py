@@ -17,6 +17,7 @@ from .generate_values import WithValues
 from .model import SECRET, article
 from .operations import Count, Create, Feature, Get, List, Replace, Update, Where
 from .policy import ANN, Caller, Policy, member
+from .saboteur import Fault, saboteur_for
 
 MASKS = {
     "secret": {"last": 3},
@@ -305,3 +306,14 @@ async def test_the_largest_page_of_the_roles_that_grant_the_read_counts(start, d
         bare = driver.request(List("articles"))
         response = await client.send(caller, replace(bare, target=bare.target.partition("?")[0]))
         assert 0 < response.body.count(b'"title"') <= size
+
+
+async def test_a_page_that_the_upstream_makes_too_long_is_not_passed_on(start, driver):
+    client = await start(
+        Policy({"member": {"max_page_size": 2, "permissions": {"articles": {"read": True}}}})
+    )
+    assert len((await client.ask(ANN, List("articles"))).rows) == 2
+    client.tap.alter_request = saboteur_for(driver, Fault.LIMIT)
+    answer = await client.ask(ANN, List("articles"))
+    # A dialect that scans cuts the page itself.
+    assert answer.refusal == (502, "upstream_broken") or len(answer.rows) == 2
