@@ -30,10 +30,12 @@ $(DEMO)/.installed: pyproject.toml
 	@$(DEMO)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[demo]'
 	@touch $@
 
+# With nginx and php-cgi ahead of it, WordPress does not bring Apache.
 servers:
 	@.ci/packages node:nodejs npm:npm curl:curl g++:g++ redis-server:redis-server pg_lsclusters:postgresql chromium:chromium \
 		pgbouncer:pgbouncer redis-sentinel:redis-sentinel openssl:openssl \
-		nginx:nginx-light /usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
+		nginx:nginx-light php-cgi:php-cgi /usr/share/doc/php:php \
+		/usr/share/wordpress:wordpress /usr/share/doc/wordpress-theme-twentytwentythree:wordpress-theme-twentytwentythree \
 		mariadbd:mariadb-server php:php-cli $(foreach name,mysql gd xml mbstring,/usr/share/doc/php-$(name):php-$(name))
 
 # The tests install and start the upstreams they need. ARGS goes to pytest: make test ARGS='-k drafts'
