@@ -1,32 +1,24 @@
-"""From a client's request to an operation, and from a plan to WordPress's request."""
+"""From a plan to WordPress's request, and the sending of it."""
 
 from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.links import public_origin
 from gateway.dialects.pages import DENIED
 from gateway.dialects.routes import Routes
-from gateway.dialects.wordpress import bodies, query, router, search
-from gateway.dialects.wordpress.conventions import EMBEDDED, FILE_FIELD, ID, LINKS, SEARCH
+from gateway.dialects.wordpress import parsing, router, search
+from gateway.dialects.wordpress.conventions import ID, SEARCH
 from gateway.dialects.wordpress.filters import WordPressFilters
 from gateway.dialects.wordpress.site import DEFAULT_PAGE_SIZE, ROOT, V2, Params, Site, as_row
 from gateway.dialects.wordpress.state import State
 from gateway.dialects.wordpress.writes import WordPressWrites
 from gateway.dialects.writes import with_native
-from gateway.errors import malformed, not_found
-from gateway.messages import NO_BODY, Channel, Form, Pairs, Reply, Request, UpstreamRequest
-from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, leaves, one_of
+from gateway.errors import not_found
+from gateway.messages import Channel, Pairs, Reply, Request, UpstreamRequest
+from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, one_of
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, as_integer, as_list
 from gateway.policy.plan import AnyPlan, Plan
 from gateway.policy.query.operation import Kind, Operation
-
-_EVERYWHERE = ("context", "_embed", "_locale")
-_OPTIONS = {
-    Kind.LIST: (*query.PAGING, "password"),
-    Kind.GET: ("password", "excerpt_length"),
-    Kind.DELETE: ("force", "reassign", "password"),
-}
 
 
 class WordPressRoutes(Routes):
@@ -50,84 +42,10 @@ class WordPressRoutes(Routes):
             await self._site.resource(operation.collection, channel)
 
     def parse(self, operation: Operation[State], request: Request, body: Any) -> Operation:
-        params, kind = query.read_pairs(request.query), operation.kind
-        if params.keys() & {"_envelope", "_jsonp"}:
-            raise router.unsupported("_envelope and _jsonp")
-        params.pop("_wpnonce", None)
-        selection = tuple(query.words("_fields", params.pop("_fields", "")))
-        state, origin = operation.native or State(request.segments[1:]), public_origin(request.headers)
-        state = replace(state, origin=origin, asked=request.query, selection=selection)
-        operation = replace(operation, native=state, selects=True)
-        if kind in (Kind.FILE, Kind.CUSTOM, Kind.BATCH):
-            return operation
-        sent = _fields_of(body)
-        _check_ids(operation, params, sent)
-        kept: tuple[str, ...] = (*_EVERYWHERE, *_OPTIONS.get(kind, ()))
-        if kind in (Kind.CREATE, Kind.UPDATE):
-            operation = self._with_body(operation, params, sent, body)
-        elif kind is Kind.DELETE:
-            params |= sent
-        elif operation.collection is SEARCH:
-            kept = (*_EVERYWHERE, *search.PARAMS)
-        elif kind is Kind.LIST:
-            operation = self._with_query(operation, params)
-            kept += ("include", "exclude") if state.tail else ()
-        elif kind is Kind.OPEN:
-            kept = ("context", "type", "_locale") if state.route[2:] else ()  # `help` would add every schema.
-        options = {name: params.pop(name) for name in kept if params.get(name) is not None}
-        if kind in (Kind.LIST, Kind.GET):
-            operation.ignored_params.update(params)
-        operation = replace(operation, native=replace(operation.native, options=options))
-        return replace(operation, for_editing=self._is_for_editing(operation))
+        return parsing.parse(operation, request, body, self._site)
 
     def unread_in_delete(self, body: Any) -> set[str]:
-        return super().unread_in_delete(body) - {"id", *_EVERYWHERE, *_OPTIONS[Kind.DELETE]}
-
-    def _with_query(self, operation: Operation[State], params: Params) -> Operation:
-        assert operation.collection
-        name, state = operation.collection.name, operation.native
-        resource, own = self._site.resources[name], self._setup.collection_options[name]
-        if state.tail:  # A list of revisions takes no filter on fields.
-            ordering: Params = {key: params[key] for key in ("search", "orderby") if key in params}
-            return replace(operation, query=query.take_query(ordering, resource, own, resource.statuses[:1]))
-        if resource.kind == "term" and (posts := query.ids("post", params.pop("post", ""))):
-            state = replace(state, terms_of=posts[0])
-        state = replace(state, statuses=query.take_statuses(params, resource))
-        return replace(operation, query=query.take_query(params, resource, own, state.statuses), native=state)
-
-    def _with_body(self, operation: Operation[State], params: Params, sent: Params, body: Any) -> Operation:
-        """The query is written as fields too, where the body has no value for them."""
-        collection, state = operation.collection, operation.native
-        assert collection
-        resource = self._site.resources[collection.name]
-        names = resource.fields or params.keys() - _EVERYWHERE
-        in_query = {name: value for name, value in params.items() if name in names}
-        pool = sent | {name: value for name, value in in_query.items() if sent.get(name) is None}
-        pool = {name: value for name, value in pool.items() if name not in ("id", LINKS, EMBEDDED)}
-        written = bodies.read_body(pool, resource, collection)
-        if state.tail:
-            written = {name: value for name, value in written.items() if name in bodies.AUTOSAVED}
-        meta = as_row(pool.get("meta"))
-        if resource.fields:
-            operation.left_out.update((name,) for name in pool if name not in resource.fields)
-            operation.left_out.update(("meta", key) for key in meta if key not in written.get("meta", meta))
-        state = replace(state, cleared=frozenset(key for key, value in meta.items() if value is None))
-        files = [each for each in body.files if each.name == "file"] if isinstance(body, Form) else []
-        if files and operation.takes_bare_file:
-            operation, state = replace(operation, files=(FILE_FIELD,)), replace(state, upload=files[-1])
-        return replace(operation, body=written, native=state)
-
-    def _is_for_editing(self, operation: Operation[State]) -> bool:
-        """Whether a read reaches what WordPress means for editors, and would not itself refuse to others."""
-        resource = self._site.resources.get(operation.collection.name) if operation.collection else None
-        if resource is None or operation.kind not in (Kind.LIST, Kind.GET) or operation.view.is_history:
-            return False
-        asked = operation.query
-        if resource.kind == "comment" and asked.search:  # Anyone's search matches the authors' emails.
-            return True
-        paths = (*asked.sort, *asked.searched, *(leaf.path for leaf in leaves(asked.where)))
-        is_private = any(resource.is_private(path) for path in paths)
-        return self._setup.privileged and (is_private or operation.native.options.get("context") == "edit")
+        return super().unread_in_delete(body) - parsing.READ_IN_DELETE
 
     async def stored_id(self, collection: Collection, id: str, channel: Channel) -> Id:
         return await self._writes.own_id(channel) if id == router.ME else id
@@ -229,26 +147,3 @@ class WordPressRoutes(Routes):
 
     def list_call(self, collection: Collection, limit: int) -> UpstreamRequest:
         return UpstreamRequest("GET", (ROOT, *V2, collection.name), [("per_page", str(min(limit, 100)))])
-
-
-def _fields_of(body: Any) -> Params:
-    if isinstance(body, Form):
-        return query.read_pairs(body.fields)
-    if body is NO_BODY or body == []:
-        return {}
-    if type(body) is not dict:
-        raise malformed("The body must be a JSON object.")
-    return body
-
-
-def _check_ids(operation: Operation[State], params: Params, sent: Params) -> None:
-    """To WordPress a parameter beats the path, and names another row."""
-    tail, in_path = operation.native.tail, {}
-    if tail and operation.kind is not Kind.UPDATE:
-        in_path = {"parent": operation.id, "id": tail[1] if tail[1:] else operation.id}
-    elif operation.kind is Kind.CREATE or operation.id not in (None, router.ME):
-        in_path = {"id": operation.id}
-    for name, own in in_path.items():
-        for value in (params.pop(name, None), sent.get(name)):
-            if value not in (None, "", 0) and str(value) != own:
-                raise malformed(f"The parameter {name} names another row than the path does.")

@@ -95,6 +95,13 @@ async def test_a_jwt_is_judged_by_its_claims(by_jwt):
     (await editor.post("/posts/102", {"title": "New"})).expect(404)
 
 
+async def test_a_list_is_no_other_spelling_of_an_option(by_jwt):
+    viewer = by_jwt("viewer")
+    for target in ("/posts/123?context[]=edit", "/users?context[0]=edit", "/posts?per_page[a]=1"):
+        (await viewer.get(target)).expect(400, "malformed")
+    (await viewer.get("/posts/123?context=view&_embed[]=author")).expect(200)
+
+
 async def test_the_gateways_account_lends_a_reader_nothing(by_jwt, stored):
     viewer = by_jwt("viewer")
     assert total(await viewer.get("/posts?status=any")) == 12
