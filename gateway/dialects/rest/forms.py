@@ -74,10 +74,13 @@ def write_form(plan: Plan, resource: Resource, sent: Form, row: Row) -> Form:
         part = part_names.get(name, f"{before}{name}{after}")
         uploads = [upload for upload in sent.files if upload.name == part and name in plan.files]
         members = value if type(value) is list else [value]
+        is_carried = plan.operation.replaces and name not in part_names and (name,) not in plan.forced_paths
         if uploads and members == [upload.filename for upload in uploads]:  # Unless a `set` replaced them.
             form.files += uploads
         elif value in (None, []) and omitted_is_empty and name not in part_names:
             continue
+        elif is_carried and _may_change_type(value, name, resource):
+            raise UnfitForForm(name)
         elif _fits_in_form(value, name, resource, name in part_names):
             form.fields += [(part, as_text(member)) for member in members]
         else:
@@ -90,6 +93,19 @@ def _fits_in_form(value: Any, name: str, resource: Resource, was_sent: bool) -> 
         return type(value) is not dict
     takes_list = was_sent or (name,) in resource.collection.links or _info(resource, name).many
     return takes_list and bool(value) and not any(type(member) in CONTAINERS for member in value)
+
+
+def _may_change_type(value: Any, name: str, resource: Resource) -> bool:
+    """An API parses the text that a form gives a JSON field, so a stored "12" would come back as 12."""
+    collection = resource.collection
+    is_id = (name,) in collection.links or (name,) == collection.tenant
+    if type(value) is not str or is_id or _info(resource, name).kind not in ("any", "json"):
+        return False
+    try:
+        jsonio.loads(value.encode())
+    except ValueError:
+        return False
+    return True
 
 
 def as_text(value: Any) -> str:

@@ -102,6 +102,17 @@ async def test_an_upload_is_judged_field_by_field(member, newsroom):
     assert (await client.get(made["file"].removeprefix(client.url))).text == "é (1).txt"
 
 
+async def test_a_form_that_replaces_a_row_changes_no_hidden_values_type(member, newsroom):
+    hiding = {"read": {"fields": {"exclude": ["tags", "secret"]}}, "update": True}
+    client = await member(AS_URLS | {"forms": True}, articles=hiding)
+    (await client.put("/stock/articles/1/", data={"title": "One"})).expect(200)
+    (await newsroom.patch("/api/articles/1/", {"tags": "12"})).expect(200)
+    (await client.put("/stock/articles/1/", data={"title": "Two"})).expect(403, "protected_value")
+    (await client.patch("/stock/articles/1/", data={"note": "N"})).expect(200)
+    stored = (await newsroom.get("/api/articles/1/")).json
+    assert [stored[name] for name in ("title", "note", "tags", "secret")] == ["One", "N", "12", "hush1"]
+
+
 async def test_a_file_is_served_only_if_a_readable_field_names_it(member, newsroom):
     client = await member()
     assert (await client.get("/media/files/f1.txt")).expect(200).text == "f1.txt"
