@@ -126,7 +126,8 @@ class Permissions:
     def require(self, collection: Collection, action: Action) -> tuple[BoundRule, ...]:
         if found := self.rules(collection, action):
             return found
-        raise self.denial(f"You may not {action.replace('_', ' ')} {collection.name}.")
+        verb = "read versions of" if action is Action.READ_VERSIONS else action
+        raise self.denial(f"You may not {verb} {collection.name}.")
 
     def denial(self, message: str) -> Refusal:
         if self.caller.authenticated:
