@@ -1,10 +1,10 @@
-"""A role that may write what the upstream renders, and so have it show rows that the role may not read."""
+"""A role that reads a field in which the upstream shows something of rows that the role may not read."""
 
 from collections.abc import Iterator
 
 from gateway.config.models import RoutesFile
 from gateway.config.problems import Location, Report, Warnings
-from gateway.policy.model.conditions import ALL_ROWS
+from gateway.policy.model.conditions import ALL_ROWS, Can, conjuncts
 from gateway.policy.model.fields import ALL_FIELDS
 from gateway.policy.model.rules import Action, Role, Rule
 from gateway.policy.model.schema import Collection
@@ -17,6 +17,25 @@ def warnings(file: RoutesFile, settings: Settings, report: Report) -> Warnings:
         cause = f"{role!r} may write the {field} of {collection.name} and read it as rendered"
         advice = f"exclude `{field}` from its writes, or turn such blocks off in the CMS"
         yield at, f"{cause}, where a block can show published rows that its rules hide; {advice}"
+    for reader in settings.policy.roles.values():
+        for name in reader.permissions:
+            if name in settings.policy.collections:
+                yield from _naming_hidden_rows(reader, settings.policy.collections[name], settings)
+
+
+def _naming_hidden_rows(role: Role, collection: Collection, settings: Settings) -> Warnings:
+    """As the `link` of a comment spells the title of its post."""
+    own = role.permissions[collection.name].get(Action.READ, ())
+    for field, (relation, usual) in collection.conventions.names_target.items():
+        target = settings.policy.collections.get(collection.relations.get((relation,), (usual,))[0] or "")
+        loose = [rule for rule in own if Can((relation,), "read") not in conjuncts(rule.filter)]
+        if target is None or not (_touches(loose, field) and _touches(_rules(role, target), field)):
+            continue
+        is_scoped = target.tenant and not (collection.tenant or role.all_tenants or role.public)
+        if is_scoped or all(rule.filter is not ALL_ROWS for rule in _rules(role, target)):
+            cause = f"{collection.name}.{field} names its {relation}, also one hidden from {role.name!r}"
+            advice = f"exclude `{field}`, or add `{relation}: {{ $can: read }}` to the filter"
+            yield ("roles", role.name, "permissions", collection.name, "read"), f"{cause}; {advice}"
 
 
 def writers(settings: Settings) -> Iterator[tuple[str, Collection, Location]]:

@@ -25,21 +25,33 @@ SERVICE = Collection("wordpress-service", excluded=True)
 SEARCH = Collection("wordpress-search", excluded=True)
 
 _DATES = {"date": ("date_gmt",), "date_gmt": ("date",)}
-_ADDRESSES = ("link", "guid", "generated_slug", "permalink_template", "preview_link")
+_ADDRESSES = ("link", "guid", "permalink_template", "preview_link")
+# What a permalink can spell, by the site's settings.
+_IN_ADDRESS = (
+    "title",
+    "slug",
+    "date",
+    "date_gmt",
+    "author",
+    "categories",
+    "parent",
+)
 _POST_SOURCES = {
     **_DATES,
-    **dict.fromkeys(_ADDRESSES, ("title", "slug")),
+    **dict.fromkeys(_ADDRESSES, _IN_ADDRESS),
+    "generated_slug": ("title", "slug"),
     "slug": ("title",),
     "excerpt": ("content",),
     "class_list": (ANY_FIELD,),
 }
 _SOURCES: dict[str, dict[str, tuple[str, ...]]] = {
     "post": _POST_SOURCES,
-    "term": {"slug": ("name",), "link": ("name", "slug")},
-    "custom": _POST_SOURCES | {"slug": ("title", "name"), "link": ("title", "name", "slug")},
+    "term": {"slug": ("name",), "link": ("name", "slug", "parent")},
+    "custom": _POST_SOURCES | {"slug": ("title", "name"), "link": (*_IN_ADDRESS, "name")},
     "media": {
         **_POST_SOURCES,
-        **dict.fromkeys(_ADDRESSES, ("title", "slug", FILE_FIELD)),
+        **dict.fromkeys((*_ADDRESSES, "generated_slug"), ("title", "slug", FILE_FIELD)),
+        **dict.fromkeys(("link", "permalink_template"), ("title", "slug", FILE_FIELD, "post")),
         **dict.fromkeys(("title", "description", "media_details", "filename"), (FILE_FIELD,)),
         "slug": ("title", FILE_FIELD),
         "caption": ("description", FILE_FIELD),
@@ -104,6 +116,7 @@ def conventions_for(traits: Traits) -> Conventions:
         spellings={(name, part): (name,) for name in _RENDERED.get(kind, ()) for part in ("raw", "rendered")},
         sources=_SOURCES[kind],
         renders_rows="content" if kind in ("post", "custom") else None,
+        names_target={"link": ("post", "posts") if kind in ("comment", "media") else ("parent", None)},
         status_field="status" if traits.drafts else None,
         published=one_of(STATUS, _PUBLISHED[kind]) if kind in _PUBLISHED else ALL_ROWS,
         published_value="publish",

@@ -62,6 +62,8 @@ class WordPressDiscovery(Discovery):
         for name, resource in resources.items():
             found = FoundCollection(name, dict(_fields(resource.fields, ())), complete=True)
             found.auth, found.is_global = resource.kind == "user", False
+            if resource.kind == "media" and not self.setup:  # Or a page would take its image's tenant.
+                found.upload = True
             found.fields |= self._links(name, resources)
             survey.collections[name] = found
         return survey

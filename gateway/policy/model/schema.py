@@ -34,6 +34,8 @@ class Conventions:
     spellings: Mapping[Path, Path] = field(default_factory=dict)  # Other names of a field, as `title.raw`.
     sources: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # What a derived field tells of.
     renders_rows: str | None = None  # A field whose text can make the upstream show other rows in it.
+    # A field that spells the name of a related row: that relation, and its target if it is not declared.
+    names_target: Mapping[str, tuple[str, str | None]] = field(default_factory=dict)
     stores_instants: bool = False  # A date field turns a bare date, or a time with no zone, into UTC.
     takes_ids: bool = True  # A create can bring its own id, so `client_ids` can work.
     zone: tzinfo = UTC  # The routes file's `timezone`, which the loader fills in.

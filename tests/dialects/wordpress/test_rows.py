@@ -80,6 +80,18 @@ async def test_hiding_a_field_hides_what_is_derived_from_it(start):
     assert "Body of sales 103" in row["excerpt"]["rendered"]
 
 
+async def test_an_address_hides_with_each_field_that_it_can_spell(start, wordpress, stored):
+    style = "/%category%/%author%/%year%/%monthnum%/%day%/%postname%/"
+    wordpress.sql(f"UPDATE wp_options SET option_value = '{style}' WHERE option_name = 'permalink_structure'")
+    assert (await stored(103))["link"].endswith("/news/sam/2024/01/03/sales-103/")
+    for field, told in (("categories", "/news/"), ("author", "/sam/"), ("date", "/01/03/")):
+        sam = (await start(posts=hiding(field))).sam
+        for target in ("/posts/103?context=edit", "/comments", "/search?search=103"):
+            assert told not in (await sam.get(target)).expect(200).text, (field, target)
+    named = await start(posts=hiding("author", include=["*", "link"]))
+    assert "link" in (await named.sam.get("/posts/103")).json
+
+
 async def test_a_derived_field_follows_a_when_and_a_mask(start):
     site = await start(posts={"read": {"fields": {"when": {"title": {"meta.subtitle": "sub 101"}}}}})
     rows = (await site.sam.get("/posts?include=101,103")).json

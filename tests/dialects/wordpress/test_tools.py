@@ -38,6 +38,7 @@ async def test_init_writes_a_file_that_needs_only_roles(wordpress, tmp_path, sta
         "users": "meta.dept",
         "comments": "post.department",
     }
+    assert "tenant" not in collections["pages"]
     assert collections["posts"]["fields"]["meta.contact.phone"] == "text"
 
     text = written.text + "\nroles:\n  editor: {permissions: {posts: {read: {fields: [title.rendered]}}}}\n"
@@ -86,6 +87,23 @@ async def test_check_warns_where_rendering_reads_other_rows(site, start, tmp_pat
     ]
     assert warnings(posts=closed) == warnings(posts=hiding("content")) == []
     assert warnings(collections={"posts": {}, "comments": {}}, posts={"read": True, **WRITES}) == []
+
+
+async def test_check_warns_where_a_link_names_a_hidden_post(start, tmp_path):
+    def warnings(**changes):
+        found = load_settings(write_routes(routes(**changes), tmp_path), {"CMS_URL": "http://cms"}).warnings
+        return [each for each in found if "names its post" in each]
+
+    async def is_told(**changes):
+        return "sales-101" in (await (await start(**changes)).sam.get("/comments")).expect(200).text
+
+    posts = {"read": {"filter": {"id": 103}}}
+    assert await is_told(posts=posts)
+    assert len(warnings(posts=posts)) == len(warnings(collections={"comments": {}})) == 1
+    assert warnings() == []
+    for rule in ({"fields": {"exclude": ["link"]}}, {"filter": {"post": {"$can": "read"}}}):
+        assert warnings(posts=posts, comments={"read": rule}) == []
+        assert not await is_told(posts=posts, comments={"read": rule})
 
 
 async def test_the_example_passes_its_tests_and_fits_the_site(wordpress, tmp_path, start_gateway):
