@@ -19,7 +19,7 @@ from gateway.errors import Refusal
 from gateway.policy.model.rules import Role
 from gateway.policy.model.schema import Collection
 from gateway.roles.records import limit_of
-from gateway.roles.store.names import normalized
+from gateway.roles.store.names import appearance
 from gateway.roles.store.service import checked_role_name
 
 _SAMPLES = 20
@@ -165,6 +165,6 @@ def _is_shown(admin: Admin, tenant: str | None, member_of: str | None, defined: 
 async def namesakes(request: web.Request) -> web.Response:
     """How many shared roles have the name `?role=`; for a shared role, how many roles of tenants."""
     admin, tenant = await admin_in_tenant(request)
-    name = normalized(checked_role_name(request.query.get("role")))
+    name = appearance(checked_role_name(request.query.get("role")))
     others = await (admin.roles.all_roles() if tenant is None else admin.roles.roles(None))
-    return answer({"count": sum(role.tenant != tenant and normalized(role.name) == name for role in others)})
+    return answer({"count": sum(role.tenant != tenant and appearance(role.name) == name for role in others)})

@@ -1,11 +1,13 @@
 """Answers about a role that is not saved yet: its rules in words, its problems, and a preview."""
 
+from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
 
 from gateway.admin.access import Admin, admin_in_tenant
 from gateway.admin.comparison import compare
+from gateway.admin.other_roles import with_other_roles
 from gateway.admin.relay import Rows, context_for, key_of, label_of
 from gateway.admin.stand_in import require_stand_in
 from gateway.admin.web import EDITOR, answer, problem_json, read_object, text_in
@@ -13,10 +15,11 @@ from gateway.config import ConfigError, compile_permissions
 from gateway.errors import malformed
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import ANONYMOUS, Caller, Membership
+from gateway.policy.model.conditions import claims_in
 from gateway.policy.model.describe import describe_rule
 from gateway.policy.model.rules import Action, Role
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Row, id_of, members
+from gateway.policy.model.values import Row, id_of, members, value_at
 from gateway.role_settings import PROVIDER_MARK
 from gateway.roles.records import Missing
 from gateway.roles.store.service import checked_role_name
@@ -60,7 +63,7 @@ async def preview(request: web.Request) -> web.Response:
     """Every value comes from the admin's own read. The role's read only says which are struck out."""
     admin, tenant = await admin_in_tenant(request)
     with context_for(request) as context:
-        keys = ("permissions", "source", "document", "user")
+        keys = ("permissions", "source", "document", "user", "member")
         body = await read_object(request, "collection", "role", optional=keys)
         policy = context.settings.policy
         collection = policy.collections.get(text_in(body, "collection") or "")
@@ -71,7 +74,12 @@ async def preview(request: web.Request) -> web.Response:
         if not choices:
             return answer({"documents": [], "document": None})
         user = admin.roles.user(body["user"]) if "user" in body else user_of(admin.identity.caller)
-        permissions = _permissions(role, user, rows, collection, choices)
+        caller, is_read = _bare_caller(role, user, rows), True
+        if user and caller.authenticated and body.get("member") is True:
+            unsaved = None if text_in(body, "source") else role.name
+            everywhere = Rows(context, admin, None)
+            caller, is_read = await with_other_roles(admin, everywhere, caller, user, tenant, unsaved)
+        permissions = Permissions(policy, _holding(caller, role, rows, collection, choices), rows.tenant)
         await require_stand_in(admin, user, permissions, collection, Rows(context, admin, None))
         by_key = {key_of(row, collection): row for row in choices}
         seen = {
@@ -97,8 +105,10 @@ async def preview(request: web.Request) -> web.Response:
             "document": key,
             "visible": key in seen,
             "fields": compare(by_key[key], seen.get(key), collection),
-            "also": [
-                each.name for each in others if Action.READ in each.permissions.get(collection.name, {})
+            "also": [each.name for each in others if _reads(each, collection)],
+            "unknown": [
+                *([] if is_read else ["account"]),
+                *(["claims"] if _lacks_claims(permissions, caller, collection) else []),
             ],
             "own": user == User(collection.name, key),
         }
@@ -124,20 +134,39 @@ async def _role(admin: Admin, tenant: str | None, body: dict[str, Any]) -> Role:
     return role if tenant is None else confined(role, schema)
 
 
-def _permissions(
-    role: Role, user: User | None, rows: Rows, collection: Collection, shown: list[Row]
-) -> Permissions:
-    """The permissions of a user who holds only this role and those that every signed-in user holds."""
-    policy, dialect = rows.settings.policy, rows.settings.dialect
+def _bare_caller(role: Role, user: User | None, rows: Rows) -> Caller:
+    """The user with only the roles that every signed-in user holds, or a guest for the guests' role."""
     if role.public and not role.authenticated:
-        return Permissions(policy, ANONYMOUS, rows.tenant)
-    key = dialect.native_id(user.id) if user else None
-    home = user.realm if user and not user.realm.startswith(PROVIDER_MARK) else None
+        return ANONYMOUS
+    key = rows.settings.dialect.native_id(user.id) if user else None
+    return Caller(key, user.realm if user and not user.realm.startswith(PROVIDER_MARK) else None, "preview")
+
+
+def _holding(caller: Caller, role: Role, rows: Rows, collection: Collection, shown: list[Row]) -> Caller:
+    if not caller.authenticated:
+        return caller
     if rows.tenant is not None:
         membership = Membership(rows.tenant, (role,), assigned=True)
-        return Permissions(policy, Caller(key, home, "preview", memberships=(membership,)), rows.tenant)
+        return replace(caller, memberships=(*caller.memberships, membership))
+    caller = replace(caller, roles=(*caller.roles, role))
+    if caller.tenants or not all(each.assigned for each in caller.memberships):
+        return caller
     # A role of no tenant applies in each of its holder's tenants, so the holder is put in those of the rows.
     linked = members(shown, collection.tenant) if collection.tenant else []
     found = (id_of(each, collection.conventions.id_field) for each in linked)
-    tenants = tuple(dict.fromkeys(tenant for tenant in found if tenant is not None))
-    return Permissions(policy, Caller(key, home, "preview", roles=(role,), tenants=tenants))
+    return replace(caller, tenants=tuple(dict.fromkeys(tenant for tenant in found if tenant is not None)))
+
+
+def _reads(role: Role, collection: Collection) -> bool:
+    is_admin = role.admin is True or (bool(role.admin) and collection.tenant is not None)
+    return is_admin or Action.READ in role.permissions.get(collection.name, {})
+
+
+def _lacks_claims(permissions: Permissions, caller: Caller, collection: Collection) -> bool:
+    """Whether a read rule asks for a claim that the preview does not have."""
+    rules = (
+        rule
+        for held in permissions.bindings
+        for rule in held.role.permissions.get(collection.name, {}).get(Action.READ, ())
+    )
+    return any(value_at(caller.claims, path) is None for rule in rules for path in claims_in(rule.filter))

@@ -1,7 +1,7 @@
 """The pipeline's one way to live roles and revocations."""
 
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext
 from dataclasses import dataclass, replace
 from hashlib import sha256
@@ -137,6 +137,11 @@ class RoleResolver:
                 self._known[key] = known  # At its new weight.
         known.version, known.fresh_until = version, fresh_until
         return known.caller
+
+    async def with_assigned(self, caller: Caller, user: User, counts: Callable[[Assignment], bool]) -> Caller:
+        """For a preview: the caller with some of what the sources give this user."""
+        assignments = (await self._cache.get(user))[0] if self._sources else ()
+        return self._caller_with(caller, tuple(filter(counts, assignments)))
 
     def _caller_with(self, caller: Caller, assignments: tuple[Assignment, ...]) -> Caller:
         """Like the memberships in a token, a seat gives the whole role. Handing it out is checked."""

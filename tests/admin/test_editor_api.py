@@ -9,9 +9,9 @@ from tests.admin.support import READ_POSTS, hidden, paths
 from tests.roles.support import settings_for
 
 
-async def preview(site, collection, actions, user="tara", **more):
+async def preview(site, collection, actions, **more):
     body = {"collection": collection, "role": "r", "permissions": {collection: actions}, **more}
-    return await site.api(user).post(f"{site.editor}/preview", body)
+    return await site.api("tara").post(f"{site.editor}/preview", body)
 
 
 async def test_the_page_comes_with_a_strict_policy_and_can_be_revalidated(site):
@@ -43,6 +43,39 @@ async def test_the_preview_marks_what_the_role_would_not_get(site, ids):
 
     nothing = (await preview(site, "posts", {})).json
     assert not nothing["visible"] and all(node["hidden"] for node in nothing["fields"])
+
+
+async def test_a_member_is_previewed_with_their_other_roles_in_this_tenant_only(site, ids):
+    root, draft = site.api("root"), {"read": {"fields": ["views"]}}
+    notes = {"posts": {"read": {"fields": ["internalNotes"]}}}
+    for tenant, name in (("/api/tenants/-", "notes"), (site.bolt, "bolts")):
+        (await root.put(f"{tenant}/roles/{name}", {"permissions": notes})).expect(201)
+        for user in (ids.vera, ids.bob):
+            (await root.put(f"{tenant}/members/{user}", {"role": name})).expect(201)
+    await site.store("r", READ_POSTS, "vera", "bob")
+
+    async def as_member(user):
+        more = {"user": str(user), "member": True, "document": str(ids.a_public)}
+        return (await preview(site, "posts", draft, **more)).expect(200).json
+
+    shown, outsider = await as_member(ids.vera), await as_member(ids.bob)
+    await site.store("r", {"posts": draft})
+    real = (await site.vera.get(f"/api/posts/{ids.a_public}", depth=0)).json
+    assert {node["name"] for node in shown["fields"] if not node["hidden"]} == real.keys()
+    assert "internalNotes" in real and "meta.privateNote" in hidden(shown["fields"])
+    assert (sorted(shown["also"]), shown["unknown"]) == (["notes", "viewer"], [])
+    assert (outsider["also"], outsider["unknown"]) == ([], ["account"])
+
+
+@pytest.mark.parametrize("is_the_document", [True, False])
+async def test_the_preview_has_a_members_claims_or_says_that_it_lacks_them(start_site, ids, is_the_document):
+    memberships = {"list": "tenants", "tenant": "tenant", "roles": "roles"}
+    provider = {"upstream": {"ttl": "0s"}, "collection": "users", "memberships": memberships}
+    site = await start_site({"auth": [provider]} if is_the_document else {})
+    by_claim = {"read": {"filter": {"$CLAIM.email": "vera@example.com"}}}
+    more = {"user": str(ids.vera), "member": True, "document": str(ids.a_erins)}
+    shown = (await preview(site, "posts", by_claim, **more)).json
+    assert (shown["visible"], shown["unknown"]) == ((True, []) if is_the_document else (False, ["claims"]))
 
 
 async def test_the_preview_marks_the_rows_that_a_back_reference_would_lack(site):

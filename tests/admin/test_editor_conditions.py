@@ -3,6 +3,7 @@
 import pytest
 from playwright.async_api import expect
 
+from tests.admin.browser import TABLET
 from tests.admin.support import READ_POSTS
 from tests.dialects.payload.site import docs, titles
 
@@ -54,6 +55,24 @@ async def test_a_bare_date_means_that_day(site, editor, rows, payload, ids):
             await editor.click("posts")
             await expect(editor.box("Operator")).to_have_value(reopened)
         await editor.box("Value").fill("2030-01-31")
+
+
+async def test_a_day_is_a_range_also_in_weeks_and_on_a_field_that_no_sample_fills(start_site, open_editor):
+    unfilled = {"unfilled": {"permissions": {"posts": {"read": {"fields": ["due"]}}}}}
+    site = await start_site({"roles": unfilled})
+    await site.store("r", READ_POSTS)
+    editor = await open_editor(site)
+    await editor.open_role("r", "posts")
+    rows = editor.rows("Read", "posts")
+    await editor.add_condition(rows, "publishedAt", "is")
+    await editor.box("Compare with").select_option(label="today")
+    await editor.box("Offset").fill("+1w")
+    await editor.add_condition(rows, "due", "is")
+    await editor.box("Value").fill("2030-01-31")
+    await editor.save()
+    written = (await site.stored("r"))["posts"]["read"]["filter"]
+    assert written["publishedAt"] == {"$gte": "$TODAY(+1w)", "$lt": "$TODAY(+8d)"}
+    assert written["due"] == {"$gte": "2030-01-31", "$lt": "2030-02-01"}
 
 
 async def test_a_stored_value_that_misleads_is_warned_of(site, editor):
@@ -139,7 +158,9 @@ async def test_a_mask_is_added_outlives_other_edits_and_goes_with_its_field(site
     await site.store("r", {"posts": {"read": {"fields": ["title", "views"]}}}, "nora")
     await editor.open_role("r", "posts", "Show one in part")
     await editor.box("Masked").select_option("title")
+    await editor.page.set_viewport_size(TABLET)
     await editor.box("What shows").fill("3")
+    assert (await editor.box("What shows").bounding_box())["width"] > 100
     await expect(editor.previewed("title")).to_contain_text("shown in part")
     await expect(editor.box("Update posts.title")).to_be_disabled()
     await editor.click("Review and save")

@@ -26,6 +26,8 @@ def hiding(*paths, **rule):
 
 
 A, B, C = {"a": 1}, {"b": 2}, {"c": 3}
+NOT_1, NOT_2 = {"a": {"$ne": 1}}, {"a": {"$ne": 2}}
+MASKED = read(fields={"include": ["a"], "mask": {"b": {"last": 4}}})
 # As loaded, mine, theirs; the result, and what clashes.
 MERGES = [
     (read(), hiding("a"), hiding("b"), hiding("a", "b"), []),
@@ -58,6 +60,27 @@ MERGES = [
         ["read: the conditions"],
     ),
     (read(filter={"$or": [A, B]}), read(filter=A), read(filter=B), read(filter=A), ["read: the conditions"]),
+    (read(filter=A | B), read(filter=A), read(filter=B), read(filter=A), ["read: the conditions"]),
+    (
+        hiding("x", filter=A),
+        read(filter=A),
+        hiding("x", "y"),
+        hiding("y", filter=A),
+        ["read: the rows that they added, which would get the fields that you added"],
+    ),
+    (
+        hiding("x", filter=A),
+        hiding("x"),
+        hiding("y", filter=A),
+        hiding("x", "y"),
+        ["read: the fields that they added, which would reach the rows that you added"],
+    ),
+    (hiding("x", filter=A), read(), read(filter=A), read(), []),
+    (hiding("x", filter=A), read(filter=A), hiding("x", filter=A | B), read(filter=A | B), []),
+    # A mask would show the field that the other has hidden.
+    (read(fields=["a", "b"]), read(fields=["a"]), MASKED, read(fields=["a"]), []),
+    (read(fields=["a", "b"]), MASKED, read(fields=["a"]), read(fields=["a"]), []),
+    (read(), read(filter=NOT_1), read(filter=NOT_2), read(filter={"$and": [NOT_2, NOT_1]}), []),
     (hiding("m.x"), read(), hiding("m"), hiding("m"), ["read: m.x, whose group stays hidden"]),
     (read(), hiding("a"), {}, hiding("a"), ["read"]),
     (read(), {}, read() | {"delete": True}, {}, ["read"]),
@@ -69,6 +92,22 @@ async def test_edits_merge_field_by_field_and_condition_by_condition(editor):
     await editor.page.goto(editor.url)
     for *versions, merged, clashes in MERGES:
         assert await editor.page.evaluate(MERGE, versions) == [merged, clashes], versions
+
+
+async def test_a_merge_never_names_an_identity_field(editor):
+    rebased = """async ([base, mine, theirs]) => {
+        const { Draft } = await import("./static/js/model/draft.js");
+        const nodes = [{ path: "roles", locks: { update: "It decides who a user is" } }];
+        const draft = new Draft({ permissions: { users: base } }, [{ name: "users", nodes }]);
+        draft.apply({ users: mine });
+        draft.rebase({ permissions: { users: theirs } });
+        return draft.actions("users").update.fields;
+    }"""
+    await editor.page.goto(editor.url)
+    for theirs, merged in ((["name"], {"name", "bio"}), (["name", "roles"], {"name", "bio", "roles"})):
+        fields = ({"exclude": ["roles", "bio"]}, ["*"], theirs)
+        versions = [{"read": True, "update": {"fields": each}} for each in fields]
+        assert set(await editor.page.evaluate(rebased, versions)) == merged
 
 
 async def test_two_tabs_keep_each_others_changes(site, open_editor):
@@ -165,6 +204,21 @@ async def test_a_retry_after_a_lost_reply_reports_the_success(site, editor):
     await twice("DELETE", "**/roles/r", "Delete role", "Deleted r.")
 
 
+async def test_a_save_whose_reply_was_lost_is_reported_without_a_retry(site, editor):
+    await site.store("r", {})
+    await editor.open_role("r")
+    await editor.toggle("Read posts")
+    await editor.page.route("**/roles/r", lambda route: route.abort(), times=2)
+    for told in ("may have been saved", "Saved. It applies"):
+        await editor.click("Review and save", "Save changes")
+        await expect(editor.dialog).to_contain_text("cannot be reached")
+        await editor.click("Keep editing")
+        await expect(editor.page.get_by_text(told)).to_be_visible()
+        await editor.losing_reply("PATCH", "**/roles/r")
+    await expect(editor.button("Discard")).to_be_hidden()
+    assert await site.stored("r") == READ_POSTS
+
+
 async def test_a_cms_that_hangs_gives_a_busy_button_and_then_a_message(start_site, open_editor):
     provider = {"upstream": {"ttl": "0s"}, "collection": "users", "user": "id", "roles": "roles"}
     memberships = {"list": "tenants", "tenant": "tenant", "roles": "roles"}
@@ -208,3 +262,15 @@ async def test_hiding_what_everyone_may_read_names_the_role_that_still_grants_it
     await expect(editor.button("Review and save")).to_be_hidden()
     seen = docs(await site.nora.get("/api/posts"))[0]
     assert "views" not in seen and ("title" in seen) == is_everyones
+
+
+async def test_the_preview_of_a_member_has_the_roles_of_their_account(site, editor, ids):
+    await site.store("r", READ_POSTS, "vera")
+    await editor.open_role("r", "posts")
+    await editor.toggle("Read posts.title", "Read posts.internalNotes")
+    await expect(editor.previewed("internalNotes")).to_have_class(re.compile("struck"))
+    await editor.box("Preview document").select_option(str(ids.a_public))
+    await expect(editor.preview).to_contain_text("Includes “viewer”")
+    await expect(editor.previewed("title")).to_have_text("titlea_public")
+    await editor.box("Preview as").select_option(str(ids.erin))  # No member, so the role stands alone.
+    await expect(editor.previewed("title")).to_have_class(re.compile("struck"))

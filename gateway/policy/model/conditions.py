@@ -288,6 +288,14 @@ def plain_tests(condition: Condition) -> Iterator[Predicate]:
                     yield replace(test, path=moved, negated=test.negated != flips)
 
 
+def claims_in(condition: Condition) -> Iterator[Path]:
+    """The claims that it tests or compares with."""
+    for test in plain_tests(condition):
+        yield from (each.claim for each in test.operands if isinstance(each, Variable) and each.claim)
+        if test.is_of_caller:
+            yield test.path[1:]
+
+
 def rewrite_tests(condition: Condition, change: Callable[[Leaf], Condition]) -> Condition:
     """Like `rewrite`, but goes inside each `Some`."""
 

@@ -9,6 +9,7 @@ from gateway.policy.model.conditions import (
     Condition,
     Some,
     Variable,
+    claims_in,
     leaves,
     plain_tests,
     prefixed,
@@ -139,11 +140,9 @@ def _inputs(grants: Sequence[Grant], ownership: Ownership) -> Iterator[Input]:
 
 
 def _claims(condition: Condition, forced: tuple[Any, ...]) -> Iterator[Path]:
-    tests = list(plain_tests(condition))
-    operands = [each for test in tests for each in test.operands]
-    operands += [each for value in forced for each in as_list(value)]
+    yield from claims_in(condition)
+    operands = [each for value in forced for each in as_list(value)]
     yield from (each.claim for each in operands if isinstance(each, Variable) and each.claim)
-    yield from (test.path[1:] for test in tests if test.is_of_caller)
 
 
 def _stored_at(claim: Path, ownership: Ownership) -> Iterator[tuple[str, Path]]:

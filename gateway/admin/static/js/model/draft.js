@@ -102,6 +102,7 @@ export class Draft {
     const collection = this.#collections.find((each) => each.name === name);
     if (!collection) return actions;
     const edit = new Edit(collection, actions);
+    edit.dropLockedNames([this.actions(name), theirs]);
     edit.dropUnreadableNames();
     return edit.actions;
   }

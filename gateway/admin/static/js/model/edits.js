@@ -19,6 +19,7 @@ import {
   isBlind,
   isGranted,
   restState,
+  rulesOf,
   soleRule,
 } from "./rules.js";
 
@@ -188,6 +189,18 @@ export class Edit {
         else this.#setFields(action, this.#turnedOff(action, each));
       };
       (node ? [node] : this.collection.fields).forEach(visit);
+    }
+  }
+
+  /** Naming a locked field is what grants it, so a merge may name only those that one of its `sources` does. */
+  dropLockedNames(sources) {
+    for (const action of WRITES.filter((each) => soleRule(this.actions[each]))) {
+      const named = sources
+        .flatMap((actions) => rulesOf(actions[action]))
+        .flatMap((rule) => parseFields(rule.fields).include);
+      const stays = (path) => named.includes(path) || !this.#isGuarded(action)(path);
+      const set = this.#fields(action);
+      if (!set.include.every(stays)) this.#setFields(action, { ...set, include: set.include.filter(stays) });
     }
   }
 

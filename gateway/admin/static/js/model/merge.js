@@ -1,10 +1,12 @@
 // Joins two edits of one version of a role, field by field and condition by condition.
 // Where both changed one thing in different ways, mine wins, and `clash(what)` is told.
 
-import { ALL, covers, parseFields, spellFields } from "./fields.js";
+import { ALL, OFF, covers, parseFields, spellFields, stateAt } from "./fields.js";
 import { parseFilter, spellFilter, spellTest } from "./filter.js";
 import { canonical, isBlind, isGranted, soleRule } from "./rules.js";
+import { addsFields, addsRows } from "./widening.js";
 
+const ADDING_UP = ["$ne", "$nin", "$contains", "$some", "$none", "$can"];
 const text = (value) => JSON.stringify(value);
 
 /** Whichever version has changed. If both have, what `both` makes of them. */
@@ -51,7 +53,24 @@ function mergePermission(permissions, clash) {
     const merge = { filter: mergeFilter, fields: mergeFields }[key];
     return choose(parts, () => (merge ? merge(parts, clash) : mineWins(parts, clash, key)));
   });
-  return Object.keys(merged).length ? merged : true;
+  const entries = Object.entries({ ...merged, ...uncrossed(merged, rules, clash) });
+  const kept = entries.filter(([, value]) => value !== undefined);
+  return kept.length ? Object.fromEntries(kept) : true;
+}
+
+/** One's added fields on the other's added rows are more than either granted, so only my addition stays. */
+function uncrossed({ filter, fields }, [, mine, theirs], clash) {
+  // Merged against a rule with no limits, two versions keep the limits of both.
+  const narrowed = (merge, own, joined) => merge([undefined, own, joined], () => {});
+  if (addsRows(mine.filter, filter) && addsFields(theirs.fields, fields)) {
+    clash("the rows that they added, which would get the fields that you added");
+    return { filter: narrowed(mergeFilter, mine.filter, filter) };
+  }
+  if (addsRows(theirs.filter, filter) && addsFields(mine.fields, fields)) {
+    clash("the fields that they added, which would reach the rows that you added");
+    return { fields: narrowed(mergeFields, mine.fields, fields) };
+  }
+  return {};
 }
 
 function mergeFilter(written, clash) {
@@ -64,17 +83,18 @@ function mergeFilter(written, clash) {
     tests.filter((test) => !others.some((other) => text(spellTest(other)) === text(spellTest(test))));
   const [dropped, added] = [lacking(base, mine), lacking(mine, base)];
   const theirsAdded = lacking(lacking(theirs, base), mine);
-  // Both have rewritten one condition, or have each said the same kind of thing about one field.
+  const any = modes.has(true);
+  // Both have rewritten one condition, or have each given one field its value or its bound.
   const rivals = theirsAdded.filter(({ path, operator }) =>
     [
       ...dropped.filter((test) => lacking([test], theirs).length),
-      ...added.filter((test) => test.operator === operator),
+      ...added.filter((test) => test.operator === operator && !any && !ADDING_UP.includes(operator)),
     ].some((test) => test.path === path),
   );
   const tests = [...lacking(theirs, [...dropped, ...rivals]), ...lacking(added, theirs)];
   // No conditions means all rows, which is not the least of "any" but the most.
-  const any = modes.has(true);
-  if (modes.size > 1 || (any && [base, mine, theirs, tests].some(({ length }) => !length))) return whole();
+  if (modes.size > 1 || (any && [base, mine, theirs].some(({ length }) => !length))) return whole();
+  if (!tests.length && mine.length && theirs.length) return whole();
   for (const { path } of rivals) clash(`the condition on ${path}`);
   return spellFilter({ any, tests });
 }
@@ -94,10 +114,12 @@ function mergeFields(written, clash) {
   const hidden = off.filter((path) => has(on, path));
   const exclude = hidden.filter((path) => !has(outer(hidden, path), path));
   for (const path of on.filter((each) => has(exclude, each))) clash(`${path}, whose group stays hidden`);
+  // A mask or a `when` shows its field, so it goes where either has hidden that field.
+  const isHidden = (path) => merged((set) => stateAt(set, path) === OFF);
   const [when, mask] = ["when", "mask"].map((key) =>
     byKey(
       sets.map((set) => set[key]),
-      (path, parts) => choose(parts, () => mineWins(parts, clash, path)),
+      (path, parts) => (isHidden(path) ? undefined : choose(parts, () => mineWins(parts, clash, path))),
     ),
   );
   return spellFields({ include, exclude, when, mask });

@@ -32,9 +32,9 @@ export function isLiteral(value) {
 
 /** The day after a bare date or a $TODAY. Undefined for any other value. */
 export function nextDay(value) {
-  const today = /^\$TODAY(?:\(([+-]\d+)d\))?$/.exec(value);
+  const today = /^\$TODAY(?:\(([+-]\d+)([dw])\))?$/.exec(value);
   if (today) {
-    const days = Number(today[1] ?? 0) + 1;
+    const days = Number(today[1] ?? 0) * (today[2] === "w" ? 7 : 1) + 1;
     return spellVariable("$TODAY", days && `${days > 0 ? "+" : ""}${days}d`);
   }
   const time = /^\d{4}-\d\d-\d\d$/.test(value) ? Date.parse(value) : NaN;

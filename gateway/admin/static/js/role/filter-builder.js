@@ -73,7 +73,9 @@ function conditions(filter, scope) {
     const kind = ownKind ?? (test.day ? "date" : (node?.kind ?? "any"));
     const edit = (changes) => {
       Object.assign(test, changes);
-      test.day = (nodeAt(test.path)?.kind ?? kind) === "date" && Boolean(nextDay(test.value));
+      // A field that is empty in every sampled row may be a time too.
+      const known = nodeAt(test.path)?.kind;
+      test.day = (known === "any" || (known ?? kind) === "date") && Boolean(nextDay(test.value));
     };
     const type = (changes) => {
       edit(changes);

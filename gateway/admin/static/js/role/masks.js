@@ -36,6 +36,7 @@ export function maskList(collection, actions, edit) {
     const [[way, value]] = Object.entries(mask);
     const put = (name, written) =>
       save(Object.entries(masks()).map((entry) => (entry[0] === path ? [name, written] : entry)));
+    const type = way === "text" ? "text" : "number";
     const oninput = ({ target }) =>
       put(path, { [way]: way === "text" ? target.value : Number(target.value) });
     return h(
@@ -43,13 +44,7 @@ export function maskList(collection, actions, edit) {
       {},
       select("Masked", pairs([path, ...unmasked()]), path, (name) => put(name, masks()[path])),
       select("How it is masked", Object.entries(WAYS), way, (other) => put(path, { [other]: FRESH[other] })),
-      h("input", {
-        "aria-label": "What shows",
-        type: way === "text" ? "text" : "number",
-        min: 1,
-        value,
-        oninput,
-      }),
+      h("div.operand", {}, h("input", { "aria-label": "What shows", type, min: 1, value, oninput })),
       iconButton("close", "Remove mask", () =>
         save(Object.entries(masks()).filter(([name]) => name !== path)),
       ),

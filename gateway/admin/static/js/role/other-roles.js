@@ -6,6 +6,9 @@ import { notice } from "../ui/states.js";
 
 const NAMED = 8;
 
+const hasConditions = (permission) =>
+  isGranted(permission) && rulesOf(permission).every((rule) => rule.filter);
+
 /** A warning for each such role that grants rows or fields of the collection which `actions` withhold. */
 export function grantedAnyway({ roles, role }, collection, actions) {
   const others = role.source === "file" ? [] : roles.filter((each) => each.everyone);
@@ -13,8 +16,9 @@ export function grantedAnyway({ roles, role }, collection, actions) {
     COLUMNS.map((action) => {
       const theirs = Object.hasOwn(permissions, collection.name) ? permissions[collection.name] : {};
       const what = isGranted(theirs[action]) && beyond(actions, theirs, action, collection);
-      const where = rulesOf(theirs[action]).every((rule) => rule.filter) ? " on some rows" : "";
-      const text = `${LABELS[action]}: “${name}”, which every signed-in user holds, still grants ${what}${where}.`;
+      const where = hasConditions(theirs[action]) ? " on some rows" : "";
+      const despite = hasConditions(actions[action]) ? ", whatever the conditions here" : "";
+      const text = `${LABELS[action]}: “${name}”, which every signed-in user holds, still grants ${what}${where}${despite}.`;
       return what && notice("warning", text);
     }),
   );
@@ -29,7 +33,6 @@ function beyond(mine, theirs, action, collection) {
     .map((node) => node.path);
   const fields =
     paths.slice(0, NAMED).join(", ") + (paths.length > NAMED ? ` and ${paths.length - NAMED} more` : "");
-  const rows =
-    rulesOf(mine[action]).every((rule) => rule.filter) && "this action whatever the conditions here";
+  const rows = hasConditions(mine[action]) && "this action";
   return [fields, rows].filter(Boolean).join(", and ");
 }

@@ -6,6 +6,11 @@ import { isGranted } from "../model/rules.js";
 import { badge, count, debounced, fill, h, labelled, select } from "../ui/dom.js";
 import { empty, errorNotice, failed, loading, notice } from "../ui/states.js";
 
+const UNKNOWN = {
+  account: "You cannot read this user's account, so any roles that it gives are left out.",
+  claims: "A rule reads a claim that is not known here, so a member may get something else.",
+};
+
 export function previewPanel(page) {
   const { tenant, role, draft, collections, me } = page;
   // It opens on content that the role reads, if there is any.
@@ -52,10 +57,11 @@ export function previewPanel(page) {
     Object.assign(control, { value, disabled: !options.length });
   }
 
+  const holders = () => page.holders.filter((each) => each.tenant === tenant.id).map((each) => each.user);
+
   /** "Current user" in a filter needs somebody to stand for: a member, if the role has one. */
   function listViewers() {
-    const holders = page.holders.filter((member) => member.tenant === tenant.id).map((member) => member.user);
-    const ids = [...new Set([...holders, me.user, ...page.people.users.map((each) => each.user)])].filter(
+    const ids = [...new Set([...holders(), me.user, ...page.people.users.map((each) => each.user)])].filter(
       Boolean,
     );
     if (!ids.includes(user)) user = ids[0];
@@ -83,6 +89,7 @@ export function previewPanel(page) {
         role: role.id,
         document: documentId,
         user,
+        member: holders().includes(user),
         ...rules,
       });
       if (mine !== turn) return;
@@ -147,16 +154,14 @@ function verdict({ visible, fields }) {
       : badge("All visible", "good");
 }
 
-function shown({ visible, fields, also, own }) {
+function shown({ visible, fields, also, own, unknown }) {
   const notes = [
     !visible && notice("info", "This role cannot see this document at all."),
+    unknown.map((what) => notice("warning", UNKNOWN[what])),
     visible && own && notice("info", "Users can always read their own account."),
     visible &&
       also.length > 0 &&
-      notice(
-        "info",
-        `Includes ${also.map((name) => `“${name}”`).join(", ")}, which every signed-in user holds.`,
-      ),
+      notice("info", `Includes ${also.map((name) => `“${name}”`).join(", ")}, which this user holds too.`),
   ];
   return [h("div.inset", {}, notes), entries(fields)];
 }

@@ -57,14 +57,21 @@ async function save(page) {
   );
   // The toggles still work while the list loads.
   if (JSON.stringify(changes) !== JSON.stringify(draft.changes)) return save(page);
-  const outcome = await dialog({
+  let isInDoubt = false;
+  const submit = () =>
+    write(page, changes).catch((error) => {
+      isInDoubt ||= error.status === 0 || error.status >= 500;
+      throw error;
+    });
+  let outcome = await dialog({
     title: `Save ${role.name}?`,
     content,
     action: "Save changes",
     cancel: "Keep editing",
-    submit: () => write(page, changes),
+    submit,
     wide: true,
   });
+  if (!outcome && isInDoubt) outcome = await findOut(page, changes);
   if (outcome?.isDeleted) await offerToRestore(page);
   else if (outcome?.latest) await settleClashes(page, outcome.latest);
   else if (outcome) {
@@ -75,15 +82,34 @@ async function save(page) {
   }
 }
 
-/** Stores the reviewed changes, on top of a newer version if they do not clash with it. */
-async function write(page, changes) {
-  const { draft, collections } = page;
-  // A copy, since the toggles still work while the request is under way.
+/** A copy of the draft as it was reviewed, since the toggles still work while a request is under way. */
+function asReviewed({ draft, collections }, changes) {
   const sent = new Draft(
     { revision: draft.revision, permissions: Object.fromEntries(draft.saved) },
     collections,
   );
   sent.apply(changes);
+  return sent;
+}
+
+function markSaved(draft, latest, reviewed) {
+  draft.markSaved(latest, reviewed);
+  return { isMerged: changedCollections(reviewed, latest.permissions).length > 0 };
+}
+
+/** A save that got no answer and was not tried again may still have been stored. */
+async function findOut(page, changes) {
+  const sent = asReviewed(page, changes);
+  const reviewed = sent.permissions;
+  const latest = await api("GET", pathOf(page)).catch(() => undefined);
+  if (!latest) return void toast("Your changes may have been saved. Save again, or reload to see.", "error");
+  sent.rebase(latest);
+  return sent.changed.length ? undefined : markSaved(page.draft, latest, reviewed);
+}
+
+/** Stores the reviewed changes, on top of a newer version if they do not clash with it. */
+async function write(page, changes) {
+  const sent = asReviewed(page, changes);
   const reviewed = sent.permissions;
   for (;;) {
     let latest = await api(
@@ -100,8 +126,7 @@ async function write(page, changes) {
       // Nothing is left to send after a save whose reply was lost.
       if (sent.changed.length) continue;
     }
-    draft.markSaved(latest, reviewed);
-    return { isMerged: changedCollections(reviewed, latest.permissions).length > 0 };
+    return markSaved(page.draft, latest, reviewed);
   }
 }
 
