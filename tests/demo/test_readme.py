@@ -1,5 +1,6 @@
 """The README shows what the demo and the commands print, and every link in the manual leads somewhere."""
 
+import json
 import re
 from pathlib import Path
 
@@ -20,7 +21,21 @@ def test_the_shown_output_is_true(tmp_path):
         enter(f"GATEWAY={url} ALICE=@{Path(routes).with_name('alice')}")
         for command, shown in listed:
             _, printed = enter(command)
-            assert fits(shown, printed), f"$ {command}\n{printed}"
+            if command.startswith("curl"):  # Under `fields`, PocketBase's order of keys varies.
+                assert json.loads(printed) == json.loads(shown), command
+            else:
+                assert fits(shown, printed), f"$ {command}\n{printed}"
+
+
+def test_the_table_lists_every_page():
+    table = PAGES[0].read_text().partition("## Documentation")[2]
+    assert {ROOT / name for name in re.findall(r"\]\((.*?)\)", table)} == set(PAGES[1:])
+
+
+def test_the_speed_is_the_range_of_the_measured_lists():
+    measured = (ROOT / "docs" / "performance.md").read_text()
+    ratios = sorted(map(float, re.findall(r"(?m)^\| [\w-]+-\d+ \|.*? µs \| ([\d.]+)", measured)))
+    assert f"{ratios[0]}\u00d7 to {ratios[-1]}\u00d7" in PAGES[0].read_text()
 
 
 def anchors(page):
