@@ -62,6 +62,8 @@ def connect(url: str, timeout: float) -> Redis:
     if parts is None:
         raise ValueError(EXPECTED)
     secure, sentinel, user, hosts, path, query = (part or "" for part in parts.groups())
+    # First, since a password with a bare `?` would be named below as if it were an option.
+    addresses = [] if url.lower().startswith("unix") else [_address(host) for host in hosts.split(",")]
     options = dict(parse_qsl(query))
     flags = [options.pop(name, "").lower() for name in ("ssl", "tls")]
     is_tls = bool(secure) or any(flag not in ("", "false", "0") for flag in flags)
@@ -71,12 +73,11 @@ def connect(url: str, timeout: float) -> Redis:
         "socket_connect_timeout": timeout,
         "retry": Retry(NoBackoff(), 0),
     }
-    if url.lower().startswith("unix"):
+    if not addresses:
         if is_tls:
             raise ValueError("unix:// cannot have TLS")
         return Redis.from_url(f"unix://{user}{hosts}{path}?{urlencode(options)}", **common)
     master, _, database = path.strip("/").partition("/") if sentinel else ("", "", path.strip("/"))
-    addresses = [_address(host) for host in hosts.split(",")]
     if not (database or "0").isdecimal() or (not master if sentinel else len(addresses) > 1):
         raise ValueError(EXPECTED)
     login = {name.removeprefix("sentinel_"): options.pop(name) for name in _SENTINEL_OPTIONS & set(options)}

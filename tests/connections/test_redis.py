@@ -158,6 +158,7 @@ async def test_evicted_revocations_are_written_back(node, redis, caplog):
         ("redis://cache?socket_timeout=SECRET", "socket_timeout"),
         ("redis://cache?ssl_ca_certs=SECRET", "needs rediss://"),
         ("rediss://cache?ssl_cert_reqs=SECRET", "`ssl_cert_reqs` is one of"),
+        ("redis://:a?SECRET=b@cache", "expected a URL"),
         ("redis://:SECRET@one,two", "expected a URL"),
         ("redis+sentinel://:SECRET@one,two", "MASTER"),
     ],
