@@ -44,6 +44,10 @@ class Sessions:
         """
         return authorization
 
+    def is_renewable(self, authorization: str) -> bool:
+        """Asked when `renew` gives the same one, as it may within the second in which that was made."""
+        return False
+
     # What a client of this upstream would send. The role editor passes these through the gateway.
 
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:

@@ -41,15 +41,20 @@ class PocketBaseSessions(Sessions):
         return None
 
     async def renew(self, authorization: str, channel: Channel) -> str | None:
-        home = _collection_id(authorization)
-        if home is None:  # No token of PocketBase's, so it is for a proxy in between.
+        home = _claims(authorization).get("collectionId")
+        if type(home) is not str:  # No token of PocketBase's, so it is for a proxy in between.
             return authorization
         path = ("api", "collections", home, "auth-refresh")
         reply = await channel.send(UpstreamRequest("POST", path, look_up=True))
         if reply.status == 401:
             return None
         token = self.issued_token(reply) if reply.ok else None
-        return token if token and not authorization.endswith(token) else authorization
+        if not token:
+            raise upstream_broken(f"The upstream renewed no token (status {reply.status}).")
+        return authorization if authorization.endswith(token) else token
+
+    def is_renewable(self, authorization: str) -> bool:
+        return _claims(authorization).get("refreshable") is True
 
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
         path = ("api", "collections", collection.name, "auth-with-password")
@@ -60,10 +65,8 @@ class PocketBaseSessions(Sessions):
         return token if type(token) is str else None
 
 
-def _collection_id(authorization: str) -> str | None:
+def _claims(authorization: str) -> Row:
     try:
-        claims = jwt.decode(authorization.rpartition(" ")[2], options={"verify_signature": False})
+        return jwt.decode(authorization.rpartition(" ")[2], options={"verify_signature": False})
     except jwt.InvalidTokenError:
-        return None
-    home = claims.get("collectionId")
-    return home if type(home) is str else None
+        return {}

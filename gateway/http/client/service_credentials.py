@@ -53,11 +53,13 @@ class ServiceCredentials:
         self._sessions: Sessions = settings.dialect.sessions
         self._alarm = alarm
         self.by_value: dict[str, ServiceCredential] = {}
+        self._sent_with: dict[str, Mapping[str, str]] = {}  # A proxy in between may want one of these.
         known = earlier.by_value if earlier else {}
         for key, headers in _configured(settings):
             for name, value in headers.items():
                 held = known.get(value) or ServiceCredential(key, name, str(value), _expiry(value))
                 self.by_value.setdefault(value, held)
+                self._sent_with.setdefault(value, headers)
 
     def current(self, headers: CIMultiDict[str]) -> CIMultiDict[str]:
         """The headers with each credential as last renewed. Raises Refusal if one is dead."""
@@ -94,8 +96,11 @@ class ServiceCredentials:
             await self.check(channel)
 
     async def check(self, channel: Callable[[Mapping[str, str]], Channel]) -> None:
-        for held in self.by_value.values():
-            is_renewable = held.expires > time.time() and await self._renew(held, channel)
+        for value, held in self.by_value.items():
+            # As plain text, so that a credential once rejected is tried again.
+            headers = {name: str(each) for name, each in self._sent_with[value].items()}
+            own = channel(headers | {held.header: held.value})
+            is_renewable = held.expires > time.time() and await self._renew(held, own)
             if fault := held.fault:
                 self._alarm(fault)
             elif not (is_renewable or held.is_announced) and held.expires - time.time() < _WARNING_SECONDS:
@@ -103,18 +108,18 @@ class ServiceCredentials:
                 end = time.strftime("%Y-%m-%d %H:%M UTC", time.gmtime(held.expires))
                 log.warning("the credential in `%s` expires at %s and is not being renewed", held.key, end)
 
-    async def _renew(self, held: ServiceCredential, channel: Callable[[Mapping[str, str]], Channel]) -> bool:
+    async def _renew(self, held: ServiceCredential, channel: Channel) -> bool:
         """Whether the upstream hands out a new one. That is taken once the old one is half spent."""
         if held.header.lower() != "authorization":
             return False
         try:
             async with asyncio.timeout(_CHECK_TIMEOUT):
-                fresh = await self._sessions.renew(held.value, channel({held.header: held.value}))
+                fresh = await self._sessions.renew(held.value, channel)
         except (Refusal, TimeoutError):
             return False
         held.is_rejected = fresh is None
         if fresh is None or fresh == held.value:
-            return False
+            return fresh is not None and self._sessions.is_renewable(fresh)
         now, expires = time.time(), _expiry(fresh)
         if held.expires - now < (expires - now) / 2:
             held.value, held.expires, held.is_announced = fresh, expires, False
@@ -122,7 +127,7 @@ class ServiceCredentials:
 
 
 def _configured(settings: Settings) -> Iterator[tuple[str, Mapping[str, str]]]:
-    yield "upstream.headers", settings.upstream.headers
+    yield "upstream.headers", settings.upstream.fixed_headers
     for provider in settings.providers:
         if isinstance(provider, UpstreamProvider):
             yield "auth.upstream.headers", provider.service_headers or {}

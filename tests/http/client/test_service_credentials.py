@@ -2,12 +2,15 @@
 
 import asyncio
 import time
+from unittest.mock import AsyncMock, Mock
 
 import jwt
 import pytest
+from multidict import CIMultiDict
 
 from gateway.config import load_settings
 from gateway.http.client import service_credentials
+from gateway.messages import Reply
 from gateway.runtime.server import running
 from tests.dialects.pocketbase.conftest import filled_pocketbase, pocketbase, start  # noqa: F401
 from tests.dialects.pocketbase.site import POSTS, example, ids
@@ -83,6 +86,26 @@ async def test_a_revoked_token_is_502(start, pocketbase, superuser, monkeypatch)
 
     await until(noticed)
     assert "does not accept" in (await (await start(routes)).alice.get(POSTS)).expect(502).text
+
+
+async def test_a_token_of_this_very_second_is_not_warned_of(pocketbase, tmp_path, caplog):
+    value = pocketbase.superuser_token
+    settings = load_settings(write_routes(with_token(value), tmp_path), {"CMS_URL": pocketbase.url})
+    channel = Mock(send=AsyncMock(return_value=Reply(200, CIMultiDict(), {"token": value})))
+
+    await service_credentials.ServiceCredentials(settings, pytest.fail).check(lambda _: channel)
+
+    assert channel.send.called and "credential in" not in caplog.text
+
+
+async def test_a_renewal_carries_the_key_of_a_proxy_in_between(start, pocketbase):
+    routes = with_token(pocketbase.superuser_token)
+    routes["upstream"]["headers"] |= {"X-Proxy-Key": "key", "X-User": "$CURRENT_USER"}
+
+    sent = (await start(routes)).gateway.upstream_requests
+
+    (renewal,) = [request.headers for request in sent if request.url.name == "auth-refresh"]
+    assert (renewal["X-Proxy-Key"], renewal.get("X-User")) == ("key", None)
 
 
 async def test_a_401_to_the_gateways_key_is_502_and_the_gauges_tell(serve, upstream, tmp_path):
