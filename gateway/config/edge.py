@@ -28,7 +28,9 @@ def compile_caller_headers(upstream: UpstreamSection, report: Report) -> dict[st
         at = ("upstream", "headers", name)
         if name in fixed:
             continue
-        if not _VARIABLE.match(text) or " " in text:
+        if name.lower() in _ALWAYS_SENT - {"authorization"}:
+            report.add(at, f"the gateway writes {name} itself")
+        elif not _VARIABLE.match(text) or " " in text:
             report.add(at, "a variable is a header's whole value, as in X-User: $CURRENT_USER")
         elif isinstance(variable := text_or_variable(text, at, report), Variable):
             compiled[name] = variable

@@ -70,7 +70,7 @@ class Dialect(ABC):
     # What this upstream's clients can ask for and the gateway refuses: the feature, and why.
     unsupported: ClassVar[Mapping[str, str]] = {}
 
-    # Request headers that make this upstream act or answer in another way. Lower case; never forwarded.
+    # Request headers that make this upstream act or answer in another way. Dropped in every spelling.
     steering_headers: ClassVar[frozenset[str]] = frozenset()
     # Query parameters that the dialect judges or must drop; `upstream.params` cannot let them through.
     reserved_params: ClassVar[frozenset[str]] = frozenset()

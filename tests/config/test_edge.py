@@ -32,6 +32,7 @@ def load(directory, *pieces):
         ("rate_limits: { roles: { visitor: { user: 1/m } } }", "rate_limits.guest"),
         ("upstream: { headers: { X-User: $CURRENT_USR } }", "did you mean '$CURRENT_USER'"),
         ("upstream: { headers: { X-User: user $CURRENT_USER } }", "whole value"),
+        ("upstream: { headers: { Content-Length: $CLAIM.size } }", "writes Content-Length itself"),
         ("upstream: { strip_headers: ['*'] }", "expected a header's name"),
         ("upstream: { strip_headers: [Cookie] }", "writes Cookie itself"),
         ("upstream: { tls: { cert: a.pem } }", "needs an https URL"),

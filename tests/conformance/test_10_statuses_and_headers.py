@@ -1,6 +1,8 @@
 """Guarantee 10, for what stands round an upstream: proxies, rate limits and caches."""
 
+import re
 from dataclasses import replace
+from urllib.parse import urlsplit
 
 from .client import is_read
 from .model import SECRET, article
@@ -80,3 +82,25 @@ async def test_only_a_guests_page_may_be_shared(start):
         headers = (await client.ask(caller, List("articles"))).response.headers
         assert headers["Cache-Control"] == expected
         assert "Authorization, Cookie" in headers["Vary"]
+
+
+async def test_under_a_mount_the_upstream_hears_only_the_gateways_word_on_the_caller(start, driver, store):
+    upstream = {"url": "${CMS_URL}", **driver.upstream_settings(), "strip_headers": ["Remote-User"]}
+    upstream["headers"] = {**upstream.get("headers", {}), "X-Site": "one", "X-User": "$CURRENT_USER"}
+    client = await start(replace(POLICY, top={"mount": "/cms", "upstream": upstream}))
+    client.url += "/cms"
+    key, other = store.add("articles", article()), {"X_Other": "kept"}
+    names = ("X_User", "X_Site", "Remote.User", "X_HTTP_Method_Override", "X_Original_URL", "X_Real_IP")
+    forged = dict.fromkeys((*names, "If_None_Match"), "forged")
+
+    for operation in (Update("articles", key, {"title": "New"}), List("articles", size=1)):
+        response = await client.send(ANN, driver.request(operation).with_headers(forged | other))
+        assert response.status == 200
+        links = re.findall(r"<([^>]+)>", ",".join(response.headers.getall("Link", ())))
+        assert all(urlsplit(link).path.startswith("/cms/") for link in links)
+        assert client.upstream_url.encode() not in response.body
+
+    assert store.read("articles", key)["title"] == "New"
+    (write,) = [request for request in client.tap.writes if "X_Other" in request.headers]
+    assert (write.headers["X-User"], write.headers["X-Site"]) == (str(driver.id("authors", "ann")), "one")
+    assert not [request for request in client.tap.requests if "forged" in request.headers.values()]

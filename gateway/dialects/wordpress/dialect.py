@@ -1,7 +1,6 @@
 """Puts the parts of the WordPress dialect behind the common interface."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import Any
 
 from gateway.dialects.base import Dialect, Setup, Traits
@@ -27,20 +26,12 @@ _MISSING = {
 _CODES = {400: "rest_invalid_param", 401: "rest_not_logged_in", 403: "rest_forbidden", 404: "rest_no_route"}
 
 
-def _as_php_reads(header: str) -> set[str]:
-    """PHP takes `X_WP_Nonce` and `X.WP.Nonce` for `X-WP-Nonce`."""
-    first, *others = header.lower().split("-")
-    return {
-        first + "".join(parts) for parts in product(*([mark + word for mark in "-_."] for word in others))
-    }
-
-
 class WordPress(Dialect):
     upstream_options = UpstreamOptions
     collection_options = CollectionOptions
     unsupported = router.UNSUPPORTED
     # With a Content-Disposition, WordPress would store any body that is sent to `media` as a file.
-    steering_headers = frozenset().union(*map(_as_php_reads, (OVERRIDE, NONCE, "Content-Disposition")))
+    steering_headers = frozenset({OVERRIDE.lower(), NONCE.lower(), "content-disposition"})
     names_ignored_params = True
     reserved_params = query.RESERVED
     health_path = (ROOT, *V2, "types")

@@ -129,7 +129,7 @@ class LiveBatch(HttpBatch):
     async def serve(self) -> web.StreamResponse:
         context = self.context
         replies = await self.run(Hold(context.services.locks, self.settings.limits.lock_wait))
-        headers = context.services.header_rules.returned(self.reply.headers, pruned=True, private=True)
+        headers = context.returned(self.reply.headers, pruned=True, private=True)
         if self.reply.is_text:
             raise self.reply.as_refusal()
         if not self._has_results:

@@ -1,44 +1,17 @@
-"""Headers that tell the upstream who is calling, and that no client may send in the gateway's place."""
+"""Headers that tell the upstream who is calling."""
 
-import re
 import string
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
-
-from multidict import CIMultiDict
 
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.bind.role_bindings import tenants_of
 from gateway.policy.bind.variables import claim_value
 from gateway.policy.model.conditions import CURRENT_ROLE, CURRENT_TENANT, CURRENT_USER, Variable
 from gateway.policy.model.values import as_list
-from gateway.settings import UpstreamSettings
 
 _SAFE = string.punctuation.replace("%", "").replace(",", "")
-_PUNCTUATION = re.compile(r"[^a-z0-9*]")
-_CREDENTIALS = ("authorization", "cookie")  # The gateway decides on these by itself.
-
-
-class ReservedHeaders:
-    """Names match without case or punctuation: to PHP and WSGI, `Remote_User` is `Remote-User`."""
-
-    def __init__(self, upstream: UpstreamSettings) -> None:
-        names = [_folded(name) for name in (*upstream.strip_headers, *upstream.caller_headers)]
-        self._names = frozenset(names)
-        self._starts = tuple(name[:-1] for name in names if name.endswith("*"))
-
-    def __contains__(self, name: str) -> bool:
-        folded = _folded(name).replace("*", "")
-        return (folded in self._names or folded.startswith(self._starts)) and name.lower() not in _CREDENTIALS
-
-    def remove_from(self, headers: CIMultiDict[str]) -> None:
-        for name in [name for name in headers if name in self] if self._names else ():
-            headers.popall(name, None)
-
-
-def _folded(name: str) -> str:
-    return _PUNCTUATION.sub("", name.lower())
 
 
 def filled(variables: Mapping[str, Variable], permissions: Permissions) -> dict[str, str]:

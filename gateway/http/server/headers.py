@@ -11,7 +11,7 @@ from multidict import CIMultiDict, MultiMapping, istr
 
 from gateway.dialects.links import inner_addresses
 from gateway.http.server.arrival import FORWARDING_HEADER
-from gateway.http.server.caller_headers import ReservedHeaders
+from gateway.http.server.header_names import HeaderNames, folded
 from gateway.identity.cookies import split_cookies, without_cookie
 from gateway.identity.provider import Credential
 from gateway.messages import Headers
@@ -37,15 +37,15 @@ _ABOUT_BYTES = frozenset(
     | {"content-length", "content-encoding", "content-range", "accept-ranges"}
     | {"etag", "last-modified", "content-md5", "digest", "content-digest", "repr-digest"}
 )
-_FOR_SHARED_CACHES = frozenset(
-    {"surrogate-control", "cdn-cache-control", "cloudflare-cdn-cache-control", "vercel-cdn-cache-control"}
-    | {"x-accel-expires"}
-)
+# A CDN obeys these before `Cache-Control`, and likewise its own `NAME-Cache-Control`.
+_FOR_SHARED_CACHES = frozenset({"surrogate-control", "edge-control", "x-accel-expires"})
 _OURS = frozenset({"x-request-id", "x-gateway-reason", "x-gateway-stripped", "x-gateway-ignored"})
 _LINKS = (hdrs.LOCATION, hdrs.CONTENT_LOCATION, hdrs.LINK)
 _ABOUT_ORIGIN = ("xforwarded", "forwarded", "xrealip")
 _FORWARDING = ("x-forwarded-", "forwarded", "x-real-ip")
 _ROOT_RELATIVE = re.compile(r"(?:^|(?<=<))/(?!/)[^>]*")
+_COOKIE_PATH = re.compile(r"(;\s*path\s*=\s*)(/[^;\s]+)", re.IGNORECASE)  # `/` covers any mount.
+_CREDENTIALS = ("authorization", "cookie")
 _TRACE = ("traceparent", "tracestate")
 _EXPOSED = (
     "X-Gateway-Ignored, X-Gateway-Reason, X-Gateway-Saved-As, X-Gateway-Skipped, X-Gateway-Stripped, "
@@ -57,15 +57,15 @@ _SHARED_DIRECTIVES = ("public", "private", "s-maxage", "proxy-revalidate")
 class HeaderRules:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._fixed, self._reserved = settings.upstream.fixed_headers, ReservedHeaders(settings.upstream)
+        self._fixed = settings.upstream.fixed_headers
         self._own_headers = [name for provider in settings.providers for name in provider.headers]
         ours = {name.lower() for name in self._own_headers}
         self._own_headers += [each.token_header for each in settings.providers if each.token_header]
-        replaced = {name.lower() for name in (*settings.upstream.headers, *self._own_headers)}
-        self._not_forwarded = (
-            _HOP_BY_HOP | _STEERING | _REBUILT | settings.dialect.steering_headers | replaced
-        )
-        self._not_forwarded_if_pruned = self._not_forwarded | _ABOUT_BYTES
+        reserved = [*settings.upstream.strip_headers, *settings.upstream.caller_headers]
+        self._reserved = HeaderNames(reserved)
+        dropped = [*reserved, *self._fixed, *self._own_headers, *_HOP_BY_HOP, *_REBUILT]
+        dropped += _STEERING | settings.dialect.steering_headers
+        self._not_forwarded = {False: HeaderNames(dropped), True: HeaderNames([*dropped, *_ABOUT_BYTES])}
         self._not_forwarded_in_shadow = _HOP_BY_HOP | {"host", "expect", "content-length"} | ours
         self._not_returned = {
             (pruned, private): _HOP_BY_HOP.union(
@@ -79,7 +79,8 @@ class HeaderRules:
         }
         selector = settings.tenant_selection.header
         self._selectors = [*([selector] if selector else []), *self._own_headers]
-        self._vary = ", ".join(["Authorization", "Cookie", *self._selectors])
+        nonce = settings.dialect.sessions.nonce_header
+        self._vary = ", ".join(["Authorization", "Cookie", *self._selectors, *([nonce] if nonce else [])])
 
     def credentials(
         self, sent: MultiMapping[str], request_id: str, credential: Credential | None, own: bool
@@ -102,9 +103,13 @@ class HeaderRules:
     def forwarded(
         self, request: web.BaseRequest, credentials: CIMultiDict[str], pruned: bool
     ) -> CIMultiDict[str]:
-        sent = request.headers
-        headers = _without(sent, self._not_forwarded_if_pruned if pruned else self._not_forwarded)
-        self._reserved.remove_from(headers)
+        sent, dropped = request.headers, self._not_forwarded[pruned]
+        hop_by_hop = _named_in_connection(sent)
+        headers = CIMultiDict(
+            (name, value)
+            for name, value in sent.items()
+            if not (name in dropped or name.lower() in hop_by_hop or _imitates_a_proxy(name))
+        )
         headers.update(credentials)
         if "cookie" in sent:
             others, sessions = "; ".join(sent.getall("Cookie")), self._settings.dialect.sessions
@@ -129,20 +134,22 @@ class HeaderRules:
         An upstream lays them over the batch's and may ignore case and punctuation, so none may stand for a
         header that the gateway or a proxy before it sets or drops.
         """
-        taken = {*map(_letters, (*self._not_forwarded_if_pruned, *sent, *_TRACE))}
+        taken = HeaderNames([*sent, *_TRACE])
         return {
             name: value
             for name, value in written.items()
-            if _letters(name) not in taken
-            and not _letters(name).startswith(_ABOUT_ORIGIN)
-            and name not in self._reserved
+            if name not in taken
+            and name not in self._not_forwarded[True]
+            and not folded(name).startswith(_ABOUT_ORIGIN)
             and not FORWARDING_HEADER.fullmatch(name)
         }
 
     def untouched(self, request: web.BaseRequest, request_id: str) -> CIMultiDict[str]:
         """For shadow mode. Replies must stay in an encoding that the rehearsal can read."""
         headers = _without(request.headers, self._not_forwarded_in_shadow)
-        self._reserved.remove_from(headers)
+        for name in set(headers):
+            if (name in self._reserved and name.lower() not in _CREDENTIALS) or _imitates_a_proxy(name):
+                headers.popall(name, None)
         headers.setdefault(REQUEST_ID, request_id)
         if "Accept-Encoding" in headers:
             headers["Accept-Encoding"] = "gzip" if accepts_gzip(request.headers) else "identity"
@@ -157,6 +164,9 @@ class HeaderRules:
             if name in headers:
                 for value in headers.popall(name):
                     headers.add(name, self._without_address(value, prefix))
+        if self._settings.mount:
+            for cookie in headers.popall(hdrs.SET_COOKIE, ()):
+                headers.add(hdrs.SET_COOKIE, _cookie_under(self._settings.mount, prefix, cookie))
         if private:
             self._make_private(headers)
         if "access-control-allow-origin" in headers:
@@ -167,6 +177,8 @@ class HeaderRules:
         return headers
 
     def _make_private(self, headers: CIMultiDict[str]) -> None:
+        for name in [name for name in headers if name.lower().endswith("-cache-control")]:
+            headers.popall(name, None)
         directives = "private"
         for value in headers.getall("cache-control", ()):
             for part in map(str.strip, value.split(",")):
@@ -192,6 +204,16 @@ def _without_prefix(path: str, prefix: str) -> str:
     return path.removeprefix(prefix) if path.startswith(f"{prefix}/") else path
 
 
+def _cookie_under(mount: str, prefix: str, cookie: str) -> str:
+    """A proxy that adds a prefix of its own moves the cookie further by itself."""
+
+    def moved(path: re.Match[str]) -> str:
+        is_there = f"{path[2]}/".startswith(f"{prefix or mount}/")
+        return path[0] if is_there else path[1] + mount + path[2]
+
+    return _COOKIE_PATH.sub(moved, cookie)
+
+
 def _with_origin(headers: CIMultiDict[str], request: web.BaseRequest) -> CIMultiDict[str]:
     sent = request.headers
     if remote := request.remote:
@@ -202,8 +224,9 @@ def _with_origin(headers: CIMultiDict[str], request: web.BaseRequest) -> CIMulti
     return headers
 
 
-def _letters(name: str) -> str:
-    return "".join(filter(str.isalnum, name.lower()))
+def _imitates_a_proxy(name: str) -> bool:
+    """A proxy overwrites a client's `X-Forwarded-For`, but may pass its `X_Forwarded_For`."""
+    return not name.replace("-", "").isalnum() and FORWARDING_HEADER.fullmatch(name) is not None
 
 
 def _appended(headers: MultiMapping[str], name: str, value: str) -> str:
@@ -219,10 +242,18 @@ def accepts_gzip(headers: MultiMapping[str]) -> bool:
     return False
 
 
-def _without(headers: MultiMapping[str], names: frozenset[str]) -> CIMultiDict[str]:
+def _named_in_connection(headers: MultiMapping[str]) -> frozenset[str]:
+    """Not the forwarding headers, which the gateway may have written itself."""
     connection = headers.get("connection", "").lower()
-    if connection not in ("", "keep-alive", "close"):
-        names = names | {name.strip() for name in connection.split(",")}
+    if connection in ("", "keep-alive", "close"):
+        return frozenset()
+    names = map(str.strip, connection.split(","))
+    return frozenset(name for name in names if not FORWARDING_HEADER.fullmatch(name))
+
+
+def _without(headers: MultiMapping[str], names: frozenset[str]) -> CIMultiDict[str]:
+    if named := _named_in_connection(headers):
+        names = names | named
     kept = CIMultiDict(headers)
     for name in names.intersection(map(str.lower, headers)):
         kept.popall(name, None)

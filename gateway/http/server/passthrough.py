@@ -38,7 +38,9 @@ async def pass_unpruned(
     is_public = routed.custom is not None and routed.custom.allow == "public"
     permissions = context.decision.permissions
     has_caller = permissions is not None and permissions.caller.authenticated
-    return await streamed_response(context, reply, private=has_caller or not is_public, until=until)
+    # The upstream's own `Vary` would name a filled header, which no cache in front ever sees.
+    varies = bool(context.settings.upstream.caller_headers)
+    return await streamed_response(context, reply, has_caller or not is_public, varies=varies, until=until)
 
 
 async def fetch_for_pruning(
@@ -59,7 +61,7 @@ async def preflight(context: RequestContext, segments: tuple[str, ...]) -> web.R
     )
     headers = rules.forwarded(context.http, CIMultiDict({REQUEST_ID: context.id}), pruned=True)
     reply = await context.open("OPTIONS", UpstreamRequest("OPTIONS", path).target, headers)
-    returned = rules.returned(reply.headers, pruned=True, private=False)
+    returned = context.returned(reply.headers, pruned=True, private=False)
     is_json = "json" in returned.get("Content-Type", "") and reply.status != 204
     return web.Response(status=reply.status, headers=returned, body=b"{}" if is_json else None)
 

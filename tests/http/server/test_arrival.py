@@ -34,8 +34,9 @@ async def test_a_proxy_on_loopback_is_believed_by_default(start_notes, caplog):
 
     assert "<https://other.example/other/notes?" in reply.expect(200).headers["Link"]
     sent = gateway.upstream_requests[-1].headers
-    assert {name: sent[name] for name in FORWARDING} == FORWARDING | {
-        "X-Forwarded-For": "203.0.113.9, 127.0.0.1"
+    assert {name: sent.get(name) for name in FORWARDING} == FORWARDING | {
+        "X-Forwarded-For": "203.0.113.9, 127.0.0.1",
+        "X_Forwarded_For": None,  # No proxy writes this, so it is the client's.
     }
     assert "trusted_proxies" not in caplog.text
 
@@ -138,6 +139,17 @@ async def test_links_lead_under_the_mount(start_notes, notes_url, proxies, prefi
     assert URL(made[0].headers["Location"]).path == f"{prefix}/notes/{made[0].json['id']}"
     assert f"<{gateway.url}{prefix}/notes?_page=2" in page.headers["Link"]
     (await client.get("/cms/../notes")).expect(400, "malformed")
+
+
+@pytest.mark.parametrize("mode", ["enforce", "shadow"])
+async def test_a_client_cannot_take_away_what_the_gateway_wrote(start_notes, mode):
+    gateway = await start_notes("mount: /cms", NO_PROXIES, {"mode": mode})
+    named = {"Connection": "X-Forwarded-Prefix, X-Real-IP, X-Hop", "X-Hop": "1"}
+
+    (await gateway.client(token(), FORWARDING | named).get("/cms/notes/1")).expect(200)
+
+    sent = gateway.upstream_requests[-1].headers
+    assert (sent["X-Forwarded-Prefix"], sent["X-Real-IP"], sent.get("X-Hop")) == ("/cms", "127.0.0.1", None)
 
 
 async def test_a_mounted_gateway_takes_a_header_that_is_not_utf_8(start_notes):

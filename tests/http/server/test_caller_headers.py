@@ -86,6 +86,14 @@ async def test_a_guest_names_nobody_on_any_route(start_notes, piece):
     assert {"/db", "/notes"} <= {request.url.path for request in gateway.upstream_requests}
 
 
+async def test_a_guests_page_on_a_public_route_is_kept_from_named_callers(start_notes):
+    public = "routes: [{ match: GET /db, allow: public }]"
+    named, plain = await start_notes(HEADERS, public), await start_notes(public)
+
+    assert "Authorization" in (await named.client().get("/db")).expect(200).headers["Vary"]
+    assert "Authorization" not in (await plain.client().get("/db")).expect(200).headers["Vary"]
+
+
 async def test_stripping_alone_leaves_the_callers_credential(start_notes):
     gateway, own = await start_notes("upstream: { strip_headers: [Remote-User, Auth*] }"), token()
 

@@ -64,4 +64,4 @@ async def _call_back(context: RequestContext, request: Request, streams: Streams
             events.callback_request(request.method, stream_id, params), headers
         )
         status, received = reply.status, reply.headers
-    return web.Response(status=status, headers=rules.returned(received, pruned=True, private=True))
+    return web.Response(status=status, headers=context.returned(received, pruned=True, private=True))

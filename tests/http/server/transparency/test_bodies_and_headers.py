@@ -9,7 +9,8 @@ from .support import PUBLIC, SHOWN, ids, provider, reading, sign
 
 TYPES = ["application/merge-patch+json", "application/vnd.api+json", "application/ld+json"]
 DATE = "Fri, 25 Dec 2026 01:00:00 GMT"
-SHARED = {"Cache-Control": "public, s-maxage=600", "Surrogate-Control": "max-age=600"}
+FOR_CDNS = ("Surrogate-Control", "Edge-Control", "CDN-Cache-Control", "X-LiteSpeed-Cache-Control")
+SHARED = {"Cache-Control": "public, s-maxage=600", **dict.fromkeys(FOR_CDNS, "max-age=600")}
 
 
 @pytest.fixture
@@ -95,7 +96,7 @@ async def test_only_a_guests_answer_may_be_shared(gateway_with, notes):
         {"X-Token": sign()},
     ):
         headers = (await gateway.client().get("/notes", headers=sent)).expect(200).headers
-        assert (headers["Cache-Control"], headers.get("Surrogate-Control")) == ("private", None)
+        assert {name: headers[name] for name in SHARED if name in headers} == {"Cache-Control": "private"}
     notes.headers = SHARED | {"Set-Cookie": "visitor=1"}
     assert (await gateway.client().get("/notes")).headers["Cache-Control"] == "private"
 

@@ -101,3 +101,20 @@ async def test_an_id_may_hold_an_encoded_slash_where_the_file_says_so(start_gate
 
     stored = (await Client(json_server).get("/notes?title=new")).json
     assert stored == [{"id": "a/b", "org": 1, "cost": 5, "title": "new"}]
+
+
+@pytest.mark.parametrize(
+    ("given", "moved"),
+    [
+        ("a=1; Path=/notes; HttpOnly", "a=1; Path=/cms/notes; HttpOnly"),
+        ("a=path=/x;path=/cmsx", "a=path=/x;path=/cms/cmsx"),
+        ("a=1; Path=/cms", "a=1; Path=/cms"),
+        ("__Host-a=1; Path=/; Secure", "__Host-a=1; Path=/; Secure"),
+    ],
+)
+async def test_a_cookies_path_goes_under_the_mount(gateway_with, notes, given, moved):
+    notes.headers = [("Set-Cookie", given), ("Set-Cookie", "b=2")]
+    mounted, plain = await gateway_with({"mount": "/cms"}), await gateway_with()
+
+    assert (await mounted.client(sign()).get("/cms/notes/1")).headers.getall("Set-Cookie") == [moved, "b=2"]
+    assert (await plain.client(sign()).get("/notes/1")).headers.getall("Set-Cookie") == [given, "b=2"]
