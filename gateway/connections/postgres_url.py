@@ -22,6 +22,7 @@ _FOR_THE_SERVER = frozenset(
     {"options", "application_name", "client_encoding", "search_path", "timezone", "role", "jit"}
     | {"statement_timeout", "lock_timeout", "idle_in_transaction_session_timeout"}
 )
+_FOR_LIBPQ = ("ssl", "gss", "require", "hostaddr", "oauth")  # No setting that a client can send starts so.
 # They tune another client's sockets or pool. The store has its own deadlines and its own pool.
 _DROPPED = frozenset(
     {"connect_timeout", "tcp_user_timeout", "socket_timeout", "load_balance_hosts"}
@@ -39,6 +40,7 @@ class PostgresUrl:
     schema: str | None
     trusts_system: bool  # sslrootcert=system
     lacks_channel_binding: bool  # The URL requires it, and nothing else proves who the server is.
+    unknown: tuple[str, ...]  # Parameters that go to the server in case they are its settings.
 
     def tls(self) -> ssl.SSLContext | None:
         """None where asyncpg makes the context from the URL."""
@@ -62,16 +64,16 @@ def parse_postgres_url(text: str) -> PostgresUrl:
     if params.pop("gssencmode", None) == "require":
         raise ValueError("`gssencmode=require` is not supported; use `sslmode`")
     trusts_system = _translate_tls(params)
-    for name in params:
-        if name not in _FOR_ASYNCPG and name.lower() not in _FOR_THE_SERVER and "." not in name:
-            raise ValueError(
-                f"the URL's parameter `{name}` is not supported; a server's setting goes in `options`"
-            )
+    others = [name for name in params if name not in _FOR_ASYNCPG and name.lower() not in _FOR_THE_SERVER]
+    unknown = tuple(name for name in others if "." not in name)
+    for name in unknown:
+        if name.startswith(_FOR_LIBPQ):
+            raise ValueError(f"the URL's parameter `{name}` is not supported")
     is_verified = params.get("sslmode", "").startswith("verify") or "sslrootcert" in params
     if binding == "require" and params.get("sslmode", "prefer") in ("allow", "prefer"):
         params["sslmode"] = "require"  # libpq would not connect without TLS either.
     dsn = url[1] + (f"?{urlencode(params)}" if params else "")
-    return PostgresUrl(dsn, params, schema, trusts_system, binding == "require" and not is_verified)
+    return PostgresUrl(dsn, params, schema, trusts_system, binding == "require" and not is_verified, unknown)
 
 
 def _is_host(text: str) -> bool:

@@ -25,8 +25,11 @@ _SENTINEL_PORT = 26379
 _OPTIONS = frozenset(
     {"db", "username", "password", "client_name", "lib_name", "lib_version", "protocol", "max_connections"}
     | {"socket_timeout", "socket_connect_timeout", "socket_keepalive", "socket_read_size"}
-    | {"retry_on_timeout", "health_check_interval", "encoding"}
+    | {"retry_on_timeout", "health_check_interval", "encoding", "encoding_errors"}
+    | {"host", "port", "path", "legacy_responses"}
 )
+# Both kinds of address are tried anyway, and the gateway reads bytes and repeats no command.
+_DROPPED = ("family", "decode_responses", "retry_on_error")
 _TLS_OPTIONS = frozenset(
     {"ssl_ca_certs", "ssl_ca_data", "ssl_ca_path", "ssl_cert_reqs", "ssl_check_hostname", "ssl_ciphers"}
     | {"ssl_certfile", "ssl_keyfile", "ssl_password", "ssl_min_version"}
@@ -95,7 +98,8 @@ def connect(url: str, timeout: float) -> Redis:
 
 def _check_options(options: dict[str, str], is_tls: bool, is_sentinel: bool) -> None:
     """Also puts other clients' words into redis-py's."""
-    options.pop("family", None)  # Both kinds of address are tried anyway.
+    for name in _DROPPED:
+        options.pop(name, None)
     if required := options.get("ssl_cert_reqs"):
         options["ssl_cert_reqs"] = required.lower().removeprefix("cert_")
         if options["ssl_cert_reqs"] not in ("none", "optional", "required"):

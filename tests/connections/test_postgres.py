@@ -41,6 +41,15 @@ async def test_other_clients_parameters_and_several_hosts(open_service, postgres
     assert await works(await open_service(stored_in(f"{url}&{others}&options=-c%20work_mem%3D8MB")))
 
 
+async def test_a_servers_setting_is_passed_on_with_a_warning(open_service, postgres, tmp_path):
+    routes = stored_in(f"{postgres.new_database()}&work_mem=8MB&statement_timeout=9000")
+
+    (warning,) = [each for each in settings_for(tmp_path, routes).warnings if "store URL" in each]
+
+    assert "`work_mem`" in warning and "8MB" not in warning
+    assert await works(await open_service(routes))
+
+
 async def test_the_tables_go_into_the_schema_that_the_url_names(open_service, postgres):
     url = postgres.new_database()
     postgres.execute(url, 'CREATE SCHEMA "Own"')

@@ -154,7 +154,7 @@ async def test_evicted_revocations_are_written_back(node, redis, caplog):
 @pytest.mark.parametrize(
     ("url", "named"),
     [
-        ("redis://:SECRET@cache?decode_responses=1", "`decode_responses` is not supported"),
+        ("redis://:SECRET@cache?pool_size=1", "`pool_size` is not supported"),
         ("redis://cache?socket_timeout=SECRET", "socket_timeout"),
         ("redis://cache?ssl_ca_certs=SECRET", "needs rediss://"),
         ("rediss://cache?ssl_cert_reqs=SECRET", "`ssl_cert_reqs` is one of"),
@@ -167,3 +167,12 @@ def test_a_bad_option_is_named_at_load(tmp_path, url, named):
     with pytest.raises(ConfigError, match=named) as refused:
         settings_for(tmp_path, {"redis": url})
     assert "SECRET" not in str(refused.value)
+
+
+async def test_options_that_an_application_shares_with_the_gateway(node, redis):
+    url = f"{redis.url}?decode_responses=True&encoding_errors=strict&retry_on_error=TimeoutError"
+    first, second = await node(url), await node(url)
+
+    await first.post(revocation("ended"))
+
+    await until(lambda: second.value("ended"))

@@ -12,6 +12,7 @@ from gateway.config.warnings import (
     rendering,
     routes,
     secrets,
+    store_url,
     unused_keys,
     unused_rules,
     variables,
@@ -31,6 +32,7 @@ def find_warnings(file: RoutesFile, settings: Settings, source: Report) -> tuple
         memberships,
         rendering,
         secrets,
+        store_url,
         unused_rules,
         unused_keys,
     ):
