@@ -75,6 +75,14 @@ async def test_json_in_a_string_is_judged_as_json(extend, strapi, ids):
     assert (await strapi.stored("posts", ids.memo))["extra"] == {"other": 1}
 
 
+async def test_json_in_a_string_counts_towards_the_limit_on_values(extend, strapi, ids):
+    site, target = await extend("limits: {json_values: 50}"), f"/api/posts/{ids.memo}"
+    (await site.paul.put(target, {"data": {"extra": json.dumps([0] * 10)}})).expect(200)
+    refused = await site.paul.put(target, {"data": {"extra": json.dumps(json.dumps([0] * 60))}})
+    assert "json_values" in refused.expect(413, "limit_exceeded").text
+    assert (await strapi.stored("posts", ids.memo))["extra"] == [0] * 10
+
+
 SPELLINGS = {
     "documentId": lambda key, number: key,
     "number": lambda key, number: number,

@@ -18,7 +18,7 @@ from gateway.dialects.strapi.filters.stored import (
 from gateway.dialects.strapi.selection import Selection
 from gateway.dialects.strapi.writes.links import Change, hidden_links, linked_after, parse_change
 from gateway.dialects.writes import with_native
-from gateway.errors import Reason, Refusal, malformed
+from gateway.errors import Reason, Refusal, malformed, over_limit
 from gateway.policy.findings import Finding, PrivateField, UndeclaredLink, UnknownField
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, all_of, one_of
 from gateway.policy.model.schema import Collection
@@ -54,6 +54,7 @@ class BodyNormalizer(Generic[AnyPlan]):
     stored: Row
     _links: list[_Link] = field(default_factory=list)
     _findings: list[Finding] = field(default_factory=list)
+    _values_in_text: int = 0
 
     async def run(self) -> AnyPlan:
         plan, catalog = self.plan, self.store.catalog
@@ -74,6 +75,21 @@ class BodyNormalizer(Generic[AnyPlan]):
         plan = with_native(plan, stored=self.stored, hidden=frozenset(hidden))
         return replace(plan, body=body, defaults=defaults, findings=tuple(self._findings))
 
+    def _as_strapi_reads_it(self, value: Any) -> Any:
+        """Text that is JSON is stored as it is, and so comes back parsed."""
+        limit = self.store.api.limits.json_values
+        while type(value) is str:
+            text = value.encode(errors="replace")
+            if text.lstrip().startswith((b"[", b"{")):
+                self._values_in_text += jsonio.count_values(text, limit)
+            if self._values_in_text > limit:
+                raise over_limit("The body's number of values", "json_values", limit)
+            try:
+                value = jsonio.loads(text)
+            except ValueError:
+                break
+        return value
+
     def _object(self, holder: Row, stored: Row, model: Model, path: Path) -> None:
         for name, value in list(holder.items()):
             attribute, here = model.attributes.get(name), (*path, name)
@@ -87,7 +103,7 @@ class BodyNormalizer(Generic[AnyPlan]):
                     inner = self.store.catalog[component_of(entry, attribute)]
                     self._object(entry, counterpart(entry, stored.get(name), attribute), inner, here)
             elif attribute.is_json:
-                holder[name] = _as_strapi_reads_it(value)
+                holder[name] = self._as_strapi_reads_it(value)
             elif attribute.is_column:
                 if type(value) in CONTAINERS:
                     raise malformed(f"{dotted(here)} takes a single value.")
@@ -174,13 +190,3 @@ def _components(value: Any, attribute: Attribute, path: Path) -> list[Row]:
             raise malformed(f"The id of a component in {dotted(path)} must be an integer.")
         entry[ROW_ID] = zone_id(entry[COMPONENT], number) if attribute.is_zone else number
     return found
-
-
-def _as_strapi_reads_it(value: Any) -> Any:
-    """Text that is JSON is stored as it is, and so comes back parsed."""
-    while type(value) is str:
-        try:
-            value = jsonio.loads(value.encode(errors="replace"))
-        except ValueError:
-            break
-    return value
