@@ -25,12 +25,15 @@ from gateway.observe.decision import Decision
 from gateway.observe.recorder import Recorder
 from gateway.policy.bind.permissions import Permissions
 from gateway.policy.model.caller import Caller
+from gateway.policy.model.conditions import any_of, implies
+from gateway.policy.model.fields import ALL_FIELDS
 from gateway.policy.model.values import dotted
 from gateway.policy.query.operation import PLAIN_READS, READS, SESSION, Kind
 
 _MAX_HEADER_LENGTH = 2000
 _AUTH_ROUTES = SESSION - {Kind.PERSONAL}
 _OUR_TAG = re.compile(r'"[0-9a-f]{32}"')
+_NO_HASH = re.compile(r'\*|(W/)?"?[0-9]{1,6}"?')  # Any row, or a version number.
 _OF_ONE_ROW = frozenset({Kind.GET, Kind.CREATE, Kind.UPDATE})
 
 
@@ -170,7 +173,8 @@ class LiveCall(HttpCall):
         """A client knows only the gateway's tags, and the upstream only its own."""
         if self.routed.custom or self.routed.operation.kind not in (Kind.UPDATE, Kind.DELETE):
             return
-        if known := _OUR_TAG.findall(",".join(self.headers.getall("If-Match", ()))):
+        sent = ",".join(self.headers.getall("If-Match", ()))
+        if known := _OUR_TAG.findall(sent):
             row = _CurrentRow(self)
             try:
                 tag = await row.upstream_tag(known)
@@ -180,6 +184,15 @@ class LiveCall(HttpCall):
             del self.headers["If-Match"]
             if tag:
                 self.headers["If-Match"] = tag
+        elif sent and not _NO_HASH.fullmatch(sent) and not self._reads_every_field():
+            # The upstream's tag may be a hash of hidden fields too, and its answer would confirm a guess.
+            raise Refusal(Reason.PRECONDITION_FAILED, "If-Match must hold the ETag that a read has given.")
+
+    def _reads_every_field(self) -> bool:
+        plan = self.enforcer.plan
+        parts = plan.permissions.scope(plan.collection).parts
+        whole = any_of(part.rows for part in parts if part.fields == ALL_FIELDS)
+        return all(part.fields == ALL_FIELDS or implies(part.rows, whole) for part in parts)
 
     async def buffer_body(self) -> None:
         if self.context.http.body_exists:

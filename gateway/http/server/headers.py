@@ -119,6 +119,8 @@ class HeaderRules:
                 others = split_cookies(others, sessions.login_cookies)[1]
             if others:
                 headers["Cookie"] = "; ".join([others, *credentials.getall("Cookie", ())])
+        if pruned and request.method in ("GET", "HEAD"):  # It would test a guess at the upstream's tag.
+            headers.popall("If-Match", None)
         if pruned and accepts_gzip(sent):
             headers["Accept-Encoding"] = "gzip"
         return _with_origin(headers, request)

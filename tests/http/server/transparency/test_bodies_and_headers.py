@@ -80,6 +80,24 @@ async def test_only_a_change_that_the_caller_can_see_fails_the_condition(editor,
     assert [request.headers["If-Match"] for request in notes.writes] == ['"v2"']
 
 
+async def test_no_guess_at_the_upstreams_tag_is_tried_for_a_caller_with_hidden_fields(gateway_with, notes):
+    gateway = await gateway_with(
+        {"roles": {"owner": {"permissions": {"notes": {"read": True, "update": True}}}}}
+    )
+    editor, owner = gateway.client(sign()), gateway.client(sign(roles=["editor", "owner"]))
+    guess = {"If-Match": 'W/"2f-hashOfCost5"'}
+
+    (await editor.get("/notes/1", headers=guess)).expect(200)
+    (await editor.patch("/notes/1", {"title": "b"}, headers=guess)).expect(412, "precondition_failed")
+    (await editor.delete("/notes/1", headers=guess)).expect(412, "precondition_failed")
+    assert not [request for request in notes.requests if "If-Match" in request.headers]
+
+    allowed = [(owner, guess["If-Match"]), (editor, "*"), (editor, '"3"')]
+    for client, tag in allowed:
+        (await client.patch("/notes/1", {"title": "b"}, headers={"If-Match": tag})).expect(200)
+    assert [request.headers["If-Match"] for request in notes.writes] == [tag for _, tag in allowed]
+
+
 async def test_only_a_guests_answer_may_be_shared(gateway_with, notes):
     cookie = {"upstream": {"auth_cookie": "token"}}
     gateway = await gateway_with(PUBLIC, cookie, provider(token_header="X-Token"))
