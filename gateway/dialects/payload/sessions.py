@@ -31,6 +31,16 @@ class PayloadSessions(Sessions):
                 return {**user, "collection": candidate.name}
         return None
 
+    async def renew(self, authorization: str, channel: Channel) -> str | None:
+        """An API key is only checked. Payload takes a dead one for a guest, and says so nowhere else."""
+        if self.is_own_scheme(authorization):
+            reply = await self._api.ask(
+                (*self._api.base, authorization.split()[0], "me"), [("depth", "0")], channel
+            )
+            if reply.ok and type(reply.data) is dict and reply.data.get("user", ...) is None:
+                return None
+        return authorization
+
     def login_call(self, collection: Collection, name: str, password: str) -> UpstreamRequest | None:
         body = {"email" if "@" in name else "username": name, "password": password}
         return UpstreamRequest("POST", self._api.path(collection, "login"), [("depth", "0")], body)

@@ -12,6 +12,7 @@ from gateway.config import load_settings
 from gateway.http.client import service_credentials
 from gateway.messages import Reply
 from gateway.runtime.server import running
+from tests.dialects.payload.site import ENV, EXAMPLE, merged, parse
 from tests.dialects.pocketbase.conftest import filled_pocketbase, pocketbase, start  # noqa: F401
 from tests.dialects.pocketbase.site import POSTS, example, ids
 from tests.http.scripted import OWN, page, response, token
@@ -106,6 +107,25 @@ async def test_a_renewal_carries_the_key_of_a_proxy_in_between(start, pocketbase
 
     (renewal,) = [request.headers for request in sent if request.url.name == "auth-refresh"]
     assert (renewal["X-Proxy-Key"], renewal.get("X-User")) == ("key", None)
+
+
+async def test_a_dead_api_key_of_payloads_is_502(start_gateway, payload, monkeypatch):
+    monkeypatch.setattr(service_credentials, "CHECK_SECONDS", 0.1)
+    root = payload.direct.with_headers({"Authorization": f"JWT {payload.token('root')}"})
+    owner, key = f"/api/users/{payload.ids.vera}", "9f1c7e52-64b0-4f7c-8d35-1a2b3c4d5e6f"
+    (await root.patch(owner, {"enableAPIKey": True, "apiKey": key})).expect(200)
+    headers = {"upstream": {"headers": {"Authorization": f"users API-Key {key}"}}}
+    gateway = await start_gateway(merged(parse(EXAMPLE.read_text()), headers), payload.url, ENV)
+    alice = gateway.client(payload.token("alice"))
+    assert (await alice.get("/api/categories")).expect(200).json["docs"]
+
+    (await root.patch(owner, {"apiKey": key[::-1]})).expect(200)
+
+    async def noticed():
+        return (await alice.get("/api/categories")).status == 502
+
+    await until(noticed)
+    (await gateway.client().get("/_gateway/ready")).expect(503)
 
 
 async def test_a_401_to_the_gateways_key_is_502_and_the_gauges_tell(serve, upstream, tmp_path):
