@@ -13,7 +13,7 @@ from gateway.dialects.payload.selection import Surplus
 from gateway.dialects.payload.state import Extras, State
 from gateway.policy.model.blocks import Block, Blocks, declared_targets
 from gateway.policy.model.schema import Collection, Schema
-from gateway.policy.model.values import Path, Row, keys_of_containers, may_nest, slots
+from gateway.policy.model.values import Path, Row, keys_of_containers, may_nest, objects_under, slots
 from gateway.policy.plan import Plan
 from gateway.policy.query.operation import ALL_LOCALES, Kind
 from gateway.policy.read.embedded import Embedding, Leaves, Link, Visit
@@ -110,15 +110,20 @@ class _Walk:
         self._row: Row = {}
 
     def rows(self, rows: list[Row], keys: list[str]) -> None:
-        for row in rows:
-            self._row = row
-            if self._collection is PREFERENCES:  # Its `value` is the caller's own JSON.
+        if self._collection is PREFERENCES:  # Its `value` is the caller's own JSON.
+            for row in rows:
                 if type(row.get("user")) is dict and is_typed_link(row["user"]):
                     self._typed_link(row["user"])
+            return
+        for key in keys:
+            path = (key,)
+            if targets := self._links.get(path):
+                self._declared(rows, key, path, targets)
                 continue
-            for key in keys:
+            for row in rows:
                 if (type(value := row.get(key)) is dict or type(value) is list) and value:
-                    self._field(row, key, (key,), (key,), ())
+                    self._row = row
+                    self._undeclared(value, row, key, path, path, ())
 
     def _field(self, holder: Row, key: str, path: Path, steps: Steps, blocks: Blocks) -> None:
         targets = self._links.get(path)
@@ -129,24 +134,24 @@ class _Walk:
         elif blocks and len(targets) == 1:
             self._in_block(holder[key], holder, key, path, steps, blocks, self._known.schema[targets[0]])
         else:
-            self._declared(holder[key], holder, key, path, targets[0] if len(targets) == 1 else None)
+            self._declared([holder], key, path, targets)
 
-    def _declared(self, value: Any, holder: Row, key: str, path: Path, target: str | None) -> None:
-        """`target` is None for a link with several, whose documents must name theirs."""
-        if type(value) is list:
-            for member in value:
-                self._declared(member, holder, key, path, target)
-        elif type(value) is not dict:
-            return
-        elif "id" in value:
-            self._visit.add(Link(target, path, key, Leaves.ID), [holder], [value])
-        elif is_join_page(value):
-            self._join(value, path, target)
-        elif is_typed_link(value):
-            self._typed_link(value)
-        else:
-            for locale, translation in value.items():
-                self._declared(translation, value, locale, path, target)
+    def _declared(self, holders: list[Row], key: str, path: Path, targets: tuple[str, ...]) -> None:
+        """Takes all the holders of one link at once."""
+        target = targets[0] if len(targets) == 1 else None  # Of several, each document must name its own.
+        documents = []
+        for value in objects_under(holders, key):
+            if "id" in value:
+                documents.append(value)
+            elif is_join_page(value):
+                self._join(value, path, target)
+            elif is_typed_link(value):
+                self._typed_link(value)
+            else:
+                for locale in value:
+                    self._declared([value], locale, path, targets)
+        if documents:
+            self._visit.add(Link(target, path, key, Leaves.ID), holders, documents)
 
     def _typed_link(self, link: Row) -> None:
         if type(link["value"]) is dict:
@@ -220,6 +225,8 @@ class _Walk:
             self._visit.add(Link(None, _named(path, blocks), "docs", Leaves.EMPTY), [value], [value["docs"]])
             self._visit.counts.setdefault(_named(path, blocks), []).append(value)
             reported += ("docs",)
+        if not may_nest(value):
+            return
         if type(block_type := value.get("blockType")) is str:
             blocks = (*blocks, Block(block_type, len(path)))
         for name, child in value.items():
