@@ -133,9 +133,11 @@ class Facts:
         known, failing = self._answers.get(question, {}), set[Id | None]()
         unknown = {}
         for key in dict.fromkeys(keys):
-            if key is not None and str(key) not in known:
-                unknown[str(key)] = key
-            elif key is None or known[str(key)] is None:
+            if key is None:
+                failing.add(key)
+            elif (name := str(key)) not in known:
+                unknown[name] = key
+            elif known[name] is None:
                 failing.add(key)
         if unknown:
             self._open.setdefault(question, {}).update(unknown)

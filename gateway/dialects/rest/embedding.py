@@ -9,8 +9,10 @@ from gateway.policy.model.fields import only
 from gateway.policy.model.values import (
     Path,
     Row,
+    column,
     id_of,
     keys_of_containers,
+    objects_among,
     objects_under,
     values_under,
 )
@@ -67,12 +69,18 @@ def _linked(holders: list[Row], path: Path, owner: Resource, target: Resource, v
     key, is_join, id_field = path[-1], path in owner.collection.joins, target.style.id_field
     values = values_under(holders, key) if is_join else objects_under(holders, key)
     # An object with no id may be a wrapper round documents, which the target's rules would not reach.
-    if wrappers := [each for each in values if type(each) is dict and id_of(each, id_field) is None]:
+    if wrappers := _without_id(objects_among(values), id_field):
         visit.add(Link(None, path, key, Leaves.NOTHING), holders, wrappers)
         values = [each for each in values if type(each) is not dict or id_of(each, id_field) is not None]
     if values:
         leaves = Leaves.NOTHING if is_join or path[0] in owner.foreign_keys else Leaves.ID
         visit.add(Link(target.name, path, key, leaves), holders, values)
+
+
+def _without_id(objects: list[Row], id_field: str) -> list[Row]:
+    if set(map(type, column(objects, id_field))) <= {int}:  # Every integer is an id.
+        return []
+    return [each for each in objects if id_of(each, id_field) is None]
 
 
 def _undeclared_lists(rows: list[Row], visit: Visit) -> None:

@@ -208,13 +208,12 @@ def inverse_of(resource: Resource, join: Path, resources: Resources) -> Path | N
 
 def require_tested_fields(resource: Resource, rule: Condition, rows: list[Row]) -> None:
     """Raises 502 if a row lacks a tested field. Taken for null, it would pass every `$ne`."""
-    refuse_undescribed(resource, {test.path for test in plain_tests(rule)}, rows)
+    tested = {test.path for test in plain_tests(rule)}
+    refuse_undescribed(resource, tested, rows)
     if resource.style.schemaless:
         return
-    for name in {test.path[0] for test in plain_tests(rule)} - {
-        path[0] for path in resource.collection.joins
-    }:
-        if any(name not in row for row in rows):
+    for name in {path[0] for path in tested} - {path[0] for path in resource.collection.joins}:
+        if [row for row in rows if name not in row]:
             raise upstream_broken(
                 f"A rule tests {name}, which a row of {resource.name} does not show. "
                 "Set `schemaless: true` if that means null."

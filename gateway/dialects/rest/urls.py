@@ -85,7 +85,7 @@ def refuse_undescribed(resource: Resource, tested: Iterable[Path], rows: list[Ro
         values = values_under(rows, path[0]) if len(path) == 1 else members(rows, path)
         if path in resource.inline or str not in set(map(type, values)):
             continue
-        for url in filter(is_url, values):
+        for url in filter(is_url, {value for value in values if type(value) is str}):
             if hop or _names_row(url, resource):
                 raise upstream_broken(
                     f"A rule tests {dotted(path)} of {resource.name}, which holds the URL of a row. Declare "

@@ -137,7 +137,12 @@ def values_under(objects: list[Row], key: str) -> list[Any]:
 
 
 def objects_under(objects: list[Row], key: str) -> list[Row]:
-    return [value for value in values_under(objects, key) if type(value) is dict]
+    return objects_among(values_under(objects, key))
+
+
+def objects_among(values: list[Any]) -> list[Row]:
+    """Mostly all are, which a loop in C finds out."""
+    return values if set(map(type, values)) <= {dict} else [each for each in values if type(each) is dict]
 
 
 def keys_of_containers(objects: list[Row]) -> set[str]:

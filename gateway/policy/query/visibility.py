@@ -1,6 +1,7 @@
 """On which rows a caller may read a field, and so which rows a link may show."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 from gateway.policy.bind.scopes import ReadScope
 from gateway.policy.model.conditions import ALL_ROWS, NO_ROWS, Condition, all_of, any_of, implies
@@ -20,6 +21,7 @@ def rows_granting(scope: ReadScope, is_granted: Callable[[FieldSet], bool]) -> C
     return ALL_ROWS if implies(scope.rows, rows) else rows
 
 
+@lru_cache(maxsize=4096)
 def rows_showing_link(collection: Collection, link: Path, target: ReadScope) -> Condition | None:
     """Where, within the target's scope, a link may lead. None if no rule lets the caller follow it.
 
@@ -42,6 +44,7 @@ def rows_showing_link(collection: Collection, link: Path, target: ReadScope) -> 
     return all_of(found)
 
 
+@lru_cache(maxsize=4096)
 def linked_rows(collection: Collection, link: Path, target: ReadScope) -> Condition:
     """The rows of the target that the caller sees through the link."""
     rows = rows_showing_link(collection, link, target)
