@@ -115,7 +115,7 @@ async def test_a_rule_about_the_time_is_tested_on_each_page(tmp_path, monkeypatc
             return datetime.now(zone) + timedelta(days=1)
 
     assert await reader.prune(rows) == rows
-    monkeypatch.setattr("gateway.policy.model.evaluate.datetime", Tomorrow)
+    monkeypatch.setattr("gateway.policy.model.times.datetime", Tomorrow)
     assert await reader.prune(rows) == []
 
 

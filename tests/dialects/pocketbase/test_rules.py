@@ -90,7 +90,7 @@ async def test_a_filter_too_large_for_pocketbase_keeps_pages_order_and_totals(st
             (n, 200, 2) for n in (1, 2, 3)
         ]
     narrow = await start(
-        example(read={"filter": {"title": {"$in": titles}}}) | {"limits": {"id_query_rows": 300}}
+        example(read={"filter": {"title": {"$in": titles}}}) | {"limits": {"id_query_rows": 150}}
     )
     assert "id_query_rows" in (await narrow.alice.get(POSTS)).expect(413, "limit_exceeded").text
 
