@@ -49,7 +49,7 @@ def load_settings(path: Path, env: Mapping[str, str] | None = None, content: byt
     report = Report(str(path))
     data = read_source(path, report, content)
     if not isinstance(data, dict):
-        report.add((), "expected a mapping with the keys version, upstream, collections and roles")
+        report.add((), "expected a mapping with the keys upstream, collections and roles")
         raise report.error()
     data = {key: value for key, value in data.items() if key != "$schema" and not key.startswith("x-")}
     data = expand(data, os.environ if env is None else env, report)
@@ -57,9 +57,7 @@ def load_settings(path: Path, env: Mapping[str, str] | None = None, content: byt
 
 
 def validate_file(data: Mapping[str, Any], report: Report) -> RoutesFile:
-    if "version" not in data:
-        report.add((), f"the key 'version' is missing; add `version: {VERSION}`")
-    elif str(data["version"]) != str(VERSION):
+    if str(data.get("version", 1)) != str(VERSION):
         report.add(("version",), f"this gateway reads only `version: {VERSION}`")
         raise report.error()
     upstream, known = data.get("upstream"), dialect_names()

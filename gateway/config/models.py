@@ -315,7 +315,7 @@ class LimitsSection(Section):
 
 
 class RoutesFile(Section):
-    version: Literal[1]
+    version: Literal[1] = 1
     """The format of this file."""
     listen: Listen = Address("127.0.0.1", 8080)
     """HOST:PORT. Default: 127.0.0.1:8080."""

@@ -73,11 +73,10 @@ def test_an_unknown_key_is_named_whatever_it_looks_like(problem, key):
     assert problem(f"{json.dumps(key)}: 1").cause.startswith(f"unknown key {key!r}")
 
 
-def test_the_version_is_required(tmp_path):
+def test_a_file_without_a_version_has_the_first_format(tmp_path):
     path = tmp_path / "routes.yaml"
     path.write_text("upstream: {url: 'http://host', dialect: payload}")
-    with pytest.raises(ConfigError, match=r"routes\.yaml:1: the key 'version' is missing"):
-        load_settings(path, {})
+    assert load_settings(path, {}).upstream.url == "http://host"
 
 
 def test_limits_take_units_and_variables(load):

@@ -36,10 +36,10 @@ async def test_an_error_in_text_keeps_its_status(start, driver):
             # Only the caller's own request carries this header.
             client.tap.alter_response = lambda r, real, s=status: in_text(s) if "X-Own" in r.headers else real
             response = await client.send(ANN, driver.request(query).with_headers({"X-Own": "1"}))
-            assert (response.status, response.headers.get("Retry-After")) == (
-                status,
-                None if status == 404 else "30",
-            )
+            expected = (status, None if status == 404 else "30")
+            if status == 401 and "headers" in driver.upstream_settings():
+                expected = (502, None)  # It is the gateway's own credential that was refused.
+            assert (response.status, response.headers.get("Retry-After")) == expected
             assert driver.is_error(response)
             assert SECRET.encode() not in response.body
 

@@ -1,4 +1,5 @@
 import asyncio
+from types import SimpleNamespace
 
 import jwt
 import pytest
@@ -154,12 +155,13 @@ async def test_an_outage_does_not_touch_another_providers_tokens(trusting, key_s
 
 async def test_keys_are_fetched_at_the_start_and_survive_a_reload_in_an_outage(trusting, key_server):
     old, new, other = trusting(), trusting(), trusting(jwks_url=f"{key_server.url}/other")
-    old.provider.start(Link(None, None))
+    link = Link(SimpleNamespace(native_id=str), None)
+    old.provider.start(link)
     while not old.provider.key_set.keys:  # noqa: ASYNC110
         await asyncio.sleep(0.01)
     key_server.fault = FAULTS["error"]
     for auth in (new, other):
-        auth.provider.start(Link(None, None, (old.provider,)))
+        auth.provider.start(Link(link.dialect, None, (old.provider,)))
     assert await accepts(new, key_server.key.sign())
     await assert_unavailable(other, key_server.key.sign())
     for auth in (old, new, other):

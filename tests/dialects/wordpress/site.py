@@ -19,7 +19,6 @@ def routes(collections=None, top=None, upstream=None, roles=None, **permissions)
     granted = {"department": {"read": True}, "comments": {"read": True}, "posts": POSTS} | permissions
     provider = {"upstream": {"ttl": "30s"}, "collection": "users", "user": "id", "roles": "roles"}
     return {
-        "version": 1,
         "upstream": {"url": "${CMS_URL}", "dialect": "wordpress", **(upstream or {})},
         "auth": [provider | {"tenant": "meta.dept"}],
         "collections": {
