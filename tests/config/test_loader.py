@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.config import ConfigError, load_settings
+from gateway.config import load_settings
 from gateway.config.models import LimitsSection
 from gateway.limits import MB, Limits
 from gateway.policy.model.conditions import one_of

@@ -49,9 +49,7 @@ async def test_a_body_in_any_other_form_writes_nothing(site, strapi, ids):
     (await site.paul.post("/api/posts", data=upload_form("a.txt", b"a", data="{}"))).expect(
         403, "unsupported"
     )
-    (
-        await site.paul.post("/api/posts", data=text, headers={"Content-Type": "application/vnd.api+json"})
-    ).expect(400)
+    (await site.paul.post("/api/posts", data=text, headers={"Content-Type": "text/plain"})).expect(400)
     zipped = {"Content-Type": "application/json", "Content-Encoding": "gzip"}
     (await site.paul.post("/api/posts", data=gzip.compress(text), headers=zipped)).expect(400)
     assert len(await strapi.rows("posts", **DRAFT)) == 4
