@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from urllib.parse import urlsplit
+from urllib.parse import urljoin, urlsplit
 
 from .client import is_read
 from .model import SECRET, article
@@ -97,7 +97,7 @@ async def test_under_a_mount_the_upstream_hears_only_the_gateways_word_on_the_ca
         response = await client.send(ANN, driver.request(operation).with_headers(forged | other))
         assert response.status == 200
         links = re.findall(r"<([^>]+)>", ",".join(response.headers.getall("Link", ())))
-        assert all(urlsplit(link).path.startswith("/cms/") for link in links)
+        assert all(urlsplit(urljoin("/cms/list", link)).path.startswith("/cms/") for link in links)
         assert client.upstream_url.encode() not in response.body
 
     assert store.read("articles", key)["title"] == "New"

@@ -7,7 +7,7 @@ Strapi cannot filter by the inside of a JSON field or of a dynamic zone.
 from collections.abc import Sequence
 
 from gateway.dialects.lowering import Lowering, Place
-from gateway.dialects.strapi.api import MAX_BRACKETS, Api
+from gateway.dialects.strapi.api import MAX_BRACKETS, MAX_ELEMENTS, Api
 from gateway.dialects.strapi.catalog import ROLES, Catalog, PathStep
 from gateway.dialects.strapi.conventions import KEY, PUBLISHED_AT, ROW_ID
 from gateway.dialects.strapi.filters.comparisons import comparison
@@ -142,6 +142,10 @@ class StrapiLowering(Lowering):
         if place.view.stage is not Stage.LIVE and (goes_on or self._catalog.model(target).drafts):
             return None
         if any(step.attribute.is_zone for step in self._catalog.rule_steps(place.collection, form.path)):
+            return None
+        # Beside a long list of tenants, a second long list would multiply the pieces of a split query.
+        tests = (leaf for leaf in leaves(form.condition) if isinstance(leaf, Predicate))
+        if sum(len(test.operands) for test in tests) > MAX_ELEMENTS:
             return None
         match = RelationMatch(form.path, target.name, all_of([form.condition, exists((KEY,))]))
         return Not(match) if form.negated else match
