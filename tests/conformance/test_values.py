@@ -216,6 +216,11 @@ def chosen(driver):
     return 4242 if isinstance(driver.missing_id, int) else driver.missing_id
 
 
+def fails_on_chosen_ids(driver):
+    """Without a custom `id` field, it gives the row another id and the rows of its lists the chosen one."""
+    return driver.install.id == "payload-3.16.0"
+
+
 async def create_with_id(client, id, caller=ANN, **values):
     """The driver has no key for a row that is not stored yet."""
     client.driver.ids["articles"]["chosen"] = id
@@ -242,6 +247,10 @@ async def choosing(start, driver):
 async def test_a_create_gets_the_id_that_it_chooses_or_is_told_otherwise(choosing, driver, store):
     if choosing:
         response = await create_with_id(choosing, chosen(driver))
+        if fails_on_chosen_ids(driver):
+            assert (response.status, response.headers.get("X-Gateway-Reason")) == (500, None)
+            assert not store.added("articles")
+            return
         assert response.status < 300, response
         (key,) = store.added("articles")
         is_kept = driver.id("articles", key) == chosen(driver)
@@ -265,7 +274,8 @@ async def test_a_full_admins_chosen_id_overwrites_no_row_either(choosing, driver
         response = await create_with_id(choosing, driver.id("articles", "a1"), root)
         assert (response.status, response.headers["X-Gateway-Reason"]) == (409, "id_taken")
         assert not choosing.tap.writes
-        assert (await create_with_id(choosing, chosen(driver), root)).status < 300
+        response = await create_with_id(choosing, chosen(driver), root)
+        assert response.status == 500 if fails_on_chosen_ids(driver) else response.status < 300
 
 
 async def test_of_two_creates_with_one_id_only_one_gets_it(choosing, driver, store):

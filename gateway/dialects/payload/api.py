@@ -17,13 +17,14 @@ from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.facts import Record, is_keyless
-from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of
+from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of, any_of
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, column, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 
 # Payload drops parameters past the thousandth in silence, and Node refuses 16 kB of headers.
 MAX_PARAMETERS = 990
+_MAX_IN_WHERE = 900  # The rest of the query needs some too.
 _LONG_TARGET = 7000
 _MAX_TARGET_LENGTH = 14000
 _SPELLING_SECONDS = 60  # The upstream may be replaced by another release.
@@ -82,7 +83,21 @@ class Api:
             return []
         if await self.reads_json(collection, channel):
             return [("where", jsonio.dumps(print_where(lowered)).decode())]
+        lowered = await self._shortened(collection, view, lowered, channel)
         return in_brackets("where", await self.shallow(collection, view, lowered, ALL_ROWS, channel))
+
+    async def _shortened(
+        self, collection: Collection, view: View, lowered: Condition, channel: Channel
+    ) -> Condition:
+        """Too many alternatives for the parser, as with a rule for each of many tenants, give way to ids."""
+        if not isinstance(lowered, And | Or) or len(in_brackets("", lowered)) <= _MAX_IN_WHERE:
+            return lowered
+        if isinstance(lowered, And):
+            return all_of([await self._shortened(collection, view, part, channel) for part in lowered.parts])
+        middle = len(lowered.parts) // 2
+        halves = any_of(lowered.parts[:middle]), any_of(lowered.parts[middle:])
+        ids = [key for half in halves for key in await self.ids(collection, view, half, channel)]
+        return among(("id",), list(dict.fromkeys(ids)))
 
     async def shallow(
         self, collection: Collection, view: View, lowered: Condition, scope: Condition, channel: Channel
