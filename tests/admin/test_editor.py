@@ -91,7 +91,8 @@ async def test_a_required_field_that_create_cannot_write_is_warned_of(start_site
     await expect(editor.dialog).to_contain_text("title is required")
 
 
-async def test_a_filter_is_built_from_field_operator_and_value(site, editor, ids):
+async def test_a_filter_is_built_from_field_operator_and_value(site, editor, payload, ids):
+    await payload.update("users", ids.erin, {"tenants": [{"tenant": ids.a, "roles": []}]})
     await site.store("r", READ_POSTS)
     await site.api("tara").put(f"{site.acme}/members/{ids.erin}", {"role": "r"})
     await editor.open_role("r", "posts")
