@@ -228,6 +228,7 @@ async def test_a_cms_that_hangs_gives_a_busy_button_and_then_a_message(start_sit
     await saving.open_role("r")
     await saving.toggle("Read posts")
     await signing_in.page.goto(signing_in.url)
+    site.gateway.relay.cut()  # Node would close a kept connection after five quiet seconds.
     recovered = asyncio.Event()
     site.gateway.relay.before_request = lambda _: recovered.wait()
 
