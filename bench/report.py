@@ -41,7 +41,7 @@ class Report:
             for label, ours in _percentiles(taken[name]).items():
                 row[f"Direct {label}"] = f"{direct[label]:.1f} ms"
                 row[f"{label} added"] = f"{ours - direct[label]:.1f} ms ({ours / direct[label] - 1:.0%})"
-            self._add("Before the real server", rig.case.name, name, row)
+            self._add("In front of the real server", rig.case.name, name, row)
 
     def add_limit(self, what: str, checkout: str, figure: str) -> None:
         self._add("Limits", what, checkout, {"Measured": figure})
