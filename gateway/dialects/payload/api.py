@@ -17,7 +17,7 @@ from gateway.errors import over_limit
 from gateway.limits import Limits
 from gateway.messages import Channel, Form, Pairs, Reply, UpstreamRequest
 from gateway.policy.facts import Record, is_keyless
-from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of, any_of
+from gateway.policy.model.conditions import ALL_ROWS, And, Condition, Or, all_of, any_of, conjuncts
 from gateway.policy.model.schema import Collection
 from gateway.policy.model.values import Id, Row, column, id_of
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
@@ -89,15 +89,19 @@ class Api:
     async def _shortened(
         self, collection: Collection, view: View, lowered: Condition, channel: Channel
     ) -> Condition:
-        """Too many alternatives for the parser, as with a rule for each of many tenants, give way to ids."""
-        if not isinstance(lowered, And | Or) or len(in_brackets("", lowered)) <= _MAX_IN_WHERE:
+        """Too many alternatives for the parser, as with a rule for each of many tenants, give way to ids.
+
+        Each query carries the other conditions. Otherwise hitting its limit would tell of hidden rows.
+        """
+        parts = conjuncts(lowered)
+        long = [p for p in parts if isinstance(p, Or) and len(in_brackets("", p)) > _MAX_IN_WHERE]
+        if len(long) != 1:
             return lowered
-        if isinstance(lowered, And):
-            return all_of([await self._shortened(collection, view, part, channel) for part in lowered.parts])
-        middle = len(lowered.parts) // 2
-        halves = any_of(lowered.parts[:middle]), any_of(lowered.parts[middle:])
-        ids = [key for half in halves for key in await self.ids(collection, view, half, channel)]
-        return among(("id",), list(dict.fromkeys(ids)))
+        others, alternatives = [part for part in parts if part is not long[0]], long[0].parts
+        middle, ids = len(alternatives) // 2, []
+        for half in (alternatives[:middle], alternatives[middle:]):
+            ids += await self.ids(collection, view, all_of([any_of(half), *others]), channel)
+        return all_of([among(("id",), list(dict.fromkeys(ids))), *others])
 
     async def shallow(
         self, collection: Collection, view: View, lowered: Condition, scope: Condition, channel: Channel
