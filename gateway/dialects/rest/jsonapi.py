@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from gateway.dialects.rest.resource import FRAME, Resource
 from gateway.errors import Reason, Refusal, upstream_broken
-from gateway.policy.model.values import Row, copy_json, id_key, value_at
+from gateway.policy.model.values import Row, as_list, copy_json, id_key, value_at
 
 META = "_meta"  # A resource's own `meta`, as a field. No member of JSON:API starts with an underscore.
 MAX_EMBEDDED = 20_000  # A resource counts once for each way that leads to it.
@@ -38,10 +38,6 @@ def is_resource(value: Any) -> bool:
     return type(value) is dict and type(value.get("type")) is str and id_key(value) is not None
 
 
-def listed(value: Any) -> list[Any]:
-    return value if type(value) is list else [] if value is None else [value]
-
-
 def flat_row(document: Row) -> Row:
     """Shares nothing with the document that pruning might change."""
     attributes, relationships = (document.get(key) or {} for key in ("attributes", "relationships"))
@@ -50,7 +46,7 @@ def flat_row(document: Row) -> Row:
     row = copy_json({**attributes, **({META: document["meta"]} if "meta" in document else {})})
     for name, relationship in relationships.items():
         data = value_at(relationship, ("data",))
-        if type(relationship) is not dict or not all(map(is_resource, listed(data))):
+        if type(relationship) is not dict or not all(map(is_resource, as_list(data))):
             raise upstream_broken(f"The relationship {name} is not well formed.")
         # Without `data` it is not known to be empty, and no test passes an object without an id.
         row[name] = {} if "data" not in relationship else _mapped(data, id_key)
@@ -105,7 +101,7 @@ class Framing:
     def document(self, data: Any) -> tuple[Any, list[Row]]:
         """The primary data, and what is included beside it."""
         framed = _mapped(data, self._resource)
-        primary = {(each["type"], id_key(each)) for each in listed(framed)}
+        primary = {(each["type"], id_key(each)) for each in as_list(framed)}
         included = [each for key, each in self._met.items() if key not in primary]
         return framed, [resource for _, resource in sorted(included, key=lambda each: each[0])]
 
@@ -114,7 +110,7 @@ class Framing:
         wanted = self._fieldsets.get(frame["type"])
         parts: Row = {"attributes": {}, "relationships": {}}
         for name, value in _without(row, "id", FRAME, META).items():
-            for member in listed(value) if name in known else ():
+            for member in as_list(value) if name in known else ():
                 if is_row(member):  # Included even if a fieldset leaves the relationship out.
                     key, place = (member[FRAME]["type"], member["id"]), member[FRAME][_PLACE]
                     self._met.setdefault(key, (place, self._resource(member)))
@@ -140,8 +136,8 @@ def relationship_of(row: Row, name: str) -> Row:
     sent = relationships_of(row)[name]
     shown = {key: sent[key] for key in ("links",) if key in sent}
     if "data" in sent:
-        kept = set(map(id_key, listed(row[name])))
-        members = [{"type": each["type"], "id": each["id"]} for each in listed(sent["data"])]
+        kept = set(map(id_key, as_list(row[name])))
+        members = [{"type": each["type"], "id": each["id"]} for each in as_list(sent["data"])]
         members = [each for each in members if id_key(each) in kept]
         shown["data"] = members if type(sent["data"]) is list else next(iter(members), None)
         if value_at(sent, ("meta", "count")) is not None:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gateway.dialects.rest.jsonapi import is_resource, listed, relationships_of
+from gateway.dialects.rest.jsonapi import is_resource, relationships_of
 from gateway.dialects.rest.resource import Resource
 from gateway.dialects.rest.state import Relationship, State
 from gateway.errors import Reason, Refusal, malformed, upstream_broken
-from gateway.policy.model.values import Id, Row, id_key, value_at
+from gateway.policy.model.values import Id, Row, as_list, id_key, value_at
 from gateway.policy.query.operation import Kind, Operation
 
 _RESOURCE_KEYS = ("type", "id", "lid", "attributes", "relationships", "links")
@@ -54,11 +54,11 @@ def _of_relationship(resource: Resource, named: Relationship, data: Any) -> Row:
 
 def _linkage(resource: Resource, name: str, data: Any) -> Any:
     target = resource.targets.get((name,))
-    for each in listed(data):
+    for each in as_list(data):
         if not is_resource(each) or (target and each["type"] != target.type):
             expected = f"the type {target.type}" if target else "a type"
             raise malformed(f"Each member of {name} needs {expected} and an id.")
-    members = [id_key(each) if target else {"type": each["type"], "id": each["id"]} for each in listed(data)]
+    members = [id_key(each) if target else {"type": each["type"], "id": each["id"]} for each in as_list(data)]
     return members if type(data) is list else next(iter(members), None)
 
 
@@ -68,7 +68,7 @@ def undeclared_links(resource: Resource, body: Row, stored: Row, named: Sequence
         name
         for name, value in body.items()
         if (name,) not in resource.collection.links and (name,) not in resource.inline
-        if name in named or name in relationships_of(stored) or any(map(is_resource, listed(value)))
+        if name in named or name in relationships_of(stored) or any(map(is_resource, as_list(value)))
     ]
 
 
@@ -94,7 +94,7 @@ def document_of(resource: Resource, row: Row, key: Id | None, named: Sequence[st
     data: Row = {"type": resource.type, **({} if key is None else {"id": key}), "attributes": {}}
     for name, value in row.items():
         if target := resource.targets.get((name,)):
-            members = [{"type": target.type, "id": id_key(each)} for each in listed(value)]
+            members = [{"type": target.type, "id": id_key(each)} for each in as_list(value)]
             value = members if type(value) is list else next(iter(members), None)
         if target or name in named:
             data.setdefault("relationships", {})[name] = {"data": value}

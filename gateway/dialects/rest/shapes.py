@@ -8,11 +8,11 @@ from gateway.dialects.rest.resource import Resource, key_path
 from gateway.dialects.rest.state import State
 from gateway.errors import not_found, upstream_broken
 from gateway.messages import Reply
-from gateway.policy.model.values import Id, Path, Row, copy_json, nest, value_at
+from gateway.policy.model.values import Id, Path, Row, as_list, copy_json, nest, value_at
 
 
 def rows_at(data: Any, path: Path) -> list[Row]:
-    return [row for row in jsonapi.listed(value_at(data, path)) if type(row) is dict]
+    return [row for row in as_list(value_at(data, path)) if type(row) is dict]
 
 
 def decode(resource: Resource, reply: Reply, path: Path, query: Iterable[tuple[str, str]] | None) -> None:
@@ -22,7 +22,7 @@ def decode(resource: Resource, reply: Reply, path: Path, query: Iterable[tuple[s
     if resource.api_has_urls:
         urls.to_ids(resource, rows_at(reply.data, path), upstream_broken)
     elif resource.is_jsonapi and not all(map(jsonapi.is_row, rows := rows_at(reply.data, path))):
-        included = jsonapi.listed(reply.data.get("included"))
+        included = as_list(reply.data.get("included"))
         asked = [each for name, text in query or () if name == "include" for each in text.split(",")]
         if included and query is not None and not asked:  # A server may include without being asked.
             asked = [link[0] for link in resource.targets]
@@ -53,7 +53,7 @@ def encode(resource: Resource, reply: Reply, path: Path, state: State) -> None:
 
 def _related(value: Any) -> Any:
     """Without the rows that the caller may not read, of which pruning has left the ids."""
-    rows = list(filter(jsonapi.is_row, jsonapi.listed(value)))
+    rows = list(filter(jsonapi.is_row, as_list(value)))
     return rows if type(value) is list else next(iter(rows), None)
 
 

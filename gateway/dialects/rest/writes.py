@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from gateway.dialects.rest import files, jsonapi, jsonapi_writes, shapes, urls
+from gateway.dialects.rest import files, jsonapi_writes, shapes, urls
 from gateway.dialects.rest.description import NAME
 from gateway.dialects.rest.finder import require_tested_fields
 from gateway.dialects.rest.resource import ChildId, Resource, Resources
@@ -15,7 +15,7 @@ from gateway.policy.facts import Stored
 from gateway.policy.findings import Finding, NamedFile, PossibleLink
 from gateway.policy.model.conditions import Op, all_of
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Id, Path, Row, id_key
+from gateway.policy.model.values import Id, Path, Row, as_list, id_key
 from gateway.policy.plan import AnyPlan, Plan
 
 
@@ -78,4 +78,4 @@ def _like_foreign_keys(resource: Resource, body: Row) -> list[str]:
 
 
 def _keys(linkage: Any) -> list[str | None]:
-    return [id_key(member) for member in jsonapi.listed(linkage)]
+    return [id_key(member) for member in as_list(linkage)]

@@ -11,7 +11,7 @@ from gateway.policy.model.conditions import NO_ROWS, Condition, all_of, any_of, 
 from gateway.policy.model.fields import NO_FIELDS, FieldSet, only, union_of
 from gateway.policy.model.rules import Action
 from gateway.policy.model.schema import Collection
-from gateway.policy.model.values import Path, Row, dotted
+from gateway.policy.model.values import Path, Row, as_list, dotted
 from gateway.policy.query.operation import ALL_LOCALES, Stage, View
 from gateway.policy.query.planner import AuthorizedPlan
 from gateway.policy.write.compare import unwritable_changes, without_keys
@@ -43,7 +43,7 @@ class SideEffectAuthorizer:
     def _check_erasure(self, path: Path, links: list[Any] | None) -> None:
         """Only a rule's own `set` may replace a link that the caller cannot see."""
         forced = (value for rule in self._rules for at, value in rule.set if at == path)
-        if not any(_as_list(value) == links for value in forced):
+        if not any(as_list(value) == links for value in forced):
             message = f"This would erase something in {dotted(path)} that you cannot see."
             raise Refusal(Reason.PROTECTED_VALUE, message, fields=(dotted(path),))
 
@@ -102,10 +102,6 @@ class SideEffectAuthorizer:
         )
         readable = self._permissions.written_scope(collection).fields_on(before, facts, view) or NO_FIELDS
         return granted & (readable | only(collection.unreadable))
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if type(value) is list else [] if value is None else [value]
 
 
 def _allows_any_value(rule: BoundRule, collection: Collection, name: str) -> bool:

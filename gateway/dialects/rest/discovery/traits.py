@@ -6,10 +6,9 @@ from itertools import takewhile
 from urllib.parse import parse_qsl
 
 from gateway.dialects.discovery import FoundCollection, FoundField, Guess, as_object, fields_of, objects_in
-from gateway.dialects.rest import jsonapi
 from gateway.dialects.rest.discovery.listing import Listing
 from gateway.dialects.rest.urls import is_url, segments_of
-from gateway.policy.model.values import Row, as_instant, members, value_at
+from gateway.policy.model.values import Row, as_instant, as_list, members, value_at
 
 _FILE_NAME = re.compile(r".+\.(?!html?$|php$)[A-Za-z0-9]{2,5}")
 _SHOW_EVERYTHING = (("context", "edit"), ("view", "full"))
@@ -42,7 +41,7 @@ def _by_type(found: FoundCollection, listings: dict[str, Listing]) -> None:
         for name, relationship in as_object(resource.get("relationships")).items():
             field = found.fields.setdefault((name,), FoundField())
             field.kind = "relation"
-            for identifier in objects_in(jsonapi.listed(value_at(relationship, ("data",)))):
+            for identifier in objects_in(as_list(value_at(relationship, ("data",)))):
                 if target := by_type.get(str(identifier.get("type"))):
                     field.targets = (target,)
 
